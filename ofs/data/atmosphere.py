@@ -1,0 +1,89 @@
+"""Sunlight and the optical depth of each gas, against wavelength."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ofs.arrays import Floats, fingerprint
+from ofs.data.table import first_repeat, plain_title
+from ofs.data.table_file import read_table
+from ofs.data.wavelengths import names_wavelength, read_axis
+from ofs.errors import InputError, suggest
+
+REFERENCE_CH4_PPB = 1895.0
+"""The concentration at which an atmosphere states the optical depth of CH4."""
+
+
+@dataclass(frozen=True, eq=False)
+class Atmosphere:
+    source: str
+    """What to call this atmosphere in output."""
+    wavelength_nm: Floats
+    irradiance: Floats
+    """Photons s⁻¹ m⁻² nm⁻¹ at the top of the atmosphere."""
+    optical_depth: dict[str, Floats]
+    """Vertical, by lower-case gas name."""
+    ch4_absorption: Floats
+    """The a_q of metric d1, in any scale."""
+    notes: tuple[str, ...] = ()
+
+    def columns(self) -> dict[str, Floats]:
+        """The atmosphere as the table that `read_atmosphere_table` reads."""
+        depths = {f"tau_{gas}": self.optical_depth[gas] for gas in sorted(self.optical_depth)}
+        axis = {"wavelength_nm": self.wavelength_nm, "irradiance": self.irradiance}
+        return axis | depths | {"ch4_absorption": self.ch4_absorption}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(*self.columns().values())
+
+
+def read_atmosphere_table(path: Path) -> Atmosphere:
+    table = read_table(path)
+    titles = [_meaning(title) for title in table.header]
+    used = [title for title in titles if title in ("wavelength", "irradiance", "ch4_absorption") or _is_depth(title)]
+    if repeat := first_repeat(used):
+        raise InputError(f"{table.place(-1)}: the column '{used[repeat[1]]}' is repeated")
+    for needed in ("wavelength", "irradiance", "tau_ch4"):
+        if needed not in used:
+            raise InputError(f"{table.place(-1)}: no column '{needed}' among: {', '.join(table.header[:12])}")
+    ignored = [title for title in titles if title and title not in used]
+    for title in ignored:
+        if (hint := suggest(title, ("tau_h2o", "tau_co2", "tau_n2o", "ch4_absorption"))).endswith("?"):
+            raise InputError(f"{table.place(-1)}: unknown column '{title}'{hint}")
+    indices = [titles.index(title) for title in used]
+    block = table.numbers(indices)
+    if (block < 0).any():
+        row, index = np.argwhere(block < 0)[0]
+        raise InputError(f"{table.cell(row, indices[index])}: {block[row, index]:g} is negative")
+    axis_title = table.header[titles.index("wavelength")]
+    wavelength_nm, order, unit_note = read_axis(block[:, used.index("wavelength")], axis_title, table.place)
+    columns = dict(zip(used, np.ascontiguousarray(block[order].T), strict=True))
+    if not 1e10 < columns["irradiance"].max() < 1e30:
+        raise InputError(
+            f"{table.cell(0, titles.index('irradiance'))}: irradiance must be in photons s⁻¹ m⁻² nm⁻¹, "
+            f"about 2e18 for sunlight, but its largest value is {columns['irradiance'].max():g}"
+        )
+    notes = [*table.notes, unit_note, *(f"dropped the column '{title}', which has no use" for title in ignored)]
+    if "ch4_absorption" not in columns:
+        notes.append("no column ch4_absorption, so metric d1 uses tau_ch4")
+    depths = {title.removeprefix("tau_"): column for title, column in columns.items() if _is_depth(title)}
+    absorption = columns.get("ch4_absorption", depths["ch4"])
+    return Atmosphere(str(path), wavelength_nm, columns["irradiance"], depths, absorption, tuple(notes))
+
+
+def _is_depth(title: str) -> bool:
+    return title.startswith("tau_")
+
+
+def _meaning(title: str) -> str:
+    plain = plain_title(title)
+    if names_wavelength(title):
+        return "wavelength"
+    if plain.startswith("irradiance"):
+        return "irradiance"
+    if plain.startswith("tau") and len(plain) > 3:
+        return "tau_" + plain[3:].replace("_", "")
+    return "ch4_absorption" if plain.replace("_", "") == "ch4absorption" else plain

@@ -1,0 +1,137 @@
+"""Brings a library and an atmosphere to one even grid of wavelength bins, by averaging over each bin."""
+
+import dataclasses
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ofs import limits
+from ofs.arrays import Floats, Ints
+from ofs.data.atmosphere import Atmosphere
+from ofs.data.library import Library
+from ofs.errors import InputError
+from ofs.settings import Settings
+
+PAPER_STEP_NM = 0.2
+# Wavelengths stored in single precision are this far off.
+_SLACK_NM = 2e-4
+
+
+class Grid(Settings):
+    window_nm: tuple[float, float] | None = Field(None, description="First and last wavelength to use.")
+    step_nm: float | None = Field(None, gt=0, description="Width of a bin.")
+
+    @model_validator(mode="after")
+    def _window_rises(self) -> Self:
+        if self.window_nm and self.window_nm[0] >= self.window_nm[1]:
+            raise ValueError("window_nm must run from the shorter wavelength to the longer")
+        return self
+
+
+def cell_edges(centres: Floats) -> Floats:
+    """Each value stands for the span from halfway to one neighbour to halfway to the other."""
+    middle = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
+
+
+def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_detail: bool) -> Library:
+    """The library on the grid that the simulator uses. `keep_detail` keeps a step finer than the paper's."""
+    own = library.wavelength_nm
+    start, stop = grid.window_nm or (own[0], own[-1])
+    if start < own[0] - _SLACK_NM or stop > own[-1] + _SLACK_NM:
+        raise InputError(f"grid.window_nm: {library.source} covers only {own[0]:g} to {own[-1]:g} nm")
+    _check_coverage(start, stop, library, atmosphere)
+    inside = (own >= start - _SLACK_NM) & (own <= stop + _SLACK_NM)
+    step = grid.step_nm or _default_step(own[inside], atmosphere, keep_detail)
+    count = int((stop - start + _SLACK_NM) / step) + 1
+    if not 2 <= count <= min(limits.WAVELENGTHS, limits.TABLE_CELLS // len(library)):
+        limit = f"at least 2, and at most {limits.WAVELENGTHS:,} and {limits.TABLE_CELLS:,} values in all"
+        raise InputError(f"grid: {start:g} to {stop:g} nm in steps of {step:g} makes {count:,} bins; the limit is {limit}")
+    centres = np.round(start + step * np.arange(count), 7)
+    if _is_even(own[inside], step):
+        if inside.all():
+            return library
+        centres, transmission, how = own[inside], library.transmission.compress(inside, axis=1), "cut"
+    else:
+        transmission, how = _average_curves(own, library.transmission, cell_edges(centres)), "averaged"
+    note = f"{how} to {len(centres)} bins of {step:g} nm from {centres[0]:g} to {centres[-1]:g} nm"
+    return dataclasses.replace(
+        library, wavelength_nm=centres, transmission=transmission, notes=(*library.notes, note)
+    )
+
+
+def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atmosphere) -> None:
+    known = atmosphere.wavelength_nm
+    edges = cell_edges(known)
+    low, high = 2 * edges[0] - known[0] - _SLACK_NM, 2 * edges[-1] - known[-1] + _SLACK_NM
+    if start < low or stop > high:
+        first, last = max(start, known[0]), min(stop, known[-1])
+        remedy = f"use --set 'grid.window_nm=[{first:g}, {last:g}]' or " if first < last else "use "
+        raise InputError(
+            f"{library.source} spans {start:g} to {stop:g} nm, but {atmosphere.source} covers only "
+            f"{known[0]:g} to {known[-1]:g} nm; {remedy}an atmosphere that covers the window"
+        )
+    steps = np.diff(known)
+    holes = (steps > max(10 * np.median(steps), 1.0)) & (known[1:] > start) & (known[:-1] < stop)
+    if holes.any():
+        index = int(holes.argmax())
+        raise InputError(f"{atmosphere.source} does not cover {known[index]:g} to {known[index + 1]:g} nm")
+
+
+def _is_even(wavelength_nm: Floats, step: float) -> bool:
+    even = wavelength_nm[:1] + step * np.arange(len(wavelength_nm))
+    return len(wavelength_nm) > 1 and bool(np.abs(wavelength_nm - even).max() <= min(_SLACK_NM, step / 10))
+
+
+def _default_step(own: Floats, atmosphere: Atmosphere, keep_detail: bool) -> float:
+    if len(own) < 2:
+        return PAPER_STEP_NM
+    mean_step = float(own[-1] - own[0]) / (len(own) - 1)
+    known = atmosphere.wavelength_nm
+    beside = known[(known >= own[0] - _SLACK_NM) & (known <= own[-1] + _SLACK_NM)]
+    if len(beside) == len(own) and _is_even(own, mean_step) and np.allclose(beside, own, 0, _SLACK_NM):
+        return mean_step
+    if not keep_detail:
+        return PAPER_STEP_NM
+    return min(PAPER_STEP_NM, mean_step if _is_even(own, mean_step) else float(np.median(np.diff(own))))
+
+
+def _average_curves(x: Floats, curves: Floats, edges: Floats) -> Floats:
+    """The mean in each bin of the straight lines through the samples, so a narrow peak keeps its area."""
+    edges = np.clip(edges, x[0], x[-1])
+    left = np.clip(np.searchsorted(x, edges) - 1, 0, len(x) - 2)
+    width, into = np.diff(x), edges - x[left]
+    means = []
+    for block in np.array_split(curves, 1 + len(curves) * (len(x) + len(edges)) // 2**19):
+        area = np.zeros(block.shape)
+        np.cumsum((block[:, 1:] + block[:, :-1]) / 2 * width, axis=1, out=area[:, 1:])
+        slope = (block[:, left + 1] - block[:, left]) / width[left]
+        area_to_edge = area[:, left] + into * (block[:, left] + slope * into / 2)
+        means.append(np.diff(area_to_edge) / np.diff(edges))
+    return np.ascontiguousarray(np.concatenate(means))
+
+
+def overlaps(atmosphere: Atmosphere, centres: Floats) -> tuple[Ints, Ints, Floats]:
+    """Every piece in which a row of the atmosphere meets a bin: the row, the bin and the width in nm."""
+    cells, bins = cell_edges(atmosphere.wavelength_nm), cell_edges(centres)
+    cuts = np.union1d(cells, bins)
+    cuts = cuts[(cuts >= max(cells[0], bins[0])) & (cuts <= min(cells[-1], bins[-1]))]
+    width = np.diff(cuts)
+    real = width > 1e-9
+    middle = (cuts[:-1] + width / 2)[real]
+    return np.searchsorted(cells, middle) - 1, np.searchsorted(bins, middle) - 1, width[real]
+
+
+def binned(atmosphere: Atmosphere, centres: Floats) -> Atmosphere:
+    """Every column averaged over the bins, with the absorption of d1 scaled to a maximum of 1."""
+    row, bin_, width = overlaps(atmosphere, centres)
+    covered = np.maximum(np.bincount(bin_, width, len(centres)), 1e-300)
+
+    def mean(column: Floats) -> Floats:
+        return np.bincount(bin_, column[row] * width, len(centres)) / covered
+
+    depths = {gas: mean(depth) for gas, depth in atmosphere.optical_depth.items()}
+    absorption = mean(atmosphere.ch4_absorption)
+    absorption /= absorption.max() or 1.0
+    return Atmosphere(atmosphere.source, centres, mean(atmosphere.irradiance), depths, absorption, atmosphere.notes)

@@ -1,0 +1,71 @@
+"""A filter library: transmission against wavelength, with a name for each filter."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ofs.arrays import Floats, Ints, fingerprint
+from ofs.errors import InputError, excerpt, suggest
+
+
+@dataclass(frozen=True)
+class Geometry:
+    shape: str
+    lattice_nm: float
+    width_nm: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.shape}-{self.lattice_nm:g}-{self.width_nm:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    source: str
+    """What to call this library in output."""
+    wavelength_nm: Floats
+    transmission: Floats
+    """Filters by wavelengths, as a fraction. A filter's id is its row."""
+    names: tuple[str, ...]
+    geometry: tuple[Geometry, ...] | None = None
+    notes: tuple[str, ...] = ()
+    """How the file was read: units taken, and what was dropped and why."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.wavelength_nm, self.transmission)
+
+    @cached_property
+    def sharpness(self) -> Floats:
+        """Σ ζ² |T̃(ζ)|², the second moment of each filter's power spectrum."""
+        weight = np.fft.rfftfreq(len(self.wavelength_nm)) ** 2
+        blocks = np.array_split(self.transmission, 1 + self.transmission.size // 2**18)
+        return np.concatenate([np.abs(np.fft.rfft(block)) ** 2 @ weight for block in blocks])
+
+    def sharpest(self, count: int) -> Ints:
+        return np.argsort(-self.sharpness, kind="stable")[:count]
+
+    @cached_property
+    def _id_of_name(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    def find(self, token: str | int, place: str) -> int:
+        """The id that an id or a name stands for. 'id:' or 'name:' in front settles which is meant."""
+        text = str(token).strip()
+        kind, _, rest = text.partition(":")
+        if text in self._id_of_name or kind not in ("id", "name"):
+            kind, rest = "", text
+        named = None if kind == "id" else self._id_of_name.get(rest)
+        is_integer = kind != "name" and rest.removeprefix("-").isdecimal() and len(rest) < 20
+        numbered = int(rest) if is_integer and 0 <= int(rest) < len(self) else None
+        if named is not None and numbered is not None and named != numbered:
+            raise InputError(f"{place}: {rest} is both an id and a name; write id:{rest} or name:{rest}")
+        if (found := numbered if named is None else named) is not None:
+            return found
+        if is_integer:
+            raise InputError(f"{place}: filter id {rest} is out of range; ids run from 0 to {len(self) - 1}")
+        raise InputError(f"{place}: no filter is named {excerpt(rest)}{suggest(rest, self.names)}")

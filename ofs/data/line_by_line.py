@@ -1,0 +1,103 @@
+"""An atmosphere from spectral lines: a Voigt profile for every line in every layer.
+
+The equations are those of HITRAN's definitions (Rothman et al. 1998, appendix A).
+"""
+
+import logging
+
+import numpy as np
+from scipy import constants
+from scipy.special import voigt_profile
+
+from ofs import limits
+from ofs.arrays import Floats
+from ofs.data.atmosphere import Atmosphere
+from ofs.data.grid import cell_edges
+from ofs.data.hitran import MOLECULES, Lines, Molecule
+from ofs.data.layers import Profile, stack_layers
+from ofs.data.solar import Sunlight
+from ofs.errors import InputError
+
+log = logging.getLogger(__name__)
+
+WING_PER_CM = 25.0
+"""How far from its centre a line absorbs."""
+# Further out, a Voigt profile is a Lorentzian to 1e-3 and ten times as cheap.
+_CORE_WIDTHS = 60.0
+_REFERENCE_K = 296.0
+_SECOND_RADIATION_CM_K = 1.4387769
+_HPA_PER_ATM = 1013.25
+
+
+def build_atmosphere(
+    lines: Lines, profile: Profile, sunlight: Sunlight, window_nm: tuple[float, float], step_nm: float
+) -> Atmosphere:
+    start, stop = window_nm
+    if not (0 < start < stop and 0 < step_nm and 1 <= (stop - start) / step_nm < limits.WAVELENGTHS):
+        raise InputError(
+            f"--window {start:g} {stop:g} with --step {step_nm:g} must rise and make 2 to the limit of "
+            f"{limits.WAVELENGTHS:,} wavelengths"
+        )
+    if MOLECULES[6].name not in (gases := {MOLECULES[n].name: n for n in np.unique(lines["molecule"])}):
+        raise InputError("the line lists hold no CH4")
+    methane = lines["wavenumber"][lines["molecule"] == 6]
+    _check_covers("the CH4 lines cover", 1e7 / methane.max(), 1e7 / max(methane.min(), 1e-9), window_nm)
+    _check_covers(f"{sunlight.source} covers", sunlight.wavelength_nm[0], sunlight.wavelength_nm[-1], window_nm)
+    wavelength_nm = np.round(start + step_nm * np.arange(int((stop - start) / step_nm + 1e-6) + 1), 7)
+    if (spacing := 1e7 * step_nm / start**2) > 0.05:
+        log.warning("a step of %g nm is %.2g cm⁻¹, too coarse to sample the lines well", step_nm, spacing)
+    sections = {}
+    for gas, number in gases.items():
+        if gas not in profile.column_per_cm2:
+            raise InputError(f"the line lists hold {gas.upper()}, but the profile has no column '{gas}'")
+        own = lines[lines["molecule"] == number]
+        sections[gas] = cross_section(own, MOLECULES[number], profile, 1e7 / wavelength_nm[::-1])[::-1]
+    return stack_layers("line-by-line", wavelength_nm, _sample(sunlight, wavelength_nm), profile, sections)
+
+
+def _check_covers(subject: str, low: float, high: float, window_nm: tuple[float, float]) -> None:
+    if window_nm[0] < low or window_nm[1] > high:
+        raise InputError(f"--window {window_nm[0]:g} {window_nm[1]:g}: {subject} only {low:.2f} to {high:.2f} nm")
+
+
+def _sample(sunlight: Sunlight, wavelength_nm: Floats) -> Floats:
+    """Each cell's mean over eight points, since the solar spectrum may be finer than the grid."""
+    edges = cell_edges(wavelength_nm)
+    points = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8
+    return np.interp(points, sunlight.wavelength_nm, sunlight.irradiance).mean(axis=1)
+
+
+def cross_section(lines: Lines, molecule: Molecule, profile: Profile, wavenumber: Floats) -> Floats:
+    """In cm² per molecule, at rising wavenumbers (rows) in each layer (columns)."""
+    temperature, pressure_atm = profile.temperature_k, profile.pressure_hpa / _HPA_PER_ATM
+    own_share = profile.column_per_cm2[molecule.name] / profile.air_per_cm2
+    partition_ratio = _partition(molecule, np.array([_REFERENCE_K])) / _partition(molecule, temperature)
+    total = np.zeros((len(wavenumber), len(temperature)))
+    for line in lines:
+        centre = line["wavenumber"]
+        near = slice(*np.searchsorted(wavenumber, [centre - WING_PER_CM, centre + WING_PER_CM]))
+        if near.start == near.stop:
+            continue
+        strength = line["intensity"] * partition_ratio * _population(line, temperature) / _population(line, _REFERENCE_K)
+        width = line["air_width"] * (1 - own_share) + line["self_width"] * own_share
+        lorentz = width * pressure_atm * (_REFERENCE_K / temperature) ** line["width_exponent"]
+        gauss = centre / constants.c * np.sqrt(constants.k * temperature / (line["mass_u"] * constants.atomic_mass))
+        offset = wavenumber[near, None] - (centre + line["air_shift"] * pressure_atm)
+        reach = _CORE_WIDTHS * gauss.max() + abs(line["air_shift"])
+        core = slice(*np.searchsorted(wavenumber[near], [centre - reach, centre + reach]))
+        shape = lorentz / np.pi / (offset * offset + lorentz * lorentz + 1e-300)
+        shape[core] = voigt_profile(offset[core], gauss, lorentz)
+        total[near] += strength * shape
+    return total
+
+
+def _population(line: Lines, temperature_k: Floats | float) -> Floats:
+    """The Boltzmann factor of the lower state, less stimulated emission."""
+    beta = _SECOND_RADIATION_CM_K / temperature_k
+    return np.exp(-beta * line["lower_energy"]) * -np.expm1(-beta * line["wavenumber"])
+
+
+def _partition(molecule: Molecule, temperature_k: Floats) -> Floats:
+    """A rigid rotor with harmonic vibrations, up to a constant."""
+    quanta = _SECOND_RADIATION_CM_K * np.outer(1 / temperature_k, molecule.modes_per_cm)
+    return temperature_k ** (1.0 if molecule.linear else 1.5) / (-np.expm1(-quanta)).prod(axis=1)

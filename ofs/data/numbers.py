@@ -1,0 +1,35 @@
+"""Numbers as spreadsheets in different countries write them."""
+
+import math
+import re
+
+_SPACES = "[ \xa0\u202f\u2009'’]"
+_GROUPED = {
+    # A lone point or comma is always the decimal mark: groups need a decimal part, or spaces, to count.
+    ".": re.compile(rf"[-+]?\d{{1,3}}((,\d{{3}})+\.\d*|(,\d{{3}}){{2,}}|({_SPACES}\d{{3}})+(\.\d*)?)"),
+    ",": re.compile(rf"[-+]?\d{{1,3}}((\.\d{{3}})+,\d*|(\.\d{{3}}){{2,}}|({_SPACES}\d{{3}})+(,\d*)?)"),
+}
+_PLAIN = {
+    mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eEdD][-+]?\d+)?", re.ASCII) for mark in ".,"
+}
+
+
+def parse_number(cell: str, mark: str) -> float:
+    """The cell's value with this decimal mark, or NaN. A trailing percent sign is passed over."""
+    text = cell.strip().replace("\u2212", "-").removesuffix("%").rstrip()
+    if len(text) > 100:
+        return math.nan
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(rf"[^-+\d{mark}]", "", text)
+    if not _PLAIN[mark].fullmatch(text):
+        return math.nan
+    value = float(text.replace(",", ".").lower().replace("d", "e"))
+    return value if math.isfinite(value) else math.nan
+
+
+def fits(cell: str, mark: str) -> bool:
+    return not math.isnan(parse_number(cell, mark))
+
+
+def is_number(cell: str) -> bool:
+    return fits(cell, ".") or fits(cell, ",")

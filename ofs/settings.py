@@ -1,0 +1,67 @@
+"""The base of every group of settings, and the wording of what is wrong with one."""
+
+import types
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from ofs.errors import InputError, excerpt, suggest
+
+Key = tuple[str | int, ...]
+Locate = Callable[[Key], str]
+"""Says where a key was given, such as ``study.yaml, line 4``."""
+
+
+class Settings(BaseModel):
+    """Frozen, and strict about unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+            raise ValueError(f"cannot be {str(value).lower()}")
+        return value
+
+
+Model = TypeVar("Model", bound=Settings)
+
+
+def validate(model: type[Model], values: Mapping[str, Any], locate: Locate, prefix: Key = ()) -> Model:
+    """Check values against a model; `prefix` is the key that they stand under."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as failure:
+        errors = failure.errors()
+    # A misspelt key is the likeliest cause of any other error beside it.
+    error = min(errors, key=lambda error: error["type"] not in ("extra_forbidden", "invalid_key"))
+    key = (*prefix, *error["loc"])
+    name = ".".join(map(str, key))
+    match error["type"]:
+        case "extra_forbidden" | "invalid_key":
+            cause = f"unknown key '{name}'{suggest(str(key[-1]), _keys_at(model, error['loc'][:-1]))}"
+        case "missing":
+            cause = f"'{name}' is missing"
+        case "value_error":
+            cause = f"{name}: {error['ctx']['error']}" if name else str(error["ctx"]["error"])
+        case "model_type" | "dict_type":
+            cause = f"{name} should be a mapping of keys to values, not {excerpt(error['input'])}"
+        case "tuple_type":
+            cause = f"{name} should be a list such as [a, b], not {excerpt(error['input'])}"
+        case _:
+            demand = error["msg"].removeprefix("Input ").replace("Tuple", "the list").partition(", unable")[0]
+            cause = f"{name}: {demand} (got {excerpt(error['input'])})"
+    place = locate(key)
+    raise InputError(f"{place}: {cause}" if place else cause)
+
+
+def _keys_at(annotation: Any, key: Key) -> list[str]:
+    """The keys allowed under `key`, looking through lists and optional values."""
+    if isinstance(annotation, type) and not isinstance(annotation, types.GenericAlias):
+        fields = getattr(annotation, "model_fields", {})
+        names = [part for part in key if isinstance(part, str)]
+        return _keys_at(fields[names[0]].annotation, tuple(names[1:])) if names and fields else list(fields)
+    return [name for argument in typing.get_args(annotation) for name in _keys_at(argument, key)]
