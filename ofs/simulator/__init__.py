@@ -1,0 +1,1 @@
+"""The instrument, the retrieval and the objective. Arrays in, arrays out."""

@@ -1,0 +1,118 @@
+"""The objective, mean D² with D = 1 − retrieved / true CH4, estimated from draws in one scene or several."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from ofs.arrays import Floats, Ints
+from ofs.simulator.forward import ForwardModel, group_pixels
+from ofs.simulator.linearized import linearize
+from ofs.simulator.parameters import CH4, Scene
+from ofs.simulator.retrieval import FastRetrieval
+
+Aggregate = Literal["mean", "worst"]
+
+# Draws times filters in one batch, which keeps memory flat however large K is.
+_BATCH_VALUES = 2**19
+
+
+class Simulator(Protocol):
+    def errors(self, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator) -> Floats | None:
+        """Independent samples of D for a selection, or None if it cannot identify the fitted parameters."""
+
+
+class BuiltinSimulator:
+    def __init__(self, models: Sequence[ForwardModel]) -> None:
+        self._retrievals = {model.scene: FastRetrieval(model) for model in models}
+
+    def errors(self, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator) -> Floats | None:
+        retrieval = self._retrievals[scene]
+        model = retrieval.model
+        distinct, counts = group_pixels(filters, model.instrument.pixels)
+        if (linear := linearize(model, distinct, counts)) is None:
+            return None
+        noise = rng.standard_normal((samples, len(distinct)))
+        return 1 - retrieval.ch4(distinct, counts, linear, noise) / model.truth[CH4]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    objective: float
+    variance: float
+    """The sample variance of D²."""
+    samples: int
+    bias: float
+    """The mean of D."""
+    precision: float
+    """The standard deviation of D."""
+    identifiable: bool
+
+    @property
+    def standard_error(self) -> float:
+        return math.sqrt(self.variance / self.samples)
+
+
+def error_batches(
+    simulator: Simulator, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator
+) -> Iterator[Floats | None]:
+    batch = max(64, _BATCH_VALUES // max(16, len(filters)))
+    for done in range(0, samples, batch):
+        yield simulator.errors(filters, scene, min(batch, samples - done), rng)
+
+
+def estimate(
+    simulator: Simulator, model: ForwardModel, filters: Ints, samples: int, rng: np.random.Generator
+) -> Estimate:
+    """In the model's scene. An unidentifiable selection gets the largest D² that the bounds allow."""
+    sum1 = sum2 = sum4 = 0.0
+    for errors in error_batches(simulator, filters, model.scene, samples, rng):
+        if errors is None:
+            worst = float(max(model.upper[CH4] / model.truth[CH4] - 1, 1 - model.lower[CH4] / model.truth[CH4]))
+            return Estimate(worst**2, 0.0, samples, 0.0, worst, identifiable=False)
+        squares = errors * errors
+        sum1 += float(errors.sum())
+        sum2 += float(squares.sum())
+        sum4 += float((squares * squares).sum())
+    variance = max(0.0, sum4 - sum2**2 / samples) / (samples - 1)
+    precision = math.sqrt(max(0.0, sum2 - sum1**2 / samples) / (samples - 1))
+    return Estimate(sum2 / samples, variance, samples, sum1 / samples, precision, identifiable=True)
+
+
+def aggregate_values(values: Floats | Sequence[Floats] | Sequence[float], how: Aggregate) -> Floats:
+    """Over the first axis, which is the scenes."""
+    return np.max(values, axis=0) if how == "worst" else np.mean(values, axis=0)
+
+
+def aggregate_estimates(scenes: Sequence[Estimate], how: Aggregate) -> Estimate:
+    if how == "worst" or len(scenes) == 1 or not all(scene.identifiable for scene in scenes):
+        return max(scenes, key=lambda scene: (not scene.identifiable, scene.objective))
+    count = len(scenes)
+    return Estimate(
+        objective=sum(scene.objective for scene in scenes) / count,
+        variance=sum(scene.variance for scene in scenes) / count**2,
+        samples=scenes[0].samples,
+        bias=sum(scene.bias for scene in scenes) / count,
+        precision=math.sqrt(sum(scene.precision**2 for scene in scenes) / count),
+        identifiable=True,
+    )
+
+
+def linearized_objective(models: Sequence[ForwardModel], filters: Ints, how: Aggregate) -> float:
+    """Infinite for an unidentifiable selection."""
+    groups = group_pixels(filters, models[0].instrument.pixels)
+    linear = [linearize(model, *groups) for model in models]
+    return float(aggregate_values([math.inf if one is None else one.objective for one in linear], how))
+
+
+def welch_p(a: Estimate, b: Estimate) -> float:
+    """Two-sided Welch test of equal objectives, from the moments of D²."""
+    from scipy.special import stdtr
+
+    spread_a, spread_b = a.variance / a.samples, b.variance / b.samples
+    if (spread := spread_a + spread_b) == 0:
+        return float(a.objective == b.objective)
+    freedom = 1 / ((spread_a / spread) ** 2 / (a.samples - 1) + (spread_b / spread) ** 2 / (b.samples - 1))
+    return float(2 * stdtr(freedom, -abs(a.objective - b.objective) / math.sqrt(spread)))
