@@ -1,0 +1,30 @@
+"""The distance-driven EAs (Algorithm 2): a mutation moves a sampled LAP distance."""
+
+import numpy as np
+from pydantic import Field
+
+from ofs.arrays import Ints
+from ofs.optimizers.dda import DdaSettings, DistanceMutation
+from ofs.optimizers.ea import PlusSelection
+from ofs.optimizers.interface import Search
+from ofs.optimizers.population import Population
+from ofs.optimizers.step_sizes import EXPLORATION_POINTS, StepSizes, explore
+
+
+class DdEaSettings(Population):
+    mean_step: float = Field(0.1, ge=1e-6, le=1 - 1e-6, description="m, the mean step size.")
+    exploration_points: int = Field(EXPLORATION_POINTS, ge=1, le=10_000, description="R, for δmin and δmax.")
+    dda: DdaSettings = Field(default_factory=DdaSettings)
+
+
+class DdEa(PlusSelection):
+    def __init__(self, search: Search, settings: DdEaSettings, crossover: bool = False) -> None:
+        super().__init__(search, settings, crossover)
+        self._mutation = DistanceMutation(search.metric, settings.dda, search.rng)
+        self._scale = scale = explore(search, self._mutation, settings.exploration_points)
+        self._steps = StepSizes.with_mean(settings.mean_step)
+        self.details = {"delta_min": scale.delta_min, "delta_max": scale.delta_max, "gamma": scale.gamma}
+
+    def mutate(self, children: Ints) -> Ints:
+        distances = self._scale.distance(self._steps.sample(self._search.rng, len(children)))
+        return np.array([self._mutation(*job) for job in zip(children, distances.tolist(), strict=True)])

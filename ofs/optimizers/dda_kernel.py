@@ -1,0 +1,99 @@
+"""DDA-EA for metrics with one number per filter. Compiled; `DistanceMutation.plain` is the readable twin.
+
+Filters are named by their rank in the sorted φ. Selections stay sorted, so LAP pairs them position by
+position, and a filter's neighbours in order of distance are a merge of the ranks below and above it.
+"""
+
+import numpy as np
+
+from ofs.arrays import Floats, Ints
+from ofs.jit import jit
+
+
+@jit
+def harmonic(sums: Floats, count: int, u: float) -> int:
+    """One of 1 … count, j with probability ∝ 1/j. `sums` are the harmonic numbers and u is uniform."""
+    target = u * sums[count - 1]
+    # H(j) ≈ ln(j + ½) + γ puts the guess within a step of the answer.
+    j = min(count, max(1, int(np.exp(target - np.euler_gamma) + 0.5)))
+    while j < count and sums[j - 1] <= target:
+        j += 1
+    while j > 1 and sums[j - 2] > target:
+        j -= 1
+    return j
+
+
+@jit
+def mutate_sorted(
+    phi: Floats, sums: Floats, origin: Ints, distance: float, effort: tuple[int, int, int], rng: np.random.Generator
+) -> Ints:
+    generations, offspring, retries = effort
+    size = len(origin)
+    parent, best, child = origin.copy(), origin.copy(), origin.copy()
+    places = np.full(size, -1)
+    reached = 0.0
+    for _ in range(generations):
+        best_reached = reached
+        for _ in range(offspring):
+            for _ in range(retries):
+                k = int(rng.random() * size)
+                if places[k] < 0:
+                    places[k] = _place(phi, origin[k], parent[k])
+                room, way = (places[k], -1) if reached > distance else (len(phi) - 1 - places[k], 1)
+                if room > 0:
+                    newcomer = _neighbour(phi, origin[k], places[k] + way * harmonic(sums, room, rng.random()))
+                    child_reached = _replace(phi, origin, parent, k, newcomer, child)
+                    if abs(child_reached - distance) < abs(best_reached - distance):
+                        best, child, best_reached = child, best, child_reached
+                    break
+        if best_reached != reached:
+            for k in range(size):
+                if parent[k] != best[k]:
+                    parent[k], places[k] = best[k], -1
+            reached = best_reached
+        if reached == distance:
+            break
+    return parent
+
+
+@jit
+def _replace(phi: Floats, origin: Ints, parent: Ints, k: int, newcomer: int, child: Ints) -> float:
+    """Write the parent with position k replaced, sorted, into `child`. Returns its LAP distance."""
+    for i in range(len(parent)):
+        child[i] = parent[i]
+    while k > 0 and child[k - 1] > newcomer:
+        child[k] = child[k - 1]
+        k -= 1
+    while k + 1 < len(child) and child[k + 1] < newcomer:
+        child[k] = child[k + 1]
+        k += 1
+    child[k] = newcomer
+    total = 0.0
+    for i in range(len(child)):
+        total += abs(phi[child[i]] - phi[origin[i]])
+    return total
+
+
+@jit
+def _place(phi: Floats, anchor: int, rank: int) -> int:
+    """How many filters come before `rank` in order of distance from `anchor`. The lower rank wins a tie."""
+    gap = abs(phi[rank] - phi[anchor])
+    below = rank <= anchor
+    low, high = 0, (len(phi) - 1 - anchor if below else anchor)
+    while low < high:
+        middle = (low + high + 1) // 2
+        closer = phi[anchor + middle] - phi[anchor] < gap if below else phi[anchor] - phi[anchor - middle] <= gap
+        low, high = (middle, high) if closer else (low, middle - 1)
+    return abs(rank - anchor) + low
+
+
+@jit
+def _neighbour(phi: Floats, anchor: int, place: int) -> int:
+    """The inverse of `_place`: finds the run of place + 1 ranks nearest to `anchor` and returns its far end."""
+    low, high = max(0, anchor - place), min(anchor, len(phi) - 1 - place)
+    while low < high:
+        middle = (low + high) // 2
+        slide_up = phi[anchor] - phi[middle] > phi[middle + place + 1] - phi[anchor]
+        low, high = (middle + 1, high) if slide_up else (low, middle)
+    top = low + place
+    return low if top == anchor or phi[anchor] - phi[low] > phi[top] - phi[anchor] else top

@@ -1,0 +1,39 @@
+"""What an optimizer is given, and what it must offer."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ofs.arrays import Floats, Ints
+from ofs.optimizers.metrics import Metric
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Choose `size` integers below `filters`. The runner has already taken the constraints out."""
+
+    filters: int
+    size: int
+    budget: int
+    rng: np.random.Generator
+    """The only source of randomness that an optimizer may use."""
+    metric: Metric
+
+    def uniform(self, count: int) -> Ints:
+        """Selections drawn uniformly, one in each row."""
+        return self.rng.integers(self.filters, size=(count, self.size))
+
+
+class Optimizer(Protocol):
+    """The runner alternates `ask` and `tell` until the budget is spent. A batch that it cuts short is not told.
+
+    An optimizer may also have a dict `details`, which is stored with the run, and a method `recommend()`, which
+    returns its answer. Without that method the answer is the selection with the least observed value.
+    """
+
+    def ask(self) -> Ints:
+        """Selections to evaluate, one in each row. No rows ends the run."""
+
+    def tell(self, selections: Ints, values: Floats) -> None:
+        """The noisy objective of each selection that was just asked for."""

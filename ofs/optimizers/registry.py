@@ -1,0 +1,58 @@
+"""The table of built-in algorithms."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ofs.optimizers.bayes import Bayes, BayesSettings
+from ofs.optimizers.dd_ea import DdEa, DdEaSettings
+from ofs.optimizers.ea import Ea, EaSettings
+from ofs.optimizers.exchange import Exchange, ExchangeSettings
+from ofs.optimizers.interface import Optimizer
+from ofs.optimizers.mies import Mies, MiesSettings
+from ofs.optimizers.nevergrad_adapter import Nevergrad, NevergradSettings
+from ofs.optimizers.random_search import RandomSearch
+from ofs.optimizers.umda import Umda, UmdaSettings, UmdaU, UmdaUPls
+from ofs.settings import Settings
+
+DEFAULT_BUDGET = 2100
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    title: str
+    build: Callable[[Any, Any], Optimizer]
+    """Called with a Search, or a Design if informed, and the settings."""
+    settings: type[Settings]
+    uses_metric: bool = False
+    distinct: bool = False
+    """Never repeats a filter."""
+    informed: bool = False
+    """Sees the model, and follows constraints.distinct."""
+    budget: int = DEFAULT_BUDGET
+
+
+def _nevergrad(title: str, name: str) -> Algorithm:
+    return Algorithm(f"{title}, from Nevergrad", partial(Nevergrad, name=name), NevergradSettings)
+
+
+ALGORITHMS = {
+    "exchange": Algorithm("exchange search on the linearized model", Exchange, ExchangeSettings, informed=True),
+    "umda": Algorithm("UMDA", Umda, UmdaSettings),
+    "umda-u": Algorithm("UMDA-U", UmdaU, UmdaSettings),
+    "umda-u-pls": Algorithm("UMDA-U-PLS", UmdaUPls, UmdaSettings, distinct=True),
+    "umda-u-pls-dist": Algorithm(
+        "UMDA-U-PLS-Dist", partial(UmdaUPls, by_distance=True), UmdaSettings, uses_metric=True, distinct=True
+    ),
+    "ea": Algorithm("(μ+λ) EA", Ea, EaSettings),
+    "ea-crossover": Algorithm("(μ/2+λ) EA", partial(Ea, crossover=True), EaSettings),
+    "dd-ea": Algorithm("DD-(μ+λ) EA", DdEa, DdEaSettings, uses_metric=True),
+    "dd-ea-crossover": Algorithm("DD-(μ/2+λ) EA", partial(DdEa, crossover=True), DdEaSettings, uses_metric=True),
+    "mies": Algorithm("(μ/2, λ) MIES", Mies, MiesSettings),
+    "fast-ga": _nevergrad("Integer Fast GA", "DoubleFastGADiscreteOnePlusOne"),
+    "noisy-portfolio": _nevergrad("Noisy Portfolio", "RecombiningPortfolioOptimisticNoisyDiscreteOnePlusOne"),
+    "ngopt": _nevergrad("NGOpt", "NGOpt"),
+    "bo": Algorithm("Bayesian optimization, from scikit-optimize", Bayes, BayesSettings, budget=1000),
+    "random": Algorithm("uniform random search", RandomSearch, Settings),
+}
