@@ -1,0 +1,54 @@
+"""Writes that leave a whole file or none, whatever happens to the process or the disk."""
+
+import contextlib
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+from ofs.errors import OfsError
+
+TEMPORARY_PREFIX = ".ofs-"
+
+
+def write_file(path: Path, content: bytes | str, *, replace: bool = True, staging: Path | None = None) -> None:
+    """With `replace` off, a file that is already there wins. `staging` is where the temporary name goes."""
+    temporary = (staging or path.parent) / f"{TEMPORARY_PREFIX}{uuid.uuid4().hex}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _write_new(temporary, content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+        if not replace:
+            # Linking fails where the file exists; a file system without links falls through to renaming.
+            with contextlib.suppress(OSError):
+                os.link(temporary, path)
+        if replace or not path.exists():
+            temporary.replace(path)
+    except OSError as error:
+        raise OfsError(f"{path}: cannot be written: {error.strerror}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def write_json(path: Path, value: Any, *, replace: bool = True) -> None:
+    write_file(path, json.dumps(value, indent=1, allow_nan=False) + "\n", replace=replace)
+
+
+def _write_new(path: Path, content: bytes) -> None:
+    """On Linux the file gets its name only when it is whole, so even kill -9 leaves no fragment."""
+    with contextlib.suppress(AttributeError, OSError):
+        descriptor = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+        _fill(descriptor, content, name=path)
+        return
+    _fill(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY | getattr(os, "O_BINARY", 0), 0o666), content)
+
+
+def _fill(descriptor: int, content: bytes, name: Path | None = None) -> None:
+    with os.fdopen(descriptor, "wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(descriptor)
+        if name:
+            # Any src_dir_fd makes Python call linkat, which can follow the link to the unnamed file.
+            os.link(f"/proc/self/fd/{descriptor}", name, src_dir_fd=descriptor)

@@ -1,0 +1,126 @@
+"""Many runs of one or more algorithms: check everything first, then do whatever is still missing."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from ofs.errors import InputError
+from ofs.experiment import cluster
+from ofs.experiment.atomic import write_json
+from ofs.experiment.backends import Execution, Work, run_here, run_in_processes
+from ofs.experiment.config import Config
+from ofs.experiment.constraints import search_space
+from ofs.experiment.manifest import Manifest, check_folder, claim_folder, new_folder
+from ofs.experiment.plugins import load_plugin
+from ofs.experiment.problem import Problem, finite
+from ofs.experiment.results import YARDSTICKS, Results, RunFiles, Yardsticks
+from ofs.experiment.run import Task
+from ofs.experiment.seeds import stream
+from ofs.experiment.threads import single_threaded
+from ofs.optimizers.registry import ALGORITHMS
+from ofs.simulator.bound import lower_bound
+from ofs.simulator.space import Space
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[int, int], None]
+"""Hears the evaluations done, and the evaluations to do in all."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Work that has been checked and not begun."""
+
+    config: Config
+    problem: Problem
+    space: Space
+    manifest: Manifest
+    out: Path | None
+
+
+def label_of(config: Config) -> str:
+    metric = _metric_of(config)
+    return config.label or (f"{config.algo}:{metric}" if metric else str(config.algo))
+
+
+def _metric_of(config: Config) -> str | None:
+    if config.algo not in ALGORITHMS:
+        return config.metric
+    return (config.metric or "d1") if ALGORITHMS[config.algo].uses_metric else None
+
+
+def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
+    if config.algo is None:
+        raise InputError("no algorithm is chosen; use --algo exchange, or see 'ofs algorithms' for the others")
+    if config.algo not in ALGORITHMS:
+        load_plugin(config.algo)
+    if metric := _metric_of(config):
+        problem.metric(metric)
+    elif config.metric:
+        log.warning("%s uses no metric, so '%s' has no effect", config.algo, config.metric)
+    space = search_space(config, problem)
+    # Stored as ids, so that a name and its id are the same constraint.
+    excluded = sorted(set(range(len(problem.library))) - set(space.allowed.tolist()))
+    ids = {"exclude": tuple(excluded), "require": tuple(space.required.tolist())}
+    config = config.changed(
+        label=label_of(config),
+        metric=metric,
+        budget=config.evaluations,
+        constraints=config.constraints.model_copy(update=ids),
+    )
+    manifest = Manifest.of("optimize", config, problem)
+    if out is not None:
+        check_folder(out, manifest)
+    return Plan(config, problem, space, manifest, out)
+
+
+@single_threaded()
+def run_plans(plans: Sequence[Plan], execution: Execution, progress: Progress | None = None) -> list[Results]:
+    if execution.shard and any(plan.out is None for plan in plans):
+        raise InputError("--shard needs --out, so that all the shards write to one folder")
+    with cluster.connect(execution.scheduler) if execution.scheduler else contextlib.nullcontext() as client:
+        folders = [_prepare(plan) for plan in plans]
+        every = (
+            Work(plan.problem, Task(plan.config, plan.space, run), RunFiles(folder, run))
+            for plan, folder in zip(plans, folders, strict=True)
+            for run in range(plan.config.runs)
+        )
+        work = [item for n, item in enumerate(every) if execution.takes(n) and not item.files.trace.exists()]
+        tally = _Tally(work, progress)
+        if client is not None:
+            cluster.run_on_cluster(client, work, tally)
+        elif execution.jobs > 1 and len(work) > 1:
+            run_in_processes(work, execution.jobs, tally)
+        else:
+            run_here(work, tally)
+    return [Results(folder) for folder in folders]
+
+
+def _prepare(plan: Plan) -> Path:
+    """Claim the folder and store its yardsticks. Scoring the baseline also compiles the kernel for the workers."""
+    config, problem = plan.config, plan.problem
+    folder = plan.out or new_folder(str(config.label))
+    claim_folder(folder, plan.manifest)
+    if not (folder / YARDSTICKS).exists():
+        baseline = problem.objective().score(problem.baseline, config.final_samples, stream(config.seed, "baseline"))
+        bound = finite(lower_bound(problem.models, plan.space, config.aggregate))
+        write_json(folder / YARDSTICKS, asdict(Yardsticks(baseline, bound, plan.space.distinct)), replace=False)
+    return folder
+
+
+class _Tally:
+    def __init__(self, work: Sequence[Work], progress: Progress | None) -> None:
+        self._progress = progress
+        self._each = dict.fromkeys(work, 0)
+        self._done = 0
+        self._total = sum(item.task.config.evaluations for item in work)
+        if work:
+            self(work[0], 0)
+
+    def __call__(self, item: Work, evaluations: int) -> None:
+        self._done += evaluations - self._each[item]
+        self._each[item] = evaluations
+        if self._progress:
+            self._progress(self._done, self._total)
