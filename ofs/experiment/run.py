@@ -14,7 +14,7 @@ from ofs.errors import OfsError
 from ofs.experiment.config import Config
 from ofs.experiment.plugins import PluginOptimizer
 from ofs.experiment.problem import Problem
-from ofs.experiment.seeds import stream
+from ofs.experiment.seeds import restart, stream
 from ofs.experiment.threads import single_threaded
 from ofs.experiment.trace import Answer, Trace
 from ofs.optimizers.exchange import Design
@@ -42,8 +42,8 @@ class Task:
     space: Space
     run: int
 
-    def stream(self, *purpose: object) -> np.random.Generator:
-        return stream(self.config.seed, self.config.label, self.run, *purpose)
+    def stream(self, purpose: str) -> np.random.Generator:
+        return stream(self.config.seed, self.config.label, self.run, purpose)
 
 
 @single_threaded()
@@ -54,7 +54,7 @@ def execute(problem: Problem, task: Task, checkpoint: Checkpoint, advance: Calla
     """
     config, label = task.config, str(task.config.label)
     optimizer, complete = _build(problem, task)
-    objective = problem.objective()
+    objective, noise = problem.objective(), task.stream("noise")
     saved, trace = _restore(checkpoint), Trace()
     saved_at = time.monotonic()
     try:
@@ -69,7 +69,8 @@ def execute(problem: Problem, task: Task, checkpoint: Checkpoint, advance: Calla
                 if number < len(saved):
                     trace.estimates.append(saved.estimates[number])
                     continue
-                trace.estimates.append(objective.estimate(selection, config.samples, task.stream("noise", number)))
+                restart(noise, config.seed, label, task.run, "noise", number)
+                trace.estimates.append(objective.estimate(selection, config.samples, noise))
                 if time.monotonic() - saved_at > CHECKPOINT_SECONDS:
                     checkpoint.save(trace.encode(label, task.run))
                     saved_at = time.monotonic()

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -127,10 +127,15 @@ def pixel_counts(size: int, pixels: int) -> Ints:
     return each + (np.arange(size) < remainder)
 
 
+@cache
+def _pixel_list(size: int, pixels: int) -> list[int]:
+    return pixel_counts(size, pixels).tolist()
+
+
 def group_pixels(selection: Ints, pixels: int) -> tuple[Ints, Floats]:
     """The distinct filters and the pixels behind each. Least squares sees only each group's mean."""
     counts: dict[int, int] = {}
-    for filter_id, count in zip(selection.tolist(), pixel_counts(len(selection), pixels).tolist(), strict=True):
+    for filter_id, count in zip(selection.tolist(), _pixel_list(len(selection), pixels), strict=True):
         counts[filter_id] = counts.get(filter_id, 0) + count
     filters = sorted(counts)
     return np.array(filters), np.array([counts[filter_id] for filter_id in filters], dtype=float)

@@ -9,93 +9,118 @@ Gauss–Newton step inside the box, and the draws that have converged drop out.
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
+from ofs.jit import inlined, jit
+
+Vector = tuple[float, float, float]
+Symmetric = tuple[float, float, float, float, float, float]
+"""The entries 00, 01, 02, 11, 12, 22."""
 
 _BLOCK = 64
-_MAX_ROUNDS = 200
-# Rows of `sums`, with e = observed − g and Jᵢ = ∂g/∂sᵢ. _JJ starts six rows: 00, 01, 02, 11, 12, 22.
+_UNROLL = 4
+_MAX_ROUNDS = 300
+# Rows of `sums`: inner products of g, e = observed − g and Jᵢ = ∂g/∂sᵢ.
 _GG, _GE, _EE, _GJ, _EJ, _JJ = 0, 1, 2, 3, 6, 9
+# Columns of `memory`: the best point so far with its cost, gradient and Hessian, and the last step from it.
+_BEST, _GRADIENT, _HESSIAN, _COST, _DAMPING, _STRIDE = 0, 3, 6, 12, 13, 14
 
 
 @jit
 def fit_draws(
     coefficients: Floats,
     degrees: Ints,
-    observed: Floats,
-    start: Floats,
+    signal: Floats,
+    sigma: Floats,
+    noise: Floats,
+    s: Floats,
     albedo_bounds: tuple[float, float],
     precision: Floats,
-) -> Floats:
-    """The s that minimises |observed − albedo · g(s)|², for each draw, within the box.
+) -> None:
+    """Move each draw's s to where |signal + sigma · noise − albedo · g(s)|² is least, within the box.
 
-    `coefficients` is filters by terms, `observed` draws by filters, `start` draws by 3. A draw has converged
-    when all the steps still to come add up to less than 1 / `precision` in each variable. One that does not
-    converge comes back as NaN.
+    `coefficients` is filters by terms, `noise` draws by filters, and `s` 3 by draws. A draw has converged when
+    the steps still to come add up to less than 1 / `precision`. One that does not converge becomes NaN.
     """
-    draws, filters = observed.shape
-    trial = np.minimum(np.maximum(start, -1.0), 1.0)
-    best = trial.copy()
-    best_cost = np.full(draws, np.inf)
-    best_slope = np.zeros(draws)
-    last_stride = np.zeros(draws)
-    active = np.arange(draws)
-
+    draws, filters = noise.shape
+    padded = -(-filters // _UNROLL) * _UNROLL
     chebyshev = np.zeros((3, 2, degrees.max() + 2, _BLOCK))
     basis = np.empty((len(degrees), 4 * _BLOCK))
-    model = np.empty((filters, 4 * _BLOCK))
-    block_observed = np.zeros((filters, _BLOCK))
+    model = np.zeros((padded, 4 * _BLOCK))
+    observed = np.zeros((padded, _BLOCK))
     sums = np.empty((15, _BLOCK))
-    chebyshev[:, 0, 0] = 1.0
-    chebyshev[:, 1, 1] = 1.0
+    memory = np.empty((draws, 15))
+    active = np.arange(draws)
+    for axis in range(3):
+        for lane in range(_BLOCK):
+            chebyshev[axis, 0, 0, lane] = chebyshev[axis, 1, 1, lane] = 1.0
+        for draw in range(draws):
+            s[axis, draw] = min(1.0, max(-1.0, s[axis, draw]))
 
     remaining = draws
-    for _ in range(_MAX_ROUNDS):
+    for round_ in range(_MAX_ROUNDS):
         kept = 0
         for first in range(0, remaining, _BLOCK):
             lanes = min(_BLOCK, remaining - first)
             for lane in range(lanes):
                 draw = active[first + lane]
                 for axis in range(3):
-                    chebyshev[axis, 0, 1, lane] = trial[draw, axis]
+                    chebyshev[axis, 0, 1, lane] = s[axis, draw]
                 for f in range(filters):
-                    block_observed[f, lane] = observed[draw, f]
+                    observed[f, lane] = signal[f] + sigma[f] * noise[draw, f]
             _fill_basis(chebyshev, degrees, basis)
-            np.dot(coefficients, basis, model)
-            _accumulate(model, block_observed, sums)
+            np.dot(coefficients, basis, model[:filters])
+            _accumulate(model, observed, sums)
             for lane in range(lanes):
                 draw = active[first + lane]
-                s = (trial[draw, 0], trial[draw, 1], trial[draw, 2])
                 cost, gradient, hessian = _project_albedo(sums, lane, albedo_bounds)
-                slope = best_slope[draw]
-                if cost > best_cost[draw] - slope / 4:
-                    # Overshot: go back to the lowest point of the parabola through both costs.
-                    shrink = min(0.6, max(0.1, slope / (2 * slope + cost - best_cost[draw])))
-                    best_slope[draw] *= shrink
-                    for axis in range(3):
-                        trial[draw, axis] = best[draw, axis] + shrink * (s[axis] - best[draw, axis])
-                else:
-                    step = _box_step(hessian, gradient, s)
-                    best_cost[draw] = cost
-                    best_slope[draw] = gradient[0] * step[0] + gradient[1] * step[1] + gradient[2] * step[2]
-                    for axis in range(3):
-                        best[draw, axis] = s[axis]
-                        trial[draw, axis] = min(1.0, max(-1.0, s[axis] + step[axis]))
-                stride = 0.0
-                for axis in range(3):
-                    stride = max(stride, abs(trial[draw, axis] - best[draw, axis]) * precision[axis])
-                # Steps that shrink by a steady ratio add up to stride / (1 − ratio).
-                ratio = min(0.99, stride / (last_stride[draw] + 1e-300))
-                last_stride[draw] = stride
-                if stride > 1 - ratio:
+                if not _advance(memory, s, draw, round_ == 0, cost, gradient, hessian, precision):
                     active[kept] = draw
                     kept += 1
         remaining = kept
         if remaining == 0:
             break
-    for draw in active[:remaining]:
+    for index in range(remaining):
+        s[0, active[index]] = np.nan
+
+
+@inlined
+def _advance(
+    memory: Floats, s: Floats, draw: int, first: bool, cost: float, g: Vector, h: Symmetric, precision: Floats
+) -> bool:
+    """Judge the point just evaluated, and put the next one in its place. True once the draw has converged.
+
+    Steps are undamped until one gains too little; from then on this is Levenberg–Marquardt.
+    """
+    m = memory[draw]
+    accepted, damping = True, 0.0
+    if not first:
+        d0, d1, d2 = s[0, draw] - m[_BEST], s[1, draw] - m[_BEST + 1], s[2, draw] - m[_BEST + 2]
+        slope = m[_GRADIENT] * d0 + m[_GRADIENT + 1] * d1 + m[_GRADIENT + 2] * d2
+        gained = (m[_COST] - cost) / slope
+        accepted, damping = gained > 0.25, m[_DAMPING]
+        if not accepted:
+            # Add the curvature that the model missed along this step, but not so much that it shrinks tenfold.
+            damping = 2 * damping + min(9.0, 1 - gained) * abs(slope) / (d0 * d0 + d1 * d1 + d2 * d2)
+        elif gained > 0.75:
+            damping /= 3
+    if accepted:
+        m[_COST] = cost
         for axis in range(3):
-            trial[draw, axis] = np.nan
-    return trial
+            m[_BEST + axis], m[_GRADIENT + axis] = s[axis, draw], g[axis]
+        for entry in range(6):
+            m[_HESSIAN + entry] = h[entry]
+    best = (m[_BEST], m[_BEST + 1], m[_BEST + 2])
+    h00, h01, h02 = m[_HESSIAN], m[_HESSIAN + 1], m[_HESSIAN + 2]
+    h11, h12, h22 = m[_HESSIAN + 3], m[_HESSIAN + 4], m[_HESSIAN + 5]
+    damped = (h00 + damping, h01, h02, h11 + damping, h12, h22 + damping)
+    step = _box_step(damped, (m[_GRADIENT], m[_GRADIENT + 1], m[_GRADIENT + 2]), best)
+    stride = 0.0
+    for axis in range(3):
+        s[axis, draw] = min(1.0, max(-1.0, best[axis] + step[axis]))
+        stride = max(stride, abs(step[axis]) * precision[axis])
+    # Steps that shrink by a steady ratio add up to stride / (1 − ratio). Damping hides the ratio.
+    ratio = 0.99 if first or damping > 0 else min(0.99, stride / m[_STRIDE])
+    m[_DAMPING], m[_STRIDE] = damping, stride
+    return stride <= 1 - ratio
 
 
 @jit
@@ -124,33 +149,39 @@ def _accumulate(model: Floats, observed: Floats, sums: Floats) -> None:
     """The inner products over filters that a Gauss–Newton step needs."""
     flat = sums.reshape(-1)
     flat[:] = 0.0
-    for f in range(len(model)):
+    for group in range(len(model) // _UNROLL):
+        # With constant offsets the loop over lanes vectorises, and the short one keeps the sums in registers.
+        rows = model.reshape(-1)[group * _UNROLL * 4 * _BLOCK :]
+        seen = observed.reshape(-1)[group * _UNROLL * _BLOCK :]
         for lane in range(_BLOCK):
-            g = model[f, lane]
-            e = observed[f, lane] - g
-            j0, j1, j2 = model[f, _BLOCK + lane], model[f, 2 * _BLOCK + lane], model[f, 3 * _BLOCK + lane]
-            flat[_GG * _BLOCK + lane] += g * g
-            flat[_GE * _BLOCK + lane] += g * e
-            flat[_EE * _BLOCK + lane] += e * e
-            flat[_GJ * _BLOCK + lane] += g * j0
-            flat[(_GJ + 1) * _BLOCK + lane] += g * j1
-            flat[(_GJ + 2) * _BLOCK + lane] += g * j2
-            flat[_EJ * _BLOCK + lane] += e * j0
-            flat[(_EJ + 1) * _BLOCK + lane] += e * j1
-            flat[(_EJ + 2) * _BLOCK + lane] += e * j2
-            flat[_JJ * _BLOCK + lane] += j0 * j0
-            flat[(_JJ + 1) * _BLOCK + lane] += j0 * j1
-            flat[(_JJ + 2) * _BLOCK + lane] += j0 * j2
-            flat[(_JJ + 3) * _BLOCK + lane] += j1 * j1
-            flat[(_JJ + 4) * _BLOCK + lane] += j1 * j2
-            flat[(_JJ + 5) * _BLOCK + lane] += j2 * j2
+            gg = ge = ee = g0 = g1 = g2 = e0 = e1 = e2 = j00 = j01 = j02 = j11 = j12 = j22 = 0.0
+            for f in range(_UNROLL):
+                at = f * 4 * _BLOCK + lane
+                g, j0, j1, j2 = rows[at], rows[at + _BLOCK], rows[at + 2 * _BLOCK], rows[at + 3 * _BLOCK]
+                e = seen[f * _BLOCK + lane] - g
+                gg, ge, ee = gg + g * g, ge + g * e, ee + e * e
+                g0, g1, g2 = g0 + g * j0, g1 + g * j1, g2 + g * j2
+                e0, e1, e2 = e0 + e * j0, e1 + e * j1, e2 + e * j2
+                j00, j01, j02 = j00 + j0 * j0, j01 + j0 * j1, j02 + j0 * j2
+                j11, j12, j22 = j11 + j1 * j1, j12 + j1 * j2, j22 + j2 * j2
+            flat[_GG * _BLOCK + lane] += gg
+            flat[_GE * _BLOCK + lane] += ge
+            flat[_EE * _BLOCK + lane] += ee
+            flat[_GJ * _BLOCK + lane] += g0
+            flat[(_GJ + 1) * _BLOCK + lane] += g1
+            flat[(_GJ + 2) * _BLOCK + lane] += g2
+            flat[_EJ * _BLOCK + lane] += e0
+            flat[(_EJ + 1) * _BLOCK + lane] += e1
+            flat[(_EJ + 2) * _BLOCK + lane] += e2
+            flat[_JJ * _BLOCK + lane] += j00
+            flat[(_JJ + 1) * _BLOCK + lane] += j01
+            flat[(_JJ + 2) * _BLOCK + lane] += j02
+            flat[(_JJ + 3) * _BLOCK + lane] += j11
+            flat[(_JJ + 4) * _BLOCK + lane] += j12
+            flat[(_JJ + 5) * _BLOCK + lane] += j22
 
 
-Vector = tuple[float, float, float]
-Symmetric = tuple[float, float, float, float, float, float]
-
-
-@jit
+@inlined
 def _project_albedo(sums: Floats, lane: int, bounds: tuple[float, float]) -> tuple[float, Vector, Symmetric]:
     """The cost at the best albedo, with half its downhill gradient and half its Gauss–Newton Hessian in s."""
     gg, ge = sums[_GG, lane], sums[_GE, lane]
@@ -178,7 +209,7 @@ def _project_albedo(sums: Floats, lane: int, bounds: tuple[float, float]) -> tup
     return sums[_EE, lane] - change * (2 * ge - change * gg), gradient, hessian
 
 
-@jit
+@inlined
 def _box_step(h: Symmetric, g: Vector, s: Vector) -> Vector:
     """The step d that minimises dᵀHd − 2gᵀd with s + d in the box, by a primal active-set method."""
     d0 = d1 = d2 = 0.0
@@ -211,18 +242,18 @@ def _box_step(h: Symmetric, g: Vector, s: Vector) -> Vector:
     return d0, d1, d2
 
 
-@jit
+@inlined
 def _held(s: float, downhill: float) -> float:
     return np.copysign(1.0, s) if abs(s) > 1 - 1e-12 and s * downhill > 0 else 0.0
 
 
-@jit
+@inlined
 def _room(s: float, step: float) -> float:
     """The share of a step that stays inside the box."""
     return 1.0 if abs(s + step) <= 1 or step == 0 else max(0.0, (np.copysign(1.0, step) - s) / step)
 
 
-@jit
+@inlined
 def _solve_free(h: Symmetric, r: Vector, free: tuple[bool, bool, bool]) -> Vector:
     """Solve Hp = r for the free variables by LDLᵀ. A variable without curvature stays where it is."""
     inverse0 = 1 / h[0] if free[0] and h[0] > 0 else 0.0
