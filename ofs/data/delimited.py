@@ -98,7 +98,7 @@ def _detect(path: Path, content: list[Line]) -> _Dialect:
     if score(best) == 0:
         raise InputError(f"{path}, line {content[0][0]}: no columns of numbers found; is the file a table?")
     # '1,5; 2,5' and '1, 2' also split into numbers at their spaces, with a stray separator on each.
-    return next(d for d in dialects if d.separator != " " and score(d) >= 0.9 * score(best) or d is best)
+    return next(d for d in dialects if (d.separator != " " and score(d) >= 0.9 * score(best)) or d is best)
 
 
 def _refuse_names_like_comments(dialect: _Dialect, every: list[Line], content: list[Line]) -> None:
@@ -121,16 +121,14 @@ def _is_data(cells: list[str]) -> bool:
     rest = cells[1:400]
     numbers = sum(map(is_number, rest))
     gaps = sum(bool(_NOT_A_VALUE.fullmatch(cell)) for cell in rest)
-    return bool(cells) and (is_number(cells[0]) or numbers > 0 and 2 * (numbers + gaps) > len(rest))
+    return bool(cells) and (is_number(cells[0]) or (numbers > 0 and 2 * (numbers + gaps) > len(rest)))
 
 
 def _find_header(dialect: _Dialect, every: list[Line], content: list[Line]) -> tuple[int, list[str], list[Line]]:
     """The header's line and cells, and the rows under it. Text above the header is a title."""
     widths = sorted(len(cells) for line in _sample(content) if _is_data(cells := dialect.filled(line)))
     width = widths[len(widths) // 2] if widths else 2
-    start = next(
-        (i for i, line in enumerate(content) if _is_data(c := dialect.filled(line)) and 2 * len(c) > width), 0
-    )
+    start = next((i for i, line in enumerate(content) if _is_data(c := dialect.filled(line)) and 2 * len(c) > width), 0)
     first = dialect.filled(content[start])
     if not is_number(first[0]) and _holds_wavelengths_or_ids(dialect, content, start):
         return content[start][0], first, content[start + 1 :]

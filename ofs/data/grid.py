@@ -47,7 +47,9 @@ def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_d
     count = int((stop - start + _SLACK_NM) / step) + 1
     if not 2 <= count <= min(limits.WAVELENGTHS, limits.TABLE_CELLS // len(library)):
         limit = f"at least 2, and at most {limits.WAVELENGTHS:,} and {limits.TABLE_CELLS:,} values in all"
-        raise InputError(f"grid: {start:g} to {stop:g} nm in steps of {step:g} makes {count:,} bins; the limit is {limit}")
+        raise InputError(
+            f"grid: {start:g} to {stop:g} nm in steps of {step:g} makes {count:,} bins; the limit is {limit}"
+        )
     centres = np.round(start + step * np.arange(count), 7)
     if _is_even(own[inside], step):
         if inside.all():
@@ -56,9 +58,7 @@ def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_d
     else:
         transmission, how = _average_curves(own, library.transmission, cell_edges(centres)), "averaged"
     note = f"{how} to {len(centres)} bins of {step:g} nm from {centres[0]:g} to {centres[-1]:g} nm"
-    return dataclasses.replace(
-        library, wavelength_nm=centres, transmission=transmission, notes=(*library.notes, note)
-    )
+    return dataclasses.replace(library, wavelength_nm=centres, transmission=transmission, notes=(*library.notes, note))
 
 
 def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atmosphere) -> None:

@@ -33,7 +33,7 @@ def build_atmosphere(
     lines: Lines, profile: Profile, sunlight: Sunlight, window_nm: tuple[float, float], step_nm: float
 ) -> Atmosphere:
     start, stop = window_nm
-    if not (0 < start < stop and 0 < step_nm and 1 <= (stop - start) / step_nm < limits.WAVELENGTHS):
+    if not (0 < start < stop and step_nm > 0 and 1 <= (stop - start) / step_nm < limits.WAVELENGTHS):
         raise InputError(
             f"--window {start:g} {stop:g} with --step {step_nm:g} must rise and make 2 to the limit of "
             f"{limits.WAVELENGTHS:,} wavelengths"
@@ -78,7 +78,9 @@ def cross_section(lines: Lines, molecule: Molecule, profile: Profile, wavenumber
         near = slice(*np.searchsorted(wavenumber, [centre - WING_PER_CM, centre + WING_PER_CM]))
         if near.start == near.stop:
             continue
-        strength = line["intensity"] * partition_ratio * _population(line, temperature) / _population(line, _REFERENCE_K)
+        strength = (
+            line["intensity"] * partition_ratio * _population(line, temperature) / _population(line, _REFERENCE_K)
+        )
         width = line["air_width"] * (1 - own_share) + line["self_width"] * own_share
         lorentz = width * pressure_atm * (_REFERENCE_K / temperature) ** line["width_exponent"]
         gauss = centre / constants.c * np.sqrt(constants.k * temperature / (line["mass_u"] * constants.atomic_mass))

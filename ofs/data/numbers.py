@@ -9,9 +9,7 @@ _GROUPED = {
     ".": re.compile(rf"[-+]?\d{{1,3}}((,\d{{3}})+\.\d*|(,\d{{3}}){{2,}}|({_SPACES}\d{{3}})+(\.\d*)?)"),
     ",": re.compile(rf"[-+]?\d{{1,3}}((\.\d{{3}})+,\d*|(\.\d{{3}}){{2,}}|({_SPACES}\d{{3}})+(,\d*)?)"),
 }
-_PLAIN = {
-    mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eEdD][-+]?\d+)?", re.ASCII) for mark in ".,"
-}
+_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eEdD][-+]?\d+)?", re.ASCII) for mark in ".,"}
 
 
 def parse_number(cell: str, mark: str) -> float:

@@ -70,7 +70,9 @@ def table_of_columns(path: Path, columns: list[Column], form: str) -> Table:
     unread = {}
     for index, (name, column) in enumerate(columns):
         if column.shape != (length,) or length == 0:
-            raise InputError(f"{path}: '{name}' has shape {column.shape}; expected a column of {length or 'some'} values")
+            raise InputError(
+                f"{path}: '{name}' has shape {column.shape}; expected a column of {length or 'some'} values"
+            )
         if column.dtype.kind in "iuf":
             values[:, index] = column
             continue

@@ -19,7 +19,7 @@ from ofs import limits
 from ofs.errors import InputError, OfsError
 from ofs.experiment.problem import Problem
 from ofs.experiment.results import RunFiles
-from ofs.experiment.run import Task, execute
+from ofs.experiment.run import Advance, Task, execute
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ def run_here(work: Sequence[Work], progress: Progress) -> None:
         progress(item, item.task.config.evaluations)
 
 
-def _carry_out(item: Work, advance: Callable[[int], None] | None = None) -> None:
+def _carry_out(item: Work, advance: Advance | None = None) -> None:
     if not item.files.trace.exists():  # another command on the same folder may have got there first
         item.files.finish(execute(item.problem, item.task, item.files, advance))
 

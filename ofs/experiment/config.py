@@ -17,6 +17,9 @@ from ofs.simulator.forward import SpectralModel
 from ofs.simulator.objective import Aggregate
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
 
+DATA_KEYS = {"library", "atmosphere", "library_format"}
+"""These say where the data lie. Results know their data by fingerprint instead."""
+
 _PLUGIN = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d][\w.]*")
 
 

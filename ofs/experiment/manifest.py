@@ -17,7 +17,7 @@ import ofs
 from ofs.data.text import read_text
 from ofs.errors import InputError, OfsError
 from ofs.experiment.atomic import TEMPORARY_PREFIX, write_json
-from ofs.experiment.config import Config, ProblemConfig
+from ofs.experiment.config import DATA_KEYS, Config, ProblemConfig
 from ofs.experiment.problem import Problem
 from ofs.settings import Settings, validate
 
@@ -27,10 +27,8 @@ FORMAT_VERSION = 1
 NAME = "manifest.json"
 
 _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "nevergrad", "scikit-optimize")
-# The data count by their fingerprints, not by where they lie.
-_WHERE = {"library", "atmosphere", "library_format"}
-PROBLEM_KEYS = (set(ProblemConfig.model_fields) - _WHERE) | {"size", "constraints"}
-RESULT_KEYS = set(Config.model_fields) - _WHERE - {"runs"}
+PROBLEM_KEYS = (set(ProblemConfig.model_fields) - DATA_KEYS) | {"size", "constraints"}
+RESULT_KEYS = set(Config.model_fields) - DATA_KEYS - {"runs"}
 
 
 class DataSource(Settings):
@@ -46,7 +44,7 @@ class Data(Settings):
 class Manifest(Settings):
     format_version: int
     kind: str
-    """optimize, select-diverse, study, or the name of an experiment."""
+    """optimize, select-diverse, or the name of an experiment."""
     seed: int
     config: Config
     options: dict[str, Any] = Field(default_factory=dict)
@@ -105,12 +103,16 @@ def read_json(path: Path) -> dict[str, Any]:
 def read_manifest(folder: Path) -> Manifest:
     path = folder / NAME
     if not path.is_file():
-        raise InputError(f"{folder}: {f'not a results folder: it has no {NAME}' if folder.exists() else 'no such folder'}")
+        raise InputError(
+            f"{folder}: {f'not a results folder: it has no {NAME}' if folder.exists() else 'no such folder'}"
+        )
     values = read_json(path)
     if not isinstance(version := values.get("format_version"), int):
         raise InputError(f"{path}: not a manifest that ofs wrote")
     if version > FORMAT_VERSION:
-        raise InputError(f"{path}: format version {version} is newer than this ofs reads ({FORMAT_VERSION}); upgrade ofs")
+        raise InputError(
+            f"{path}: format version {version} is newer than this ofs reads ({FORMAT_VERSION}); upgrade ofs"
+        )
     return validate(Manifest, values, lambda _: str(path))
 
 
@@ -127,9 +129,13 @@ def check_folder(folder: Path, manifest: Manifest) -> Manifest | None:
         return None
     stored = read_manifest(folder)
     if stored.kind != manifest.kind:
-        raise InputError(f"{folder}: holds the results of '{stored.kind}', not '{manifest.kind}'; choose another folder")
+        raise InputError(
+            f"{folder}: holds the results of '{stored.kind}', not '{manifest.kind}'; choose another folder"
+        )
     if differences := [*stored.differences(manifest, RESULT_KEYS), *_changes(stored.options, manifest.options)]:
-        raise InputError(f"{folder}: holds different work, in which {'; '.join(differences[:6])}. Choose another folder")
+        raise InputError(
+            f"{folder}: holds different work, in which {'; '.join(differences[:6])}. Choose another folder"
+        )
     return stored
 
 

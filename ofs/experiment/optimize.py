@@ -31,7 +31,7 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Work that has been checked and not begun."""
+    """Runs that have been checked and not begun."""
 
     config: Config
     problem: Problem

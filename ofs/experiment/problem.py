@@ -14,7 +14,7 @@ from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.errors import InputError
-from ofs.experiment.config import ProblemConfig
+from ofs.experiment.config import DATA_KEYS, ProblemConfig
 from ofs.experiment.plugins import PluginSimulator, load_plugin, plugin_metric
 from ofs.optimizers.metrics import METRICS, Metric
 from ofs.simulator.forward import ForwardModel, Spectrum
@@ -103,6 +103,12 @@ class Problem:
         return {kind: {"source": item.source, "fingerprint": item.fingerprint} for kind, item in both.items()}
 
     @property
+    def identity(self) -> tuple[str, ...]:
+        """Equal for problems that give every selection the same objective."""
+        physics = self.config.model_dump_json(exclude=DATA_KEYS)
+        return self.library_as_read.fingerprint, self.atmosphere.fingerprint, physics
+
+    @property
     def baseline(self) -> Ints:
         return self.library.sharpest(min(BASELINE_SIZE, self.instrument.pixels))
 
@@ -187,7 +193,11 @@ class Loader:
     def _load(self, config: ProblemConfig) -> Problem:
         if config.simulator:
             load_plugin(config.simulator)
-        problem = Problem(config, self._library(config.library, config.library_format), self._atmosphere(config.atmosphere))
+        problem = Problem(
+            config, self._library(config.library, config.library_format), self._atmosphere(config.atmosphere)
+        )
         if config.spectral_model == "resolved" and np.median(np.diff(problem.atmosphere.wavelength_nm)) > 0.02:
-            log.warning("%s is too coarse to resolve the lines, so 'resolved' is close to 'binned'", problem.atmosphere.source)
+            log.warning(
+                "%s is too coarse to resolve the lines, so 'resolved' is close to 'binned'", problem.atmosphere.source
+            )
         return problem

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from ofs.errors import InputError
 from ofs.experiment.atomic import write_file
-from ofs.experiment.manifest import NAME, Manifest, read_json, read_manifest
+from ofs.experiment.manifest import read_json, read_manifest
 from ofs.experiment.problem import Score
 from ofs.experiment.trace import Answer, read_answer, read_columns
 from ofs.optimizers.registry import ALGORITHMS
@@ -129,29 +129,11 @@ class Results:
         }
 
 
-def find_folders(folders: Iterable[Path]) -> list[tuple[Path, Manifest]]:
-    """Each folder once. A study, or any folder of results folders, stands for those inside it."""
-    found: dict[Path, tuple[Path, Manifest]] = {}
-    for folder in folders:
-        inside = sorted(path.parent for path in folder.glob(f"*/{NAME}")) if not (folder / NAME).exists() else []
-        for path in inside or [folder]:
-            found.setdefault(path.resolve(), (path, read_manifest(path)))
-    return list(found.values())
-
-
 def open_results(folders: Iterable[Path], first_runs: int | None = None) -> list[Results]:
-    """The `optimize` results with finished runs among these folders, which must all be of one problem."""
-    folders = list(folders)
-    found = find_folders(folders)
-    wanted = [path for path, manifest in found if manifest.kind == "optimize"] or [found[0][0]]
-    results = [Results(path, first_runs) for path in wanted]
-    for other in results[1:]:
-        if differences := other.manifest.problem_differences(results[0].manifest):
-            raise InputError(
-                f"{other.folder} and {results[0].folder} hold different problems: in the first, {'; '.join(differences[:6])}"
-            )
+    """Those of these `optimize` folders that have a finished run."""
+    results = [Results(folder, first_runs) for folder in folders]
     if not any(one.runs for one in results):
-        raise InputError(f"{folders[0]}: no run has finished; repeat the command that made it")
+        raise InputError(f"{results[0].folder}: no run has finished; repeat the command that made it")
     for one in results:
         if len(one.runs) < one.planned:
             log.warning("%s: only %d of %d runs have finished", one.folder, len(one.runs), one.planned)

@@ -26,6 +26,9 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS = 5.0
 
+Advance = Callable[[int], None]
+"""Hears how many evaluations are done."""
+
 
 class Checkpoint(Protocol):
     """Holds the encoded trace of an unfinished run."""
@@ -42,64 +45,85 @@ class Task:
     space: Space
     run: int
 
-    def stream(self, purpose: str) -> np.random.Generator:
-        return stream(self.config.seed, self.config.label, self.run, purpose)
+    @property
+    def names(self) -> tuple[int, str | None, int]:
+        """What this run's random streams derive from."""
+        return self.config.seed, self.config.label, self.run
 
 
-@single_threaded()
-def execute(problem: Problem, task: Task, checkpoint: Checkpoint, advance: Callable[[int], None] | None = None) -> bytes:
-    """The encoded trace and answer. `advance` hears how many evaluations are done.
+def execute(problem: Problem, task: Task, checkpoint: Checkpoint, advance: Advance | None = None) -> bytes:
+    """Carry out a run, and return its trace and answer, encoded."""
+    run = Run(problem, task, checkpoint, advance)
+    answer = run.finish()
+    return run.trace.encode(str(task.config.label), task.run, answer)
 
-    A run resumes by replay: the optimizer starts afresh and is told the saved values instead of new ones.
-    """
-    config, label = task.config, str(task.config.label)
-    optimizer, complete = _build(problem, task)
-    objective, noise = problem.objective(), task.stream("noise")
-    saved, trace = _restore(checkpoint), Trace()
-    saved_at = time.monotonic()
-    try:
-        while len(trace) < config.evaluations and len(asked := optimizer.ask()):
-            start = len(trace)
-            for selection in complete(asked[: config.evaluations - start]):
-                number = len(trace)
-                if number < len(saved) and not np.array_equal(selection, saved.selections[number]):
-                    log.warning("%s, run %d: the optimizer left its saved path at evaluation %d", label, task.run, number + 1)
-                    saved = Trace()
-                trace.selections.append(selection)
-                if number < len(saved):
-                    trace.estimates.append(saved.estimates[number])
-                    continue
-                restart(noise, config.seed, label, task.run, "noise", number)
-                trace.estimates.append(objective.estimate(selection, config.samples, noise))
-                if time.monotonic() - saved_at > CHECKPOINT_SECONDS:
-                    checkpoint.save(trace.encode(label, task.run))
-                    saved_at = time.monotonic()
-                if advance:
-                    advance(len(trace))
-            if len(trace) - start == len(asked):
-                optimizer.tell(asked, np.array([estimate.objective for estimate in trace.estimates[start:]]))
+
+class Run:
+    """Resumes by replay: the optimizer starts afresh and is told the saved values instead of new ones."""
+
+    def __init__(
+        self, problem: Problem, task: Task, checkpoint: Checkpoint | None = None, advance: Advance | None = None
+    ) -> None:
+        self.trace = Trace()
+        self._problem, self._task, self._checkpoint, self._advance = problem, task, checkpoint, advance
+        self._objective = problem.objective()
+        self._noise = stream(*task.names)
+        self._saved = _restore(checkpoint.load() if checkpoint else None)
+        self._saved_at = time.monotonic()
+
+    @single_threaded()
+    def finish(self) -> Answer:
+        try:
+            return self._search(*_build(self._problem, self._task))
+        except (Exception, KeyboardInterrupt):
+            with contextlib.suppress(OfsError):
+                self._save()
+            raise
+
+    def _search(self, optimizer: Optimizer, complete: Callable[[Ints], Ints]) -> Answer:
+        config, trace = self._task.config, self.trace
+        while (left := config.evaluations - len(trace)) and len(asked := optimizer.ask()):
+            values = [self._evaluate(selection) for selection in complete(asked[:left])]
+            if len(values) == len(asked):
+                optimizer.tell(asked, np.array(values))
         if not trace:
             raise OfsError(f"{config.algo} asked for no evaluations")
         best = min(range(len(trace)), key=lambda number: trace.estimates[number].objective)
         recommended = getattr(optimizer, "recommend", lambda: None)()
         chosen = trace.selections[best] if recommended is None else complete(recommended[None])[0]
-        answer = Answer(
-            **vars(objective.score(chosen, config.final_samples, task.stream("final"))),
-            run=task.run,
+        return Answer(
+            **vars(self._objective.score(chosen, config.final_samples, stream(*self._task.names, "final"))),
+            run=self._task.run,
             best_observed=trace.estimates[best].objective,
             evaluations=len(trace),
             details=getattr(optimizer, "details", {}),
         )
-    except (Exception, KeyboardInterrupt):
-        if len(trace) > len(saved):
-            with contextlib.suppress(OfsError):
-                checkpoint.save(trace.encode(label, task.run))
-        raise
-    return trace.encode(label, task.run, answer)
+
+    def _evaluate(self, selection: Ints) -> float:
+        number, task = len(self.trace), self._task
+        if number < len(self._saved) and not np.array_equal(selection, self._saved.selections[number]):
+            log.warning("%s, run %d: the optimizer left its saved path at evaluation %d", *task.names[1:], number + 1)
+            self._saved = Trace()
+        if number < len(self._saved):
+            estimate = self._saved.estimates[number]
+        else:
+            rng = restart(self._noise, *task.names, "noise", number)
+            estimate = self._objective.estimate(selection, task.config.samples, rng)
+        self.trace.selections.append(selection)
+        self.trace.estimates.append(estimate)
+        if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
+            self._save()
+        if self._advance:
+            self._advance(number + 1)
+        return estimate.objective
+
+    def _save(self) -> None:
+        if self._checkpoint and len(self.trace) > len(self._saved):
+            self._checkpoint.save(self.trace.encode(str(self._task.config.label), self._task.run))
+        self._saved_at = time.monotonic()
 
 
-def _restore(checkpoint: Checkpoint) -> Trace:
-    content = checkpoint.load()
+def _restore(content: bytes | None) -> Trace:
     try:
         return Trace.decode(content) if content else Trace()
     except (ValueError, OSError, KeyError):
@@ -109,7 +133,7 @@ def _restore(checkpoint: Checkpoint) -> Trace:
 
 def _build(problem: Problem, task: Task) -> tuple[Optimizer, Callable[[Ints], Ints]]:
     """The optimizer, and the map from what it asks for to whole selections."""
-    config, space, rng = task.config, task.space, task.stream("optimizer")
+    config, space, rng = task.config, task.space, stream(*task.names, "optimizer")
     algorithm = ALGORITHMS.get(str(config.algo))
     if algorithm and algorithm.informed:
         design = Design(problem.models, config.aggregate, space, config.evaluations, rng)

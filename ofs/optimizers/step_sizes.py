@@ -54,8 +54,10 @@ class DistanceScale:
         high = (low + (1 - low) ** ratio) / 2
         return (math.sqrt(-math.log(high)) / self.delta_max + math.sqrt(-math.log1p(-low)) / self.delta_min) / 2
 
-    def distance(self, steps: Floats) -> Floats:
-        return np.sqrt(-np.log1p(-steps)) / self.gamma
+
+def step_distance(steps: Floats, gamma: float) -> Floats:
+    """The LAP distance that each step size stands for."""
+    return np.sqrt(-np.log1p(-steps)) / gamma
 
 
 def explore(search: Search, mutation: DistanceMutation, points: int = EXPLORATION_POINTS) -> DistanceScale:

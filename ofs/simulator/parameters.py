@@ -59,7 +59,9 @@ class Instrument(Settings):
     @model_validator(mode="after")
     def _time_is_left_to_expose(self) -> Self:
         if self.exposure_s <= 0:
-            raise ValueError("no exposure time is left; lower dead_time_ms or ifov_along_m, or raise resolution_along_m")
+            raise ValueError(
+                "no exposure time is left; lower dead_time_ms or ifov_along_m, or raise resolution_along_m"
+            )
         return self
 
     @property

@@ -63,7 +63,14 @@ class FastRetrieval:
             coefficients = transmission @ series.coefficients[:terms].T
             s = (gain * box.per_gas) @ noise.T + box.truth  # the linearized fit, as a start
             fit_draws(
-                coefficients, series.degrees[:terms], signal, sigma, noise, s, self._albedo_bounds, series.half / resolution
+                coefficients,
+                series.degrees[:terms],
+                signal,
+                sigma,
+                noise,
+                s,
+                self._albedo_bounds,
+                series.half / resolution,
             )
             ch4[todo] = series.centre[CH4] - series.half[CH4] * s[CH4]
             inside = (s > box.open_faces[0]) & (s < box.open_faces[1])

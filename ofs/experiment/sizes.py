@@ -1,0 +1,46 @@
+"""How many filter types are worth making: the best selection and its bound at each size."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from pydantic import Field
+
+from ofs import limits
+from ofs.experiment.config import Config
+from ofs.experiment.constraints import search_space
+from ofs.experiment.problem import Problem, finite
+from ofs.experiment.records import Record
+from ofs.experiment.run import Run, Task
+from ofs.settings import Settings
+from ofs.simulator.bound import lower_bound
+
+_DEFAULT_SIZES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32, 64)
+
+
+class SizesOptions(Settings):
+    sizes: tuple[Annotated[int, Field(ge=1, le=limits.SIZE)], ...] = Field((), max_length=1000)
+
+
+def size_tasks(config: Config, problem: Problem, options: SizesOptions) -> list[Task]:
+    """Without a list of sizes, those of a default list that the problem allows."""
+    least = max(len(config.retrieval.fit), len(config.constraints.require))
+    distinct = len(problem.library) - len(config.constraints.exclude) if config.constraints.distinct else limits.SIZE
+    most = min(distinct, problem.instrument.pixels)
+    sizes = options.sizes or [size for size in _DEFAULT_SIZES if least <= size <= most] or [least]
+    settings = config.settings if config.algo == "exchange" else {}
+    configs = [
+        config.changed(algo="exchange", settings=settings, size=size, label=f"size {size}")
+        for size in sorted(set(sizes))
+    ]
+    return [Task(one, search_space(one, problem), run=0) for one in configs]
+
+
+def best_by_size(config: Config, problem: Problem, options: SizesOptions) -> Record:
+    rows = []
+    for task in size_tasks(config, problem, options):
+        answer = Run(problem, task).finish()
+        bound = finite(lower_bound(problem.models, task.space, config.aggregate))
+        rows.append(
+            {"size": task.space.size, "types": len(set(answer.filters)), "lower_bound": bound, **asdict(answer)}
+        )
+    return Record({"distinct": config.constraints.distinct}, rows)
