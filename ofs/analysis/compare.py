@@ -1,0 +1,108 @@
+"""Ranks algorithms, and tests a reference against each of the others."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ofs.analysis.series import Measure, Series
+from ofs.analysis.statistics import holm, mann_whitney, median_interval, welch
+from ofs.errors import InputError, suggest
+
+ALPHA = 0.05
+_ENOUGH_RUNS = 10
+
+
+@dataclass(frozen=True)
+class Rank:
+    label: str
+    runs: int
+    median: float
+    median_low: float
+    median_high: float
+    best: float
+    budget: int
+    informed: bool
+    fewest_distinct: int
+    mostly_distinct: bool
+    """Every answer has more than ¾·M different filters: the paper's C(x) > 12."""
+    all_distinct: bool
+
+
+@dataclass(frozen=True)
+class Contrast:
+    a: str
+    b: str
+    mwu_p: float
+    mwu_method: str
+    mwu_p_holm: float | None
+    welch_p: float | None
+    welch_p_holm: float | None
+    a12: float
+    """Vargha and Delaney's effect size: the chance that a run of `a` beats a run of `b`."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    on: Measure
+    size: int
+    reference: str
+    ranking: list[Rank]
+    tests: list[Contrast]
+    warnings: list[str]
+
+
+def check_reference(reference: str | None, labels: Sequence[str]) -> None:
+    if reference is not None and reference not in labels:
+        raise InputError(f"reference: no results have the label '{reference}'{suggest(reference, labels)}")
+
+
+def compare_series(series: Sequence[Series], on: Measure, reference: str | None, seed: int) -> Comparison:
+    """Without a reference, the one with the least median is taken."""
+    values = {item.label: item.values(on) for item in series}
+    check_reference(reference, list(values))
+    size = series[0].members[0].config.size
+    ranking = sorted((_rank(item, on, size, seed) for item in series), key=lambda rank: rank.median)
+    a = reference or ranking[0].label
+    others = [rank.label for rank in ranking if rank.label != a]
+    ranked = [mann_whitney(values[a], values[b]) for b in others]
+    welched = [welch(values[a], values[b]) for b in others]
+    tests = [
+        Contrast(a, b, p, method, p_holm, welch_p, welch_holm, a12)
+        for b, (p, method, a12), p_holm, welch_p, welch_holm in zip(
+            others, ranked, holm([p for p, _, _ in ranked]), welched, holm(welched), strict=True
+        )
+    ]
+    return Comparison(on, size, a, ranking, tests, _cautions(series, ranking, on, a))
+
+
+def _rank(item: Series, on: Measure, size: int, seed: int) -> Rank:
+    values = item.values(on)
+    fewest = min(len(set(run.filters)) for run in item.runs)
+    return Rank(
+        item.label,
+        len(values),
+        float(np.median(values)),
+        *median_interval(values, seed),
+        best=float(values.min()),
+        budget=item.members[0].config.evaluations,
+        informed=item.informed,
+        fewest_distinct=fewest,
+        mostly_distinct=fewest > 0.75 * size,
+        all_distinct=fewest == size,
+    )
+
+
+def _cautions(series: Sequence[Series], ranking: list[Rank], on: Measure, reference: str) -> list[str]:
+    cautions = []
+    runs = {rank.label: rank.runs for rank in ranking}
+    if few := [f"{label} ({count})" for label, count in runs.items() if count < _ENOUGH_RUNS]:
+        cautions.append(f"Too few runs for a reliable interval or test: {', '.join(few)}. Use {_ENOUGH_RUNS} or more.")
+    n = runs[reference]
+    hopeless = [b for b, m in runs.items() if b != reference and math.comb(n + m, n) * ALPHA <= len(runs) - 1]
+    if hopeless:
+        cautions.append(f"With so few runs, even a clean sweep may not be significant against {', '.join(hopeless)}.")
+    if on == "best-observed" and len({item.members[0].config.samples for item in series}) > 1:
+        cautions.append("The runs used different samples per evaluation, and fewer make best-observed look better.")
+    return cautions

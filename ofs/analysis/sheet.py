@@ -1,0 +1,109 @@
+"""A table for people, and its forms as text. A user's text never turns into markup or a formula."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+Cell = str | int | float | bool | None
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "†": r"\dag{}",
+    "±": r"$\pm$",
+}
+
+
+def printable(text: str) -> str:
+    """Control codes, which could steer a terminal or break a row, written out as escapes."""
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    format: str = ""
+    """For numbers, which stand on the right. Empty for text."""
+
+    def show(self, cell: Cell) -> str:
+        if isinstance(cell, bool):
+            return "yes" if cell else "no"
+        if cell is None:
+            return "-"
+        return printable(cell) if isinstance(cell, str) else format(cell, self.format)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of_facts(cls, title: str, facts: Iterable[tuple[str, str]], notes: Sequence[str] = ()) -> "Sheet":
+        """Names and values, without a header."""
+        return cls(title, (Column(""), Column("")), list(facts), notes)
+
+    @property
+    def header(self) -> list[str]:
+        titles = [column.title for column in self.columns]
+        return titles if any(titles) else []
+
+    def shown_rows(self) -> list[list[str]]:
+        return [[column.show(cell) for column, cell in zip(self.columns, row, strict=True)] for row in self.rows]
+
+
+def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def guard(cell: object) -> object:
+        if not isinstance(cell, str):
+            return cell
+        return ("'" if cell.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(cell)
+
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(guard, row) for row in (header, *rows))
+    return out.getvalue()
+
+
+def to_markdown(sheet: Sheet) -> str:
+    def escape(text: str) -> str:
+        entities = printable(text).replace("&", "&amp;").replace("<", "&lt;")
+        return re.sub(r"([\\`*_\[\]|$~])", r"\\\1", entities)
+
+    rule = ["---:" if column.format else "---" for column in sheet.columns]
+    header, *body = ([escape(cell) for cell in row] for row in (sheet.header, *sheet.shown_rows()))
+    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+    return "\n\n".join([f"**{escape(sheet.title)}**", table, *map(escape, sheet.notes)]) + "\n"
+
+
+def to_latex(sheet: Sheet) -> str:
+    """A table that needs no package."""
+
+    def escape(text: str) -> str:
+        return "".join(_LATEX.get(character, character) for character in printable(text))
+
+    header, *body = (" & ".join(map(escape, row)) + r" \\" for row in (sheet.header, *sheet.shown_rows()))
+    alignment = "".join("r" if column.format else "l" for column in sheet.columns)
+    lines = [
+        r"\begin{table}\centering\small",
+        rf"\caption{{{escape(' '.join([f'{sheet.title}.', *sheet.notes]))}}}",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        *(r"\hline", header, r"\hline", *body, r"\hline"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
