@@ -1,3 +1,58 @@
-"""Optimal Filter Selection."""
+"""Optimal Filter Selection. The names in `__all__` are the public API; everything else may change."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ofs.analysis.compare import Comparison
+    from ofs.api import compare, optimize, read_results, simulate
+    from ofs.data.atmosphere import Atmosphere
+    from ofs.data.library import Library
+    from ofs.errors import InputError, OfsError
+    from ofs.experiment.problem import Problem, Score
+    from ofs.experiment.results import Results
+    from ofs.optimizers.interface import Optimizer, Search
+    from ofs.simulator.objective import Simulator
+    from ofs.simulator.parameters import Scene
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Atmosphere",
+    "Comparison",
+    "InputError",
+    "Library",
+    "OfsError",
+    "Optimizer",
+    "Problem",
+    "Results",
+    "Scene",
+    "Score",
+    "Search",
+    "Simulator",
+    "compare",
+    "optimize",
+    "read_results",
+    "simulate",
+]
+
+# Imported on first use, so that `ofs --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "api": ("compare", "optimize", "read_results", "simulate"),
+    "analysis.compare": ("Comparison",),
+    "data.atmosphere": ("Atmosphere",),
+    "data.library": ("Library",),
+    "errors": ("InputError", "OfsError"),
+    "experiment.problem": ("Problem", "Score"),
+    "experiment.results": ("Results",),
+    "optimizers.interface": ("Optimizer", "Search"),
+    "simulator.objective": ("Simulator",),
+    "simulator.parameters": ("Scene",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"ofs.{module}"), name)
+    raise AttributeError(f"module 'ofs' has no attribute '{name}'")

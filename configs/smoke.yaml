@@ -1,0 +1,24 @@
+# Every kind of job on the built-in data, in well under a minute. The budgets are too small to mean anything.
+seed: 1
+runs: 3
+budget: 150
+samples: 200
+final_samples: 2000
+
+jobs:
+  - {job: optimize, algo: umda-u-pls-dist, metric: d1, name: umda}
+  - {job: optimize, algo: dd-ea-crossover, metric: d2}
+  - {job: optimize, algo: random}
+  - {job: optimize, algo: exchange, settings: {restarts: 4}}
+  - {job: simulate, selections: [baseline, umda, exchange], samples: 5000}
+  - {job: compare, reference: "umda-u-pls-dist:d1"}
+  - {job: select-diverse, name: diverse-set, max_objective: 2e-3}
+  - {job: sizes, sizes: [4, 8, 16]}
+  - {job: neighbourhood, points: 6}
+  - {job: mutation-precision, steps: 10, points: 2}
+  - {job: bias-variance, points: 50}
+  - {job: plot, kind: best-so-far}
+  - {job: plot, kind: profiles, inputs: [exchange], format: svg}
+  - {job: plot, kind: step-sizes, format: pdf}
+  - {job: export, name: iohprofiler}
+  - {job: report, title: Smoke test}

@@ -1,0 +1,47 @@
+"""The Python functions behind `import ofs`. Keyword arguments are the keys of a config file."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ofs.analysis.compare import Comparison
+from ofs.analysis.series import Measure
+from ofs.experiment.backends import Execution
+from ofs.experiment.layers import Layer, user_layers
+from ofs.experiment.problem import Score
+from ofs.experiment.results import Results
+from ofs.jobs.compare import Compare, CompareOptions
+from ofs.jobs.context import Context
+from ofs.jobs.optimize import Optimize
+from ofs.jobs.simulate import Selection, Simulate
+from ofs.settings import validate
+
+AnyPath = str | PathLike[str]
+
+
+def simulate(selection: Selection, *, config: AnyPath | None = None, **keys: Any) -> Score:
+    """Score 'baseline', a list of ids or names, a file of them, or the best of a results folder."""
+    return Simulate(_context(config, keys), [selection]).scores()[0]
+
+
+def optimize(
+    algo: str, *, out: AnyPath | None = None, jobs: int = 1, config: AnyPath | None = None, **keys: Any
+) -> Results:
+    """Run, resume or extend a search. With `jobs` above 1, call it under `if __name__ == "__main__":`."""
+    folder = None if out is None else Path(out)
+    return Optimize(_context(config, keys | {"algo": algo}), folder, Execution(jobs)).results()
+
+
+def read_results(folder: AnyPath) -> Results:
+    """Open the folder of an earlier `optimize`."""
+    return Results(Path(folder))
+
+
+def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "objective") -> Comparison:
+    """Rank the algorithms in these folders, and test a reference against the others."""
+    options = validate(CompareOptions, {"reference": reference, "on": on}, lambda _: "")
+    return Compare(Context(), [Path(folder) for folder in folders], options).comparison
+
+
+def _context(config: AnyPath | None, keys: dict[str, Any]) -> Context:
+    return Context([*user_layers(None if config is None else Path(config)), Layer(keys, "arguments")])

@@ -1,0 +1,65 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from ofs.jobs.context import Context
+    from ofs.settings import Settings
+
+Model = TypeVar("Model", bound="Settings")
+
+_PROBLEM, _WHERE = "Data and config", "Where runs are done"
+
+ConfigFile = Annotated[Path | None, Option("--config", help="A YAML config.", rich_help_panel=_PROBLEM)]
+Sets = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Set a config key. Repeatable; beats --config.", rich_help_panel=_PROBLEM
+    ),
+]
+LibraryPath = Annotated[
+    str | None,
+    Option(
+        metavar="PATH",
+        help="A table of filters or the SRON folder. Default: built-in, synthetic.",
+        rich_help_panel=_PROBLEM,
+    ),
+]
+AtmospherePath = Annotated[
+    str | None,
+    Option(metavar="PATH", help="An atmosphere table or an SRON clone. Default: built-in.", rich_help_panel=_PROBLEM),
+]
+Seed = Annotated[int | None, Option(help="Decides all random numbers. Default: 0.", rich_help_panel=_PROBLEM)]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+
+Jobs = Annotated[int, Option(help="Runs at once on this machine.", rich_help_panel=_WHERE)]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.", rich_help_panel=_WHERE)]
+Shard = Annotated[str | None, Option(metavar="I/N", help="Do only the I-th of N parts.", rich_help_panel=_WHERE)]
+
+Folders = Annotated[list[Path], Argument(metavar="DIR...", help="Results folders, or a study's folder.")]
+OutFolder = Annotated[Path | None, Option(metavar="DIR", help="The results folder. Default: a new one under runs/.")]
+Size = Annotated[int | None, Option(metavar="M", help="Filters in a selection. Default: 16.")]
+Samples = Annotated[int | None, Option(metavar="K", help="Retrievals in one evaluation. Default: 1000.")]
+FirstRuns = Annotated[int | None, Option(metavar="N", help="Use only the first N runs of each folder.")]
+On = Annotated[
+    str | None,
+    Option(metavar="objective|best-observed", help="Judge by the fresh estimate (default), or as the paper does."),
+]
+
+
+def context_of(config: Path | None, sets: list[str] | None, **flags: Any) -> "Context":
+    from ofs.experiment.layers import user_layers
+    from ofs.jobs.context import Context
+
+    return Context(user_layers(config, sets or (), **flags))
+
+
+def options_of(model: type[Model], **flags: Any) -> Model:
+    """A job's options from the flags that were given."""
+    from ofs.settings import validate
+
+    given = {key: value for key, value in flags.items() if value not in (None, [])}
+    return validate(model, given, lambda key: "" if key[0] == "kind" else f"--{str(key[0]).replace('_', '-')}")

@@ -1,0 +1,115 @@
+"""Everything that reaches the terminal: results on standard output, all else on standard error."""
+
+import contextlib
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from ofs.analysis.sheet import Sheet, printable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from ofs.jobs.context import Outcome
+
+_PLAIN_PROGRESS_SECONDS = 15
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+class Messages(logging.Handler):
+    """Says each distinct message once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self._said:
+            self._said.add(message)
+            say(f"Warning: {message}" if record.levelno >= logging.WARNING else message)
+
+
+def deliver(work: Callable[[], "Outcome"], as_json: bool) -> None:
+    """Do the work, with whatever a library or a plug-in prints kept off standard output, and show the outcome."""
+    with contextlib.redirect_stdout(sys.stderr):
+        outcome = work()
+    if as_json:
+        print(json.dumps(outcome.json, allow_nan=False))
+        return
+    for sheet in outcome.sheets:
+        _print_sheet(sheet)
+    for line in outcome.lines:
+        print(printable(line))
+
+
+def _console(file: Any) -> "Console":
+    from rich.console import Console
+
+    terminal = file.isatty()
+    return Console(
+        file=file, markup=False, emoji=False, highlight=False, force_terminal=terminal, width=None if terminal else 4000
+    )
+
+
+def _print_sheet(sheet: Sheet) -> None:
+    from rich import box
+    from rich.table import Table
+
+    console = _console(sys.stdout)
+    table = Table(
+        box=box.SIMPLE_HEAD, show_header=bool(sheet.header), show_edge=False, pad_edge=False, collapse_padding=True
+    )
+    for column in sheet.columns:
+        table.add_column(
+            column.title, justify="right" if column.format else "left", overflow="fold", no_wrap=bool(column.format)
+        )
+    for row in sheet.shown_rows():
+        table.add_row(*row)
+    if sheet.title:
+        console.print(printable(sheet.title), style="bold")
+    console.print(table)
+    for note in sheet.notes:
+        console.print(printable(note), style="dim")
+    console.print()
+
+
+@contextlib.contextmanager
+def progress_display() -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; in a log, a plain line now and then."""
+    if not sys.stderr.isatty():
+        yield _PlainProgress()
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = ("evaluations", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    bar = Progress(*columns, console=_console(sys.stderr), transient=True, refresh_per_second=5)
+    task = bar.add_task("")
+
+    def update(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        if done == 0:
+            bar.start()
+        elif done == total:
+            bar.stop()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+class _PlainProgress:
+    def __init__(self) -> None:
+        self._last = time.monotonic()
+
+    def __call__(self, done: int, total: int) -> None:
+        if time.monotonic() - self._last > _PLAIN_PROGRESS_SECONDS:
+            self._last = time.monotonic()
+            say(f"{done:,} of {total:,} evaluations")

@@ -1,0 +1,47 @@
+"""Compute an atmosphere table from line lists."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ofs.analysis.sheet import to_csv
+from ofs.data.hitran import read_lines
+from ofs.data.layers import read_profile
+from ofs.data.line_by_line import build_atmosphere
+from ofs.data.solar import g173_sunlight, read_sunlight
+from ofs.errors import InputError
+from ofs.experiment.atomic import write_file
+from ofs.jobs.context import Outcome, check_output_file
+
+
+def build_atmosphere_table(
+    line_files: Sequence[Path],
+    profile: Path,
+    solar: Path | None,
+    window_nm: tuple[float, float],
+    step_nm: float,
+    out: Path,
+    overwrite: bool,
+) -> Outcome:
+    check_output_file(out, (".csv", ".npz"))
+    if out.exists() and not overwrite:
+        raise InputError(f"{out}: already exists; add --overwrite to replace it")
+    lines, layers = read_lines(line_files), read_profile(profile)
+    sunlight = g173_sunlight() if solar is None else read_sunlight(solar)
+    atmosphere = build_atmosphere(lines, layers, sunlight, window_nm, step_nm)
+    columns = atmosphere.columns()
+    if out.suffix.lower() == ".csv":
+        write_file(out, to_csv(list(columns), np.column_stack(list(columns.values())).tolist()))
+    else:
+        # Single precision halves the file, and is far finer than any line parameter.
+        arrays = {name: c if name == "wavelength_nm" else c.astype(np.float32) for name, c in columns.items()}
+        np.savez_compressed(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+        write_file(out, buffer.getvalue())
+    count, gases = len(atmosphere.wavelength_nm), sorted(atmosphere.optical_depth)
+    json = {"out": str(out), "lines": len(lines), "wavelengths": count, "gases": gases, "solar": sunlight.source}
+    summary = (
+        f"{len(lines):,} lines of {', '.join(gases).upper()} at {count:,} wavelengths; sunlight from {sunlight.source}."
+    )
+    return Outcome(json, lines=[summary, *atmosphere.notes, f"Written: {out}"])

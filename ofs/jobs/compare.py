@@ -1,0 +1,60 @@
+"""Rank algorithms and test their differences."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from pydantic import Field
+
+from ofs.analysis.compare import Comparison, check_reference, compare_series
+from ofs.analysis.comparison_sheets import FORMAT_OF_SUFFIX, Format, comparison_sheets, comparison_text
+from ofs.analysis.series import Measure, group_series
+from ofs.experiment.atomic import write_file
+from ofs.experiment.results import open_results
+from ofs.jobs.context import Context, Outcome, check_output_file
+from ofs.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class CompareOptions(Settings):
+    reference: str | None = Field(None, coerce_numbers_to_str=True)
+    on: Measure = "objective"
+    first_runs: int | None = Field(None, ge=1)
+
+
+class Compare:
+    def __init__(
+        self, context: Context, folders: Sequence[Path], options: CompareOptions, files: Sequence[Path] = ()
+    ) -> None:
+        self._sources = context.one_problem(folders)
+        self._options, self._files = options, files
+        self._seed = context.config(self._sources[0]).seed
+        labels = [str(source.manifest.config.label) for source in self._sources]
+        if len(set(labels)) == len(labels):  # otherwise the labels to choose from depend on the runs
+            check_reference(options.reference, labels)
+        for path in files:
+            check_output_file(path, FORMAT_OF_SUFFIX)
+
+    @functools.cached_property
+    def comparison(self) -> Comparison:
+        options = self._options
+        series = group_series(open_results((source.folder for source in self._sources), options.first_runs))
+        return compare_series(series, options.on, options.reference, self._seed)
+
+    def text(self, form: Format) -> str:
+        return comparison_text(self.comparison, self._sources[0].data_line, form)
+
+    def run(self) -> Outcome:
+        for path in self._files:
+            write_file(path, self.text(FORMAT_OF_SUFFIX[path.suffix.lower()]))
+        for warning in self.comparison.warnings:
+            log.warning("%s", warning)
+        first = self._sources[0]
+        # The warnings have just been given, so the terminal's tables need not repeat them.
+        sheets = comparison_sheets(dataclasses.replace(self.comparison, warnings=[]), first.data_line)
+        json = {"data": first.manifest.data.model_dump(), **asdict(self.comparison)}
+        return Outcome(json, sheets, [f"Written: {path}" for path in self._files])

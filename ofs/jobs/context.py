@@ -1,0 +1,138 @@
+"""What every job is given, and what it gives back."""
+
+import dataclasses
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from ofs.analysis.score_sheets import data_line
+from ofs.analysis.sheet import Sheet
+from ofs.errors import InputError
+from ofs.experiment.config import Config, ProblemConfig
+from ofs.experiment.layers import Layer, build_config
+from ofs.experiment.manifest import NAME, Manifest, read_manifest
+from ofs.experiment.problem import Loader, Problem, Score
+from ofs.experiment.records import Record
+from ofs.experiment.results import open_results
+
+_INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    json: dict[str, Any]
+    sheets: Sequence[Sheet] = ()
+    lines: Sequence[str] = ()
+    """Said last: the data used, and where the results are."""
+
+
+class Job(Protocol):
+    def run(self) -> Outcome: ...
+
+
+@dataclass(frozen=True)
+class Source:
+    """A results folder that a job reads. In a study it may not have been written yet."""
+
+    folder: Path
+    manifest: Manifest
+
+    @property
+    def data_line(self) -> str:
+        return data_line(self.manifest.data.model_dump(), self.manifest.config)
+
+    def leaders(self, count: int) -> list[tuple[str, Score]]:
+        """The best selections, named: one of an `optimize`, up to `count` of a diverse set."""
+        if self.manifest.kind == "optimize":
+            (results,) = open_results([self.folder])
+            return [(results.label, results.best)]
+        if not (scores := sorted(Record.load(self.folder).scores(), key=lambda score: score.objective)):
+            raise InputError(f"{self.folder}: holds no selection")
+        return [(f"selection {rank}", score) for rank, score in enumerate(scores[:count], start=1)]
+
+
+SELECTION_KINDS = ("optimize", "select-diverse", "sizes")
+
+
+@dataclass(frozen=True)
+class Context:
+    layers: Sequence[Layer] = ()
+    defaults: Sequence[Layer] = ()
+    """A study's shared keys, which give way to those of a results folder."""
+    planned: Mapping[Path, Manifest] = field(default_factory=dict)
+    """The folders of a study's earlier jobs."""
+    load: Loader = field(default_factory=Loader)
+
+    def config(self, source: Source | None = None) -> Config:
+        if source is None:
+            return build_config([*self.defaults, *self.layers])
+        stored = source.manifest.config.model_dump(mode="json", include=_INHERITED)
+        defaults = [dataclasses.replace(d, values=_without(d.values, _INHERITED)) for d in self.defaults]
+        return build_config([*defaults, Layer(stored, str(source.folder / NAME)), *self.layers])
+
+    def problem(self, source: Source | None = None, *, simulating: bool = True) -> tuple[Config, Problem]:
+        """With a source, its problem, changed only where the user says so."""
+        config = self.config(source)
+        if source is None:
+            return config, self.load(config)
+        if not simulating:
+            config = config.changed(simulator=None)
+        elif config.simulator and source.folder not in self.planned and not self._gives("simulator"):
+            raise InputError(
+                f"{source.folder} was made with the plug-in simulator {config.simulator}, and a results folder "
+                f"cannot make ofs run code. If you trust it, add --set simulator={config.simulator}"
+            )
+        for kind in ("library", "atmosphere"):
+            if (path := getattr(config, kind)) and not path.exists() and not self._gives(kind):
+                raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
+        problem = self.load(config)
+        for kind, stored in source.manifest.data:
+            # Ids mean nothing in another library, but a selection may well be tried in another atmosphere.
+            if problem.data[kind]["fingerprint"] != stored.fingerprint and (kind == "library" or not self._gives(kind)):
+                raise InputError(
+                    f"{source.folder} was made with another {kind}: {stored.source} had fingerprint "
+                    f"{stored.fingerprint}, and {problem.data[kind]['source']} has {problem.data[kind]['fingerprint']}"
+                )
+        return config, problem
+
+    def _gives(self, key: str) -> bool:
+        return any(key in layer.values for layer in self.layers)
+
+    def sources(self, folders: Iterable[Path], kinds: Collection[str]) -> list[Source]:
+        """Those of the wanted kinds, each once. A study, or any folder of results, stands for those inside it."""
+        found: dict[Path, Source] = {}
+        for folder in folders:
+            whole = folder in self.planned or (folder / NAME).exists()
+            inside = [] if whole else sorted(path.parent for path in folder.glob(f"*/{NAME}"))
+            for path in inside or [folder]:
+                found.setdefault(path.resolve(), Source(path, self.planned.get(path) or read_manifest(path)))
+        if wanted := [source for source in found.values() if source.manifest.kind in kinds]:
+            return wanted
+        needed = " or ".join(f"'{kind}'" for kind in kinds)
+        if not found:
+            raise InputError(f"results of {needed} are needed, and none are given")
+        first = next(iter(found.values()))
+        raise InputError(
+            f"{first.folder}: holds the results of '{first.manifest.kind}', and those of {needed} are needed"
+        )
+
+    def one_problem(self, folders: Iterable[Path], kinds: Collection[str] = ("optimize",)) -> list[Source]:
+        first, *others = sources = self.sources(folders, kinds)
+        for other in others:
+            if differences := other.manifest.problem_differences(first.manifest):
+                raise InputError(
+                    f"{other.folder} and {first.folder} hold different problems: in the former, {'; '.join(differences[:6])}"
+                )
+        return sources
+
+
+def _without(values: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in keys}
+
+
+def check_output_file(path: Path, suffixes: Collection[str]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the file's name must end in {', '.join(suffixes)}")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, where a file is to be written")

@@ -1,0 +1,111 @@
+"""Say what was read from a library and an atmosphere, and which algorithms there are."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ofs.analysis.sheet import Column, Sheet
+from ofs.arrays import Floats
+from ofs.data.atmosphere import Atmosphere
+from ofs.data.grid import working_library
+from ofs.data.library import Library
+from ofs.data.sources import load_atmosphere, load_library
+from ofs.errors import InputError, suggest
+from ofs.experiment.config import ProblemConfig
+from ofs.jobs.context import Outcome
+from ofs.optimizers.registry import ALGORITHMS
+from ofs.settings import Settings
+
+_PERCENTILES = (5, 25, 50, 75, 95)
+
+
+def describe_data(config: ProblemConfig, list_filters: bool) -> Outcome:
+    """Both are described even where they do not fit together, which is when a description is most needed."""
+    library, atmosphere = (load_library(config.library, config.library_format), load_atmosphere(config.atmosphere))
+    try:
+        working = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")
+        use = working.notes[-1] if working is not library else "on its own wavelengths, without resampling"
+    except InputError as error:
+        use = f"not possible: {error}"
+    filters = {
+        "filters": len(library),
+        "mean_transmission": np.percentile(library.transmission.mean(axis=1), _PERCENTILES).tolist(),
+        "peak_to_peak": np.percentile(np.ptp(library.transmission, axis=1), _PERCENTILES).tolist(),
+    }
+    depths = {gas: float(depth.max()) for gas, depth in atmosphere.optical_depth.items()}
+    spread = "/".join(map(str, _PERCENTILES))
+    library_facts = [
+        ("Filters", f"{len(library)}: {', '.join(library.names[:3])}{', ...' * (len(library) > 3)}"),
+        ("Mean transmission", f"{_listed(filters['mean_transmission'])} (percentiles {spread})"),
+        ("Peak to peak", _listed(filters["peak_to_peak"])),
+        ("Use", use),
+    ]
+    atmosphere_facts = [
+        ("Mean irradiance", f"{atmosphere.irradiance.mean():.4g} photons s⁻¹ m⁻² nm⁻¹"),
+        ("Largest depth", ", ".join(f"{gas.upper()} {depth:.3g}" for gas, depth in depths.items())),
+    ]
+    sheets = [_sheet("Library", library, library_facts), _sheet("Atmosphere", atmosphere, atmosphere_facts)]
+    if list_filters:
+        sheets.append(Sheet("Filters", (Column("id", "d"), Column("name")), list(enumerate(library.names))))
+    json = {
+        "library": _basics(library) | filters | {"use": use, "names": library.names},
+        "atmosphere": _basics(atmosphere) | {"largest_optical_depth": depths},
+    }
+    return Outcome(json, sheets)
+
+
+def _listed(values: Any) -> str:
+    return " / ".join(f"{value:.3f}" for value in values)
+
+
+def _basics(item: Library | Atmosphere) -> dict[str, Any]:
+    window = item.wavelength_nm[[0, -1]].tolist()
+    axis = {"wavelengths": len(item.wavelength_nm), "window_nm": window}
+    return {"source": item.source, "fingerprint": item.fingerprint, **axis, "notes": item.notes}
+
+
+def _sheet(kind: str, item: Library | Atmosphere, facts: list[tuple[str, str]]) -> Sheet:
+    notes = [("Read" if number == 0 else "", note) for number, note in enumerate(item.notes)]
+    lines = [("Wavelengths", _axis(item.wavelength_nm)), *facts, *notes, ("Fingerprint", item.fingerprint)]
+    return Sheet.of_facts(f"{kind}: {item.source}", lines)
+
+
+def _axis(wavelength_nm: Floats) -> str:
+    steps = dict.fromkeys(f"{step:.3g}" for step in (np.diff(wavelength_nm).min(), np.diff(wavelength_nm).max()))
+    return f"{len(wavelength_nm)} from {wavelength_nm[0]:g} to {wavelength_nm[-1]:g} nm, {' to '.join(steps)} nm apart"
+
+
+def describe_algorithms(name: str | None) -> Outcome:
+    if name is not None and name not in ALGORITHMS:
+        raise InputError(f"unknown algorithm '{name}'{suggest(name, ALGORITHMS)}")
+    chosen = {key: algorithm for key, algorithm in ALGORITHMS.items() if name in (None, key)}
+    entries = [
+        {"name": key, "title": a.title, "uses_metric": a.uses_metric, "informed": a.informed, "budget": a.budget}
+        | {"settings": a.settings().model_dump(mode="json")}
+        for key, a in chosen.items()
+    ]
+    advice = "Change a setting with --set settings.NAME=VALUE."
+    if name is not None:
+        columns = [Column("setting"), Column("default"), Column("meaning")]
+        sheet = Sheet(f"{name}: {chosen[name].title}", columns, list(_settings(chosen[name].settings())), [advice])
+        return Outcome({"algorithms": entries}, [sheet])
+    rows = [
+        (key, a.title, a.uses_metric, " ".join(f"{setting}={value}" for setting, value, _ in _settings(a.settings())))
+        for key, a in chosen.items()
+    ]
+    columns = [Column("--algo"), Column("what it is"), Column("--metric"), Column("settings")]
+    notes = [f"{advice} 'ofs algorithms NAME' explains them."]
+    return Outcome({"algorithms": entries}, [Sheet("Algorithms", columns, rows, notes)])
+
+
+def _settings(settings: Settings, prefix: str = "") -> Iterator[tuple[str, str, str]]:
+    for key, value in settings:
+        if isinstance(value, Settings):
+            yield from _settings(value, f"{key}.")
+        else:
+            yield (
+                prefix + key,
+                "null" if value is None else str(value),
+                type(settings).model_fields[key].description or "",
+            )

@@ -1,0 +1,41 @@
+"""Search for a good selection."""
+
+import logging
+from pathlib import Path
+
+from ofs.analysis.score_sheets import answer_sheets, data_line, flags, runs_sheet
+from ofs.experiment.backends import Execution
+from ofs.experiment.optimize import Progress, plan_runs, run_plans
+from ofs.experiment.results import Results
+from ofs.jobs.context import Context, Outcome
+
+log = logging.getLogger(__name__)
+
+
+class Optimize:
+    def __init__(
+        self, context: Context, out: Path | None, execution: Execution | None = None, progress: Progress | None = None
+    ) -> None:
+        self.plan = plan_runs(*context.problem(), out)
+        self.manifest = self.plan.manifest
+        self._execution, self._progress = execution or Execution(), progress
+
+    def results(self) -> Results:
+        (results,) = run_plans([self.plan], self._execution, self._progress)
+        return results
+
+    def run(self) -> Outcome:
+        return self.outcome(self.results())
+
+    def outcome(self, results: Results) -> Outcome:
+        problem, sheets = self.plan.problem, []
+        lines = [data_line(problem.data, self.plan.config), f"Results: {results.folder}"]
+        if len(results.runs) > 1:
+            sheets.append(runs_sheet(results))
+        if results.runs:
+            sheets += answer_sheets(results, problem.library)
+            for flag in flags(f"the answer of {results.label}", results.best):
+                log.warning("%s", flag)
+        if len(results.runs) < results.planned:
+            lines.append(f"{len(results.runs)} of {results.planned} runs have finished.")
+        return Outcome(results.as_json(), sheets, lines)

@@ -1,0 +1,118 @@
+"""Draw one figure. Matplotlib is imported only when the drawing starts."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field, field_validator
+
+from ofs.analysis.score_sheets import data_line
+from ofs.analysis.series import INFORMED_NOTE, Measure, group_series
+from ofs.errors import InputError, suggest
+from ofs.experiment.atomic import write_file
+from ofs.experiment.records import Record
+from ofs.experiment.results import open_results
+from ofs.experiment.threads import single_threaded
+from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_output_file
+from ofs.optimizers.dd_ea import DdEaSettings
+from ofs.settings import Settings, validate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OF_RUNS = ("best-so-far", "objective", "box")
+OF_SELECTIONS = ("profiles", "histogram", "scenes")
+OF_RECORDS = {
+    "diverse": "select-diverse",
+    "sizes": "sizes",
+    "neighbourhood": "neighbourhood",
+    "mutation-precision": "mutation-precision",
+    "trade-off": "bias-variance",
+}
+OF_CONFIG = ("spectrum", "step-sizes")
+KINDS = (*OF_RUNS, *OF_SELECTIONS, *OF_RECORDS, *OF_CONFIG)
+
+_MOST_PANELS = 4
+_DIVERSE_PANELS = 3
+
+
+class PlotOptions(Settings):
+    kind: str
+    on: Measure = "objective"
+    first_runs: int | None = Field(None, ge=1)
+    format: Literal["png", "pdf", "svg"] = "png"
+
+    @field_validator("kind")
+    @classmethod
+    def _is_known(cls, kind: str) -> str:
+        if kind not in KINDS:
+            raise ValueError(f"unknown plot '{kind}'{suggest(kind, KINDS)}")
+        return kind
+
+
+class Plot:
+    def __init__(self, context: Context, folders: Sequence[Path], options: PlotOptions, out: Path | None) -> None:
+        self._options, kind = options, options.kind
+        self._out = out or Path(f"{kind}.{options.format}")
+        check_output_file(self._out, (".png", ".pdf", ".svg"))
+        if kind in OF_RECORDS:
+            self._sources = context.sources(folders, [OF_RECORDS[kind]])
+            if len(self._sources) > 1:
+                raise InputError(
+                    f"plot {kind} shows one folder; choose from {', '.join(str(s.folder) for s in self._sources)}"
+                )
+        elif kind in OF_CONFIG:
+            self._sources = context.sources(folders, {*SELECTION_KINDS, *OF_RECORDS.values()}) if folders else []
+        else:
+            self._sources = context.one_problem(folders, SELECTION_KINDS if kind in OF_SELECTIONS else ["optimize"])
+        first = self._sources[0] if self._sources else None
+        if first and kind not in (*OF_SELECTIONS, "spectrum"):
+            self._config, self._data = context.config(first), first.manifest.data.model_dump()
+        else:
+            self._config, self._problem = context.problem(first, simulating=kind == "histogram")
+            self._data = self._problem.data
+        self._footer = data_line(self._data, self._config)
+
+    @single_threaded()
+    def image(self, form: str) -> bytes:
+        from ofs.analysis.plots.canvas import render
+
+        draw = self._drawing()
+        return render(draw, self._footer, form)
+
+    def run(self) -> Outcome:
+        write_file(self._out, self.image(self._out.suffix.lower()[1:]))
+        return Outcome({"out": str(self._out), "data": self._data}, lines=[f"Written: {self._out}"])
+
+    def _drawing(self) -> Callable[["Figure"], None]:
+        from ofs.analysis.plots import experiments, runs, selections
+
+        kind, config = self._options.kind, self._config
+        if kind in OF_RECORDS:
+            return partial(getattr(experiments, kind.replace("-", "_")), record=Record.load(self._sources[0].folder))
+        if kind == "spectrum":
+            return partial(selections.spectrum, problem=self._problem)
+        if kind == "step-sizes":
+            settings = [config.settings, *(source.manifest.config.settings for source in self._sources)]
+            given = next(({"mean_step": one["mean_step"]} for one in settings if "mean_step" in one), {})
+            return partial(experiments.step_sizes, mean=validate(DdEaSettings, given, lambda _: "settings").mean_step)
+        if kind in OF_RUNS:
+            series = group_series(open_results((source.folder for source in self._sources), self._options.first_runs))
+            self._footer += f" {INFORMED_NOTE}" * any(item.informed for item in series)
+            if kind == "box":
+                return partial(runs.box, series=series, on=self._options.on)
+            return partial(runs.convergence, series=series, column=kind.replace("-", "_"))
+        leaders = [leader for source in self._sources for leader in source.leaders(_DIVERSE_PANELS)]
+        leaders.sort(key=lambda leader: leader[1].objective)
+        if kind == "profiles":
+            return partial(selections.profiles, problem=self._problem, selections=leaders[:_MOST_PANELS])
+        if kind == "scenes":
+            return partial(selections.scenes, problem=self._problem, selection=leaders[0])
+        return partial(
+            selections.histogram,
+            problem=self._problem,
+            selection=leaders[0],
+            samples=config.final_samples,
+            seed=config.seed,
+        )

@@ -1,0 +1,214 @@
+"""A study: a file of jobs, all checked before any begins, whose results share one folder."""
+
+import dataclasses
+import logging
+import os.path
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, StrictInt
+
+from ofs.analysis.diverse import DiverseOptions
+from ofs.errors import InputError, excerpt, suggest
+from ofs.experiment.atomic import TEMPORARY_PREFIX, write_json
+from ofs.experiment.backends import Execution
+from ofs.experiment.config import Config
+from ofs.experiment.layers import Layer, file_layer, resolve_path
+from ofs.experiment.manifest import FORMAT_VERSION, Manifest, slug
+from ofs.experiment.optimize import Progress, label_of, run_plans
+from ofs.experiment.problem import Loader
+from ofs.jobs.compare import Compare, CompareOptions
+from ofs.jobs.context import Context, Job, Outcome, Source
+from ofs.jobs.export import Export
+from ofs.jobs.optimize import Optimize
+from ofs.jobs.plot import OF_CONFIG, Plot, PlotOptions
+from ofs.jobs.recorded import EXPERIMENTS, Experiment, SelectDiverse
+from ofs.jobs.report import Report, ReportOptions
+from ofs.jobs.simulate import Selection, Simulate
+from ofs.settings import Settings, validate
+
+log = logging.getLogger(__name__)
+
+MARKER = "study.json"
+
+
+class _SimulateOptions(Settings):
+    selections: tuple[str | tuple[StrictInt | str, ...], ...] = Field(min_length=1)
+
+
+_OPTIONS: dict[str, type[Settings]] = {
+    "simulate": _SimulateOptions,
+    "optimize": Settings,
+    "compare": CompareOptions,
+    "select-diverse": DiverseOptions,
+    "plot": PlotOptions,
+    "report": ReportOptions,
+    "export": Settings,
+    **{kind: options for kind, (options, _) in EXPERIMENTS.items()},
+}
+_READERS = ("compare", "select-diverse", "plot", "report", "export")
+
+
+class _Entry(Settings):
+    """The keys that every job may have, besides its options and any key of a config."""
+
+    job: str
+    name: str | None = Field(None, coerce_numbers_to_str=True)
+    inputs: tuple[str, ...] | None = None
+
+
+class _Top(Settings):
+    out: str | None = None
+    jobs: tuple[dict[str, Any], ...] = Field(min_length=1, max_length=10_000)
+
+
+class Study:
+    def __init__(
+        self,
+        path: Path,
+        overrides: Sequence[Layer] = (),
+        out: Path | None = None,
+        execution: Execution | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._file = file_layer(path)
+        self._overrides, self._execution, self._progress = overrides, execution or Execution(), progress
+        own, shared = _split(self._file, _Top)
+        _refuse_unknown(shared, [*_Top.model_fields])
+        top = validate(_Top, own, self._file.place)
+        default = (
+            resolve_path(path.parent, top.out, self._file.place(("out",))) if top.out else Path("runs", slug(path.stem))
+        )
+        self._out = out or default
+        self._check_folder()
+        self._shared, self._load = shared, Loader()
+        self._planned: dict[Path, Manifest] = {}
+        self._jobs: dict[str, Job] = {}
+        self._kinds: dict[str, str] = {}
+        for index, values in enumerate(top.jobs):
+            lines = {key[2:]: line for key, line in self._file.lines.items() if key[:2] == ("jobs", index)}
+            self._add(dataclasses.replace(self._file, values=values, lines=lines))
+
+    def _check_folder(self) -> None:
+        if self._out.is_file():
+            raise InputError(f"{self._out}: is a file, where a results folder is needed")
+        others = [
+            path.name for path in self._out.glob("*") if not path.name.startswith((TEMPORARY_PREFIX, ".DS_Store"))
+        ]
+        if others and not (self._out / MARKER).exists():
+            raise InputError(f"{self._out}: holds other files, such as '{others[0]}'; choose a new or empty folder")
+
+    def _add(self, layer: Layer) -> None:
+        own, rest = _split(layer, _Entry)
+        if "job" not in own:
+            raise InputError(f"{layer.place(())}: each job needs a key 'job', one of {', '.join(_OPTIONS)}")
+        entry = validate(_Entry, own, layer.place)
+        if entry.job not in _OPTIONS:
+            raise InputError(f"{layer.place(('job',))}: unknown job '{entry.job}'{suggest(entry.job, _OPTIONS)}")
+        if entry.inputs is not None and entry.job not in _READERS:
+            raise InputError(f"{layer.place(('inputs',))}: a job '{entry.job}' takes no inputs")
+        given, keys = _split(rest, _OPTIONS[entry.job])
+        _refuse_unknown(keys, [*_Entry.model_fields, *_OPTIONS[entry.job].model_fields])
+        options: Any = validate(_OPTIONS[entry.job], given, layer.place)
+        context = Context([keys, *self._overrides], [self._shared], self._planned, self._load)
+        config = context.config()
+        default_name = slug(label_of(config)) if entry.job == "optimize" else getattr(options, "kind", entry.job)
+        name = entry.name or default_name
+        with _located(layer.place(())):
+            self._check_name(name)
+            job = self._make(entry, options, context, name)
+        self._jobs[name], self._kinds[name] = job, entry.job
+        if manifest := getattr(job, "manifest", None):
+            self._planned[self._out / name] = manifest
+
+    def _check_name(self, name: str) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", name) or name.lower() == "study":
+            raise InputError(
+                f"the name {excerpt(name)} becomes a file's: use letters, digits, - and _, and not 'study'"
+            )
+        if name.lower() in map(str.lower, self._jobs):
+            raise InputError(f"an earlier job is also called '{name}'; give this one another 'name'")
+
+    def _make(self, entry: _Entry, options: Any, context: Context, name: str) -> Job:
+        stem = self._out / name
+        everything = [] if getattr(options, "kind", None) in OF_CONFIG else list(self._planned)
+        inputs = everything if entry.inputs is None else list(map(self._input, entry.inputs))
+        match entry.job:
+            case "simulate":
+                return Simulate(context, list(map(self._selection, options.selections)))
+            case "optimize":
+                return Optimize(context, stem)
+            case "compare":
+                return Compare(context, inputs, options, [stem.with_suffix(s) for s in (".csv", ".md", ".tex")])
+            case "select-diverse":
+                return SelectDiverse(context, inputs, options, stem)
+            case "plot":
+                return Plot(context, inputs, options, stem.with_suffix(f".{options.format}"))
+            case "report":
+                return Report(context, inputs, options, stem.with_suffix(".html"))
+            case "export":
+                return Export(context, inputs, stem)
+            case _:
+                return Experiment(context, entry.job, options, stem)
+
+    def _input(self, name: str) -> Path:
+        """An earlier job, or a results folder beside the study's file."""
+        if self._out / name in self._planned:
+            return self._out / name
+        if name not in self._jobs and (folder := resolve_path(self._file.folder, name, "inputs")).is_dir():
+            return folder
+        earlier = [folder.name for folder in self._planned]
+        raise InputError(f"inputs: no earlier job with results is called {excerpt(name)}{suggest(name, earlier)}")
+
+    def _selection(self, item: Selection) -> Selection:
+        if not isinstance(item, str) or item in ("baseline", ""):
+            return item
+        if self._out / item in self._planned:
+            return self._out / item
+        return self._file.folder / item if os.path.exists(self._file.folder / item) else item  # noqa: PTH110
+
+    def run(self) -> Outcome:
+        """The searches depend on nothing, so they go first and share the workers."""
+        write_json(self._out / MARKER, {"format_version": FORMAT_VERSION, "jobs": self._kinds})
+        searches = {name: job for name, job in self._jobs.items() if isinstance(job, Optimize)}
+        results = run_plans([job.plan for job in searches.values()], self._execution, self._progress)
+        if self._execution.shard and any(len(one.runs) < one.planned for one in results):
+            waiting = "This shard is done. The last one to finish, or a repeat without --shard, does the other jobs."
+            return Outcome({"out": str(self._out), "complete": False, "jobs": []}, lines=[waiting])
+        found = dict(zip(searches, results, strict=True))
+        done, sheets = [], []
+        for name, job in self._jobs.items():
+            kind = self._kinds[name]
+            if name not in searches:
+                log.info("Job %s", name)
+            outcome = searches[name].outcome(found[name]) if name in searches else job.run()
+            if kind in ("simulate", "compare"):
+                write_json(self._out / f"{name}.json", outcome.json)
+            done.append({"name": name, "job": kind, "result": outcome.json})
+            sheets += outcome.sheets if name not in searches else []
+        lines = [*dict.fromkeys(Source(f, m).data_line for f, m in self._planned.items()), f"Results: {self._out}"]
+        return Outcome({"out": str(self._out), "complete": True, "jobs": done}, sheets, lines)
+
+
+def _split(layer: Layer, model: type[Settings]) -> tuple[dict[str, Any], Layer]:
+    """The values that belong to a model, and a layer of the rest."""
+    own = {key: value for key, value in layer.values.items() if key in model.model_fields}
+    return own, dataclasses.replace(layer, values={k: v for k, v in layer.values.items() if k not in own})
+
+
+def _refuse_unknown(layer: Layer, own_keys: list[str]) -> None:
+    for key in layer.values:
+        if key not in Config.model_fields:
+            hint = suggest(key, [*own_keys, *Config.model_fields])
+            raise InputError(f"{layer.place((key,))}: unknown key '{key}'{hint}")
+
+
+@contextmanager
+def _located(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
