@@ -1,13 +1,15 @@
 """DDA-EA (Algorithm 3): find a selection at a given LAP distance from another.
 
-Of the offspring that improve on their parent, the closest to the target is kept, as in any (1+λ) EA.
+Of the offspring that improve on their parent, the closest to the target is kept, as in any (1+λ) EA. Very short
+distances leave few filters within reach, and no single change may help; so, unlike the paper's, a search that
+is stuck well off target starts over within the same budget.
 """
 
 import numpy as np
 from pydantic import Field
 
 from ofs.arrays import Ints
-from ofs.optimizers.dda_kernel import harmonic, mutate_sorted
+from ofs.optimizers.dda_kernel import GOOD_ENOUGH, harmonic, mutate_sorted
 from ofs.optimizers.metrics import Metric
 from ofs.settings import Settings
 
@@ -16,6 +18,7 @@ class DdaSettings(Settings):
     budget: int = Field(1000, ge=1, le=10**6, description="b, the LAP evaluations of one mutation.")
     offspring: int = Field(5, ge=1, le=1000, description="λ of DDA-EA.")
     retries: int = Field(10, ge=1, le=1000, description="R, the tries to find a position that can move.")
+    patience: int = Field(20, ge=1, le=10**6, description="Idle generations before a restart; 200 is the paper's none.")
 
 
 class DistanceMutation:
@@ -35,7 +38,7 @@ class DistanceMutation:
         if not self.metric.is_scalar:
             return self.plain(origin, distance)
         order = np.argsort(self._rank[origin], kind="stable")
-        effort = (self._generations, self._settings.offspring, self._settings.retries)
+        effort = (self._generations, self._settings.offspring, self._settings.retries, self._settings.patience)
         ranks = mutate_sorted(self._sorted, self._harmonic_sums, self._rank[origin[order]], distance, effort, self._rng)
         mutant = np.empty_like(origin)
         mutant[order] = self._by_rank[ranks]
@@ -45,7 +48,8 @@ class DistanceMutation:
         """The algorithm as printed, for any metric. On a sorted origin the kernel makes the same draws."""
         nearest_first = [np.argsort(self.metric.distances(anchor), kind="stable") for anchor in origin]
         places = [np.argsort(neighbours) for neighbours in nearest_first]
-        parent, reached = origin, 0.0
+        parent, reached, idle = origin, 0.0, 0
+        answer, least_miss = origin, distance
         for _ in range(self._generations):
             best, best_reached = parent, reached
             for _ in range(self._settings.offspring):
@@ -61,7 +65,11 @@ class DistanceMutation:
                 child, child_reached = self.metric.match(origin, child)
                 if abs(child_reached - distance) < abs(best_reached - distance):
                     best, best_reached = child, child_reached
-            parent, reached = best, best_reached
-            if reached == distance:
+            parent, reached, idle = best, best_reached, idle + 1 if best_reached == reached else 0
+            if idle == self._settings.patience and least_miss > GOOD_ENOUGH * distance:
+                parent, reached, idle = origin, 0.0, 0
+            if abs(reached - distance) < least_miss:
+                answer, least_miss = parent, abs(reached - distance)
+            if least_miss == 0:
                 break
-        return parent
+        return answer

@@ -9,6 +9,9 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.jit import jit
 
+GOOD_ENOUGH = 0.01
+"""A search that has missed by less than this share is not restarted."""
+
 
 @jit
 def harmonic(sums: Floats, count: int, u: float) -> int:
@@ -25,13 +28,19 @@ def harmonic(sums: Floats, count: int, u: float) -> int:
 
 @jit
 def mutate_sorted(
-    phi: Floats, sums: Floats, origin: Ints, distance: float, effort: tuple[int, int, int], rng: np.random.Generator
+    phi: Floats,
+    sums: Floats,
+    origin: Ints,
+    distance: float,
+    effort: tuple[int, int, int, int],
+    rng: np.random.Generator,
 ) -> Ints:
-    generations, offspring, retries = effort
+    generations, offspring, retries, patience = effort
     size = len(origin)
     parent, best, child = origin.copy(), origin.copy(), origin.copy()
     places = np.full(size, -1)
-    reached = 0.0
+    reached, idle = 0.0, 0
+    answer, least_miss = origin.copy(), distance
     for _ in range(generations):
         best_reached = reached
         for _ in range(offspring):
@@ -46,14 +55,21 @@ def mutate_sorted(
                     if abs(child_reached - distance) < abs(best_reached - distance):
                         best, child, best_reached = child, best, child_reached
                     break
+        idle = idle + 1 if best_reached == reached else 0
+        if idle == patience and least_miss > GOOD_ENOUGH * distance:
+            for k in range(size):
+                best[k] = origin[k]
+            best_reached, idle = 0.0, 0
         if best_reached != reached:
             for k in range(size):
                 if parent[k] != best[k]:
                     parent[k], places[k] = best[k], -1
             reached = best_reached
-        if reached == distance:
+        if abs(reached - distance) < least_miss:
+            answer, least_miss = parent.copy(), abs(reached - distance)
+        if least_miss == 0:
             break
-    return parent
+    return answer
 
 
 @jit
