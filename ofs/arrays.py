@@ -1,11 +1,12 @@
 """Array types, and a fingerprint that tells whether two sets of arrays hold the same numbers."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 
 

@@ -51,6 +51,8 @@ def validate(model: type[Model], values: Mapping[str, Any], locate: Locate, pref
             cause = f"{name} should be a mapping of keys to values, not {excerpt(error['input'])}"
         case "tuple_type":
             cause = f"{name} should be a list such as [a, b], not {excerpt(error['input'])}"
+        case "less_than_equal" if error["ctx"]["le"] >= 1000:
+            cause = f"{name}: is over the limit of {error['ctx']['le']:,} (got {excerpt(error['input'])})"
         case _:
             demand = error["msg"].removeprefix("Input ").replace("Tuple", "the list").partition(", unable")[0]
             cause = f"{name}: {demand} (got {excerpt(error['input'])})"

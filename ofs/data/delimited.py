@@ -9,17 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.data.numbers import fits, is_number, parse_number
+from ofs.data.numbers import fits, is_gap, is_number, parse_number
 from ofs.data.table import Table
 from ofs.data.text import read_text
-from ofs.errors import InputError
+from ofs.data.wavelengths import names_wavelength
+from ofs.errors import InputError, excerpt
 
 log = logging.getLogger(__name__)
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _BLANK = re.compile(r'[\s,;|"]*')
-_NOT_A_VALUE = re.compile(r"[-+]?(nan|inf(inity)?|n/?a|null|none|#.*|)", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(].*[\])]|[nuµμ]?m|%|-|")
 
 Line = tuple[int, str]
 
@@ -57,7 +58,7 @@ def read_delimited(path: Path, encoding: str | None = None) -> Table:
     if not content:
         raise InputError(f"{path}, line 1: the file holds no table")
     dialect = _detect(path, content)
-    _refuse_names_like_comments(dialect, every, content)
+    _refuse_rows_like_comments(dialect, every, content)
     header_line, header, rows = _find_header(dialect, every, content)
     if not rows:
         raise InputError(f"{path}, line {header_line}: no rows follow the header; is the file cut off?")
@@ -91,36 +92,36 @@ def _detect(path: Path, content: list[Line]) -> _Dialect:
 
     def score(dialect: _Dialect) -> float:
         rows = [dialect.split((number, text[:2000])) for number, text in _sample(content)]
-        return sum(np.mean([is_number(cell) for cell in row[1:] if cell.strip()] or [0]) for row in rows)
+        verdicts = ([is_number(cell) for cell in row[1:] if cell.strip()] for row in rows)
+        return sum(sum(row) / len(row) for row in verdicts if row)
 
     dialects = [_Dialect(path, separator) for separator in _SEPARATORS]
     best = max(dialects, key=score)
     if score(best) == 0:
-        raise InputError(f"{path}, line {content[0][0]}: no columns of numbers found; is the file a table?")
+        raise InputError(f"{path}, line {content[0][0]}: no rows of numbers found; is it cut off, or not a table?")
     # '1,5; 2,5' and '1, 2' also split into numbers at their spaces, with a stray separator on each.
-    return next(d for d in dialects if (d.separator != " " and score(d) >= 0.9 * score(best)) or d is best)
+    return next((d for d in dialects if d.separator != " " and score(d) >= 0.9 * score(best)), best)
 
 
-def _refuse_names_like_comments(dialect: _Dialect, every: list[Line], content: list[Line]) -> None:
-    """A row such as '#12,0.4,0.5' may be a filter called '#12' or one that was commented out."""
-    if len(every) == len(content):
-        return
+def _refuse_rows_like_comments(dialect: _Dialect, every: list[Line], content: list[Line]) -> None:
+    """A row that starts with '#12' or '#DIV/0!' may be data, and must not vanish as a comment."""
     kept = {number for number, _ in content}
+    wavelength_first = is_number(dialect.split(content[-1])[0])
     for line in every:
         if line[0] not in kept and line[0] > content[0][0]:
             name, *cells = dialect.filled(line)
-            if re.fullmatch(r"#\w+", name) and len(cells) > 1 and all(map(is_number, cells)):
+            switched_off = wavelength_first and is_number(name[1:])
+            if re.fullmatch(r"#\S+", name) and not switched_off and cells and all(map(is_number, cells)):
                 raise InputError(
-                    f"{dialect.path}, line {line[0]}: '{name}' may be a name or a comment; "
-                    "drop the '#' to keep the row, or put a space after it to leave the row out"
+                    f"{dialect.path}, line {line[0]}: {excerpt(name)} may be a value or start a comment; "
+                    "correct it to keep the row, or put a space after the '#' to leave the row out"
                 )
 
 
 def _is_data(cells: list[str]) -> bool:
     """Whether a row is made of values, allowing for a name in front and for a few bad cells."""
     rest = cells[1:400]
-    numbers = sum(map(is_number, rest))
-    gaps = sum(bool(_NOT_A_VALUE.fullmatch(cell)) for cell in rest)
+    numbers, gaps = sum(map(is_number, rest)), sum(map(is_gap, rest))
     return bool(cells) and (is_number(cells[0]) or (numbers > 0 and 2 * (numbers + gaps) > len(rest)))
 
 
@@ -128,29 +129,32 @@ def _find_header(dialect: _Dialect, every: list[Line], content: list[Line]) -> t
     """The header's line and cells, and the rows under it. Text above the header is a title."""
     widths = sorted(len(cells) for line in _sample(content) if _is_data(cells := dialect.filled(line)))
     width = widths[len(widths) // 2] if widths else 2
-    start = next((i for i, line in enumerate(content) if _is_data(c := dialect.filled(line)) and 2 * len(c) > width), 0)
+    is_row = (_is_data(dialect.filled(line)) and 2 * len(dialect.split(line)) > width for line in content)
+    start = next((index for index, found in enumerate(is_row) if found), 0)
     first = dialect.filled(content[start])
-    if not is_number(first[0]) and _holds_wavelengths_or_ids(dialect, content, start):
+    above = dialect.filled(content[start - 1]) if start else []
+    if start > 1 and all(_UNIT.fullmatch(cell) for cell in above):
+        return content[start - 2][0], _with_units(dialect.filled(content[start - 2]), above), content[start:]
+    # A word and then numbers: wavelengths or numbered filters, unless a header of its own stands above.
+    is_word = not is_number(first[0]) and not (first[0] and is_gap(first[0]))
+    if names_wavelength(first[0]) or (is_word and len(above) < max(2, len(first) - 1)):
         return content[start][0], first, content[start + 1 :]
-    if start > 0:
-        return content[start - 1][0], dialect.filled(content[start - 1]), content[start:]
+    if above:
+        return content[start - 1][0], above, content[start:]
     # NumPy's savetxt writes the header as a comment.
-    for number, text in reversed([line for line in every if line[0] < content[0][0]][-1:]):
-        cells = dialect.filled((number, text.lstrip("# \t")))
-        if len(cells) == len(first):
+    for number, text in [line for line in every if line[0] < content[0][0]][-1:]:
+        if len(cells := dialect.filled((number, text.lstrip("# \t")))) == len(first):
             return number, cells, content
     return content[0][0], [""] * len(first), content
 
 
-def _holds_wavelengths_or_ids(dialect: _Dialect, content: list[Line], start: int) -> bool:
-    """A word and then numbers make a header, unless they are the first of many such rows under a real one."""
-    if start == 0 or start + 1 == len(content):
-        return start == 0
-    above, here, below = (dialect.filled(line) for line in content[start - 1 : start + 2])
-    if is_number(below[0]) or 2 * len(above) <= len(here):
-        return True
-    numbers = np.array([parse_number(cell, "," if "," in cell else ".") for cell in here[1:]])
-    return bool((np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all()) and len(above) != len(here)
+def _with_units(header: list[str], units: list[str]) -> list[str]:
+    """Keeps what matters of a row of units: that of the wavelength, and percent signs."""
+    bare = [unit.strip("[]() ") for unit in units] + [""] * len(header)
+    return [
+        f"{title} ({unit})" if unit == "%" or (unit and names_wavelength(title)) else title
+        for title, unit in zip(header, bare, strict=False)
+    ]
 
 
 def _decimal_mark(dialect: _Dialect, rows: list[Line]) -> str:

@@ -73,7 +73,7 @@ def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atm
             f"{known[0]:g} to {known[-1]:g} nm; {remedy}an atmosphere that covers the window"
         )
     steps = np.diff(known)
-    holes = (steps > max(10 * np.median(steps), 1.0)) & (known[1:] > start) & (known[:-1] < stop)
+    holes = (steps > max(10 * float(np.median(steps)), 1.0)) & (known[1:] > start) & (known[:-1] < stop)
     if holes.any():
         index = int(holes.argmax())
         raise InputError(f"{atmosphere.source} does not cover {known[index]:g} to {known[index + 1]:g} nm")
@@ -90,7 +90,9 @@ def _default_step(own: Floats, atmosphere: Atmosphere, keep_detail: bool) -> flo
     mean_step = float(own[-1] - own[0]) / (len(own) - 1)
     known = atmosphere.wavelength_nm
     beside = known[(known >= own[0] - _SLACK_NM) & (known <= own[-1] + _SLACK_NM)]
-    if len(beside) == len(own) and _is_even(own, mean_step) and np.allclose(beside, own, 0, _SLACK_NM):
+    # Two tables made for one grid keep it; a line-resolving atmosphere that merely has the same step does not count.
+    shared = len(beside) == len(own) and (mean_step >= PAPER_STEP_NM or len(known) == len(own))
+    if shared and _is_even(own, mean_step) and np.allclose(beside, own, 0, _SLACK_NM):
         return mean_step
     if not keep_detail:
         return PAPER_STEP_NM

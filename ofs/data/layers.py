@@ -68,7 +68,7 @@ def stack_layers(
     source: str, wavelength_nm: Floats, irradiance: Floats, profile: Profile, cross_sections: Mapping[str, Floats]
 ) -> Atmosphere:
     """Sum cross-sections (wavelengths by layers, cm² per molecule) over the layers of a profile."""
-    depths = {gas: section @ profile.column_per_cm2[gas] for gas, section in cross_sections.items()}
+    depths: dict[str, Floats] = {gas: section @ profile.column_per_cm2[gas] for gas, section in cross_sections.items()}
     absorption = cross_sections["ch4"].mean(axis=1)
     column = profile.column_per_cm2["ch4"].sum()
     note = f"{len(profile.pressure_hpa)} layers; CH4 scaled to {REFERENCE_CH4_PPB:g} ppb, {column:.4e} cm⁻²"

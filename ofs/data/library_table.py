@@ -11,6 +11,7 @@ from pydantic import Field
 
 from ofs.arrays import Floats
 from ofs.data.library import Library
+from ofs.data.numbers import is_gap
 from ofs.data.table import Table, first_repeat, plain_title
 from ofs.data.table_file import read_npz, read_table, table_of_columns
 from ofs.data.wavelengths import names_wavelength, read_axis, unit_by_size, unit_in
@@ -93,7 +94,7 @@ def _lay_out(table: Table, direction: str | None) -> _Layout:
     columns = range(first, len(table.header))
     axis = next((column for column in columns if names_wavelength(table.header[column])), first)
     if (direction or _direction(table, first, axis)) == "down":
-        filters = [column for column in columns if column != axis]
+        filters = [column for column in columns if column != axis and not table.is_text(column)]
         return _Layout(
             axis_title=table.header[axis],
             wavelengths=table.numbers([axis])[:, 0],
@@ -102,9 +103,10 @@ def _lay_out(table: Table, direction: str | None) -> _Layout:
             wavelength_place=table.place,
             name_place=lambda index: f"{table.place(-1)}, column {filters[index] + 1}",
             cell_place=lambda index, q: table.cell(q, filters[index]),
-            note="one filter per column" + "; dropped the row numbers in column 1" * first,
+            note="one filter per column" + _dropped(table, [axis, *filters]),
         )
-    filters = list(columns[1:])
+    # A title in words, such as 'shape' or 'lattice_nm', heads a column that describes the filters.
+    filters = [c for c in columns[1:] if is_gap(table.header[c]) or any(map(str.isdigit, table.header[c]))]
     for column in filters:
         if np.isnan(table.header_numbers[column]):
             title = excerpt(table.header[column])
@@ -117,8 +119,15 @@ def _lay_out(table: Table, direction: str | None) -> _Layout:
         wavelength_place=lambda q: f"{table.place(-1)}, column {filters[q] + 1}",
         name_place=table.place,
         cell_place=lambda index, q: table.cell(index, filters[q]),
-        note="one filter per row" + "; dropped the row numbers in column 1" * first,
+        note="one filter per row" + _dropped(table, [first, *filters]),
     )
+
+
+def _dropped(table: Table, used: list[int]) -> str:
+    unused = sorted(set(range(len(table.header))) - set(used))
+    if titles := ", ".join(excerpt(table.header[column]) for column in unused if table.header[column]):
+        log.warning("%s: columns that hold no transmissions are left out: %s", table.path, titles)
+    return f"; dropped {titles or 'the row numbers'}, which are not transmissions" if unused else ""
 
 
 def _has_title(table: Table, column: int) -> bool:

@@ -31,3 +31,8 @@ def fits(cell: str, mark: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return fits(cell, ".") or fits(cell, ",")
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell is one of the ways to write that a value is missing."""
+    return bool(re.fullmatch(r"[-+]?(nan|inf(inity)?|n/?a|null|none|#.*|)", cell, re.IGNORECASE))

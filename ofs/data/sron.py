@@ -8,6 +8,7 @@ import numpy as np
 from ofs.arrays import Floats
 from ofs.data.library import Geometry, Library
 from ofs.data.numbers import fits, parse_number
+from ofs.data.table import first_repeat
 from ofs.data.text import content_lines, read_text
 from ofs.data.wavelengths import read_axis
 from ofs.errors import InputError, excerpt
@@ -83,6 +84,8 @@ def _read_shape(path: Path, shape: str) -> tuple[Floats, list[Geometry], Floats]
             raise InputError(f"{path}, line {number}: expected '(lattice|width)', not {excerpt(label)}")
         geometry.append(Geometry(shape, float(size[1]), float(size[2])))
         numbers.append(rest)
+    if repeat := first_repeat(geometry):
+        raise InputError(f"{path}, line {rows[repeat[1]][0]}: {geometry[repeat[1]].name} is repeated")
     try:
         values = np.loadtxt(numbers, delimiter=",", ndmin=2, comments=None)
         if np.isfinite(values).all():

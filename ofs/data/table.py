@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats
+from ofs.data.numbers import is_gap, is_number
 from ofs.errors import InputError, excerpt
 
 
@@ -49,8 +50,15 @@ class Table:
             row, index = map(int, np.unravel_index(finite.argmin(), finite.shape))
             text = self.unread.get((row, columns[index]), "")
             cause = f"{excerpt(text)} is not a finite number" if text else "the value is missing or not finite"
+            if is_number(text):
+                cause = f"{excerpt(text)} does not have the decimal mark of the rest of the file"
             raise InputError(f"{self.cell(row, columns[index])}: {cause}")
         return block
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column holds remarks: some words, and no number."""
+        cells = (self.unread.get((row, column), "") for row in range(len(self.values)))
+        return bool(np.isnan(self.values[:, column]).all()) and any(not is_gap(c) and not is_number(c) for c in cells)
 
 
 def plain_title(title: str) -> str:

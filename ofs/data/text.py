@@ -65,6 +65,8 @@ def _decode(raw: bytes, path: Path, declared: str | None) -> str:
         raise InputError(f"{path}: unknown encoding '{encoding}'") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
+    if encoding is None and not raw.decode(errors="ignore").isascii():
+        encoding = "UTF-8"  # parts of it are UTF-8, which a code page would garble
     if encoding is None:
         try:
             text = raw.decode("cp1252")

@@ -57,7 +57,7 @@ def _check_events(text: str, origin: str) -> None:
     depth = 0
     for event in yaml.parse(text, yaml.BaseLoader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        place = f"{origin}, line {event.start_mark.line + 1}"
+        place = f"{origin}, line {event.start_mark.line + 1 if event.start_mark else 1}"
         if depth > limits.YAML_DEPTH:
             raise InputError(f"{place}: nested deeper than the limit of {limits.YAML_DEPTH} levels")
         if getattr(event, "tag", None):

@@ -57,7 +57,7 @@ def connect(address: str) -> Any:
     except ImportError:
         raise InputError("--scheduler needs Dask: install the extra with pip install '.[dask]'") from None
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError, AssertionError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
     if not client.nthreads():

@@ -65,7 +65,7 @@ def set_layer(assignment: str) -> Layer:
     origin = f"--set {key[:60]}"
     if not equals or not all(parts) or len(parts) > 20:
         raise InputError(f"--set {excerpt(assignment)}: expected key=value, such as scene.albedo=0.3")
-    value = text if key == "label" else parse_yaml(text, origin).value
+    value: Any = text if key == "label" else parse_yaml(text, origin).value
     for part in reversed(parts):
         value = {part: value}
     return Layer(value, origin)

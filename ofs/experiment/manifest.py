@@ -72,8 +72,8 @@ class Manifest(Settings):
             if mine.fingerprint != theirs.fingerprint:
                 described = (f"{item.source} (fingerprint {item.fingerprint})" for item in (mine, theirs))
                 found.append(f"the {kind} is {', not '.join(described)}")
-        configs = [manifest.config.model_dump(mode="json", include=keys) for manifest in (self, other)]
-        return found + list(_changes(*configs))
+        old, new = (manifest.config.model_dump(mode="json", include=keys) for manifest in (self, other))
+        return found + list(_changes(old, new))
 
     def problem_differences(self, other: "Manifest") -> list[str]:
         """constraints.distinct is a setting of one algorithm, not part of the problem."""

@@ -49,7 +49,7 @@ class Trace:
 
     def encode(self, label: str, run: int, answer: Answer | None = None) -> bytes:
         count, size = len(self), len(self.selections[0])
-        columns = {
+        columns: dict[str, Any] = {
             name: np.array([getattr(estimate, name) for estimate in self.estimates], dtype=kind)
             for name, kind in _ESTIMATE_TYPES.items()
         }

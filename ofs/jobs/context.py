@@ -122,7 +122,8 @@ class Context:
         for other in others:
             if differences := other.manifest.problem_differences(first.manifest):
                 raise InputError(
-                    f"{other.folder} and {first.folder} hold different problems: in the former, {'; '.join(differences[:6])}"
+                    f"{other.folder} and {first.folder} hold different problems: in the former, "
+                    + "; ".join(differences[:6])
                 )
         return sources
 

@@ -1,5 +1,6 @@
 """Score selections, and test whether they differ."""
 
+import difflib
 import itertools
 import logging
 import os.path
@@ -44,7 +45,7 @@ class Simulate:
     def _folder(context: Context, item: Selection) -> Path | None:
         if not isinstance(item, str | Path) or item in ("baseline", ""):
             return None
-        return Path(item) if Path(item) in context.planned or os.path.isdir(item) else None  # noqa: PTH112 (a long list of ids is too long a name for Path)
+        return Path(item) if Path(item) in context.planned or os.path.isdir(item) else None
 
     @staticmethod
     def _name(item: Selection) -> str:
@@ -61,6 +62,8 @@ class Simulate:
             filters = [library.find(str(item), place)]
         elif isinstance(item, Path) or os.path.isfile(item) or re.fullmatch(r"[^,]*(/[^,]*|\.(txt|csv))", item):
             filters = read_filters(Path(item), library)
+        elif difflib.get_close_matches(item.lower(), ["baseline"], cutoff=0.8):
+            raise InputError(f"{place}: no such file, folder or filter; did you mean 'baseline'?")
         else:
             filters = parse_filters(item, library, place)
         if not filters:

@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import Field, StrictInt
 
 from ofs.analysis.diverse import DiverseOptions
+from ofs.analysis.sheet import Sheet
 from ofs.errors import InputError, excerpt, suggest
 from ofs.experiment.atomic import TEMPORARY_PREFIX, write_json
 from ofs.experiment.backends import Execution
@@ -168,7 +169,7 @@ class Study:
             return item
         if self._out / item in self._planned:
             return self._out / item
-        return self._file.folder / item if os.path.exists(self._file.folder / item) else item  # noqa: PTH110
+        return self._file.folder / item if os.path.exists(self._file.folder / item) else item
 
     def run(self) -> Outcome:
         """The searches depend on nothing, so they go first and share the workers."""
@@ -179,7 +180,8 @@ class Study:
             waiting = "This shard is done. The last one to finish, or a repeat without --shard, does the other jobs."
             return Outcome({"out": str(self._out), "complete": False, "jobs": []}, lines=[waiting])
         found = dict(zip(searches, results, strict=True))
-        done, sheets = [], []
+        done = []
+        sheets: list[Sheet] = []
         for name, job in self._jobs.items():
             kind = self._kinds[name]
             if name not in searches:

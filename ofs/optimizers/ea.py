@@ -20,7 +20,7 @@ class PlusSelection:
         self._population = settings
         self._crossover = crossover
         self._parents = np.empty((0, search.size), dtype=np.int64)
-        self._values = np.empty(0)
+        self._values: Floats = np.empty(0)
 
     def ask(self) -> Ints:
         if len(self._parents) == 0:

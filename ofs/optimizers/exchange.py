@@ -74,13 +74,15 @@ class _Descent:
         self._counts = pixel_counts(space.size, design.models[0].instrument.pixels)
         self._barred = np.ones(len(design.models[0].signal), dtype=bool)
         self._barred[space.pool] = False
+        # Where pixel counts are uneven, it matters which positions the required filters start in.
+        order = design.rng.permutation(space.size) if len(space.required) else np.arange(space.size)
         for _ in range(_START_TRIES):
             picks = design.rng.choice(len(space.pool), space.free, replace=not space.distinct)
-            self._selection = space.complete(picks[None])[0]
+            self._selection = space.complete(picks[None])[0, order]
             self._value = design.objective(self._selection)
             if self._value < math.inf:
                 break
-        self._is_free = np.arange(space.size) >= len(space.required)
+        self._is_free = order >= len(space.required)
         self._scenes: list[Replacements] = []
 
     def run(self) -> tuple[tuple[int, ...], float]:
@@ -100,8 +102,7 @@ class _Descent:
             for filter_id in np.unique(self._selection[free]):
                 if len(copies := free[self._selection[free] == filter_id]) > 1:
                     yield self._replace(copies)
-        for position in np.flatnonzero(self._counts > self._counts[-1]):
-            yield self._give_up_spare_pixel(position)
+        yield from map(self._give_up_spare_pixel, np.flatnonzero(self._counts > self._counts[-1]).tolist())
 
     def _replace(self, positions: Ints) -> bool:
         scores = self._scores(self._selection[positions[0]], self._counts[positions].sum())

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
+from numpy.random import mtrand
 from pydantic import Field
 
 from ofs.arrays import Floats, Ints
@@ -56,9 +57,9 @@ class Nevergrad:
         """Parts of Nevergrad draw from NumPy's global generator, so lend it this run's own bits."""
         with _GLOBAL_GENERATOR, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            outer = np.random.get_bit_generator()
-            np.random.set_bit_generator(self._own_bits)
+            outer = mtrand.get_bit_generator()
+            mtrand.set_bit_generator(self._own_bits)
             try:
                 yield
             finally:
-                np.random.set_bit_generator(outer)
+                mtrand.set_bit_generator(outer)

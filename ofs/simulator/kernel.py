@@ -11,6 +11,7 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.jit import inlined, jit
 
+Interval = tuple[float, float]
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]
 """The entries 00, 01, 02, 11, 12, 22."""
@@ -20,8 +21,9 @@ _UNROLL = 4
 _MAX_ROUNDS = 300
 # Rows of `sums`: inner products of g, e = observed − g and Jᵢ = ∂g/∂sᵢ.
 _GG, _GE, _EE, _GJ, _EJ, _JJ = 0, 1, 2, 3, 6, 9
-# Columns of `memory`: the best point so far with its cost, gradient and Hessian, and the last step from it.
-_BEST, _GRADIENT, _HESSIAN, _COST, _DAMPING, _STRIDE = 0, 3, 6, 12, 13, 14
+_SUMS = 15
+# Columns of `memory`: a draw's best point so far, after its sums and with its cost, and the last step from it.
+_BEST, _COST, _SLOPE, _DAMPING, _STRIDE = 15, 18, 19, 20, 21
 
 
 @jit
@@ -32,7 +34,7 @@ def fit_draws(
     sigma: Floats,
     noise: Floats,
     s: Floats,
-    albedo_bounds: tuple[float, float],
+    albedo_bounds: Interval,
     precision: Floats,
 ) -> None:
     """Move each draw's s to where |signal + sigma · noise − albedo · g(s)|² is least, within the box.
@@ -46,8 +48,8 @@ def fit_draws(
     basis = np.empty((len(degrees), 4 * _BLOCK))
     model = np.zeros((padded, 4 * _BLOCK))
     observed = np.zeros((padded, _BLOCK))
-    sums = np.empty((15, _BLOCK))
-    memory = np.empty((draws, 15))
+    sums = np.empty((_SUMS, _BLOCK))
+    memory = np.empty((draws, _STRIDE + 1))
     active = np.arange(draws)
     for axis in range(3):
         for lane in range(_BLOCK):
@@ -71,8 +73,7 @@ def fit_draws(
             _accumulate(model, observed, sums)
             for lane in range(lanes):
                 draw = active[first + lane]
-                cost, gradient, hessian = _project_albedo(sums, lane, albedo_bounds)
-                if not _advance(memory, s, draw, round_ == 0, cost, gradient, hessian, precision):
+                if not _advance(memory[draw], s[:, draw], sums[:, lane], round_ == 0, albedo_bounds, precision):
                     active[kept] = draw
                     kept += 1
         remaining = kept
@@ -83,44 +84,72 @@ def fit_draws(
 
 
 @inlined
-def _advance(
-    memory: Floats, s: Floats, draw: int, first: bool, cost: float, g: Vector, h: Symmetric, precision: Floats
-) -> bool:
+def _advance(m: Floats, s: Floats, sums: Floats, first: bool, albedo_bounds: Interval, precision: Floats) -> bool:
     """Judge the point just evaluated, and put the next one in its place. True once the draw has converged.
 
     Steps are undamped until one gains too little; from then on this is Levenberg–Marquardt.
     """
-    m = memory[draw]
+    change = _best_albedo(sums, albedo_bounds) - 1
+    cost = sums[_EE] - change * (2 * sums[_GE] - change * sums[_GG])
     accepted, damping = True, 0.0
     if not first:
-        d0, d1, d2 = s[0, draw] - m[_BEST], s[1, draw] - m[_BEST + 1], s[2, draw] - m[_BEST + 2]
-        slope = m[_GRADIENT] * d0 + m[_GRADIENT + 1] * d1 + m[_GRADIENT + 2] * d2
-        gained = (m[_COST] - cost) / slope
+        gained = (m[_COST] - cost) / m[_SLOPE]
         accepted, damping = gained > 0.25, m[_DAMPING]
         if not accepted:
             # Add the curvature that the model missed along this step, but not so much that it shrinks tenfold.
-            damping = 2 * damping + min(9.0, 1 - gained) * abs(slope) / (d0 * d0 + d1 * d1 + d2 * d2)
+            length = (s[0] - m[_BEST]) ** 2 + (s[1] - m[_BEST + 1]) ** 2 + (s[2] - m[_BEST + 2]) ** 2
+            damping = 2 * damping + min(9.0, 1 - gained) * abs(m[_SLOPE]) / length
         elif gained > 0.75:
             damping /= 3
     if accepted:
-        m[_COST] = cost
-        for axis in range(3):
-            m[_BEST + axis], m[_GRADIENT + axis] = s[axis, draw], g[axis]
-        for entry in range(6):
-            m[_HESSIAN + entry] = h[entry]
-    best = (m[_BEST], m[_BEST + 1], m[_BEST + 2])
-    h00, h01, h02 = m[_HESSIAN], m[_HESSIAN + 1], m[_HESSIAN + 2]
-    h11, h12, h22 = m[_HESSIAN + 3], m[_HESSIAN + 4], m[_HESSIAN + 5]
-    damped = (h00 + damping, h01, h02, h11 + damping, h12, h22 + damping)
-    step = _box_step(damped, (m[_GRADIENT], m[_GRADIENT + 1], m[_GRADIENT + 2]), best)
+        for row in range(_SUMS):
+            m[row] = sums[row]
+        m[_BEST], m[_BEST + 1], m[_BEST + 2], m[_COST] = s[0], s[1], s[2], cost
+    step, m[_SLOPE] = _gauss_newton(m, damping, albedo_bounds)
     stride = 0.0
     for axis in range(3):
-        s[axis, draw] = min(1.0, max(-1.0, best[axis] + step[axis]))
+        s[axis] = min(1.0, max(-1.0, m[_BEST + axis] + step[axis]))
         stride = max(stride, abs(step[axis]) * precision[axis])
     # Steps that shrink by a steady ratio add up to stride / (1 − ratio). Damping hides the ratio.
     ratio = 0.99 if first or damping > 0 else min(0.99, stride / m[_STRIDE])
     m[_DAMPING], m[_STRIDE] = damping, stride
     return stride <= 1 - ratio
+
+
+@inlined
+def _best_albedo(sums: Floats, bounds: Interval) -> float:
+    return min(bounds[1], max(bounds[0], 1 + sums[_GE] / sums[_GG]))
+
+
+@inlined
+def _gauss_newton(m: Floats, damping: float, bounds: Interval) -> tuple[Vector, float]:
+    """The step in s from the best point, and half the fall in cost that the gradient promises for it.
+
+    The albedo follows s freely, unless that would take it past a bound: then the step is made with it held there.
+    """
+    albedo = _best_albedo(m, bounds)
+    change, square = albedo - 1, albedo * albedo
+    # Inner products of g, the residual r = observed − albedo · g, and the derivatives albedo · Jᵢ.
+    g0, g1, g2 = albedo * m[_GJ], albedo * m[_GJ + 1], albedo * m[_GJ + 2]
+    r0, r1, r2 = albedo * m[_EJ] - change * g0, albedo * m[_EJ + 1] - change * g1, albedo * m[_EJ + 2] - change * g2
+    rg = m[_GE] - change * m[_GG]
+    freedom = 1 / m[_GG] if bounds[0] < bounds[1] else 0.0
+    shift = rg * freedom
+    while True:
+        hessian = (
+            square * m[_JJ] - g0 * g0 * freedom + damping,
+            square * m[_JJ + 1] - g0 * g1 * freedom,
+            square * m[_JJ + 2] - g0 * g2 * freedom,
+            square * m[_JJ + 3] - g1 * g1 * freedom + damping,
+            square * m[_JJ + 4] - g1 * g2 * freedom,
+            square * m[_JJ + 5] - g2 * g2 * freedom + damping,
+        )
+        gradient = (r0 - shift * g0, r1 - shift * g1, r2 - shift * g2)
+        d = _box_step(hessian, gradient, (m[_BEST], m[_BEST + 1], m[_BEST + 2]))
+        shift -= (g0 * d[0] + g1 * d[1] + g2 * d[2]) * freedom
+        if freedom == 0 or bounds[0] <= albedo + shift <= bounds[1]:
+            return d, rg * shift + r0 * d[0] + r1 * d[1] + r2 * d[2]
+        freedom, shift = 0.0, min(bounds[1], max(bounds[0], albedo + shift)) - albedo
 
 
 @jit
@@ -179,34 +208,6 @@ def _accumulate(model: Floats, observed: Floats, sums: Floats) -> None:
             flat[(_JJ + 3) * _BLOCK + lane] += j11
             flat[(_JJ + 4) * _BLOCK + lane] += j12
             flat[(_JJ + 5) * _BLOCK + lane] += j22
-
-
-@inlined
-def _project_albedo(sums: Floats, lane: int, bounds: tuple[float, float]) -> tuple[float, Vector, Symmetric]:
-    """The cost at the best albedo, with half its downhill gradient and half its Gauss–Newton Hessian in s."""
-    gg, ge = sums[_GG, lane], sums[_GE, lane]
-    inverse = 1 / gg
-    free = 1 + ge * inverse
-    albedo = min(bounds[1], max(bounds[0], free))
-    change = albedo - 1
-    if albedo != free or bounds[0] == bounds[1]:
-        inverse = 0.0  # an albedo on its bound does not follow s
-    g0, g1, g2 = sums[_GJ, lane], sums[_GJ + 1, lane], sums[_GJ + 2, lane]
-    square = albedo * albedo
-    gradient = (
-        albedo * (sums[_EJ, lane] - change * g0),
-        albedo * (sums[_EJ + 1, lane] - change * g1),
-        albedo * (sums[_EJ + 2, lane] - change * g2),
-    )
-    hessian = (
-        square * (sums[_JJ, lane] - g0 * g0 * inverse),
-        square * (sums[_JJ + 1, lane] - g0 * g1 * inverse),
-        square * (sums[_JJ + 2, lane] - g0 * g2 * inverse),
-        square * (sums[_JJ + 3, lane] - g1 * g1 * inverse),
-        square * (sums[_JJ + 4, lane] - g1 * g2 * inverse),
-        square * (sums[_JJ + 5, lane] - g2 * g2 * inverse),
-    )
-    return sums[_EE, lane] - change * (2 * ge - change * gg), gradient, hessian
 
 
 @inlined

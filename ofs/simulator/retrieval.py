@@ -56,7 +56,7 @@ class FastRetrieval:
         ch4, todo = np.empty(len(noise)), np.arange(len(noise))
         for box in (self._box(share) for share in _BOXES if share >= needed):
             series = box.expansion
-            accurate = (series.remainders @ np.abs(transmission).T <= SIGNAL_TOLERANCE * sigma).all(axis=1)
+            accurate = (series.remainders @ np.abs(transmission).T / sigma).max(axis=1) <= SIGNAL_TOLERANCE
             if not accurate[-1]:
                 break
             terms = series.lengths[accurate.argmax()]

@@ -15,10 +15,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from ofs.analysis.sheet import printable
 
 # Okabe and Ito's colours, without the yellow that is faint on white.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = _COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000"),
-)
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+BLUE, VERMILION, BLACK = _COLOURS[0], _COLOURS[1], _COLOURS[-1]
 GREY = "#666666"
+YARDSTICK: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 2}
+"""The line of a value to compare with, such as the baseline."""
 _MARKERS = "osD^vP*X<>h"
 _DASHES = ("-", "--", "-.")
 
@@ -52,7 +53,7 @@ def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
     return out.getvalue()
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int, **changes: Any) -> dict[str, Any]:
     """Neighbours differ in marker as well as in colour, so no reader has to rely on colour."""
     return {
         "color": _COLOURS[index % len(_COLOURS)],
@@ -60,6 +61,7 @@ def line_style(index: int) -> dict[str, Any]:
         "marker": _MARKERS[index % len(_MARKERS)],
         "markersize": 5,
         "linewidth": 1.4,
+        **changes,
     }
 
 

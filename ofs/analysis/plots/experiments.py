@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ofs.analysis.plots.canvas import BLACK, BLUE, GREY, VERMILION, line_style, log_axis, short, side_legend
+from ofs.analysis.plots.canvas import BLACK, BLUE, GREY, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 from ofs.arrays import Floats
 from ofs.errors import InputError
 from ofs.experiment.records import Record
@@ -27,7 +27,7 @@ def diverse(figure: Figure, record: Record) -> None:
     objective, error = _column(record, "objective"), _column(record, "standard_error")
     rank = np.arange(1, len(objective) + 1)
     entries = [
-        (axes.axhline(record.summary["baseline"], color=GREY, ls=":", lw=2), "baseline"),
+        (axes.axhline(record.summary["baseline"], **YARDSTICK), "baseline"),
         (axes.axhline(record.summary["max_objective"], color=BLACK, ls="--", lw=1), "limit on the observed value"),
         (axes.plot(rank, objective, "o-", color=BLUE, markersize=3)[0], "re-evaluated, ± s.e."),
         (axes.plot(rank, _column(record, "observed"), "x", color=VERMILION, markersize=4)[0], "observed in the search"),
@@ -55,10 +55,10 @@ def neighbourhood(figure: Figure, record: Record) -> None:
 
 def mutation_precision(figure: Figure, record: Record) -> None:
     axes = figure.subplots()
-    entries = [(axes.axhline(MISS_LIMIT, color=GREY, ls=":", lw=2), "the paper's limit")]
+    entries = [(axes.axhline(MISS_LIMIT, **YARDSTICK), "the paper's limit")]
     for index, metric in enumerate(record.summary):
         step, miss = (_column(record, key, metric=metric) for key in ("step", "mean_miss"))
-        style = line_style(index) | {"markersize": 3, "linewidth": 0.8}
+        style = line_style(index, markersize=3, linewidth=0.8)
         entries.append((axes.plot(step, np.maximum(miss, 1e-12), **style)[0], metric))
         if (far := _column(record, "unavoidable_miss", metric=metric) >= MISS_LIMIT).any():
             entries.append((axes.plot(step[far], miss[far], "x", color=BLACK)[0], f"{metric}: out of reach"))
@@ -108,6 +108,6 @@ def step_sizes(figure: Figure, mean: float) -> None:
     density = StepSizes.with_mean(mean).density(steps)
     axes.plot(steps, density, color=BLUE)
     axes.fill_between(steps, density, color=BLUE, alpha=0.2)
-    axes.legend([axes.axvline(mean, color=GREY, ls=":", lw=2)], [f"mean {mean:g}"])
+    axes.legend([axes.axvline(mean, **YARDSTICK)], [f"mean {mean:g}"])
     axes.set(title="Step sizes of the distance-driven mutation", xlabel="step size", ylabel="density")
     axes.set(xlim=(0, 1), ylim=(0, None))

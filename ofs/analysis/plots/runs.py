@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from ofs.analysis.plots.canvas import BLUE, GREY, VERMILION, line_style, log_axis, short, side_legend
+from ofs.analysis.plots.canvas import BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 from ofs.analysis.series import Measure, Series
 from ofs.arrays import Floats
 
 _CURVE_POINTS = 210
-_BASELINE = {"color": GREY, "linestyle": ":", "linewidth": 2}
 
 
 def _curves(item: Series, column: str) -> Floats:
@@ -40,7 +39,7 @@ def convergence(figure: Figure, series: Sequence[Series], column: str) -> None:
             axes.fill_between(ends, low, high, color=style["color"], alpha=0.15, linewidth=0)
         drawn.append((shown[-1], line, item.marked_label))
     baseline = series[0].members[0].yardsticks.baseline.objective
-    drawn.append((baseline, axes.axhline(baseline, **_BASELINE), "baseline"))  # type: ignore[arg-type]
+    drawn.append((baseline, axes.axhline(baseline, **YARDSTICK), "baseline"))
     banded = ", with quartiles" * (len(series) <= 8 and any(len(item.runs) > 1 for item in series))
     title = f"Mean best so far{banded}" if column == "best_so_far" else "Mean objective of the selections tried"
     axes.set(title=title, xlabel="evaluations", ylabel="objective (mean D²)", xlim=(0, None))
@@ -66,7 +65,7 @@ def box(figure: Figure, series: Sequence[Series], on: Measure) -> None:
         medianprops={"color": VERMILION, "linewidth": 2},
         flierprops={"markersize": 3},
     )
-    line = axes.axvline(series[0].members[0].yardsticks.baseline.objective, **_BASELINE)  # type: ignore[arg-type]
+    line = axes.axvline(series[0].members[0].yardsticks.baseline.objective, **YARDSTICK)
     axes.legend([line], ["baseline"], loc="best")
     measure = "re-evaluated objective" if on == "objective" else "best observed value"
     axes.set(title="Answers of all runs (number of runs in brackets)", xlabel=measure)

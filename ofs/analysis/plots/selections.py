@@ -24,7 +24,7 @@ def profiles(figure: Figure, problem: Problem, selections: Named) -> None:
     for axes, (name, score) in zip(figure.subplots(len(selections), squeeze=False)[:, 0], selections, strict=True):
         entries = []
         for index, filter_id in enumerate(sorted(set(score.filters))):
-            style = line_style(index) | {"markevery": (0.02 * (index % 11), 0.25), "markersize": 4}
+            style = line_style(index, markevery=(0.02 * (index % 11), 0.25), markersize=4)
             (line,) = axes.plot(library.wavelength_nm, library.transmission[filter_id], **style)
             entries.append((line, f"{filter_id}  {library.names[filter_id]}"))
         title = f"{short(name)}: objective {score.objective:.3e}"
@@ -109,7 +109,7 @@ def spectrum(figure: Figure, problem: Problem) -> None:
     for index, (gas, position) in enumerate((("CH4", 0), ("H2O", 2), ("CO2", 3))):
         state = gas_free.copy()
         state[position] = model.truth[position]
-        style = line_style(index) | {"marker": "", "linestyle": ("-", "--", ":")[index], "linewidth": 1.1}
+        style = line_style(index, marker="", linestyle=("-", "--", ":")[index], linewidth=1.1)
         entries.append((bottom.plot(wavelength_nm, model.light(state)[0] / clear, **style)[0], gas))
     side_legend(bottom, entries)
     bottom.set(xlabel="wavelength (nm)", ylabel="transmittance, down and up")
