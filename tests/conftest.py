@@ -1,0 +1,82 @@
+import contextlib
+import io
+import json
+import logging
+import os
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from support import SHARED, write_library
+
+from ofs.cli.main import main
+from ofs.data.synthetic import synthetic_library
+
+settings.register_profile("ofs", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("ofs")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("needs the SRON, HITRAN and reference files in ../shared/data, which ofs may not distribute")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def reference(shared):
+    return {"library": shared / "sron/FilterLibrary", "atmosphere": shared / "reference/atmosphere.csv"}
+
+
+@pytest.fixture(scope="session")
+def small_library(tmp_path_factory):
+    """30 synthetic filters named f0 to f29."""
+    library = synthetic_library()
+    rows = library.transmission[library.sharpest(900)[::30]]
+    path = tmp_path_factory.mktemp("data") / "small.csv"
+    return write_library(path, library.wavelength_nm, rows, [f"f{i}" for i in range(len(rows))])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2024)
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(monkeypatch):
+    """Runs the program in this process, and checks its exit status."""
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    logger = logging.getLogger("ofs")
+    for name in ("handlers", "propagate"):
+        monkeypatch.setattr(logger, name, getattr(logger, name))
+
+    def run(*arguments, status=0):
+        words = [word for a in arguments for word in (a.split() if type(a) is str else [str(a)])]
+        monkeypatch.setattr(sys, "argv", ["ofs", *words])
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), pytest.raises(SystemExit) as exit_:
+            main()
+        finished = Finished(exit_.value.code or 0, out.getvalue(), err.getvalue())
+        assert finished.status == status, finished.err
+        return finished
+
+    return run

@@ -1,0 +1,70 @@
+"""Helpers that several test files share."""
+
+import csv
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow.dataset
+
+from ofs.experiment.layers import Layer, build_config
+from ofs.experiment.problem import Loader
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+PUBLISHED_BEST = [3027, 813, 2487, 103, 2865, 3048, 89, 60, 2169, 797, 729, 150, 2266, 2966, 2237, 2996]
+QUICK = {"samples": 20, "final_samples": 50}
+QUICK_FLAGS = "--samples 20 --set final_samples=50"
+
+_LOADER = Loader()
+
+
+class Word(str):
+    """An argument that the `cli` fixture must not split at its spaces."""
+
+
+def config_of(**keys):
+    return build_config([Layer(keys, "test")])
+
+
+def problem_of(**keys):
+    return _LOADER(config_of(**keys))
+
+
+def write_library(path, wavelength_nm, transmission, names):
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(
+            [["wavelength_nm", *names], *np.column_stack([wavelength_nm, transmission.T]).tolist()]
+        )
+    return Path(path)
+
+
+def traces(folder):
+    """As a user would open them."""
+    table = pyarrow.dataset.dataset(Path(folder) / "traces").to_table()
+    return table.sort_by([("run", "ascending"), ("evaluation", "ascending")]).to_pydict()
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def start(arguments, **options):
+    """The program in a process of its own."""
+    command = [sys.executable, "-m", "ofs", *arguments.split()]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def finish(process, status=0):
+    out, err = process.communicate(timeout=240)
+    assert process.returncode == status, err
+    return out, err
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

@@ -1,0 +1,88 @@
+"""The project's promises: its layers, its docs' examples, its installation and its stored results."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from support import ROOT, finish, start
+
+import ofs
+
+# Each may import only from those before it.
+LAYERS = ["data", "simulator", "optimizers", "experiment", "analysis", "jobs", "api", "cli"]
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "ofs").rglob("*.py"):
+        own = path.relative_to(ROOT / "ofs").parts[0].removesuffix(".py")
+        if own in ("__init__", "__main__"):
+            continue
+        modules = (node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom))
+        used = {module.split(".")[1] for module in modules if module.startswith("ofs.")} & set(LAYERS)
+        assert used <= set(LAYERS[: LAYERS.index(own) + 1] if own in LAYERS else []), path
+
+
+def test_every_public_name_is_there():
+    assert all(getattr(ofs, name).__name__ == name for name in ofs.__all__)
+
+
+def test_the_examples_of_the_docs_run():
+    """A block whose first line is '# file: NAME' is saved under that name; then the shell blocks are run."""
+    blocks = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (ROOT / "docs/extending.md").read_text())
+    for _, code in blocks:
+        if name := re.match(r"# file: (\S+)", code):
+            Path(name[1]).write_text(code)
+    script = "".join(code for language, code in blocks if language == "sh")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(["sh", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for words in ("band-1666", "climber:Climber", "simulator drift:Drifting"):
+        assert words in done.stdout
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_a_wheel_runs_outside_the_checkout_with_nowhere_to_cache():
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True)
+    (wheel,) = Path.cwd().glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall("site")
+    # Permissions do not stop root, but a file where a cache folder should go stops everyone.
+    for package in Path("site").rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(wheel))
+    env = os.environ | blocked | {"PYTHONPATH": str(Path("site").resolve())}
+    out, err = finish(start("optimize --algo umda-u-pls-dist --metric d1 --budget 60", env=env))
+    assert "Compiling" in err
+    assert "Results: runs/" in out
+    assert Path("site/ofs/analysis/report.html").exists()
+
+
+def test_first_runs_may_start_together():
+    env = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").resolve())}
+    first = [finish(process) for process in [start("simulate baseline", env=env) for _ in range(2)]]
+    out, err = finish(start("simulate baseline", env=env))
+    assert first[0][0] == first[1][0] == out
+    assert "Compiling" in first[0][1] + first[1][1]
+    assert err == ""
+
+
+def test_results_of_format_1_open_whole(cli):
+    stored = ROOT / "tests/stored/format-1"
+    results = ofs.read_results(stored / "ea")
+    traces = results.traces().to_pydict()
+    assert (results.label, len(results.runs), len(traces["filters"])) == ("ea", 2, 24)
+    assert results.runs[0].best_observed == min(traces["objective"][:12])
+    for command in ("compare", "report", "export", "select-diverse", "plot diverse"):
+        assert "Warning: no" not in cli(command, stored).err
+    again = cli("simulate --json", stored / "ea").json["results"][0]
+    assert again["linearized"] == pytest.approx(results.best.linearized)

@@ -1,0 +1,88 @@
+"""The published numbers, on the SRON library."""
+
+import json
+
+import numpy as np
+import pytest
+from support import PUBLISHED_BEST, problem_of
+
+import ofs
+from ofs.simulator.forward import group_pixels
+from ofs.simulator.linearized import linearize
+from ofs.simulator.retrieval import FastRetrieval
+
+
+def test_library_and_baseline_are_the_authors(reference, shared):
+    problem = problem_of(**reference)
+    assert problem.library.transmission.shape == (4374, 225)
+    assert set(problem.baseline) == set(map(int, (shared / "sron/designs/filterguess-sron").read_text().split()))
+    assert problem_of(library=shared / "sron").library.fingerprint == problem.library.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("selection", "keys", "published", "tolerance"),
+    [
+        ("baseline", {}, 1.261e-3, 0.02),
+        (PUBLISHED_BEST, {}, 1.834e-4, 0.02),
+        ("baseline", {"retrieval": {"fit": ["ch4", "albedo"]}}, 2.5e-4, 0.04),
+        ("baseline", {"atmosphere": None}, 1.261e-3, 0.08),
+        (PUBLISHED_BEST, {"atmosphere": None}, 1.834e-4, 0.08),
+        ("baseline", {"atmosphere": None, "spectral_model": "resolved"}, 3.2e-3, 0.1),
+        (PUBLISHED_BEST, {"atmosphere": None, "spectral_model": "resolved"}, 4.5e-4, 0.1),
+    ],
+)
+def test_objective(reference, selection, keys, published, tolerance):
+    score = ofs.simulate(selection, samples=200_000, **(reference | keys))
+    assert score.objective == pytest.approx(published, rel=tolerance)
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_signals_and_fits_match_the_authors_simulator(reference, shared, index):
+    case = json.loads((shared / "reference/retrievals.json").read_text())[index]
+    model = problem_of(**reference, scene=case["scene"], retrieval={"fit": case["fit"]}).models[0]
+    selection = np.array(case["filters"])
+    np.testing.assert_allclose(model.signal[selection], case["signal"], rtol=1e-6)
+    np.testing.assert_allclose(np.sqrt(model.variance[selection]), case["pixel_sigma"], rtol=1e-6)
+    filters, counts = group_pixels(selection, 640)
+    drawn = np.array([draw["mean_signal"] for draw in case["draws"]])
+    means = np.column_stack([drawn[:, selection == f].mean(axis=1) for f in filters])
+    noise = (means - model.signal[filters]) / np.sqrt(model.variance[filters] / counts)
+    fitted = FastRetrieval(model).ch4(filters, counts, linearize(model, filters, counts), noise)
+    np.testing.assert_allclose(fitted, [draw["fitted"]["ch4"] for draw in case["draws"]], atol=1e-4)
+
+
+def test_main_algorithm_reaches_the_published_median(reference):
+    runs = ofs.optimize("umda-u-pls-dist", metric="d1", runs=20, **reference).runs
+    assert 2.2e-4 < np.median([run.best_observed for run in runs]) < 2.8e-4
+    assert all(len(set(run.filters)) == 16 for run in runs)
+
+
+@pytest.mark.parametrize(("distinct", "target"), [(True, 1.366e-4), (False, 7.93e-5)])
+def test_exchange_is_near_optimal_for_every_seed(reference, distinct, target):
+    for seed in range(20):
+        results = ofs.optimize("exchange", seed=seed, constraints={"distinct": distinct}, **reference)
+        assert results.lower_bound <= results.best.linearized <= min(target, 1.015 * results.lower_bound)
+        assert not distinct or len(set(results.best.filters)) == 16
+    assert ofs.simulate(results.folder, samples=200_000).objective == pytest.approx(results.best.linearized, rel=0.02)
+
+
+def test_mutation_hits_every_step_size(reference, cli):
+    summary = cli("mutation-precision --json --library", reference["library"], "--atmosphere", reference["atmosphere"])
+    assert all(row["mean_miss"] < 0.05 for row in summary.json["rows"])
+    assert len(summary.json["rows"]) == 200
+
+
+def test_d2_has_the_papers_spread_of_nearest_distances(reference):
+    gaps = np.diff(np.sort(problem_of(**reference).metric("d2").values))
+    nearest = np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps])
+    assert nearest.max() / nearest.min() == pytest.approx(7e8, rel=0.05)
+
+
+def test_builtin_library_poses_a_problem_like_the_real_one(reference, rng):
+    def difficulty(problem):
+        objective = problem.objective()
+        random = [objective.estimate(x, 200, rng).objective for x in rng.integers(4374, size=(400, 16))]
+        return np.array([np.median(random), objective.estimate(problem.baseline, 10_000, rng).objective])
+
+    ratios = difficulty(problem_of()) / difficulty(problem_of(**reference))
+    assert ((ratios > 0.5) & (ratios < 2)).all()
