@@ -1,0 +1,70 @@
+"""Runs and times whole commands, and prints each figure beside its target."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ofs.experiment.layers import Layer, build_config
+from ofs.experiment.problem import Loader, Problem
+
+MAIN = "optimize --algo umda-u-pls-dist --metric d1"
+
+# A child's peak memory starts at its parent's, so a small process in between does the measuring.
+_METER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+sys.exit(status != 0)
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+@dataclass
+class Bench:
+    data: dict[str, Path]
+    """The library and the atmosphere; empty for the built-in ones."""
+    folder: Path
+    misses: list[str] = field(default_factory=list)
+
+    def problem(self, **keys: object) -> Problem:
+        return Loader()(build_config([Layer({**self.data, **keys}, "benchmark")]))
+
+    def command(self, words: str, *, with_data: bool = True, env: Mapping[str, str] | None = None) -> Cost:
+        """Flags in `words` beat the benchmark's data."""
+        name, *rest = words.split()
+        data = [f"--{key}={path}" for key, path in self.data.items() if with_data]
+        command = [sys.executable, "-c", _METER, sys.executable, "-m", "ofs", name, *data, *rest]
+        done = subprocess.run(
+            command, cwd=self.folder, env={**os.environ, **(env or {})}, capture_output=True, text=True
+        )
+        if done.returncode:
+            raise RuntimeError(f"ofs {words} failed: {done.stderr}")
+        return Cost(*map(float, done.stdout.split()))
+
+    def empty_folder(self) -> str:
+        return tempfile.mkdtemp(dir=self.folder)
+
+    def figure(self, name: str, value: float, unit: str, least: float | None = None, most: float | None = None) -> None:
+        missed = (least is not None and value < least) or (most is not None and value > most)
+        target = f"at least {least:g}" if least is not None else "" if most is None else f"at most {most:g}"
+        number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        print(f"  {name:<58}{number:>8} {unit:<4} {target}{'  MISSED' * missed}", flush=True)
+        self.misses += [name] * missed
+
+
+def seconds_of(work: Callable[[], object], repeats: int = 1) -> float:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        work()
+    return (time.perf_counter() - start) / repeats

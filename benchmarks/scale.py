@@ -1,0 +1,63 @@
+"""Many runs, and problems of ten times the usual size."""
+
+import shutil
+
+import numpy as np
+
+from benchmarks.harness import MAIN, Bench, Cost
+from ofs.experiment.results import RunFiles
+from ofs.optimizers.registry import ALGORITHMS
+
+_READERS = ("compare", "select-diverse", "plot best-so-far", "plot objective", "plot box", "report", "export")
+
+
+def studies(bench: Bench) -> None:
+    serial = bench.command(f"{MAIN} --runs 50")
+    parallel = bench.command(f"{MAIN} --runs 50 --jobs 2 --out hundred")
+    bench.figure("--jobs 2 against --jobs 1, 50 runs", serial.seconds / parallel.seconds, "×", least=1.7)
+    bench.command(f"{MAIN} --runs 100 --jobs 2 --out hundred")
+    thousand = shutil.copytree(bench.folder / "hundred", bench.folder / "thousand")
+    for run in range(100, 1000):
+        shutil.copy(RunFiles(thousand, run % 100).trace, RunFiles(thousand, run).trace)
+    for words in _READERS:
+        small, large = (bench.command(f"{words} {folder}", with_data=False) for folder in ("hundred", "thousand"))
+        bench.figure(f"{words}, 100 runs", small.seconds, "s", most=10)
+        bench.figure("  peak memory", small.megabytes, "MB", most=1000)
+        _growth(bench, "  1000 runs", large, small)
+
+
+def _growth(bench: Bench, name: str, large: Cost, small: Cost) -> None:
+    bench.figure(f"{name}: time", large.seconds / small.seconds, "×", most=10)
+    bench.figure(f"{name}: memory", large.megabytes / small.megabytes, "×", most=10)
+
+
+def tenfold(bench: Bench) -> None:
+    library, rng = bench.problem().library, np.random.default_rng(0)
+    axis, curves = library.wavelength_nm, library.transmission
+    copies = np.concatenate(
+        [np.roll(curves, shift, axis=1) * rng.uniform(0.9, 1, (len(curves), 1)) for shift in range(10)]
+    )
+    fine = np.linspace(axis[0], axis[-1], 10 * len(axis))
+    np.savez(bench.folder / "usual.npz", wavelength_nm=axis, transmission=curves)
+    np.savez(bench.folder / "many.npz", wavelength_nm=axis, transmission=copies)
+    np.savez(bench.folder / "fine.npz", wavelength_nm=fine, transmission=[np.interp(fine, axis, c) for c in curves])
+    cases = {
+        "filters": "--library many.npz",
+        "wavelengths": f"--library fine.npz --set grid.step_nm={fine[1] - fine[0]}",
+        "M": "--library usual.npz --set size=160",
+    }
+    commands = [f"optimize --algo {name} --budget {130 if name == 'bo' else 1050}" for name in ALGORITHMS]
+    commands += ["simulate baseline", "describe", "sizes --sizes 8,16", "neighbourhood --points 12"]
+    commands += ["mutation-precision", "bias-variance", "plot spectrum"]
+    for words in commands:
+        usual = bench.command(f"{words} --library usual.npz")
+        for name, flags in cases.items():
+            _growth(
+                bench,
+                f"{words.removeprefix('optimize --algo ').split()[0]}, {name}",
+                bench.command(f"{words} {flags}"),
+                usual,
+            )
+    many_draws = bench.command("simulate baseline --samples 10000000")
+    bench.figure("the baseline at K = 10⁷", many_draws.seconds, "s")
+    bench.figure("  peak memory", many_draws.megabytes, "MB", most=600)
