@@ -13,7 +13,7 @@ jobs:
   - {job: optimize, algo: ngopt}
   - {job: optimize, algo: dd-ea, metric: d1}
   - {job: optimize, algo: dd-ea, metric: d2}
-  - {job: optimize, algo: dd-ea-crossover, metric: d1}
+  - {job: optimize, algo: dd-ea-crossover, metric: d1, runs: 60}
   - {job: optimize, algo: dd-ea-crossover, metric: d2}
   - {job: optimize, algo: umda-u}
   - {job: optimize, algo: umda-u-pls}
@@ -21,6 +21,12 @@ jobs:
   - {job: optimize, algo: umda-u-pls-dist, metric: d2}
   - {job: optimize, algo: random}
   - {job: optimize, algo: exchange}
+
+  # The authors' exploration gave other step lengths than ours. These are runs with their γ and δmin.
+  - {job: optimize, algo: dd-ea-crossover, metric: d1, settings: {gamma: 390}, runs: 60, label: "dd-ea-crossover:d1, their gamma"}
+  - {job: optimize, algo: dd-ea-crossover, metric: d2, settings: {gamma: 1244}, label: "dd-ea-crossover:d2, their gamma"}
+  - {job: neighbourhood, name: neighbourhood-their-d1, metrics: [d1], delta_min: 1.339e-5}
+  - {job: neighbourhood, name: neighbourhood-their-d2, metrics: [d2], delta_min: 4.018e-6}
 
   # All algorithms at 20 runs: as the paper judges them, then re-evaluated.
   - &all {job: compare, name: all-observed, reference: "umda-u-pls-dist:d1", first_runs: 20, on: best-observed}
@@ -35,11 +41,14 @@ jobs:
     on: best-observed
   - {<<: *leaders, name: leaders-re-evaluated, on: objective}
 
+  - {job: compare, name: gamma, on: best-observed, inputs: [dd-ea-crossover-d1, dd-ea-crossover-d1-their-gamma]}
+
   - {job: select-diverse, name: diverse-set, inputs: [umda-u-pls-dist-d1]}
   - {job: simulate, selections: [baseline, diverse-set, exchange], samples: 200000}
   - {job: neighbourhood}
   - {job: mutation-precision}
   - {job: bias-variance}
+  - {job: sizes}
 
   - &first
     job: plot
@@ -60,9 +69,10 @@ jobs:
   - {job: plot, kind: diverse}
   - {job: plot, kind: profiles, inputs: [diverse-set]}
   - {job: plot, kind: histogram, inputs: [diverse-set]}
-  - {job: plot, kind: neighbourhood, name: neighbourhood-map}
+  - {job: plot, kind: neighbourhood, name: neighbourhood-map, inputs: [neighbourhood]}
   - {job: plot, kind: mutation-precision, name: mutation-misses}
   - {job: plot, kind: step-sizes}
   - {job: plot, kind: trade-off}
   - {job: plot, kind: spectrum}
+  - {job: plot, kind: sizes, name: sizes-curve}
   - {job: report, title: The paper's study, reference: "umda-u-pls-dist:d1"}

@@ -42,6 +42,7 @@ def sizes(
 def neighbourhood(
     metrics: Metrics = None,
     points: Annotated[int | None, Option(metavar="N", help="N selections with N neighbours each. Default: 32.")] = None,
+    delta_min: Annotated[float | None, Option(help="Use this δmin instead of exploring for it.")] = None,
     size: shared.Size = None,
     samples: shared.Samples = None,
     out: shared.OutFolder = None,
@@ -59,7 +60,7 @@ def neighbourhood(
     context = shared.context_of(
         config, sets, library=library, atmosphere=atmosphere, seed=seed, size=size, samples=samples
     )
-    _run("neighbourhood", context, out, as_json, metrics=metrics, points=points)
+    _run("neighbourhood", context, out, as_json, metrics=metrics, points=points, delta_min=delta_min)
 
 
 def mutation_precision(

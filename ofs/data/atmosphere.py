@@ -19,7 +19,7 @@ REFERENCE_CH4_PPB = 1895.0
 @dataclass(frozen=True, eq=False)
 class Atmosphere:
     source: str
-    """What to call this atmosphere in output."""
+    """What to call this atmosphere in output. Not a path, since figures that carry it get published."""
     wavelength_nm: Floats
     irradiance: Floats
     """Photons s⁻¹ m⁻² nm⁻¹ at the top of the atmosphere."""
@@ -71,7 +71,7 @@ def read_atmosphere_table(path: Path) -> Atmosphere:
         notes.append("no column ch4_absorption, so metric d1 uses tau_ch4")
     depths = {title.removeprefix("tau_"): column for title, column in columns.items() if _is_depth(title)}
     absorption = columns.get("ch4_absorption", depths["ch4"])
-    return Atmosphere(str(path), wavelength_nm, columns["irradiance"], depths, absorption, tuple(notes))
+    return Atmosphere(path.name, wavelength_nm, columns["irradiance"], depths, absorption, tuple(notes))
 
 
 def _is_depth(title: str) -> bool:

@@ -59,7 +59,7 @@ def read_library_table(path: Path, form: LibraryFormat) -> Library:
         raise InputError(f"{layout.name_place(repeat[1])}: the name {excerpt(names[repeat[1]])} is repeated")
     transmission, scale_note = _as_fraction(layout, table, form)
     notes = (*table.notes, layout.note, unit_note, scale_note)
-    return Library(str(path), wavelength_nm, transmission.take(order, axis=1), tuple(names), notes=notes)
+    return Library(path.name, wavelength_nm, transmission.take(order, axis=1), tuple(names), notes=notes)
 
 
 def _npz_table(path: Path, form: LibraryFormat) -> Table:

@@ -51,7 +51,7 @@ def read_sron_library(folder: Path) -> Library:
         )
     geometry = [geometry[index] for index in kept]
     names = tuple(item.name for item in geometry)
-    return Library(f"SRON library {folder}", wavelength_nm, window[kept], names, tuple(geometry), notes)
+    return Library("SRON FilterLibrary", wavelength_nm, window[kept], names, tuple(geometry), notes)
 
 
 def _shape_file(folder: Path, shape: str) -> Path:

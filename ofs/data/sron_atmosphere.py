@@ -30,4 +30,4 @@ def read_sron_atmosphere(root: Path) -> Atmosphere:
                 f"profile call for {expected[0]} rows of {expected[1]}; is the file cut off?"
             )
         cross_sections[gas.lower()] = table.numbers(range(expected[1]))[sunlight.rows]
-    return stack_layers(f"SRON clone {root}", sunlight.wavelength_nm, sunlight.irradiance, profile, cross_sections)
+    return stack_layers("SRON cross-sections", sunlight.wavelength_nm, sunlight.irradiance, profile, cross_sections)

@@ -35,6 +35,7 @@ def _metric_among(*known: str) -> AfterValidator:
 class NeighbourhoodOptions(Settings):
     metrics: tuple[Annotated[str, _metric_among(HAMMING, *METRICS)], ...] = Field((HAMMING, *METRICS), min_length=1)
     points: int = Field(32, ge=1, le=1000)
+    delta_min: float | None = Field(None, gt=0)
 
 
 class MutationOptions(Settings):
@@ -61,7 +62,10 @@ def neighbourhood(config: Config, problem: Problem, options: NeighbourhoodOption
     shares = {}
     for metric in dict.fromkeys(options.metrics):
         search = _search(config, problem, "neighbourhood", metric)
-        neighbours = _hamming_neighbours(search, parents) if metric == HAMMING else _lap_neighbours(search, parents)
+        if metric == HAMMING:
+            neighbours = _hamming_neighbours(search, parents)
+        else:
+            neighbours = _lap_neighbours(search, parents, options.delta_min)
         for i, parent in enumerate(parents):
             own = objective.estimate(parent, config.samples, search.rng)
             for j, neighbour in enumerate(neighbours[i]):
@@ -87,9 +91,9 @@ def _hamming_neighbours(search: Search, parents: Ints) -> Ints:
     return neighbours
 
 
-def _lap_neighbours(search: Search, parents: Ints) -> Ints:
+def _lap_neighbours(search: Search, parents: Ints, delta_min: float | None) -> Ints:
     mutation = DistanceMutation(search.metric, DdaSettings(), search.rng)
-    delta = explore(search, mutation).delta_min
+    delta = delta_min or explore(search, mutation).delta_min
     return np.array([[mutation(x, search.rng.uniform(10, 15) * delta) for _ in parents] for x in parents])
 
 

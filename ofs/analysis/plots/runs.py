@@ -25,6 +25,7 @@ def convergence(figure: Figure, series: Sequence[Series], column: str) -> None:
     figure.set_size_inches(10, 5.6)
     axes = figure.subplots()
     drawn: list[tuple[float, Artist, str]] = []
+    longest = max(run.evaluations for item in series for run in item.runs)
     for index, item in enumerate(series):
         curves = _curves(item, column)
         mean, length = curves.mean(axis=0), curves.shape[1]
@@ -37,6 +38,8 @@ def convergence(figure: Figure, series: Sequence[Series], column: str) -> None:
         if column == "best_so_far" and len(curves) > 1 and len(series) <= 8:
             low, high = np.quantile(curves[:, ends - 1], [0.25, 0.75], axis=0)
             axes.fill_between(ends, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        if length < longest:  # carry the last value on faintly, or a run of a few evaluations could not be seen
+            axes.plot([length, longest], [shown[-1]] * 2, **line_style(index, alpha=0.45, linewidth=0.7))
         drawn.append((shown[-1], line, item.marked_label))
     baseline = series[0].members[0].yardsticks.baseline.objective
     drawn.append((baseline, axes.axhline(baseline, **YARDSTICK), "baseline"))
