@@ -45,9 +45,9 @@ class Bench:
         name, *rest = words.split()
         data = [f"--{key}={path}" for key, path in self.data.items() if with_data]
         command = [sys.executable, "-c", _METER, sys.executable, "-m", "ofs", name, *data, *rest]
-        done = subprocess.run(
-            command, cwd=self.folder, env={**os.environ, **(env or {})}, capture_output=True, text=True
-        )
+        # Cached bytecode, as after any installation.
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **(env or {})}
+        done = subprocess.run(command, cwd=self.folder, env=env, capture_output=True, text=True)
         if done.returncode:
             raise RuntimeError(f"ofs {words} failed: {done.stderr}")
         return Cost(*map(float, done.stdout.split()))

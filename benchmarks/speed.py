@@ -84,13 +84,14 @@ def algorithms(bench: Bench) -> None:
     def cost(words: str) -> float:
         return bench.command(f"optimize --runs 3 --algo {words}").seconds
 
-    random = statistics.mean(cost("random") for _ in range(2))
-    costs = {}
+    # A shared machine's speed drifts, so each algorithm is set against `random` just before and just after it.
+    before, costs = cost("random"), {}
     for name, algorithm in ALGORITHMS.items():
         for metric in (" --metric d1", " --metric d2") if algorithm.uses_metric else ("",):
             if name not in ("bo", "random"):
-                costs[name] = cost(name + metric)
-                bench.figure(f"{name}{metric}, against random", costs[name] / random, "×", most=2)
+                own, after = cost(name + metric), cost("random")
+                costs[name], before = 2 * own / (before + after), after
+                bench.figure(f"{name}{metric}, against random", costs[name], "×", most=2)
     bench.figure("exchange, against umda-u-pls-dist", costs["exchange"] / costs["umda-u-pls-dist"], "×", most=1)
 
 

@@ -24,8 +24,8 @@ def jit(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a helper in an inner loop."""
-    return jit(function, forceinline=True)
+    """For a helper in an inner loop. It cannot allocate, which spares it counting references to its arrays."""
+    return jit(function, forceinline=True, _nrt=False)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

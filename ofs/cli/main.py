@@ -1,5 +1,7 @@
 """The `ofs` program: its commands, and its exit statuses."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -55,6 +57,10 @@ def main() -> None:
     # Before NumPy loads, and inherited by workers: ofs uses one thread for each run.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    # Importing Numba makes a million objects that never die. Collecting among them, while they are made and
+    # again at exit, would take a third of a short command.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     logger = logging.getLogger("ofs")

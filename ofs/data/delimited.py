@@ -74,7 +74,7 @@ def read_delimited(path: Path, encoding: str | None = None) -> Table:
         header,
         _header_numbers(header, mark),
         values,
-        labels,
+        labels.__getitem__,
         lines=[header_line, *(number for number, _ in rows)],
         unread=unread,
         percent_cells=percent,

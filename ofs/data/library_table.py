@@ -114,7 +114,7 @@ def _lay_out(table: Table, direction: str | None) -> _Layout:
     return _Layout(
         axis_title=table.header[first],
         wavelengths=table.header_numbers[filters],
-        names=table.labels[first],
+        names=table.labels(first),
         transmission=table.numbers(filters),
         wavelength_place=lambda q: f"{table.place(-1)}, column {filters[q] + 1}",
         name_place=table.place,

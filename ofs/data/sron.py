@@ -86,12 +86,27 @@ def _read_shape(path: Path, shape: str) -> tuple[Floats, list[Geometry], Floats]
         numbers.append(rest)
     if repeat := first_repeat(geometry):
         raise InputError(f"{path}, line {rows[repeat[1]][0]}: {geometry[repeat[1]].name} is repeated")
-    try:
-        values = np.loadtxt(numbers, delimiter=",", ndmin=2, comments=None)
-        if np.isfinite(values).all():
-            return wavelength_nm, geometry, values[:, order]
-    except ValueError:
-        pass
+    if (values := _parse_block(numbers)) is not None:
+        return wavelength_nm, geometry, values[:, order]
     cells = ((line[0], cell) for line, row in zip(rows, numbers, strict=True) for cell in row.split(","))
     number, cell = next(((n, cell) for n, cell in cells if not fits(cell, ".")), (rows[0][0], "a value"))
     raise InputError(f"{path}, line {number}: {excerpt(cell.strip())} is not a finite number")
+
+
+def _parse_block(rows: list[str]) -> Floats | None:
+    """Arrow reads the library's million numbers several times as fast as NumPy. None if any is not finite."""
+    import pyarrow as pa
+    import pyarrow.csv
+
+    one_column = "\n".join(rows).replace(",", "\n").encode()
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(one_column),
+            pyarrow.csv.ReadOptions(column_names=["value"], use_threads=False),
+            pyarrow.csv.ParseOptions(ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types={"value": pa.float64()}),
+        )
+        values = np.from_dlpack(table["value"].combine_chunks()).reshape(len(rows), rows[0].count(",") + 1)
+    except (ValueError, TypeError, BufferError):
+        return None
+    return values if np.isfinite(values).all() else None

@@ -47,7 +47,9 @@ def synthetic_library() -> Library:
     area, breadth = np.array([_SHAPES[item.shape] for item in geometry]).T
     lattice = np.array([item.lattice_nm for item in geometry])
     share = np.array([item.width_nm for item in geometry]) / lattice
-    transmission = np.round(_transmission(lattice, area * share**2, breadth * share), 6)
+    slabs = np.array([lattice, area * share**2, breadth * share])
+    # One shape at a time fits the processor's cache.
+    transmission = np.concatenate([_transmission(*part).round(6) for part in np.hsplit(slabs, len(_SHAPES))])
     names = tuple(item.name for item in geometry)
     notes = ("synthetic: Fano resonances on a thin film, not measured or solved filters",)
     return Library("built-in synthetic library", _WAVELENGTH_NM, transmission, names, geometry, notes)

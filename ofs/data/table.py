@@ -1,7 +1,7 @@
 """A table of numbers under a header, which remembers where each cell came from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,8 +21,8 @@ class Table:
     """The titles read as numbers, NaN where they are not."""
     values: Floats
     """Rows by columns; NaN where a cell holds no finite number."""
-    labels: list[list[str]]
-    """The first two columns as text, since either may hold names."""
+    labels: Callable[[int], list[str]]
+    """One of the first two columns as text, since either may hold names."""
     lines: Sequence[int] | None = None
     """The line of the header and then of each row; None for binary files."""
     unread: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -68,8 +68,7 @@ def plain_title(title: str) -> str:
 
 def first_repeat(items: Sequence[object]) -> tuple[int, int] | None:
     """The positions of the first item that stands twice."""
+    if len(set(items)) == len(items):
+        return None
     seen: dict[object, int] = {}
-    for index, item in enumerate(items):
-        if seen.setdefault(item, index) != index:
-            return seen[item], index
-    return None
+    return next((seen[item], index) for index, item in enumerate(items) if seen.setdefault(item, index) != index)

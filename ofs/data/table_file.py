@@ -81,8 +81,15 @@ def table_of_columns(path: Path, columns: list[Column], form: str) -> Table:
             unread[row, index] = cell
     header = [name.strip() for name, _ in columns]
     numbers = np.array([parse_number(name, ".") for name in header])
-    labels = [_as_text(column) for _, column in columns[:2]]
-    return Table(path, header, numbers, values, labels, unread=unread, notes=(f"{form} columns",))
+    return Table(
+        path,
+        header,
+        numbers,
+        values,
+        lambda index: _as_text(columns[index][1]),
+        unread=unread,
+        notes=(f"{form} columns",),
+    )
 
 
 def _as_text(column: NDArray[Any]) -> list[str]:
