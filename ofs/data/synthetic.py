@@ -23,8 +23,8 @@ _SHAPES = {
     "square": (1.0, 1.0),
     "square-bcc": (0.92, 0.71),
 }
-_LATTICES_NM = np.arange(640, 2240, 60)
-_WIDTH_SHARES = np.linspace(0.23, 0.75, 27)
+_LATTICES_NM = np.arange(640.0, 2240, 60).tolist()
+_WIDTH_SHARES = np.linspace(0.23, 0.75, 27).tolist()
 _WAVELENGTH_NM = np.round(1625.0 + 0.2 * np.arange(225), 7)
 
 _SLAB_INDEX = 3.48
@@ -41,7 +41,7 @@ _LOSS = 9.0
 @functools.cache
 def synthetic_library() -> Library:
     geometry = tuple(
-        Geometry(shape, float(lattice), float(round(lattice * share)))
+        Geometry(shape, lattice, float(round(lattice * share)))
         for shape, lattice, share in itertools.product(_SHAPES, _LATTICES_NM, _WIDTH_SHARES)
     )
     area, breadth = np.array([_SHAPES[item.shape] for item in geometry]).T

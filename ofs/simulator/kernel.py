@@ -19,6 +19,7 @@ Symmetric = tuple[float, float, float, float, float, float]
 _BLOCK = 64
 _UNROLL = 4
 _MAX_ROUNDS = 300
+_FAST, _CAUTION = 0.05, 2.0
 # Rows of `sums`: inner products of g, e = observed − g and Jᵢ = ∂g/∂sᵢ.
 _GG, _GE, _EE, _GJ, _EJ, _JJ = 0, 1, 2, 3, 6, 9
 _SUMS = 15
@@ -57,37 +58,51 @@ def fit_draws(
         for draw in range(draws):
             s[axis, draw] = min(1.0, max(-1.0, s[axis, draw]))
 
-    remaining = draws
-    for round_ in range(_MAX_ROUNDS):
-        kept = 0
-        for first in range(0, remaining, _BLOCK):
-            lanes = min(_BLOCK, remaining - first)
-            for lane in range(lanes):
-                draw = active[first + lane]
-                for axis in range(3):
-                    chebyshev[axis, 0, 1, lane] = s[axis, draw]
-                for f in range(filters):
-                    observed[f, lane] = signal[f] + sigma[f] * noise[draw, f]
-            _fill_basis(chebyshev, degrees, basis)
-            np.dot(coefficients, basis, model[:filters])
-            _accumulate(model, observed, sums)
-            for lane in range(lanes):
-                draw = active[first + lane]
-                if not _advance(memory[draw], s[:, draw], sums[:, lane], round_ == 0, albedo_bounds, precision):
-                    active[kept] = draw
-                    kept += 1
-        remaining = kept
-        if remaining == 0:
-            break
-    for index in range(remaining):
-        s[0, active[index]] = np.nan
+    # The first block shows how fast this selection's fits converge. Where that is very fast, as for any good
+    # selection, most other draws can stop after one step instead of taking a second to find out.
+    trusted_stride = 0.0
+    for start, stop in ((0, min(_BLOCK, draws)), (_BLOCK, draws)):
+        slowest = 1e-3
+        for round_ in range(_MAX_ROUNDS):
+            kept = start
+            for first in range(start, stop, _BLOCK):
+                lanes = min(_BLOCK, stop - first)
+                for lane in range(lanes):
+                    draw = active[first + lane]
+                    for axis in range(3):
+                        chebyshev[axis, 0, 1, lane] = s[axis, draw]
+                    for f in range(filters):
+                        observed[f, lane] = signal[f] + sigma[f] * noise[draw, f]
+                _fill_basis(chebyshev, degrees, basis)
+                np.dot(coefficients, basis, model[:filters])
+                _accumulate(model, observed, sums)
+                for lane in range(lanes):
+                    draw = active[first + lane]
+                    stride, ratio = _advance(
+                        memory[draw], s[:, draw], sums[:, lane], round_ == 0, albedo_bounds, precision
+                    )
+                    if round_ == 1:
+                        slowest = max(slowest, ratio)
+                    # Steps that shrink by a steady ratio add up to stride / (1 − ratio).
+                    if stride > 1 - ratio and (round_ > 0 or stride > trusted_stride):
+                        active[kept] = draw
+                        kept += 1
+            stop = kept
+            if stop == start:
+                break
+        for index in range(start, stop):
+            s[0, active[index]] = np.nan
+        trusted_stride = 1 / (_CAUTION * slowest) if slowest < _FAST else 0.0
 
 
 @inlined
-def _advance(m: Floats, s: Floats, sums: Floats, first: bool, albedo_bounds: Interval, precision: Floats) -> bool:
-    """Judge the point just evaluated, and put the next one in its place. True once the draw has converged.
+def _advance(
+    m: Floats, s: Floats, sums: Floats, first: bool, albedo_bounds: Interval, precision: Floats
+) -> tuple[float, float]:
+    """Judge the point just evaluated, and put the next one in its place.
 
-    Steps are undamped until one gains too little; from then on this is Levenberg–Marquardt.
+    Returns the new step's length in units of the precision, and its ratio to the last step, or 0.99 where that says
+    nothing. Steps are undamped until one gains too little; from then on this is Levenberg–Marquardt.
     """
     change = _best_albedo(sums, albedo_bounds) - 1
     cost = sums[_EE] - change * (2 * sums[_GE] - change * sums[_GG])
@@ -110,10 +125,9 @@ def _advance(m: Floats, s: Floats, sums: Floats, first: bool, albedo_bounds: Int
     for axis in range(3):
         s[axis] = min(1.0, max(-1.0, m[_BEST + axis] + step[axis]))
         stride = max(stride, abs(step[axis]) * precision[axis])
-    # Steps that shrink by a steady ratio add up to stride / (1 − ratio). Damping hides the ratio.
     ratio = 0.99 if first or damping > 0 else min(0.99, stride / m[_STRIDE])
     m[_DAMPING], m[_STRIDE] = damping, stride
-    return stride <= 1 - ratio
+    return stride, ratio
 
 
 @inlined
