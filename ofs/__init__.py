@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from ofs.data.atmosphere import Atmosphere
     from ofs.data.library import Library
     from ofs.errors import InputError, OfsError
-    from ofs.experiment.problem import Problem, Score
+    from ofs.experiment.problem import Problem
     from ofs.experiment.results import Results
+    from ofs.experiment.scoring import Score
     from ofs.optimizers.interface import Optimizer, Search
     from ofs.simulator.objective import Simulator
     from ofs.simulator.parameters import Scene
@@ -43,7 +44,8 @@ _HOMES = {
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),
     "errors": ("InputError", "OfsError"),
-    "experiment.problem": ("Problem", "Score"),
+    "experiment.problem": ("Problem",),
+    "experiment.scoring": ("Score",),
     "experiment.results": ("Results",),
     "optimizers.interface": ("Optimizer", "Search"),
     "simulator.objective": ("Simulator",),

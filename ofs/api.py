@@ -8,12 +8,13 @@ from ofs.analysis.compare import Comparison
 from ofs.analysis.series import Measure
 from ofs.experiment.backends import Execution
 from ofs.experiment.layers import Layer, user_layers
-from ofs.experiment.problem import Score
 from ofs.experiment.results import Results
+from ofs.experiment.scoring import Score
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
 from ofs.jobs.optimize import Optimize
-from ofs.jobs.simulate import Selection, Simulate
+from ofs.jobs.selections import Selection
+from ofs.jobs.simulate import Simulate
 from ofs.settings import validate
 
 AnyPath = str | PathLike[str]

@@ -92,6 +92,7 @@ def test_diverse_set_is_the_greedy_one(cli, study):
     assert sorted(selection["filters"] for selection in output["selections"]) == sorted(expected)
     assert all(a["objective"] <= b["objective"] for a, b in itertools.pairwise(output["selections"]))
     assert cli("simulate set --json").json["results"][0]["filters"] == output["selections"][0]["filters"]
+    assert "inputs is" in cli("select-diverse --max-objective 1e-3 --min-distance 0.04 --out set", study, status=2).err
     assert cli("select-diverse --max-objective 1e-9 --json", folder).json["selections"] == []
 
 

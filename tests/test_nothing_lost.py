@@ -14,7 +14,7 @@ from support import QUICK, QUICK_FLAGS, finish, start, traces, wait_for
 
 import ofs
 from ofs.experiment import run
-from ofs.experiment.problem import Objective
+from ofs.experiment.scoring import Objective
 from ofs.optimizers.registry import ALGORITHMS
 
 SEARCH = f"optimize --algo umda-u-pls-dist --budget 120 --runs 4 {QUICK_FLAGS}"

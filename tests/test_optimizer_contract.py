@@ -8,7 +8,7 @@ import pytest
 from support import QUICK, traces
 
 import ofs
-from ofs.experiment.problem import Objective
+from ofs.experiment.scoring import Objective
 from ofs.optimizers.registry import ALGORITHMS
 
 SETTINGS = {"bo": {"initial_points": 60, "candidates": 50}, "exchange": {"restarts": 3}}

@@ -6,7 +6,7 @@ from pathlib import Path
 import ofs
 from ofs.analysis.series import Series
 from ofs.experiment.atomic import write_file, write_json
-from ofs.experiment.manifest import slug
+from ofs.experiment.folders import slug
 from ofs.experiment.trace import selections_of
 
 INDEX = "IOHprofiler_f1_OFS.json"

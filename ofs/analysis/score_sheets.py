@@ -7,8 +7,8 @@ import numpy as np
 from ofs.analysis.sheet import Column, Sheet
 from ofs.data.library import Library
 from ofs.experiment.config import ProblemConfig
-from ofs.experiment.problem import Score
 from ofs.experiment.results import Results
+from ofs.experiment.scoring import Score
 from ofs.simulator.forward import group_pixels
 
 OBJECTIVE = Column("objective", ".3e")

@@ -64,12 +64,12 @@ def select_diverse(
     Example: ofs select-diverse runs/umda --out runs/diverse
     """
     from ofs.analysis.diverse import DiverseOptions
-    from ofs.jobs.recorded import SelectDiverse
+    from ofs.jobs import recorded
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
     limits = {"min_distance": min_distance, "max_objective": max_objective, "max_selections": max_selections}
     options = shared.options_of(DiverseOptions, metric=metric, **limits)
-    deliver(lambda: SelectDiverse(context, folders, options, out).run(), as_json)
+    deliver(lambda: recorded.select_diverse(context, folders, options, out).run(), as_json)
 
 
 def plot(

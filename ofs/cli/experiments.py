@@ -15,10 +15,10 @@ Metrics = Annotated[list[str] | None, Option("--metric", metavar="NAME", help="R
 
 
 def _run(kind: str, context: "Context", out: Path | None, as_json: bool, **flags: Any) -> None:
-    from ofs.jobs.recorded import EXPERIMENTS, Experiment
+    from ofs.jobs.recorded import EXPERIMENTS, experiment
 
     options = shared.options_of(EXPERIMENTS[kind][0], **flags)
-    deliver(lambda: Experiment(context, kind, options, out).run(), as_json)
+    deliver(lambda: experiment(context, kind, options, out).run(), as_json)
 
 
 def sizes(

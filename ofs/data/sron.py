@@ -98,7 +98,7 @@ def _parse_block(rows: list[str]) -> Floats | None:
     import pyarrow as pa
     import pyarrow.csv
 
-    one_column = "\n".join(rows).replace(",", "\n").encode()
+    one_column = ",".join([*rows, ""]).replace(",", "\n").encode()
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(one_column),
@@ -106,7 +106,7 @@ def _parse_block(rows: list[str]) -> Floats | None:
             pyarrow.csv.ParseOptions(ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types={"value": pa.float64()}),
         )
-        values = np.from_dlpack(table["value"].combine_chunks()).reshape(len(rows), rows[0].count(",") + 1)
+        values = np.from_dlpack(table["value"].combine_chunks()).astype(float, copy=False)
     except (ValueError, TypeError, BufferError):
         return None
-    return values if np.isfinite(values).all() else None
+    return values.reshape(len(rows), -1) if np.isfinite(values).all() else None

@@ -98,12 +98,14 @@ def _run_pool(work: Sequence[Work], jobs: int, progress: Progress) -> None:
 @contextlib.contextmanager
 def _interrupts_blocked() -> Iterator[None]:
     """Workers inherit the block, so Ctrl-C cannot make one print a traceback while it is still starting."""
-    mask = getattr(signal, "pthread_sigmask", lambda how, signals: ())
-    before = mask(getattr(signal, "SIG_BLOCK", 0), {signal.SIGINT})
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        mask(getattr(signal, "SIG_SETMASK", 0), before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(watched: Connection) -> None:

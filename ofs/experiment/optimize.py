@@ -12,11 +12,13 @@ from ofs.experiment.atomic import write_json
 from ofs.experiment.backends import Execution, Work, run_here, run_in_processes
 from ofs.experiment.config import Config
 from ofs.experiment.constraints import search_space
-from ofs.experiment.manifest import Manifest, check_folder, claim_folder, new_folder
+from ofs.experiment.folders import check_folder, claim_folder, new_folder
+from ofs.experiment.manifest import Manifest
 from ofs.experiment.plugins import load_plugin
-from ofs.experiment.problem import Problem, finite
+from ofs.experiment.problem import Problem
 from ofs.experiment.results import YARDSTICKS, Results, RunFiles, Yardsticks
 from ofs.experiment.run import Task
+from ofs.experiment.scoring import finite
 from ofs.experiment.seeds import stream
 from ofs.experiment.threads import single_threaded
 from ofs.optimizers.registry import ALGORITHMS

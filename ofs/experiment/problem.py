@@ -2,8 +2,6 @@
 
 import functools
 import logging
-import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,63 +14,18 @@ from ofs.data.sources import load_atmosphere, load_library
 from ofs.errors import InputError
 from ofs.experiment.config import DATA_KEYS, ProblemConfig
 from ofs.experiment.plugins import PluginSimulator, load_plugin, plugin_metric
+from ofs.experiment.scoring import Objective
 from ofs.optimizers.metrics import METRICS, Metric
 from ofs.simulator.forward import ForwardModel, Spectrum
 from ofs.simulator.objective import (
     BuiltinSimulator,
-    Estimate,
     Simulator,
-    aggregate_estimates,
-    estimate,
-    linearized_objective,
 )
 from ofs.simulator.parameters import Scene
 
 log = logging.getLogger(__name__)
 
 BASELINE_SIZE = 160
-_LINEARIZED_SLACK = 0.05
-
-
-@dataclass(frozen=True)
-class SceneScore:
-    scene: dict[str, float]
-    objective: float
-    standard_error: float
-    linearized: float | None
-    precision: float
-    precision_ppb: float
-    saturated: bool
-
-
-@dataclass(frozen=True)
-class Score:
-    """How well a selection does. docs/results.md defines the fields."""
-
-    filters: list[int]
-    names: list[str]
-    objective: float
-    standard_error: float
-    samples: int
-    linearized: float | None
-    bias: float
-    precision: float
-    precision_ppb: float
-    identifiable: bool
-    saturated: bool
-    scenes: list[SceneScore]
-
-    @property
-    def estimate(self) -> Estimate:
-        variance = self.standard_error**2 * self.samples
-        return Estimate(self.objective, variance, self.samples, self.bias, self.precision, self.identifiable)
-
-    @property
-    def disagrees(self) -> bool:
-        """Whether the linearized value is further from the simulated one than noise explains."""
-        if self.linearized is None:
-            return False
-        return abs(self.linearized - self.objective) > _LINEARIZED_SLACK * self.objective + 3 * self.standard_error
 
 
 class Problem:
@@ -116,64 +69,15 @@ class Problem:
         arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
         return Metric(METRICS[name](*arguments)) if name in METRICS else plugin_metric(name, *arguments)
 
-    def objective(self) -> "Objective":
+    def objective(self) -> Objective:
         """A plug-in simulator is built anew each time, so that one run cannot influence another."""
-        if self.config.simulator is None:
-            return Objective(self, self._builtin)
-        return Objective(self, PluginSimulator(self.config.simulator, self, self.config.simulator_settings))
+        name, settings = self.config.simulator, self.config.simulator_settings
+        simulator: Simulator = self._builtin if name is None else PluginSimulator(name, self, settings)
+        return Objective(simulator, self.models, self.config.aggregate, self.library.names)
 
     def check_size(self, size: int, place: str) -> None:
         if size > self.instrument.pixels:
             raise InputError(f"{place}: {size} filters do not fit on {self.instrument.pixels} pixels")
-
-
-@dataclass(frozen=True, eq=False)
-class Objective:
-    problem: Problem
-    simulator: Simulator
-
-    def estimate(self, filters: Ints, samples: int, rng: np.random.Generator) -> Estimate:
-        return aggregate_estimates(self._per_scene(filters, samples, rng), self.problem.config.aggregate)
-
-    def score(self, filters: Ints, samples: int, rng: np.random.Generator) -> Score:
-        problem, how = self.problem, self.problem.config.aggregate
-        estimates = self._per_scene(filters, samples, rng)
-        scenes = [
-            SceneScore(
-                model.scene.model_dump(),
-                one.objective,
-                one.standard_error,
-                finite(linearized_objective([model], filters, how)),
-                one.precision,
-                one.precision * model.scene.ch4_ppb,
-                bool(model.saturated[filters].any()),
-            )
-            for model, one in zip(problem.models, estimates, strict=True)
-        ]
-        total = aggregate_estimates(estimates, how)
-        counted = [scenes[estimates.index(total)]] if total in estimates else scenes
-        return Score(
-            filters=filters.tolist(),
-            names=[problem.library.names[index] for index in filters],
-            objective=total.objective,
-            standard_error=total.standard_error,
-            samples=samples,
-            linearized=finite(linearized_objective(problem.models, filters, how)),
-            bias=total.bias,
-            precision=total.precision,
-            precision_ppb=math.sqrt(sum(scene.precision_ppb**2 for scene in counted) / len(counted)),
-            identifiable=total.identifiable,
-            saturated=any(scene.saturated for scene in scenes),
-            scenes=scenes,
-        )
-
-    def _per_scene(self, filters: Ints, samples: int, rng: np.random.Generator) -> list[Estimate]:
-        return [estimate(self.simulator, model, filters, samples, rng) for model in self.problem.models]
-
-
-def finite(value: float) -> float | None:
-    """JSON has no infinity."""
-    return value if math.isfinite(value) else None
 
 
 class Loader:

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from ofs.errors import InputError
 from ofs.experiment.atomic import write_json
 from ofs.experiment.manifest import read_json
-from ofs.experiment.problem import Score
+from ofs.experiment.scoring import Score
 
 NAME = "result.json"
 

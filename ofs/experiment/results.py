@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from ofs.errors import InputError
 from ofs.experiment.atomic import write_file
 from ofs.experiment.manifest import read_json, read_manifest
-from ofs.experiment.problem import Score
+from ofs.experiment.scoring import Score
 from ofs.experiment.trace import Answer, read_answer, read_columns
 from ofs.optimizers.registry import ALGORITHMS
 

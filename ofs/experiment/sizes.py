@@ -8,9 +8,10 @@ from pydantic import Field
 from ofs import limits
 from ofs.experiment.config import Config
 from ofs.experiment.constraints import search_space
-from ofs.experiment.problem import Problem, finite
+from ofs.experiment.problem import Problem
 from ofs.experiment.records import Record
 from ofs.experiment.run import Run, Task
+from ofs.experiment.scoring import finite
 from ofs.settings import Settings
 from ofs.simulator.bound import lower_bound
 

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from ofs.arrays import Ints
 from ofs.errors import InputError
-from ofs.experiment.problem import Score
+from ofs.experiment.scoring import Score
 from ofs.simulator.objective import Estimate
 
 _ANSWER_KEY = b"ofs.answer"

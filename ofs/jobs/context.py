@@ -12,9 +12,10 @@ from ofs.errors import InputError
 from ofs.experiment.config import Config, ProblemConfig
 from ofs.experiment.layers import Layer, build_config
 from ofs.experiment.manifest import NAME, Manifest, read_manifest
-from ofs.experiment.problem import Loader, Problem, Score
+from ofs.experiment.problem import Loader, Problem
 from ofs.experiment.records import Record
 from ofs.experiment.results import open_results
+from ofs.experiment.scoring import Score
 
 _INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples"}
 

@@ -90,7 +90,7 @@ class Plot:
 
         kind, config = self._options.kind, self._config
         if kind in OF_RECORDS:
-            return partial(getattr(experiments, kind.replace("-", "_")), record=Record.load(self._sources[0].folder))
+            return partial(experiments.OF_RECORD[kind], record=Record.load(self._sources[0].folder))
         if kind == "spectrum":
             return partial(selections.spectrum, problem=self._problem)
         if kind == "step-sizes":

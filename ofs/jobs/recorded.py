@@ -11,7 +11,8 @@ from ofs.errors import InputError
 from ofs.experiment import records, side_experiments
 from ofs.experiment.atomic import write_file
 from ofs.experiment.config import Config
-from ofs.experiment.manifest import Manifest, check_folder, claim_folder, new_folder
+from ofs.experiment.folders import check_folder, claim_folder, new_folder
+from ofs.experiment.manifest import Manifest
 from ofs.experiment.problem import Problem
 from ofs.experiment.records import Record
 from ofs.experiment.results import open_results
@@ -29,20 +30,15 @@ EXPERIMENTS: dict[str, tuple[type[Settings], Callable[[Config, Problem, Any], Re
 
 
 class Recorded:
-    """A subclass says how the rows are computed."""
-
-    def __init__(self, manifest: Manifest, out: Path | None) -> None:
-        self.manifest, self._out = manifest, out
+    def __init__(self, manifest: Manifest, compute: Callable[[], Record], out: Path | None) -> None:
+        self.manifest, self._compute, self._out = manifest, compute, out
         if out is not None:
             check_folder(out, manifest)
-
-    def record(self) -> Record:
-        raise NotImplementedError
 
     def run(self) -> Outcome:
         kind = self.manifest.kind
         with single_threaded():
-            record = self.record()
+            record = self._compute()
         folder = self._out or new_folder(kind)
         claim_folder(folder, self.manifest)
         write_file(folder / "rows.csv", record_csv(record))
@@ -55,33 +51,36 @@ class Recorded:
         )
 
 
-class Experiment(Recorded):
-    def __init__(self, context: Context, kind: str, options: Settings, out: Path | None) -> None:
-        config, problem = context.problem()
-        if isinstance(options, SizesOptions):
-            size_tasks(config, problem, options)
-        else:
-            problem.check_size(config.size, "size")
-        for metric in set(getattr(options, "metrics", ())) - {side_experiments.HAMMING}:
-            problem.metric(metric)
-        super().__init__(Manifest.of(kind, config, problem, options), out)
-        self._compute = lambda: EXPERIMENTS[kind][1](config, problem, options)
+def experiment(context: Context, kind: str, options: Settings, out: Path | None) -> Recorded:
+    """A folder that already holds the rows is not computed again."""
+    config, problem = context.problem()
+    if isinstance(options, SizesOptions):
+        size_tasks(config, problem, options)
+    else:
+        problem.check_size(config.size, "size")
+    for metric in set(getattr(options, "metrics", ())) - {side_experiments.HAMMING}:
+        problem.metric(metric)
 
-    def record(self) -> Record:
-        return Record.load(self._out) if self._out and (self._out / records.NAME).exists() else self._compute()
+    def compute() -> Record:
+        if out is not None and (out / records.NAME).exists():
+            return Record.load(out)
+        return EXPERIMENTS[kind][1](config, problem, options)
+
+    return Recorded(Manifest.of(kind, config, problem, options.model_dump(mode="json")), compute, out)
 
 
-class SelectDiverse(Recorded):
+def select_diverse(context: Context, folders: Sequence[Path], options: DiverseOptions, out: Path | None) -> Recorded:
     """Always computed anew, since its inputs may have gained runs."""
+    sources = context.one_problem(folders)
+    config, problem = context.problem(sources[0])
+    # One set must not replace another's. A study's own inputs are left out, as the study may grow.
+    foreign = (source.manifest.config for source in sources if source.folder not in context.planned)
+    inputs = sorted(f"{one.label}, seed {one.seed}, budget {one.budget}" for one in foreign)
+    manifest = Manifest.of("select-diverse", config, problem, options.model_dump(mode="json") | {"inputs": inputs})
+    if differences := sources[0].manifest.problem_differences(manifest):
+        raise InputError(f"{sources[0].folder} holds another problem, in which {'; '.join(differences)}")
 
-    def __init__(self, context: Context, folders: Sequence[Path], options: DiverseOptions, out: Path | None) -> None:
-        sources = context.one_problem(folders)
-        config, problem = context.problem(sources[0])
-        manifest = Manifest.of("select-diverse", config, problem, options)
-        if differences := sources[0].manifest.problem_differences(manifest):
-            raise InputError(f"{sources[0].folder} holds another problem, in which {'; '.join(differences)}")
-        super().__init__(manifest, out)
-        self._compute = lambda: diverse_set(open_results(s.folder for s in sources), config, problem, options)
+    def compute() -> Record:
+        return diverse_set(open_results(source.folder for source in sources), config, problem, options)
 
-    def record(self) -> Record:
-        return self._compute()
+    return Recorded(manifest, compute, out)

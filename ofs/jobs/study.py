@@ -14,11 +14,12 @@ from pydantic import Field, StrictInt
 from ofs.analysis.diverse import DiverseOptions
 from ofs.analysis.sheet import Sheet
 from ofs.errors import InputError, excerpt, suggest
-from ofs.experiment.atomic import TEMPORARY_PREFIX, write_json
+from ofs.experiment.atomic import write_json
 from ofs.experiment.backends import Execution
 from ofs.experiment.config import Config
+from ofs.experiment.folders import is_marked, slug
 from ofs.experiment.layers import Layer, file_layer, resolve_path
-from ofs.experiment.manifest import FORMAT_VERSION, Manifest, slug
+from ofs.experiment.manifest import FORMAT_VERSION, Manifest
 from ofs.experiment.optimize import Progress, label_of, run_plans
 from ofs.experiment.problem import Loader
 from ofs.jobs.compare import Compare, CompareOptions
@@ -26,14 +27,15 @@ from ofs.jobs.context import Context, Job, Outcome, Source
 from ofs.jobs.export import Export
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.plot import OF_CONFIG, Plot, PlotOptions
-from ofs.jobs.recorded import EXPERIMENTS, Experiment, SelectDiverse
+from ofs.jobs.recorded import EXPERIMENTS, experiment, select_diverse
 from ofs.jobs.report import Report, ReportOptions
-from ofs.jobs.simulate import Selection, Simulate
+from ofs.jobs.selections import Selection
+from ofs.jobs.simulate import Simulate
 from ofs.settings import Settings, validate
 
 log = logging.getLogger(__name__)
 
-MARKER = "study.json"
+MARKER = "ofs-study.json"
 
 
 class _SimulateOptions(Settings):
@@ -84,7 +86,7 @@ class Study:
             resolve_path(path.parent, top.out, self._file.place(("out",))) if top.out else Path("runs", slug(path.stem))
         )
         self._out = out or default
-        self._check_folder()
+        is_marked(self._out, MARKER)
         self._shared, self._load = shared, Loader()
         self._planned: dict[Path, Manifest] = {}
         self._jobs: dict[str, Job] = {}
@@ -92,15 +94,6 @@ class Study:
         for index, values in enumerate(top.jobs):
             lines = {key[2:]: line for key, line in self._file.lines.items() if key[:2] == ("jobs", index)}
             self._add(dataclasses.replace(self._file, values=values, lines=lines))
-
-    def _check_folder(self) -> None:
-        if self._out.is_file():
-            raise InputError(f"{self._out}: is a file, where a results folder is needed")
-        others = [
-            path.name for path in self._out.glob("*") if not path.name.startswith((TEMPORARY_PREFIX, ".DS_Store"))
-        ]
-        if others and not (self._out / MARKER).exists():
-            raise InputError(f"{self._out}: holds other files, such as '{others[0]}'; choose a new or empty folder")
 
     def _add(self, layer: Layer) -> None:
         own, rest = _split(layer, _Entry)
@@ -126,9 +119,9 @@ class Study:
             self._planned[self._out / name] = manifest
 
     def _check_name(self, name: str) -> None:
-        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", name) or name.lower() == "study":
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", name) or name.lower() == "ofs-study":
             raise InputError(
-                f"the name {excerpt(name)} becomes a file's: use letters, digits, - and _, and not 'study'"
+                f"the name {excerpt(name)} becomes a file's: use letters, digits, - and _, and not 'ofs-study'"
             )
         if name.lower() in map(str.lower, self._jobs):
             raise InputError(f"an earlier job is also called '{name}'; give this one another 'name'")
@@ -145,7 +138,7 @@ class Study:
             case "compare":
                 return Compare(context, inputs, options, [stem.with_suffix(s) for s in (".csv", ".md", ".tex")])
             case "select-diverse":
-                return SelectDiverse(context, inputs, options, stem)
+                return select_diverse(context, inputs, options, stem)
             case "plot":
                 return Plot(context, inputs, options, stem.with_suffix(f".{options.format}"))
             case "report":
@@ -153,7 +146,7 @@ class Study:
             case "export":
                 return Export(context, inputs, stem)
             case _:
-                return Experiment(context, entry.job, options, stem)
+                return experiment(context, entry.job, options, stem)
 
     def _input(self, name: str) -> Path:
         """An earlier job, or a results folder beside the study's file."""

@@ -19,7 +19,8 @@ Symmetric = tuple[float, float, float, float, float, float]
 _BLOCK = 64
 _UNROLL = 4
 _MAX_ROUNDS = 300
-_FAST, _CAUTION = 0.05, 2.0
+_FAST_RATIO = 0.05
+_CAUTION = 2.0
 # Rows of `sums`: inner products of g, e = observed − g and Jᵢ = ∂g/∂sᵢ.
 _GG, _GE, _EE, _GJ, _EJ, _JJ = 0, 1, 2, 3, 6, 9
 _SUMS = 15
@@ -43,56 +44,71 @@ def fit_draws(
     `coefficients` is filters by terms, `noise` draws by filters, and `s` 3 by draws. A draw has converged when
     the steps still to come add up to less than 1 / `precision`. One that does not converge becomes NaN.
     """
-    draws, filters = noise.shape
+    for axis in range(3):
+        for draw in range(len(noise)):
+            s[axis, draw] = min(1.0, max(-1.0, s[axis, draw]))
+    problem = (coefficients, degrees, signal, sigma, noise)
+    # The first block shows how fast this selection's fits converge. Where that is very fast, as for any good
+    # selection, most other draws can stop after one step instead of taking a second to find out.
+    pilot = min(_BLOCK, len(noise))
+    slowest = _converge(problem, s, (0, pilot), albedo_bounds, precision, 0.0)
+    trusted_stride = 1 / (_CAUTION * slowest) if slowest < _FAST_RATIO else 0.0
+    _converge(problem, s, (pilot, len(noise)), albedo_bounds, precision, trusted_stride)
+
+
+@jit
+def _converge(
+    problem: tuple[Floats, Ints, Floats, Floats, Floats],
+    s: Floats,
+    span: tuple[int, int],
+    albedo_bounds: Interval,
+    precision: Floats,
+    trusted_stride: float,
+) -> float:
+    """Fit a range of draws. Returns the largest ratio of a second step to a first."""
+    coefficients, degrees, signal, sigma, noise = problem
+    filters = len(signal)
     padded = -(-filters // _UNROLL) * _UNROLL
     chebyshev = np.zeros((3, 2, degrees.max() + 2, _BLOCK))
     basis = np.empty((len(degrees), 4 * _BLOCK))
     model = np.zeros((padded, 4 * _BLOCK))
     observed = np.zeros((padded, _BLOCK))
     sums = np.empty((_SUMS, _BLOCK))
-    memory = np.empty((draws, _STRIDE + 1))
-    active = np.arange(draws)
+    memory = np.empty((span[1], _STRIDE + 1))
     for axis in range(3):
         for lane in range(_BLOCK):
             chebyshev[axis, 0, 0, lane] = chebyshev[axis, 1, 1, lane] = 1.0
-        for draw in range(draws):
-            s[axis, draw] = min(1.0, max(-1.0, s[axis, draw]))
 
-    # The first block shows how fast this selection's fits converge. Where that is very fast, as for any good
-    # selection, most other draws can stop after one step instead of taking a second to find out.
-    trusted_stride = 0.0
-    for start, stop in ((0, min(_BLOCK, draws)), (_BLOCK, draws)):
-        slowest = 1e-3
-        for round_ in range(_MAX_ROUNDS):
-            kept = start
-            for first in range(start, stop, _BLOCK):
-                lanes = min(_BLOCK, stop - first)
-                for lane in range(lanes):
-                    draw = active[first + lane]
-                    for axis in range(3):
-                        chebyshev[axis, 0, 1, lane] = s[axis, draw]
-                    for f in range(filters):
-                        observed[f, lane] = signal[f] + sigma[f] * noise[draw, f]
-                _fill_basis(chebyshev, degrees, basis)
-                np.dot(coefficients, basis, model[:filters])
-                _accumulate(model, observed, sums)
-                for lane in range(lanes):
-                    draw = active[first + lane]
-                    stride, ratio = _advance(
-                        memory[draw], s[:, draw], sums[:, lane], round_ == 0, albedo_bounds, precision
-                    )
-                    if round_ == 1:
-                        slowest = max(slowest, ratio)
-                    # Steps that shrink by a steady ratio add up to stride / (1 − ratio).
-                    if stride > 1 - ratio and (round_ > 0 or stride > trusted_stride):
-                        active[kept] = draw
-                        kept += 1
-            stop = kept
-            if stop == start:
-                break
-        for index in range(start, stop):
-            s[0, active[index]] = np.nan
-        trusted_stride = 1 / (_CAUTION * slowest) if slowest < _FAST else 0.0
+    active = np.arange(span[0], span[1])
+    remaining, slowest = len(active), 1e-3
+    for round_ in range(_MAX_ROUNDS):
+        kept = 0
+        for first in range(0, remaining, _BLOCK):
+            lanes = min(_BLOCK, remaining - first)
+            for lane in range(lanes):
+                draw = active[first + lane]
+                for axis in range(3):
+                    chebyshev[axis, 0, 1, lane] = s[axis, draw]
+                for f in range(filters):
+                    observed[f, lane] = signal[f] + sigma[f] * noise[draw, f]
+            _fill_basis(chebyshev, degrees, basis)
+            np.dot(coefficients, basis, model[:filters])
+            _accumulate(model, observed, sums)
+            for lane in range(lanes):
+                draw = active[first + lane]
+                stride, ratio = _advance(memory[draw], s[:, draw], sums[:, lane], round_ == 0, albedo_bounds, precision)
+                if round_ == 1:
+                    slowest = max(slowest, ratio)
+                # Steps that shrink by a steady ratio add up to stride / (1 − ratio).
+                if stride > 1 - ratio and (round_ > 0 or stride > trusted_stride):
+                    active[kept] = draw
+                    kept += 1
+        remaining = kept
+        if remaining == 0:
+            break
+    for index in range(remaining):
+        s[0, active[index]] = np.nan
+    return slowest
 
 
 @inlined

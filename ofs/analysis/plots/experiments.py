@@ -111,3 +111,12 @@ def step_sizes(figure: Figure, mean: float) -> None:
     axes.legend([axes.axvline(mean, **YARDSTICK)], [f"mean {mean:g}"])
     axes.set(title="Step sizes of the distance-driven mutation", xlabel="step size", ylabel="density")
     axes.set(xlim=(0, 1), ylim=(0, None))
+
+
+OF_RECORD = {
+    "diverse": diverse,
+    "sizes": sizes,
+    "neighbourhood": neighbourhood,
+    "mutation-precision": mutation_precision,
+    "trade-off": trade_off,
+}

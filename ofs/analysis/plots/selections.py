@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from ofs.analysis.plots.canvas import BLACK, BLUE, GREY, VERMILION, line_style, log_axis, short, side_legend
 from ofs.arrays import Floats, Ints
 from ofs.errors import InputError
-from ofs.experiment.problem import Problem, Score
+from ofs.experiment.problem import Problem
+from ofs.experiment.scoring import Score
 from ofs.experiment.seeds import stream
 from ofs.simulator.objective import error_batches, linearized_objective
 
