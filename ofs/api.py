@@ -6,6 +6,7 @@ from typing import Any
 
 from ofs.analysis.compare import Comparison
 from ofs.analysis.series import Measure
+from ofs.arrays import plain_values
 from ofs.experiment.backends import Execution
 from ofs.experiment.layers import Layer, user_layers
 from ofs.experiment.results import Results
@@ -22,7 +23,7 @@ AnyPath = str | PathLike[str]
 
 def simulate(selection: Selection, *, config: AnyPath | None = None, **keys: Any) -> Score:
     """Score 'baseline', a list of ids or names, a file of them, or the best of a results folder."""
-    return Simulate(_context(config, keys), [selection]).scores()[0]
+    return Simulate(_context(config, keys), [plain_values(selection)]).scores()[0]
 
 
 def optimize(
@@ -45,4 +46,4 @@ def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "obje
 
 
 def _context(config: AnyPath | None, keys: dict[str, Any]) -> Context:
-    return Context([*user_layers(None if config is None else Path(config)), Layer(keys, "arguments")])
+    return Context([*user_layers(None if config is None else Path(config)), Layer(plain_values(keys), "arguments")])

@@ -1,4 +1,4 @@
-"""Array types, and a fingerprint that tells whether two sets of arrays hold the same numbers."""
+"""Array types, and what turns arrays into something that can be stored as JSON."""
 
 import hashlib
 from typing import Any
@@ -17,3 +17,12 @@ def fingerprint(*arrays: Floats) -> str:
         digest.update(repr(array.shape).encode())
         digest.update(np.ascontiguousarray(array, dtype="<f4").data)
     return digest.hexdigest()[:16]
+
+
+def plain_values(value: Any) -> Any:
+    """Nested values with NumPy's arrays and numbers turned into Python's."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, dict):
+        return {key: plain_values(item) for key, item in value.items()}
+    return [plain_values(item) for item in value] if isinstance(value, list | tuple | range) else value

@@ -43,6 +43,7 @@ def validate(model: type[Model], values: Mapping[str, Any], locate: Locate, pref
     match error["type"]:
         case "extra_forbidden" | "invalid_key":
             cause = f"unknown key '{name}'{suggest(str(key[-1]), _keys_at(model, error['loc'][:-1]))}"
+            cause += "; put a space after the colon" * (":" in name)
         case "missing":
             cause = f"'{name}' is missing"
         case "value_error":

@@ -145,3 +145,14 @@ def test_users_text_stays_text(cli, small_library, label):
         assert "<script>" not in page
         assert "&lt;b&gt;" in page
         assert page.count("<img") == 7
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.md", "a.tex", "a.png", "a.pdf", "a.svg", "a.html"])
+def test_output_replaces_earlier_output_and_nothing_else(cli, study, name):
+    command = "report" if "html" in name else "compare" if name in ("a.csv", "a.md", "a.tex") else "plot box"
+    Path(name).write_text("mine")
+    cli(command, study / "ea", "--out", name, status=2)
+    assert Path(name).read_text() == "mine"
+    Path(name).unlink()
+    for _ in range(2):
+        cli(command, study / "ea", "--out", name)

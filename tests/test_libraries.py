@@ -80,6 +80,8 @@ def text_library(text, **form):
         ("1625,0.1,0.2\n1626,0.3,0.4\n", ("0", "1")),
         ("# wavelength_nm a b\n1625 0.1 0.2\n1626   0.3 0.4\n", ("a", "b")),
         (",wavelength_nm,a,b\n0,1625,0.1,0.2\n1,1626,0.3,0.4\n", ("a", "b")),
+        (",wavelength_nm,a,b\n7,1626,0.3,0.4\n3,1625,0.1,0.2\n", ("a", "b")),
+        ("wavelength,a,b\nnm,%T,%T\n1625,10,20\n1626,30,40\n", ("a", "b")),
         ("a,b,Wavelength (µm)\n0.1,0.2,1.625\n0.3,0.4,1.626\n", ("a", "b")),
         ("wavelength_nm,1,2\n1625,0.1,0.2\n1626,0.3,0.4\n", ("1", "2")),
         ("wavelength,a,b\nnm,-,-\n1625,0.1,0.2\n1626,0.3,0.4\n", ("a", "b")),
@@ -167,6 +169,11 @@ def test_a_window_that_the_atmosphere_lacks_is_refused_until_it_is_cut(rng):
     with pytest.raises(InputError, match=r"covers only 1615 to 1680 nm; use --set 'grid.window_nm=\[1615, 1680\]'"):
         problem_of(library=wide)
     assert problem_of(library=wide, grid={"window_nm": [1615, 1680]}).library.wavelength_nm[-1] == 1680
+
+
+def test_a_hole_in_a_library_is_pointed_out(rng, caplog):
+    problem_of(library=write_library("hole.csv", np.r_[1625:1630, 1660:1665], rng.random((5, 10)), "abcde"))
+    assert "no values from 1629 to 1660 nm" in caplog.text
 
 
 @pytest.fixture

@@ -128,7 +128,7 @@ def test_ctrl_c(undisturbed, jobs):
     )
     wait_for(lambda: calls() > 60)
     os.killpg(process.pid, signal.SIGINT)
-    assert "Traceback" not in finish(process, 130)[1]
+    assert finish(process, 130)[1] == "Interrupted. Repeat the command to go on from here.\n"
     finish(start(f"{SLOW_SEARCH} --out a"))
     assert traces("a") == undisturbed
 

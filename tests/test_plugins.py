@@ -16,7 +16,7 @@ print("chatter")
 
 class Guess:
     def __init__(self, search, batch=4):
-        self.search, self.batch, self.details = search, batch, {"batch": batch}
+        self.search, self.batch, self.details = search, batch, {"batch": np.int32(batch)}
     def ask(self):
         if pathlib.Path("break").exists() and pathlib.Path("a/traces").exists():
             raise RuntimeError("out of ideas")
@@ -102,6 +102,12 @@ def test_a_failure_is_reported_and_finished_runs_are_kept(cli):
 )
 def test_wrong_answers_are_caught(cli, small_library, arguments, message):
     assert message in cli("optimize", arguments, "--library", small_library, status=1).err
+
+
+def test_an_objective_of_zero_can_be_reported(cli):
+    cli("optimize --algo ea --budget 5 --out a --set simulator=mine:Noise --set simulator_settings.scale=0")
+    cli("report a")
+    assert "0.000e+00" in Path("report.html").read_text()
 
 
 def test_reading_results_never_imports_what_they_name(cli, small_library):

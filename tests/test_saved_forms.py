@@ -156,3 +156,19 @@ def test_damage_gives_a_result_or_a_message_that_names_the_file(kind, changes):
     else:
         message = "input.txt was read"
     assert "input.txt" in message
+
+
+@pytest.mark.parametrize(
+    "text", [",id\n0,3\n1,17\n", '"","filter"\n"1",3\n"2",17\n', "id,name\n3,f3\n17,f17\n", "My best two\n3 1.7e+01\n"]
+)
+def test_selection_layouts(text):
+    assert read("selection", text) == [3, 17]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("Run two: 1, 2\n3,4\n", "line 1: no filter"), ("id,name\n1,f3\n", "line 2: the id and the name")],
+)
+def test_no_filter_of_a_selection_is_lost_or_swapped(text, message):
+    with pytest.raises(InputError, match=message):
+        read("selection", text)

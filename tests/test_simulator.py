@@ -139,7 +139,7 @@ def test_linearized_objective_is_the_pseudo_inverse_formula_and_predicts_simulat
     model = problem_of().models[0]
     pixels = np.repeat(GOOD, 40)
     expected = np.linalg.pinv(model.jacobian[pixels])[0] ** 2 @ model.variance[pixels] / model.truth[0] ** 2
-    score = ofs.simulate(GOOD, samples=200_000)
+    score = ofs.simulate(np.array(GOOD), samples=np.int64(200_000))
     assert score.linearized == pytest.approx(expected, rel=1e-9)
     assert score.objective == pytest.approx(expected, rel=0.015)
 

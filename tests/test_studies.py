@@ -74,3 +74,21 @@ def test_order_of_jobs_and_shards_change_nothing(cli):
     cli("optimize --algo ea --budget 20 --runs 3 --out alone")
     assert traces("runs/forward/ea") == traces("runs/backward/ea") == traces("alone")
     assert Path("runs/forward/compare.csv").read_text() == Path("runs/backward/compare.csv").read_text()
+
+
+def test_a_study_may_grow_but_not_take_over_another(cli):
+    def study(*algos, status=0):
+        Path("s.yaml").write_text(json.dumps({"budget": 3, "jobs": [{"job": "optimize", "algo": a} for a in algos]}))
+        return cli("run s.yaml", status=status)
+
+    study("ea")
+    study("ea", "random")
+    assert "holds another study" in study("umda", status=2).err
+
+
+def test_a_job_without_input_does_not_hold_up_the_rest(cli):
+    jobs = [{"job": "optimize", "algo": "random"}, {"job": "select-diverse", "max_objective": 1e-9}]
+    jobs += [{"job": "plot", "kind": "profiles", "inputs": ["select-diverse"]}, {"job": "plot", "kind": "diverse"}]
+    Path("s.yaml").write_text(json.dumps({"budget": 3, "jobs": jobs}))
+    assert "job 'profiles'" in cli("run s.yaml", status=1).err
+    assert Path("runs/s/diverse.png").exists()

@@ -10,6 +10,8 @@ from ofs.analysis.sheet import Column, Sheet, to_csv, to_latex, to_markdown
 
 Format = Literal["csv", "markdown", "latex"]
 FORMAT_OF_SUFFIX: dict[str, Format] = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+SIGNATURE = rb"^label,runs,median,median_low|Ranking by (re-evaluated|best observed)"
+"""Matches the text of any comparison."""
 
 _MEASURES = {"objective": "re-evaluated objective", "best-observed": "best observed value"}
 

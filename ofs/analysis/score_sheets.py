@@ -38,9 +38,9 @@ def flags(name: str, score: Score) -> list[str]:
 
 
 def scores_sheet(title: str, heading: str, scores: Sequence[tuple[str, Score]], notes: Sequence[str] = ()) -> Sheet:
-    columns = (Column(heading), Column("distinct", "d"), OBJECTIVE, ERROR, LINEARIZED, *PRECISION)
+    columns = (Column(heading), Column("M", "d"), Column("types", "d"), OBJECTIVE, ERROR, LINEARIZED, *PRECISION)
     rows = [
-        (name, len(set(s.filters)), s.objective, s.standard_error, s.linearized)
+        (name, len(s.filters), len(set(s.filters)), s.objective, s.standard_error, s.linearized)
         + ((s.precision, s.precision_ppb) if s.identifiable else (None, None))
         for name, s in scores
     ]

@@ -103,7 +103,7 @@ def plot(
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
     options = shared.options_of(PlotOptions, kind=kind, on=on, first_runs=first_runs)
-    deliver(lambda: Plot(context, folders or [], options, out).run(), as_json)
+    deliver(lambda: Plot(context, folders or [], options, out or Path(f"{kind}.png")).run(), as_json)
 
 
 def report(

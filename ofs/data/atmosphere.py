@@ -75,7 +75,7 @@ def read_atmosphere_table(path: Path) -> Atmosphere:
 
 
 def _is_depth(title: str) -> bool:
-    return title.startswith("tau_")
+    return title.startswith("tau_") and title not in ("tau_total", "tau_tot", "tau_sum", "tau_all")
 
 
 def _meaning(title: str) -> str:

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _BLANK = re.compile(r'[\s,;|"]*')
-_UNIT = re.compile(r"[\[(].*[\])]|[nuµμ]?m|%|-|")
+_UNIT = re.compile(r"[\[(].*[\])]|[nuµμ]?m|%T?|T|-|")
 
 Line = tuple[int, str]
 
@@ -152,7 +152,7 @@ def _with_units(header: list[str], units: list[str]) -> list[str]:
     """Keeps what matters of a row of units: that of the wavelength, and percent signs."""
     bare = [unit.strip("[]() ") for unit in units] + [""] * len(header)
     return [
-        f"{title} ({unit})" if unit == "%" or (unit and names_wavelength(title)) else title
+        f"{title} (%)" if "%" in unit else f"{title} ({unit})" if unit and names_wavelength(title) else title
         for title, unit in zip(header, bare, strict=False)
     ]
 

@@ -1,6 +1,7 @@
 """Brings a library and an atmosphere to one even grid of wavelength bins, by averaging over each bin."""
 
 import dataclasses
+import logging
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,8 @@ from ofs.data.atmosphere import Atmosphere
 from ofs.data.library import Library
 from ofs.errors import InputError
 from ofs.settings import Settings
+
+log = logging.getLogger(__name__)
 
 PAPER_STEP_NM = 0.2
 # Wavelengths stored in single precision are this far off.
@@ -64,7 +67,9 @@ def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_d
 def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atmosphere) -> None:
     known = atmosphere.wavelength_nm
     edges = cell_edges(known)
-    low, high = 2 * edges[0] - known[0] - _SLACK_NM, 2 * edges[-1] - known[-1] + _SLACK_NM
+    # The last bin may stick out, as when filters run to 1670 nm and the atmosphere to 1669.8.
+    low = min(edges[0], known[0] - min(known[1] - known[0], PAPER_STEP_NM)) - _SLACK_NM
+    high = max(edges[-1], known[-1] + min(known[-1] - known[-2], PAPER_STEP_NM)) + _SLACK_NM
     if start < low or stop > high:
         first, last = max(start, known[0]), min(stop, known[-1])
         remedy = f"use --set 'grid.window_nm=[{first:g}, {last:g}]' or " if first < last else "use "
@@ -72,11 +77,19 @@ def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atm
             f"{library.source} spans {start:g} to {stop:g} nm, but {atmosphere.source} covers only "
             f"{known[0]:g} to {known[-1]:g} nm; {remedy}an atmosphere that covers the window"
         )
-    steps = np.diff(known)
-    holes = (steps > max(10 * float(np.median(steps)), 1.0)) & (known[1:] > start) & (known[:-1] < stop)
-    if holes.any():
-        index = int(holes.argmax())
-        raise InputError(f"{atmosphere.source} does not cover {known[index]:g} to {known[index + 1]:g} nm")
+    if hole := _hole(known, start, stop):
+        raise InputError(f"{atmosphere.source} does not cover {hole}")
+    if hole := _hole(library.wavelength_nm, start, stop):
+        log.warning("%s has no values from %s; the filters are taken as straight lines there", library.source, hole)
+    if (step := np.median(np.diff(known))) > 5 * PAPER_STEP_NM:
+        log.warning("%s has steps of %.3g nm, which smear out the CH4 lines", atmosphere.source, step)
+
+
+def _hole(wavelength_nm: Floats, start: float, stop: float) -> str | None:
+    """The first step within the window that is far wider than the others."""
+    steps = np.diff(wavelength_nm)
+    wide = (steps > max(10 * float(np.median(steps)), 1.0)) & (wavelength_nm[1:] > start) & (wavelength_nm[:-1] < stop)
+    return f"{wavelength_nm[wide.argmax()]:g} to {wavelength_nm[wide.argmax() + 1]:g} nm" if wide.any() else None
 
 
 def _is_even(wavelength_nm: Floats, step: float) -> bool:

@@ -1,6 +1,7 @@
 """A user's own filter library, from a table with wavelength along either axis."""
 
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # Solvers and measurements stray a little outside [0, 1].
 _FRACTION_RANGE = (-0.01, 1.1)
+_PERCENT_TITLE = re.compile(r" ?[(\[]%[)\]]$")
 
 
 class LibraryFormat(Settings):
@@ -51,6 +53,7 @@ def read_library_table(path: Path, form: LibraryFormat) -> Library:
     layout = _lay_out(table, None if path.suffix.lower() == ".npz" else form.wavelengths)
     wavelength_nm, order, unit_note = read_axis(layout.wavelengths, layout.axis_title, layout.wavelength_place)
     names = layout.names if any(layout.names) else [str(index) for index in range(len(layout.names))]
+    names = [_PERCENT_TITLE.sub("", name) for name in names]
     if not names:
         raise InputError(f"{table.place(-1)}: the table has wavelengths but no filters")
     if "" in names:
@@ -68,12 +71,17 @@ def _npz_table(path: Path, form: LibraryFormat) -> Table:
     matrices = [name for name, array in arrays.items() if array.ndim == 2]
     if not matrices:
         return table_of_columns(path, list(arrays.items()), "NPZ")
+    matrices = [name for name in matrices if name.lower().startswith("trans")] or matrices
+    if re.match("abs|refl", matrices[0].lower()):
+        raise InputError(f"{path}: '{matrices[0]}' is not a transmission; name the matrix to use 'transmission'")
     axes = [name for name in arrays if names_wavelength(name)]
     if len(axes) != 1 or len(matrices) != 1:
         found = ", ".join(arrays)
         raise InputError(f"{path}: expected the arrays wavelength_nm, transmission and names; found {found}")
     axis, matrix = arrays[axes[0]], arrays[matrices[0]]
-    names = next((array for name, array in arrays.items() if plain_title(name).endswith(("name", "names"))), None)
+    names = next(
+        (array for name, array in arrays.items() if plain_title(name).endswith(("name", "names", "labels"))), None
+    )
     if axis.size not in matrix.shape:
         raise InputError(f"{path}: '{matrices[0]}' has shape {matrix.shape}, for {axis.size} wavelengths")
     if matrix.shape[0] == matrix.shape[1] and form.wavelengths is None:
@@ -85,12 +93,11 @@ def _npz_table(path: Path, form: LibraryFormat) -> Table:
     if names.shape != (len(matrix),):
         raise InputError(f"{path}: there are {names.size} names for {len(matrix)} filters")
     titles = [name.decode(errors="replace") if isinstance(name, bytes) else str(name) for name in names.tolist()]
-    return table_of_columns(path, [(axes[0], axis), *zip(titles, matrix, strict=True)], "NPZ")
+    return table_of_columns(path, [(axes[0], axis), *zip(titles, matrix, strict=True)], f"NPZ, '{matrices[0]}' as")
 
 
 def _lay_out(table: Table, direction: str | None) -> _Layout:
-    # pandas and R write their row numbers as a first column without a title.
-    first = int(not table.header[0] and any(table.header) and _is_count(table.values[:, 0]) and _has_title(table, 1))
+    first = int(_has_row_numbers(table))
     columns = range(first, len(table.header))
     axis = next((column for column in columns if names_wavelength(table.header[column])), first)
     if (direction or _direction(table, first, axis)) == "down":
@@ -130,8 +137,11 @@ def _dropped(table: Table, used: list[int]) -> str:
     return f"; dropped {titles or 'the row numbers'}, which are not transmissions" if unused else ""
 
 
-def _has_title(table: Table, column: int) -> bool:
-    return column < len(table.header) and bool(np.isnan(table.header_numbers[column]))
+def _has_row_numbers(table: Table) -> bool:
+    """pandas and R write theirs as a first column without a title. Sorting or filtering leaves gaps in them."""
+    if table.header[0] or len(table.header) < 2 or not table.header[1] or np.isfinite(table.header_numbers[1]):
+        return False
+    return _is_count(table.values[:, 0]) or any(map(names_wavelength, table.header))
 
 
 def _is_count(values: Floats) -> bool:
@@ -162,7 +172,7 @@ def _as_fraction(layout: _Layout, table: Table, form: LibraryFormat) -> tuple[Fl
     low, high = _FRACTION_RANGE
     if form.transmission:
         unit, reason = form.transmission, "as library_format says"
-    elif table.percent_cells or all(name.endswith(("(%)", "[%]")) for name in layout.names):
+    elif table.percent_cells or all(map(_PERCENT_TITLE.search, layout.names)):
         unit, reason = "percent", "as its percent signs show"
     elif (values.max(axis=1) > 2 * high).mean() > 0.5:
         unit, reason = "percent", "since most filters go far above 1"

@@ -1,6 +1,7 @@
 """Filters written out as ids or names, on the command line or in a file."""
 
 import csv
+import logging
 import re
 from pathlib import Path
 
@@ -8,7 +9,9 @@ from ofs import limits
 from ofs.data.library import Library
 from ofs.data.table import plain_title
 from ofs.data.text import content_lines, read_text
-from ofs.errors import InputError
+from ofs.errors import InputError, suggest
+
+log = logging.getLogger(__name__)
 
 _HEADINGS = {
     **dict.fromkeys(("id", "ids", "filter_id", "filter_ids"), "id:"),
@@ -25,32 +28,43 @@ def parse_filters(text: str, library: Library, place: str) -> list[int]:
 def read_filters(path: Path, library: Library) -> list[int]:
     """A file of such lines, or a table with a column 'id' or 'name'. It may have comments and a title."""
     filters: list[int] = []
-    column: int | None = None
-    kind = ""
+    titles: list[str] = []
     for number, line in content_lines(read_text(path, limits.TEXT_FILE_BYTES)):
         place = f"{path}, line {number}"
         tokens = _tokens(line if line.strip() in library.names else re.sub(r"\s#\s.*", "", line), library, place)
         if not filters and not set(tokens) & set(library.names):
-            titles = [plain_title(token) for token in tokens]
-            if (heading := next((title for title in _HEADINGS if title in titles), None)) and not _is_prose(line):
-                column, kind = titles.index(heading) if len(titles) > 1 else None, _HEADINGS[heading]
+            if _is_title(line, library):
                 continue
-            if _is_prose(line) and not any(" " in name for name in library.names):
+            if _HEADINGS.keys() & map(plain_title, tokens):
+                titles = list(map(plain_title, tokens))
+                if others := [title for title in titles if title and title not in _HEADINGS]:
+                    log.warning("%s: each row is one filter; these columns are not used: %s", place, ", ".join(others))
                 continue
-        if column is not None and tokens:
-            tokens = [*tokens, *[""] * column][column : column + 1]
-        filters += _find_all(tokens, library, place, kind)
+        if len(titles) > 1 and tokens:
+            filters.append(_find_row(tokens, titles, library, place))
+        else:
+            filters += _find_all(tokens, library, place, _HEADINGS[titles[0]] if titles else "")
     if not filters:
         raise InputError(f"{path}, line 1: the file names no filters")
     return filters
 
 
-def _is_prose(line: str) -> bool:
-    """A title. One unknown word could be a misspelt filter, so that is not passed over."""
-    words = re.split(r"[,;\t]", line.strip(' "'))[0].split()
-    is_heading = plain_title(" ".join(words)) in _HEADINGS
-    spoken = sum(word.strip(':."').isalpha() for word in words) >= 2 and not words[0].isdecimal()
-    return line.lower().startswith("sep=") or (spoken and not is_heading)
+def _is_title(line: str, library: Library) -> bool:
+    """Prose, with no ids after it. One unknown word, or a near miss of a name, could be a misspelt filter."""
+    first, *rest = (cell.strip(' "') for cell in re.split(r"[,;\t]", line))
+    words = first.split()
+    spoken = sum(word.strip(":.").isalpha() for word in words) >= 2 and not words[0].isdecimal()
+    could_be_filters = any(map(str.isdecimal, rest)) or suggest(first, library.names).endswith("?")
+    is_heading = plain_title(first) in _HEADINGS
+    return line.lower().startswith("sep=") or (spoken and not is_heading and not could_be_filters)
+
+
+def _find_row(tokens: list[str], titles: list[str], library: Library, place: str) -> int:
+    cells = tokens + [""] * len(titles)
+    found = {library.find(_HEADINGS[t] + cell, place) for t, cell in zip(titles, cells, strict=False) if t in _HEADINGS}
+    if len(found) > 1:
+        raise InputError(f"{place}: the id and the name are of different filters; was it made for another library?")
+    return found.pop()
 
 
 def _find_all(tokens: list[str], library: Library, place: str, kind: str = "") -> list[int]:
@@ -61,7 +75,7 @@ def _find_all(tokens: list[str], library: Library, place: str, kind: str = "") -
 
 def _tokens(text: str, library: Library, place: str) -> list[str]:
     text = text.strip()
-    if text in library.names or plain_title(text) in _HEADINGS:
+    if text in library.names or text.lower().replace(" ", "_") in _HEADINGS:
         return [text]
     if text.startswith("[") and text.endswith("]") and not any(name.startswith("[") for name in library.names):
         text = text[1:-1]

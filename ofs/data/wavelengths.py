@@ -1,5 +1,6 @@
 """The wavelength axis of a table: recognising it, its unit, and what can be wrong with it."""
 
+import re
 from collections.abc import Callable
 from typing import Literal
 
@@ -47,8 +48,8 @@ def read_axis(values: Floats, title: str, place: Callable[[int], str]) -> tuple[
     """Rising wavelengths in nm, the order that sorts the table so, and a note on the unit taken."""
     if len(values) < 2:
         raise InputError(f"{place(0)}: at least two wavelengths are needed; is the file cut off?")
-    if "wavenumber" in plain_title(title).replace("_", ""):
-        raise InputError(f"{place(0)}: the axis is in wavenumbers; give wavelengths in nm, µm or m")
+    if re.search(r"wave_?number|(^|_)(cm|å|angstroms?|ghz|thz)(_|$)", plain_title(title)):
+        raise InputError(f"{place(0)}: '{title}' is in wavenumbers or another unit; give wavelengths in nm, µm or m")
     stated = unit_in(title)
     unit = stated or unit_by_size(values) or "nm"
     if not (optical := _optical(values, _NM_PER[unit])).all():

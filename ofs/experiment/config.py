@@ -35,7 +35,7 @@ class Constraints(Settings):
     @field_validator("exclude", "require", mode="before")
     @classmethod
     def _ids_or_names(cls, value: Any) -> Any:
-        filters = [value] if isinstance(value, int | str) else value
+        filters = value.split(",") if isinstance(value, str) else [value] if isinstance(value, int) else value
         if not isinstance(filters, list | tuple) or any(type(item) not in (int, str) for item in filters):
             raise ValueError("must be a list of filter ids or names; quote a name such as '1.5'")
         return filters

@@ -35,8 +35,9 @@ def search_space(config: Config, problem: Problem) -> Space:
     if distinct and len(set(required)) < len(required):
         raise InputError(f"constraints.require: a filter is listed twice, but {config.algo} returns distinct filters")
     if len(allowed) < (size if distinct else 1):
+        key = "constraints.exclude" if excluded else "size"
         need = f"{config.algo} needs {size} distinct filters" if distinct else "at least one filter is needed"
-        raise InputError(f"constraints: {need}, and {len(allowed)} of the library's {len(library)} are allowed")
+        raise InputError(f"{key}: {need}, and {len(allowed)} of the library's {len(library)} are allowed")
     if reason := _never_identifiable(space, problem):
         if informed:
             raise InputError(f"no selection can be identifiable: {reason}")

@@ -91,12 +91,17 @@ def run_plans(plans: Sequence[Plan], execution: Execution, progress: Progress | 
         )
         work = [item for n, item in enumerate(every) if execution.takes(n) and not item.files.trace.exists()]
         tally = _Tally(work, progress)
-        if client is not None:
-            cluster.run_on_cluster(client, work, tally)
-        elif execution.jobs > 1 and len(work) > 1:
-            run_in_processes(work, execution.jobs, tally)
-        else:
-            run_here(work, tally)
+        try:
+            if client is not None:
+                cluster.run_on_cluster(client, work, tally)
+            elif execution.jobs > 1 and len(work) > 1:
+                run_in_processes(work, execution.jobs, tally)
+            else:
+                run_here(work, tally)
+        except KeyboardInterrupt:
+            out = "" if plans[0].out else f" with --out {folders[0]}"
+            log.info("Interrupted. Repeat the command%s to go on from here.", out)
+            raise
     return [Results(folder) for folder in folders]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ofs.arrays import Floats, Ints
+from ofs.arrays import Floats, Ints, plain_values
 from ofs.errors import InputError, OfsError
 from ofs.optimizers.interface import Search
 from ofs.optimizers.metrics import Metric
@@ -102,7 +102,7 @@ class PluginOptimizer:
     @property
     def details(self) -> dict[str, Any]:
         with _blame(self._name):
-            return json.loads(json.dumps(dict(getattr(self._optimizer, "details", {})), allow_nan=False))
+            return json.loads(json.dumps(plain_values(dict(getattr(self._optimizer, "details", {}))), allow_nan=False))
 
     def _checked(self, returned: Any) -> Ints:
         size, filters = self._search.size, self._search.filters

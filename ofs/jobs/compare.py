@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import Field
 
 from ofs.analysis.compare import Comparison, check_reference, compare_series
-from ofs.analysis.comparison_sheets import FORMAT_OF_SUFFIX, Format, comparison_sheets, comparison_text
+from ofs.analysis.comparison_sheets import FORMAT_OF_SUFFIX, SIGNATURE, Format, comparison_sheets, comparison_text
 from ofs.analysis.series import Measure, group_series
 from ofs.experiment.atomic import write_file
 from ofs.experiment.results import open_results
@@ -33,11 +33,12 @@ class Compare:
         self._sources = context.one_problem(folders)
         self._options, self._files = options, files
         self._seed = context.config(self._sources[0]).seed
+        context.note_unused(self._sources[0])
         labels = [str(source.manifest.config.label) for source in self._sources]
         if len(set(labels)) == len(labels):  # otherwise the labels to choose from depend on the runs
             check_reference(options.reference, labels)
         for path in files:
-            check_output_file(path, FORMAT_OF_SUFFIX)
+            check_output_file(path, FORMAT_OF_SUFFIX, SIGNATURE)
 
     @functools.cached_property
     def comparison(self) -> Comparison:

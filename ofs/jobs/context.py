@@ -1,6 +1,8 @@
 """What every job is given, and what it gives back."""
 
 import dataclasses
+import logging
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +18,8 @@ from ofs.experiment.problem import Loader, Problem
 from ofs.experiment.records import Record
 from ofs.experiment.results import open_results
 from ofs.experiment.scoring import Score
+
+log = logging.getLogger(__name__)
 
 _INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples"}
 
@@ -68,6 +72,8 @@ class Context:
     def config(self, source: Source | None = None) -> Config:
         if source is None:
             return build_config([*self.defaults, *self.layers])
+        if source.manifest.config.scenes and self._gives("scene") and not self._gives("scenes"):
+            log.warning("%s has a list of scenes, so 'scene' has no effect; add --set 'scenes=[]'", source.folder)
         stored = source.manifest.config.model_dump(mode="json", include=_INHERITED)
         defaults = [dataclasses.replace(d, values=_without(d.values, _INHERITED)) for d in self.defaults]
         return build_config([*defaults, Layer(stored, str(source.folder / NAME)), *self.layers])
@@ -96,6 +102,11 @@ class Context:
                     f"{stored.fingerprint}, and {problem.data[kind]['source']} has {problem.data[kind]['fingerprint']}"
                 )
         return config, problem
+
+    def note_unused(self, source: Source) -> None:
+        """For a job that only reads stored numbers."""
+        if source.folder not in self.planned and (keys := [k for k in ProblemConfig.model_fields if self._gives(k)]):
+            log.warning("stored results are shown as they are, so '%s' has no effect", keys[0])
 
     def _gives(self, key: str) -> bool:
         return any(key in layer.values for layer in self.layers)
@@ -133,8 +144,11 @@ def _without(values: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]
     return {key: value for key, value in values.items() if key not in keys}
 
 
-def check_output_file(path: Path, suffixes: Collection[str]) -> None:
+def check_output_file(path: Path, suffixes: Collection[str], signature: bytes = b"") -> None:
+    """A file that is already there must hold the signature, a pattern that shows it to be such output."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the file's name must end in {', '.join(suffixes)}")
     if path.is_dir():
         raise InputError(f"{path}: is a folder, where a file is to be written")
+    if path.is_file() and (content := path.read_bytes()) and not re.search(signature, content):
+        raise InputError(f"{path}: is not earlier output of this command, and is left alone; choose another name")

@@ -33,6 +33,7 @@ OF_RECORDS = {
 OF_CONFIG = ("spectrum", "step-sizes")
 KINDS = (*OF_RUNS, *OF_SELECTIONS, *OF_RECORDS, *OF_CONFIG)
 
+_CREATOR = "Made by ofs"
 _MOST_PANELS = 4
 _DIVERSE_PANELS = 3
 
@@ -52,10 +53,13 @@ class PlotOptions(Settings):
 
 
 class Plot:
+    """Without `out`, only for its `image`."""
+
     def __init__(self, context: Context, folders: Sequence[Path], options: PlotOptions, out: Path | None) -> None:
         self._options, kind = options, options.kind
-        self._out = out or Path(f"{kind}.{options.format}")
-        check_output_file(self._out, (".png", ".pdf", ".svg"))
+        self._out = out
+        if out is not None:
+            check_output_file(out, (".png", ".pdf", ".svg"), _CREATOR.encode())
         if kind in OF_RECORDS:
             self._sources = context.sources(folders, [OF_RECORDS[kind]])
             if len(self._sources) > 1:
@@ -68,6 +72,7 @@ class Plot:
             self._sources = context.one_problem(folders, SELECTION_KINDS if kind in OF_SELECTIONS else ["optimize"])
         first = self._sources[0] if self._sources else None
         if first and kind not in (*OF_SELECTIONS, "spectrum"):
+            context.note_unused(first)
             self._config, self._data = context.config(first), first.manifest.data.model_dump()
         else:
             self._config, self._problem = context.problem(first, simulating=kind == "histogram")
@@ -79,10 +84,11 @@ class Plot:
         from ofs.analysis.plots.canvas import render
 
         draw = self._drawing()
-        return render(draw, self._footer, form)
+        return render(draw, self._footer, form, _CREATOR)
 
     def run(self) -> Outcome:
-        write_file(self._out, self.image(self._out.suffix.lower()[1:]))
+        if self._out is not None:
+            write_file(self._out, self.image(self._out.suffix.lower()[1:]))
         return Outcome({"out": str(self._out), "data": self._data}, lines=[f"Written: {self._out}"])
 
     def _drawing(self) -> Callable[["Figure"], None]:

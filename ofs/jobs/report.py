@@ -29,7 +29,7 @@ class ReportOptions(Settings):
 
 class Report:
     def __init__(self, context: Context, folders: Sequence[Path], options: ReportOptions, out: Path) -> None:
-        check_output_file(out, (".html",))
+        check_output_file(out, (".html",), b"Made by ofs")
         self._context, self._options, self._out = context, options, out
         self._sources = context.sources(folders, ["optimize", *RECORD_SHEETS])
         labels = [str(s.manifest.config.label) for s in self._sources if s.manifest.kind == "optimize"]

@@ -12,14 +12,13 @@ from typing import Any
 from pydantic import Field, StrictInt
 
 from ofs.analysis.diverse import DiverseOptions
-from ofs.analysis.sheet import Sheet
-from ofs.errors import InputError, excerpt, suggest
+from ofs.errors import InputError, OfsError, excerpt, suggest
 from ofs.experiment.atomic import write_json
 from ofs.experiment.backends import Execution
 from ofs.experiment.config import Config
 from ofs.experiment.folders import is_marked, slug
 from ofs.experiment.layers import Layer, file_layer, resolve_path
-from ofs.experiment.manifest import FORMAT_VERSION, Manifest
+from ofs.experiment.manifest import FORMAT_VERSION, NAME, Manifest
 from ofs.experiment.optimize import Progress, label_of, run_plans
 from ofs.experiment.problem import Loader
 from ofs.jobs.compare import Compare, CompareOptions
@@ -81,12 +80,14 @@ class Study:
         self._overrides, self._execution, self._progress = overrides, execution or Execution(), progress
         own, shared = _split(self._file, _Top)
         _refuse_unknown(shared, [*_Top.model_fields])
+        if "jobs" not in own:
+            raise InputError(f"{path}: a study needs a list 'jobs'; for a config, use 'ofs optimize --config'")
         top = validate(_Top, own, self._file.place)
         default = (
             resolve_path(path.parent, top.out, self._file.place(("out",))) if top.out else Path("runs", slug(path.stem))
         )
         self._out = out or default
-        is_marked(self._out, MARKER)
+        earlier = {path.parent for path in self._out.glob(f"*/{NAME}")} if is_marked(self._out, MARKER) else set()
         self._shared, self._load = shared, Loader()
         self._planned: dict[Path, Manifest] = {}
         self._jobs: dict[str, Job] = {}
@@ -94,6 +95,8 @@ class Study:
         for index, values in enumerate(top.jobs):
             lines = {key[2:]: line for key, line in self._file.lines.items() if key[:2] == ("jobs", index)}
             self._add(dataclasses.replace(self._file, values=values, lines=lines))
+        if earlier and earlier.isdisjoint(self._planned):
+            raise InputError(f"{self._out}: holds another study, with '{min(earlier).name}'; choose another folder")
 
     def _add(self, layer: Layer) -> None:
         own, rest = _split(layer, _Entry)
@@ -172,20 +175,29 @@ class Study:
         if self._execution.shard and any(len(one.runs) < one.planned for one in results):
             waiting = "This shard is done. The last one to finish, or a repeat without --shard, does the other jobs."
             return Outcome({"out": str(self._out), "complete": False, "jobs": []}, lines=[waiting])
-        found = dict(zip(searches, results, strict=True))
-        done = []
-        sheets: list[Sheet] = []
-        for name, job in self._jobs.items():
-            kind = self._kinds[name]
-            if name not in searches:
-                log.info("Job %s", name)
-            outcome = searches[name].outcome(found[name]) if name in searches else job.run()
-            if kind in ("simulate", "compare"):
-                write_json(self._out / f"{name}.json", outcome.json)
-            done.append({"name": name, "job": kind, "result": outcome.json})
-            sheets += outcome.sheets if name not in searches else []
+        outcomes = {name: job.outcome(one) for (name, job), one in zip(searches.items(), results, strict=True)}
+        others = self._run_others([name for name in self._jobs if name not in searches])
+        outcomes |= others
+        done = [{"name": name, "job": kind, "result": outcomes[name].json} for name, kind in self._kinds.items()]
+        sheets = [sheet for outcome in others.values() for sheet in outcome.sheets]
         lines = [*dict.fromkeys(Source(f, m).data_line for f, m in self._planned.items()), f"Results: {self._out}"]
         return Outcome({"out": str(self._out), "complete": True, "jobs": done}, sheets, lines)
+
+    def _run_others(self, names: Sequence[str]) -> dict[str, Outcome]:
+        """A job that finds nothing to work on, such as an empty diverse set, does not hold up the rest."""
+        outcomes, failures = {}, []
+        for name in names:
+            log.info("Job %s", name)
+            try:
+                outcomes[name] = self._jobs[name].run()
+            except InputError as error:
+                failures.append(f"job '{name}': {error}")
+                continue
+            if self._kinds[name] in ("simulate", "compare"):
+                write_json(self._out / f"{name}.json", outcomes[name].json)
+        if failures:
+            raise OfsError(f"{'; '.join(failures)}. The other jobs are done, in {self._out}")
+        return outcomes
 
 
 def _split(layer: Layer, model: type[Settings]) -> tuple[dict[str, Any], Layer]:

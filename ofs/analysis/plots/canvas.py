@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -38,10 +39,9 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "ofs",
 }
-_NO_DATE: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
-def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
+def render(draw: Callable[[Figure], None], footer: str, form: str, creator: str) -> bytes:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(8, 4.8), layout="constrained")
@@ -49,7 +49,9 @@ def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
         lines = textwrap.fill(printable(footer), int(17 * figure.get_figwidth()))
         figure.supxlabel(lines, x=0.01, ha="left", fontsize=7, color=GREY)
         out = io.BytesIO()
-        figure.savefig(out, format=form, dpi=130, metadata=_NO_DATE[form])
+        # Without a date, the same results give the same bytes.
+        no_date = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form, {})
+        figure.savefig(out, format=form, dpi=130, metadata={"Creator": creator, **no_date})
     return out.getvalue()
 
 
@@ -81,8 +83,10 @@ def side_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], size: int = 9
 
 def log_axis(axes: Axes, which: str = "y", spec: str = ".0e") -> None:
     """Call after drawing. Matplotlib's own log labels are mathematics, which is switched off."""
-    getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
+    if not np.isfinite(axis.get_minpos()):  # a plug-in's objective may be zero throughout
+        return
+    getattr(axes, f"set_{which}scale")("log")
     low, high = axis.get_view_interval()
     steps = (1,) if high > 2000 * low else (1, 2, 5) if high > 12 * low else (1, 1.5, 2, 3, 5, 7)
     if high < 2.5 * low:

@@ -10,7 +10,6 @@ from matplotlib.ticker import MaxNLocator
 
 from ofs.analysis.plots.canvas import BLACK, BLUE, GREY, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 from ofs.arrays import Floats
-from ofs.errors import InputError
 from ofs.experiment.records import Record
 from ofs.experiment.side_experiments import MISS_LIMIT
 from ofs.optimizers.step_sizes import StepSizes
@@ -21,8 +20,6 @@ def _column(record: Record, key: str, **where: Any) -> Floats:
 
 
 def diverse(figure: Figure, record: Record) -> None:
-    if not record.rows:
-        raise InputError("the diverse set is empty")
     axes = figure.subplots()
     objective, error = _column(record, "objective"), _column(record, "standard_error")
     rank = np.arange(1, len(objective) + 1)

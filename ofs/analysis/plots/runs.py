@@ -49,7 +49,8 @@ def convergence(figure: Figure, series: Sequence[Series], column: str) -> None:
     if column == "best_so_far":
         # The first few evaluations are a hundred times worse than the rest, and would flatten it.
         finals = [final for final, _, _ in drawn]
-        axes.set_ylim(max(min(finals), 1e-300) / 1.4, max(*finals, 1e-300) * 4)
+        if min(finals) > 0:
+            axes.set_ylim(min(finals) / 1.4, max(finals) * 4)
     log_axis(axes)
     side_legend(axes, [entry[1:] for entry in sorted(drawn, key=lambda entry: -entry[0])])
 

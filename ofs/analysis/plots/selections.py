@@ -50,7 +50,8 @@ def histogram(figure: Figure, problem: Problem, selection: tuple[str, Score], sa
         (line,) = axes.plot(x, density, color=colour, linestyle=dashes)
         entries.append((line, f"{label.strip()}\nmean {mean:.2f}%, σ {deviation:.2f}%"))
     axes.legend(*zip(*entries, strict=True), loc="upper left")
-    title = f"Retrieval error in {len(errors[0]):,} draws, with Gaussian fits"
+    where = " of the first scene" if len(problem.scenes) > 1 else ""
+    title = f"Retrieval error in {len(errors[0]):,} draws{where}, with Gaussian fits"
     axes.set(title=title, xlabel="D = 1 − retrieved / true CH4 (%)", ylabel="density (per %)")
 
 
