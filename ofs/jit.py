@@ -11,8 +11,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger(__name__)
 
-# Sums may be reordered and fused so that loops vectorise; infinities and NaNs keep their meaning.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "nogil": True}
+# No fastmath: with it, fresh and cached machine code round differently, so a first run would not repeat.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
 
 def jit(function: Function, **options: Any) -> Function:

@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from support import ROOT, finish, start
+from support import ROOT, finish, start, traces
 
 import ofs
 
@@ -67,13 +67,14 @@ def test_a_wheel_runs_outside_the_checkout_with_nowhere_to_cache():
     assert Path("site/ofs/analysis/report.html").exists()
 
 
-def test_first_runs_may_start_together():
+def test_first_runs_may_start_together_and_later_ones_repeat_them_to_the_bit():
     env = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").resolve())}
-    first = [finish(process) for process in [start("simulate baseline", env=env) for _ in range(2)]]
-    out, err = finish(start("simulate baseline", env=env))
-    assert first[0][0] == first[1][0] == out
+    search = "optimize --algo umda-u-pls-dist --budget 100 --out"
+    first = [finish(process) for process in [start(f"{search} {out}", env=env) for out in ("a", "b")]]
+    _, later = finish(start(f"{search} later", env=env))
+    assert traces("a") == traces("b") == traces("later")
     assert "Compiling" in first[0][1] + first[1][1]
-    assert err == ""
+    assert "Compiling" not in later
 
 
 def test_results_of_format_1_open_whole(cli):

@@ -25,10 +25,11 @@ class NevergradSettings(Settings):
 
 class Nevergrad:
     def __init__(self, search: Search, settings: NevergradSettings, name: str) -> None:
-        import nevergrad as ng
+        with _lent(np.random.MT19937(0)):  # even its import draws, and only in a process's first run
+            import nevergrad as ng
 
         self._own_bits = np.random.MT19937(search.rng.integers(2**63))
-        with self._isolated():
+        with _lent(self._own_bits):
             options = range(search.filters)
             if settings.encoding == "transition":
                 space = ng.p.TransitionChoice(options, repetitions=search.size, ordered=False).indices
@@ -44,22 +45,23 @@ class Nevergrad:
         self._candidate: Any = None
 
     def ask(self) -> Ints:
-        with self._isolated():
+        with _lent(self._own_bits):
             self._candidate = self._optimizer.ask()
             return np.array([self._candidate.value], dtype=np.int64)
 
     def tell(self, selections: Ints, values: Floats) -> None:
-        with self._isolated():
+        with _lent(self._own_bits):
             self._optimizer.tell(self._candidate, float(values[0]))
 
-    @contextlib.contextmanager
-    def _isolated(self) -> Iterator[None]:
-        """Parts of Nevergrad draw from NumPy's global generator, so lend it this run's own bits."""
-        with _GLOBAL_GENERATOR, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            outer = mtrand.get_bit_generator()
-            mtrand.set_bit_generator(self._own_bits)
-            try:
-                yield
-            finally:
-                mtrand.set_bit_generator(outer)
+
+@contextlib.contextmanager
+def _lent(bits: np.random.BitGenerator) -> Iterator[None]:
+    """Parts of Nevergrad draw from NumPy's global generator, so lend that these bits for a while."""
+    with _GLOBAL_GENERATOR, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        outer = mtrand.get_bit_generator()
+        mtrand.set_bit_generator(bits)
+        try:
+            yield
+        finally:
+            mtrand.set_bit_generator(outer)

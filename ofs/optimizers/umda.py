@@ -8,7 +8,7 @@ from ofs.jit import jit
 from ofs.optimizers.interface import Search
 from ofs.optimizers.population import LARGEST, CommaPopulation, fittest
 
-_BLOCK = 128
+_BLOCK = 256
 
 
 class UmdaSettings(CommaPopulation):
@@ -66,16 +66,15 @@ def sample_distinct(p: Floats, metric: Floats, uniforms: Floats) -> Ints:
     `metric` is one column of φ, a square matrix, or empty for no distance factor.
     """
     selections = np.empty(uniforms.shape, dtype=np.int64)
-    summed, weight = np.empty(len(p)), np.empty(len(p))
+    summed, ones = np.empty(len(p)), np.ones(len(p))
     flat = metric.reshape(-1)
     for row in range(len(uniforms)):
         left = p.copy()
         summed[:] = 0.0
-        total = 0.0
         for position in range(uniforms.shape[1]):
+            u, total = uniforms[row, position], np.dot(left, summed)
             # With nothing drawn yet, or only filters at distance 0 left, distance says nothing.
-            u = uniforms[row, position]
-            drawn = _pick(weight, u * total) if total > 0 else _pick(left, u * _sum(left))
+            drawn = _pick(left, summed, u * total) if total > 0 else _pick(left, ones, u * np.dot(left, ones))
             selections[row, position] = drawn
             left[drawn] = 0.0
             if metric.shape[1] == 1:
@@ -84,38 +83,24 @@ def sample_distinct(p: Floats, metric: Floats, uniforms: Floats) -> Ints:
                     summed[j] += abs(flat[j] - origin)
             elif metric.shape[1] > 1:
                 summed += metric[drawn]
-            else:
-                continue
-            total = 0.0
-            for j in range(len(p)):
-                weight[j] = left[j] * summed[j]
-                total += weight[j]
     return selections
 
 
 @jit
-def _sum(values: Floats) -> float:
-    total = 0.0
-    for j in range(len(values)):
-        total += values[j]
-    return total
-
-
-@jit
-def _pick(weight: Floats, target: float) -> int:
-    """The first index at which the running sum passes the target. Whole blocks are skipped at vector speed."""
+def _pick(p: Floats, factor: Floats, target: float) -> int:
+    """The first index at which the running sum of p · factor passes the target. BLAS skips whole blocks."""
     start = 0
     running = 0.0
-    while start + _BLOCK < len(weight):
-        after = running + _sum(weight[start : start + _BLOCK])
+    while start + _BLOCK < len(p):
+        after = running + np.dot(p[start : start + _BLOCK], factor[start : start + _BLOCK])
         if after > target:
             break
         running, start = after, start + _BLOCK
-    for j in range(start, len(weight)):
-        running += weight[j]
+    for j in range(start, len(p)):
+        running += p[j] * factor[j]
         if running > target:
             return j
-    j = len(weight) - 1
-    while weight[j] == 0:  # rounding left the target just past the end
+    j = len(p) - 1
+    while p[j] * factor[j] == 0:  # rounding left the target just past the end
         j -= 1
     return j
