@@ -24,7 +24,6 @@ def test_library_and_baseline_are_the_authors(reference, shared):
     [
         ("baseline", {}, 1.261e-3, 0.02),
         (PUBLISHED_BEST, {}, 1.834e-4, 0.02),
-        ("baseline", {"retrieval": {"fit": ["ch4", "albedo"]}}, 2.5e-4, 0.04),
         ("baseline", {"atmosphere": None}, 1.261e-3, 0.08),
         (PUBLISHED_BEST, {"atmosphere": None}, 1.834e-4, 0.08),
         ("baseline", {"atmosphere": None, "spectral_model": "resolved"}, 3.2e-3, 0.1),
@@ -34,6 +33,23 @@ def test_library_and_baseline_are_the_authors(reference, shared):
 def test_objective(reference, selection, keys, published, tolerance):
     score = ofs.simulate(selection, samples=200_000, **(reference | keys))
     assert score.objective == pytest.approx(published, rel=tolerance)
+
+
+@pytest.fixture(scope="module")
+def two_parameters(reference):
+    return ofs.simulate("baseline", samples=200_000, retrieval={"fit": ["ch4", "albedo"]}, **reference).objective
+
+
+def test_two_parameters_give_the_variance_of_linear_least_squares(reference, two_parameters):
+    problem = problem_of(**reference)
+    model, pixels = problem.models[0], np.resize(problem.baseline, 640)
+    ch4_row = np.linalg.pinv(model.jacobian[pixels, :2])[0]
+    assert two_parameters == pytest.approx(ch4_row**2 @ model.variance[pixels] / model.truth[0] ** 2, rel=0.01)
+
+
+@pytest.mark.xfail(strict=True, reason="the model gives 2.38e-4, 5% less; see docs/paper.md")
+def test_two_parameters_give_the_published_objective(two_parameters):
+    assert two_parameters == pytest.approx(2.5e-4, rel=0.04)
 
 
 @pytest.mark.parametrize("index", range(3))
