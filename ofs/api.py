@@ -30,20 +30,25 @@ def optimize(
     algo: str, *, out: AnyPath | None = None, jobs: int = 1, config: AnyPath | None = None, **keys: Any
 ) -> Results:
     """Run, resume or extend a search. With `jobs` above 1, call it under `if __name__ == "__main__":`."""
-    folder = None if out is None else Path(out)
+    folder = None if out is None else _path(out)
     return Optimize(_context(config, keys | {"algo": algo}), folder, Execution(jobs)).results()
 
 
 def read_results(folder: AnyPath) -> Results:
     """Open the folder of an earlier `optimize`."""
-    return Results(Path(folder))
+    return Results(_path(folder))
 
 
 def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "objective") -> Comparison:
     """Rank the algorithms in these folders, and test a reference against the others."""
     options = validate(CompareOptions, {"reference": reference, "on": on}, lambda _: "")
-    return Compare(Context(), [Path(folder) for folder in folders], options).comparison
+    return Compare(Context(), [_path(folder) for folder in folders], options).comparison
+
+
+def _path(path: AnyPath) -> Path:
+    """No shell has expanded a leading ~."""
+    return Path(path).expanduser()
 
 
 def _context(config: AnyPath | None, keys: dict[str, Any]) -> Context:
-    return Context([*user_layers(None if config is None else Path(config)), Layer(plain_values(keys), "arguments")])
+    return Context([*user_layers(None if config is None else _path(config)), Layer(plain_values(keys), "arguments")])

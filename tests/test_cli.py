@@ -154,6 +154,13 @@ def test_a_folder_of_other_files_is_left_alone(cli, name):
     assert snapshot(".") == {Path(name): b"{}"}
 
 
+def test_no_folder_is_made_among_the_traces_of_another(cli):
+    cli(f"optimize --algo ea --budget 5 --out a {QUICK_FLAGS}")
+    before = snapshot("a")
+    assert "among the traces" in cli("optimize --algo ea --out a/traces/b", status=2).err
+    assert snapshot("a") == before
+
+
 def test_describe_says_which_units_were_taken(cli):
     Path("mine.csv").write_text("Title\nLambda;a;b\n1,630;10;20\n1,631;30;40\n")
     text = cli("describe --library mine.csv --filters").out

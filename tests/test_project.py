@@ -31,6 +31,12 @@ def test_every_public_name_is_there():
     assert all(getattr(ofs, name).__name__ == name for name in ofs.__all__)
 
 
+def test_the_api_expands_the_home_folder(monkeypatch):
+    monkeypatch.setenv("HOME", str(Path("home").resolve()))
+    ofs.optimize("random", budget=2, out="~/a")
+    assert ofs.read_results("~/a").runs == ofs.read_results("home/a").runs
+
+
 def test_the_examples_of_the_docs_run():
     """A block whose first line is '# file: NAME' is saved under that name; then the shell blocks are run."""
     blocks = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (ROOT / "docs/extending.md").read_text())

@@ -17,6 +17,9 @@ def is_marked(folder: Path, marker: str) -> bool:
     """True if the folder has this file, False if it is new or empty. Any other folder is refused."""
     if blocker := next((path for path in (folder, *folder.parents) if path.exists() and not path.is_dir()), None):
         raise InputError(f"{blocker}: is a file, where a results folder is needed")
+    for path in (folder.resolve(), *folder.resolve().parents):
+        if path.name == "traces" and (path.parent / NAME).exists():
+            raise InputError(f"{folder}: would lie among the traces of {path.parent}; choose another folder")
     # Listing first: the marker is the first file that another command, starting at this moment, would write.
     others = sorted(path.name for path in folder.glob("*") if not path.name.startswith((TEMPORARY_PREFIX, ".DS_Store")))
     if (folder / marker).exists():
