@@ -147,6 +147,13 @@ def test_users_text_stays_text(cli, small_library, label):
         assert page.count("<img") == 7
 
 
+def test_latex_spells_out_greek_letters(cli):
+    ofs.optimize("ea", budget=3, label="(μ+λ) EA", out="a", **QUICK)
+    latex = cli("compare a --format latex").out
+    assert r"(\ensuremath{\mu}+\ensuremath{\lambda}) EA & " in latex
+    assert latex.isascii()
+
+
 @pytest.mark.parametrize("name", ["a.csv", "a.md", "a.tex", "a.png", "a.pdf", "a.svg", "a.html"])
 def test_output_replaces_earlier_output_and_nothing_else(cli, study, name):
     command = "report" if "html" in name else "compare" if name in ("a.csv", "a.md", "a.tex") else "plot box"

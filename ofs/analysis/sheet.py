@@ -9,7 +9,13 @@ from dataclasses import dataclass
 
 Cell = str | int | float | bool | None
 
+# pdfLaTeX stops at Greek letters in text, and labels such as "(μ+λ) EA" are common.
+_GREEK = (
+    "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau "
+    "υupsilon φvarphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega"
+)
 _LATEX = {
+    **{entry[0]: rf"\ensuremath{{\{entry[1:]}}}" for entry in _GREEK.split()},
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -98,9 +104,10 @@ def to_latex(sheet: Sheet) -> str:
 
     header, *body = (" & ".join(map(escape, row)) + r" \\" for row in (sheet.header, *sheet.shown_rows()))
     alignment = "".join("r" if column.format else "l" for column in sheet.columns)
+    title = sheet.title if sheet.title.endswith("?") else f"{sheet.title}."
     lines = [
         r"\begin{table}\centering\small",
-        rf"\caption{{{escape(' '.join([f'{sheet.title}.', *sheet.notes]))}}}",
+        rf"\caption{{{escape(' '.join([title, *sheet.notes]))}}}",
         rf"\begin{{tabular}}{{{alignment}}}",
         *(r"\hline", header, r"\hline", *body, r"\hline"),
         r"\end{tabular}",
