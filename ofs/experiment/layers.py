@@ -59,7 +59,7 @@ def file_layer(path: Path) -> Layer:
 
 
 def set_layer(assignment: str) -> Layer:
-    """From 'scene.albedo=0.3'. The value is YAML."""
+    """From 'scene.albedo=0.3'. The value is YAML, but a label is text as typed."""
     key, equals, text = assignment.partition("=")
     parts = [part.strip() for part in key.split(".")]
     origin = f"--set {key[:60]}"
