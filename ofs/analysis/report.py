@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import ofs
-from ofs.analysis.sheet import Sheet, printable
+from ofs.analysis.sheet import MADE_BY, Sheet, printable
 
 
 @dataclass
@@ -30,7 +30,7 @@ def report_html(title: str, sections: Sequence[Section]) -> str:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    return template.render(title=title, sections=sections, version=ofs.__version__)
+    return template.render(title=title, sections=sections, made_by=MADE_BY, version=ofs.__version__)
 
 
 def _printable_text(value: object) -> object:

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 
 Cell = str | int | float | bool | None
 
+MADE_BY = "Made by ofs"
+"""Stands in every plot and report, and marks them as files that a later one may replace."""
+
 # pdfLaTeX stops at Greek letters in text, and labels such as "(μ+λ) EA" are common.
 _GREEK = (
     "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau "

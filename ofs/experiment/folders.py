@@ -9,6 +9,7 @@ from pathlib import Path
 from ofs.errors import InputError, OfsError
 from ofs.experiment.atomic import TEMPORARY_PREFIX, write_json
 from ofs.experiment.manifest import NAME, RESULT_KEYS, Manifest, changes, read_manifest
+from ofs.experiment.results import TRACES
 
 log = logging.getLogger(__name__)
 
@@ -17,8 +18,9 @@ def is_marked(folder: Path, marker: str) -> bool:
     """True if the folder has this file, False if it is new or empty. Any other folder is refused."""
     if blocker := next((path for path in (folder, *folder.parents) if path.exists() and not path.is_dir()), None):
         raise InputError(f"{blocker}: is a file, where a results folder is needed")
-    for path in (folder.resolve(), *folder.resolve().parents):
-        if path.name == "traces" and (path.parent / NAME).exists():
+    absolute = folder.resolve()
+    for path in (absolute, *absolute.parents):
+        if path.name == TRACES and (path.parent / NAME).exists():
             raise InputError(f"{folder}: would lie among the traces of {path.parent}; choose another folder")
     # Listing first: the marker is the first file that another command, starting at this moment, would write.
     others = sorted(path.name for path in folder.glob("*") if not path.name.startswith((TEMPORARY_PREFIX, ".DS_Store")))

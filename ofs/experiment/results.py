@@ -20,6 +20,7 @@ from ofs.optimizers.registry import ALGORITHMS
 
 log = logging.getLogger(__name__)
 
+TRACES = "traces"
 YARDSTICKS = "yardsticks.json"
 
 
@@ -42,7 +43,7 @@ class RunFiles:
 
     @property
     def trace(self) -> Path:
-        return self.folder / "traces" / f"run-{self.run:05d}.parquet"
+        return self.folder / TRACES / f"run-{self.run:05d}.parquet"
 
     @property
     def _partial(self) -> Path:
@@ -73,7 +74,7 @@ class Results:
         self.config = self.manifest.config
         self.label = str(self.config.label)
         self.planned = min(self.config.runs, first_runs or self.config.runs)
-        names = (re.fullmatch(r"run-(\d+)\.parquet", path.name) for path in (folder / "traces").glob("*"))
+        names = (re.fullmatch(r"run-(\d+)\.parquet", path.name) for path in (folder / TRACES).glob("*"))
         numbers = sorted(int(name[1]) for name in names if name)
         self._paths = {n: RunFiles(folder, n).trace for n in numbers if first_runs is None or n < first_runs}
 

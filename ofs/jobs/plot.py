@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 
 from ofs.analysis.score_sheets import data_line
 from ofs.analysis.series import INFORMED_NOTE, Measure, group_series
+from ofs.analysis.sheet import MADE_BY
 from ofs.errors import InputError, suggest
 from ofs.experiment.atomic import write_file
 from ofs.experiment.records import Record
@@ -33,7 +34,6 @@ OF_RECORDS = {
 OF_CONFIG = ("spectrum", "step-sizes")
 KINDS = (*OF_RUNS, *OF_SELECTIONS, *OF_RECORDS, *OF_CONFIG)
 
-_CREATOR = "Made by ofs"
 _MOST_PANELS = 4
 _DIVERSE_PANELS = 3
 
@@ -53,13 +53,20 @@ class PlotOptions(Settings):
 
 
 class Plot:
-    """Without `out`, only for its `image`."""
+    def __init__(self, context: Context, folders: Sequence[Path], options: PlotOptions, out: Path) -> None:
+        check_output_file(out, (".png", ".pdf", ".svg"), MADE_BY.encode())
+        self._drawing, self._out = Drawing(context, folders, options), out
 
-    def __init__(self, context: Context, folders: Sequence[Path], options: PlotOptions, out: Path | None) -> None:
+    def run(self) -> Outcome:
+        write_file(self._out, self._drawing.image(self._out.suffix.lower()[1:]))
+        return Outcome({"out": str(self._out), "data": self._drawing.data}, lines=[f"Written: {self._out}"])
+
+
+class Drawing:
+    """A figure whose inputs are checked, for a file or for the report."""
+
+    def __init__(self, context: Context, folders: Sequence[Path], options: PlotOptions) -> None:
         self._options, kind = options, options.kind
-        self._out = out
-        if out is not None:
-            check_output_file(out, (".png", ".pdf", ".svg"), _CREATOR.encode())
         if kind in OF_RECORDS:
             self._sources = context.sources(folders, [OF_RECORDS[kind]])
             if len(self._sources) > 1:
@@ -73,25 +80,20 @@ class Plot:
         first = self._sources[0] if self._sources else None
         if first and kind not in (*OF_SELECTIONS, "spectrum"):
             context.note_unused(first)
-            self._config, self._data = context.config(first), first.manifest.data.model_dump()
+            self._config, self.data = context.config(first), first.manifest.data.model_dump()
         else:
             self._config, self._problem = context.problem(first, simulating=kind == "histogram")
-            self._data = self._problem.data
-        self._footer = data_line(self._data, self._config)
+            self.data = self._problem.data
+        self._footer = data_line(self.data, self._config)
 
     @single_threaded()
     def image(self, form: str) -> bytes:
         from ofs.analysis.plots.canvas import render
 
-        draw = self._drawing()
-        return render(draw, self._footer, form, _CREATOR)
+        draw = self._painter()
+        return render(draw, self._footer, form)
 
-    def run(self) -> Outcome:
-        if self._out is not None:
-            write_file(self._out, self.image(self._out.suffix.lower()[1:]))
-        return Outcome({"out": str(self._out), "data": self._data}, lines=[f"Written: {self._out}"])
-
-    def _drawing(self) -> Callable[["Figure"], None]:
+    def _painter(self) -> Callable[["Figure"], None]:
         from ofs.analysis.plots import experiments, runs, selections
 
         kind, config = self._options.kind, self._config

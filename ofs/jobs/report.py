@@ -10,13 +10,13 @@ from ofs.analysis.record_sheets import RECORD_SHEETS
 from ofs.analysis.report import Section, report_html
 from ofs.analysis.score_sheets import answer_sheets, flags
 from ofs.analysis.series import group_series
-from ofs.analysis.sheet import Sheet
+from ofs.analysis.sheet import MADE_BY, Sheet
 from ofs.errors import InputError
 from ofs.experiment.atomic import write_file
 from ofs.experiment.records import Record
 from ofs.experiment.results import open_results
 from ofs.jobs.context import Context, Outcome, Source, check_output_file
-from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Plot, PlotOptions
+from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
 from ofs.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ class ReportOptions(Settings):
 
 class Report:
     def __init__(self, context: Context, folders: Sequence[Path], options: ReportOptions, out: Path) -> None:
-        check_output_file(out, (".html",), b"Made by ofs")
+        check_output_file(out, (".html",), MADE_BY.encode())
         self._context, self._options, self._out = context, options, out
         self._sources = context.sources(folders, ["optimize", *RECORD_SHEETS])
         labels = [str(s.manifest.config.label) for s in self._sources if s.manifest.kind == "optimize"]
@@ -78,7 +78,7 @@ class Report:
         """A figure that needs data or a plug-in that is not at hand is left out, and the page says so."""
         for kind in kinds:
             try:
-                section.figures[kind] = Plot(self._context, folders, PlotOptions(kind=kind), None).image("png")
+                section.figures[kind] = Drawing(self._context, folders, PlotOptions(kind=kind)).image("png")
             except InputError as error:
                 section.notes.append(f"No {kind} plot: {error}")
                 log.warning("no %s plot: %s", kind, error)

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ofs.analysis.sheet import printable
+from ofs.analysis.sheet import MADE_BY, printable
 
 # Okabe and Ito's colours, without the yellow that is faint on white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -41,7 +41,7 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def render(draw: Callable[[Figure], None], footer: str, form: str, creator: str) -> bytes:
+def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(8, 4.8), layout="constrained")
@@ -51,7 +51,7 @@ def render(draw: Callable[[Figure], None], footer: str, form: str, creator: str)
         out = io.BytesIO()
         # Without a date, the same results give the same bytes.
         no_date = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form, {})
-        figure.savefig(out, format=form, dpi=130, metadata={"Creator": creator, **no_date})
+        figure.savefig(out, format=form, dpi=130, metadata={"Creator": MADE_BY, **no_date})
     return out.getvalue()
 
 
