@@ -81,6 +81,7 @@ def test_first_runs_may_start_together_and_later_ones_repeat_them_to_the_bit():
     assert traces("a") == traces("b") == traces("later")
     assert "Compiling" in first[0][1] + first[1][1]
     assert "Compiling" not in later
+    assert finish(start("simulate baseline", env=env))[1] == ""
 
 
 def test_results_of_format_1_open_whole(cli):
