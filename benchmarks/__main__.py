@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks import bayes, scale, speed
 from benchmarks.harness import Bench
-from ofs.experiment.threads import single_threaded
+from ofs.threads import single_threaded
 
 PARTS = {
     "runs": speed.runs,

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ofs.experiment.layers import Layer, build_config
-from ofs.experiment.problem import Loader, Problem
+from ofs.problem.overrides import Layer, build_config
+from ofs.problem.problem import Loader, Problem
 
 MAIN = "optimize --algo umda-u-pls-dist --metric d1"
 

@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 
 from benchmarks.harness import MAIN, Bench, Cost
-from ofs.experiment.results import RunFiles
 from ofs.optimizers.registry import ALGORITHMS
+from ofs.store.results import RunFiles
 
 _READERS = ("compare", "select-diverse", "plot best-so-far", "plot objective", "plot box", "report", "export")
 

@@ -9,12 +9,12 @@ if TYPE_CHECKING:
     from ofs.data.atmosphere import Atmosphere
     from ofs.data.library import Library
     from ofs.errors import InputError, OfsError
-    from ofs.experiment.problem import Problem
-    from ofs.experiment.results import Results
-    from ofs.experiment.scoring import Score
     from ofs.optimizers.interface import Optimizer, Search
+    from ofs.problem.problem import Problem
+    from ofs.problem.scoring import Score
     from ofs.simulator.objective import Simulator
     from ofs.simulator.parameters import Scene
+    from ofs.store.results import Results
 
 __version__ = "0.1.0"
 
@@ -44,9 +44,9 @@ _HOMES = {
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),
     "errors": ("InputError", "OfsError"),
-    "experiment.problem": ("Problem",),
-    "experiment.scoring": ("Score",),
-    "experiment.results": ("Results",),
+    "problem.problem": ("Problem",),
+    "problem.scoring": ("Score",),
+    "store.results": ("Results",),
     "optimizers.interface": ("Optimizer", "Search"),
     "simulator.objective": ("Simulator",),
     "simulator.parameters": ("Scene",),

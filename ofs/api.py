@@ -8,24 +8,27 @@ from ofs.analysis.compare import Comparison
 from ofs.analysis.series import Measure
 from ofs.arrays import plain_values
 from ofs.experiment.backends import Execution
-from ofs.experiment.layers import Layer, user_layers
-from ofs.experiment.results import Results
-from ofs.experiment.scoring import Score
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.selections import Selection
 from ofs.jobs.simulate import Simulate
+from ofs.problem.overrides import Layer, user_layers
+from ofs.problem.scoring import Score
 from ofs.settings import validate
+from ofs.store.results import Results
+from ofs.threads import single_threaded
 
 AnyPath = str | PathLike[str]
 
 
+@single_threaded()
 def simulate(selection: Selection, *, config: AnyPath | None = None, **keys: Any) -> Score:
     """Score 'baseline', a list of ids or names, a file of them, or the best of a results folder."""
     return Simulate(_context(config, keys), [plain_values(selection)]).scores()[0]
 
 
+@single_threaded()
 def optimize(
     algo: str, *, out: AnyPath | None = None, jobs: int = 1, config: AnyPath | None = None, **keys: Any
 ) -> Results:
@@ -39,6 +42,7 @@ def read_results(folder: AnyPath) -> Results:
     return Results(_path(folder))
 
 
+@single_threaded()
 def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "objective") -> Comparison:
     """Rank the algorithms in these folders, and test a reference against the others."""
     options = validate(CompareOptions, {"reference": reference, "on": on}, lambda _: "")

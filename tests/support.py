@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow.dataset
 
-from ofs.experiment.layers import Layer, build_config
-from ofs.experiment.problem import Loader
+from ofs.problem.overrides import Layer, build_config
+from ofs.problem.problem import Loader
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"

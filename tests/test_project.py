@@ -14,15 +14,37 @@ from support import ROOT, finish, start, traces
 import ofs
 
 # Each may import only from those before it.
-LAYERS = ["data", "simulator", "optimizers", "experiment", "analysis", "jobs", "api", "cli"]
+LAYERS = [
+    "formats",
+    "data",
+    "simulator",
+    "design",
+    "optimizers",
+    "problem",
+    "store",
+    "experiment",
+    "analysis",
+    "views",
+    "jobs",
+    "api",
+    "cli",
+]
+
+
+def _imported(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (prefix + alias.name for alias in node.names)
 
 
 def test_imports_point_one_way():
+    assert {path.parent.name for path in (ROOT / "ofs").glob("*/__init__.py")} == set(LAYERS) - {"api"}
     for path in (ROOT / "ofs").rglob("*.py"):
         own = path.relative_to(ROOT / "ofs").parts[0].removesuffix(".py")
         if own in ("__init__", "__main__"):
             continue
-        modules = (node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom))
+        modules = _imported(path)
         used = {module.split(".")[1] for module in modules if module.startswith("ofs.")} & set(LAYERS)
         assert used <= set(LAYERS[: LAYERS.index(own) + 1] if own in LAYERS else []), path
 
@@ -70,7 +92,7 @@ def test_a_wheel_runs_outside_the_checkout_with_nowhere_to_cache():
     out, err = finish(start("optimize --algo umda-u-pls-dist --metric d1 --budget 60", env=env))
     assert "Compiling" in err
     assert "Results: runs/" in out
-    assert Path("site/ofs/analysis/report.html").exists()
+    assert Path("site/ofs/views/report.html").exists()
 
 
 def test_first_runs_may_start_together_and_later_ones_repeat_them_to_the_bit():

@@ -1,1 +1,1 @@
-"""From stored results to statistics, tables, plots and the report."""
+"""Numbers from stored results: statistics, comparisons and diverse sets."""

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from ofs.arrays import Floats, Ints
-from ofs.experiment.config import Config
-from ofs.experiment.problem import Problem
-from ofs.experiment.records import Record
-from ofs.experiment.results import Results
 from ofs.experiment.seeds import stream
-from ofs.experiment.trace import selections_of
+from ofs.problem.config import Config
+from ofs.problem.problem import Problem
 from ofs.settings import Settings
+from ofs.store.records import Record
+from ofs.store.results import Results
+from ofs.store.trace import selections_of
 
 
 class DiverseOptions(Settings):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import ofs
 from ofs.analysis.series import Series
-from ofs.experiment.atomic import write_file, write_json
-from ofs.experiment.folders import slug
-from ofs.experiment.trace import selections_of
+from ofs.store.atomic import write_file, write_json
+from ofs.store.folders import slug
+from ofs.store.trace import selections_of
 
 INDEX = "IOHprofiler_f1_OFS.json"
 

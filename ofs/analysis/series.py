@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from ofs.arrays import Floats
-from ofs.experiment.manifest import RESULT_KEYS
-from ofs.experiment.results import Results
-from ofs.experiment.trace import Answer
+from ofs.store.manifest import RESULT_KEYS
+from ofs.store.results import Results
+from ofs.store.trace import Answer
 
 log = logging.getLogger(__name__)
 

@@ -14,6 +14,7 @@ import ofs
 from ofs.cli import analyse, data, experiments, search
 from ofs.cli.terminal import Messages, say
 from ofs.errors import InputError, OfsError
+from ofs.threads import single_threaded_program
 
 app = typer.Typer(
     add_completion=False,
@@ -54,9 +55,6 @@ def _root(
 
 
 def main() -> None:
-    # Before NumPy loads, and inherited by workers: ofs uses one thread for each run.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[variable] = "1"
     # Importing Numba makes a million objects that never die. Collecting among them, while they are made and
     # again at exit, would take a third of a short command.
     gc.set_threshold(200_000)
@@ -67,7 +65,8 @@ def main() -> None:
     logger.setLevel(logging.INFO)
     logger.handlers, logger.propagate = [Messages()], False
     try:
-        app(prog_name="ofs")
+        with single_threaded_program():
+            app(prog_name="ofs")
     except (OfsError, OSError, MemoryError) as error:
         if os.environ.get("OFS_TRACEBACK"):
             raise

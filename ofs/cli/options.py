@@ -51,8 +51,8 @@ On = Annotated[
 
 
 def context_of(config: Path | None, sets: list[str] | None, **flags: Any) -> "Context":
-    from ofs.experiment.layers import user_layers
     from ofs.jobs.context import Context
+    from ofs.problem.overrides import user_layers
 
     return Context(user_layers(config, sets or (), **flags))
 

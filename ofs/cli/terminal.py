@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from ofs.analysis.sheet import Sheet, printable
+from ofs.views.sheet import Sheet, printable
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -1,1 +1,1 @@
-"""Filter libraries, atmospheres and the other files that users bring: reading and checking them."""
+"""What the files mean: libraries, atmospheres, lines and sunlight, and the built-in ones."""

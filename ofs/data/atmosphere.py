@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats, fingerprint
-from ofs.data.table import first_repeat, plain_title
-from ofs.data.table_file import read_table
-from ofs.data.wavelengths import names_wavelength, read_axis
 from ofs.errors import InputError, suggest
+from ofs.formats.table import first_repeat, plain_title
+from ofs.formats.table_file import read_table
+from ofs.formats.wavelengths import names_wavelength, read_axis
 
 REFERENCE_CH4_PPB = 1895.0
 """The concentration at which an atmosphere states the optical depth of CH4."""

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ofs.data.text import content_lines, read_text
 from ofs.errors import InputError, excerpt
+from ofs.formats.text import content_lines, read_text
 
 
 @dataclass(frozen=True)

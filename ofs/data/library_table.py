@@ -12,11 +12,11 @@ from pydantic import Field
 
 from ofs.arrays import Floats
 from ofs.data.library import Library
-from ofs.data.numbers import is_gap
-from ofs.data.table import Table, first_repeat, plain_title
-from ofs.data.table_file import read_npz, read_table, table_of_columns
-from ofs.data.wavelengths import names_wavelength, read_axis, unit_by_size, unit_in
 from ofs.errors import InputError, excerpt
+from ofs.formats.numbers import is_gap
+from ofs.formats.table import Table, first_repeat, plain_title
+from ofs.formats.table_file import read_npz, read_table, table_of_columns
+from ofs.formats.wavelengths import names_wavelength, read_axis, unit_by_size, unit_in
 from ofs.settings import Settings
 
 log = logging.getLogger(__name__)

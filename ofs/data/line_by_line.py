@@ -14,7 +14,7 @@ from ofs.arrays import Floats
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import cell_edges
 from ofs.data.hitran import MOLECULES, Lines, Molecule
-from ofs.data.layers import Profile, stack_layers
+from ofs.data.profile import Profile, stack_layers
 from ofs.data.solar import Sunlight
 from ofs.errors import InputError
 

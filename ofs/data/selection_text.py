@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ofs import limits
 from ofs.data.library import Library
-from ofs.data.table import plain_title
-from ofs.data.text import content_lines, read_text
 from ofs.errors import InputError, suggest
+from ofs.formats.table import plain_title
+from ofs.formats.text import content_lines, read_text
 
 log = logging.getLogger(__name__)
 

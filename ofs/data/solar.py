@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.data.table import plain_title
-from ofs.data.table_file import read_table
-from ofs.data.text import read_text
-from ofs.data.wavelengths import names_wavelength, read_axis
 from ofs.errors import InputError
+from ofs.formats.table import plain_title
+from ofs.formats.table_file import read_table
+from ofs.formats.text import read_text
+from ofs.formats.wavelengths import names_wavelength, read_axis
 
 _PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
 _WATTS_PER_NM = {"irradiance_w_m2_nm": 1.0, "irradiance_w_m2_um": 1e-3}

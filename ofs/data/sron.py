@@ -7,11 +7,11 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.data.library import Geometry, Library
-from ofs.data.numbers import fits, parse_number
-from ofs.data.table import first_repeat
-from ofs.data.text import content_lines, read_text
-from ofs.data.wavelengths import read_axis
 from ofs.errors import InputError, excerpt
+from ofs.formats.numbers import fits, parse_number
+from ofs.formats.table import first_repeat
+from ofs.formats.text import content_lines, read_text
+from ofs.formats.wavelengths import read_axis
 
 SHAPES = ("circle", "cross", "cross-hw", "octagon", "square", "square-bcc")
 _WINDOW_POINTS = 225

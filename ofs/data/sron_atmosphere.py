@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from ofs.data.atmosphere import Atmosphere
-from ofs.data.layers import read_profile, stack_layers
+from ofs.data.profile import read_profile, stack_layers
 from ofs.data.solar import read_sunlight
-from ofs.data.table_file import read_table
 from ofs.errors import InputError
+from ofs.formats.table_file import read_table
 
 _GASES = ("H2O", "CO2", "N2O", "CO", "CH4")
 

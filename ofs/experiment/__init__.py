@@ -1,1 +1,1 @@
-"""Configs, problems, runs and their seeds, results folders, and the back ends that do the work."""
+"""Carrying out runs: the loop, its seeds, the back ends, and the side experiments."""

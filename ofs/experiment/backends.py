@@ -17,9 +17,10 @@ from multiprocessing.connection import Connection
 
 from ofs import limits
 from ofs.errors import InputError, OfsError
-from ofs.experiment.problem import Problem
-from ofs.experiment.results import RunFiles
-from ofs.experiment.run import Advance, Task, execute
+from ofs.experiment.run import Advance, execute
+from ofs.experiment.task import Task
+from ofs.problem.problem import Problem
+from ofs.store.results import RunFiles
 
 log = logging.getLogger(__name__)
 

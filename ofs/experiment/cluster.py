@@ -13,8 +13,9 @@ from typing import Any
 import ofs
 from ofs.errors import InputError, OfsError
 from ofs.experiment.backends import Progress, Work
-from ofs.experiment.problem import Problem
-from ofs.experiment.run import Task, execute
+from ofs.experiment.run import execute
+from ofs.experiment.task import Task
+from ofs.problem.problem import Problem
 
 log = logging.getLogger(__name__)
 

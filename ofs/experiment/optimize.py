@@ -6,24 +6,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from ofs.design.bound import lower_bound
+from ofs.design.space import Space
 from ofs.errors import InputError
 from ofs.experiment import cluster
-from ofs.experiment.atomic import write_json
 from ofs.experiment.backends import Execution, Work, run_here, run_in_processes
-from ofs.experiment.config import Config
-from ofs.experiment.constraints import search_space
-from ofs.experiment.folders import check_folder, claim_folder, new_folder
-from ofs.experiment.manifest import Manifest
-from ofs.experiment.plugins import load_plugin
-from ofs.experiment.problem import Problem
-from ofs.experiment.results import YARDSTICKS, Results, RunFiles, Yardsticks
-from ofs.experiment.run import Task
-from ofs.experiment.scoring import finite
 from ofs.experiment.seeds import stream
-from ofs.experiment.threads import single_threaded
+from ofs.experiment.task import Task
 from ofs.optimizers.registry import ALGORITHMS
-from ofs.simulator.bound import lower_bound
-from ofs.simulator.space import Space
+from ofs.problem.config import Config
+from ofs.problem.constraints import search_space
+from ofs.problem.plugins import load_plugin
+from ofs.problem.problem import Problem
+from ofs.problem.scoring import finite
+from ofs.store.atomic import write_json
+from ofs.store.folders import check_folder, claim_folder, new_folder
+from ofs.store.manifest import Manifest
+from ofs.store.results import YARDSTICKS, Results, RunFiles, Yardsticks
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +77,6 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
     return Plan(config, problem, space, manifest, out)
 
 
-@single_threaded()
 def run_plans(plans: Sequence[Plan], execution: Execution, progress: Progress | None = None) -> list[Results]:
     if execution.shard and any(plan.out is None for plan in plans):
         raise InputError("--shard needs --out, so that all the shards write to one folder")

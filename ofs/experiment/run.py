@@ -4,23 +4,18 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from ofs.arrays import Ints
 from ofs.errors import OfsError
-from ofs.experiment.config import Config
-from ofs.experiment.plugins import PluginOptimizer
-from ofs.experiment.problem import Problem
 from ofs.experiment.seeds import restart, stream
-from ofs.experiment.threads import single_threaded
-from ofs.experiment.trace import Answer, Trace
-from ofs.optimizers.exchange import Design
-from ofs.optimizers.interface import Optimizer, Search
-from ofs.optimizers.registry import ALGORITHMS
-from ofs.simulator.space import Space
+from ofs.experiment.task import Task, build_optimizer
+from ofs.optimizers.interface import Optimizer
+from ofs.problem.problem import Problem
+from ofs.store.trace import Answer, Trace
+from ofs.threads import single_threaded
 
 log = logging.getLogger(__name__)
 
@@ -38,19 +33,7 @@ class Checkpoint(Protocol):
     def save(self, content: bytes) -> None: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    config: Config
-    """With the label, metric and settings filled in."""
-    space: Space
-    run: int
-
-    @property
-    def names(self) -> tuple[int, str | None, int]:
-        """What this run's random streams derive from."""
-        return self.config.seed, self.config.label, self.run
-
-
+@single_threaded()
 def execute(problem: Problem, task: Task, checkpoint: Checkpoint, advance: Advance | None = None) -> bytes:
     """Carry out a run, and return its trace and answer, encoded."""
     run = Run(problem, task, checkpoint, advance)
@@ -71,10 +54,9 @@ class Run:
         self._saved = _restore(checkpoint.load() if checkpoint else None)
         self._saved_at = time.monotonic()
 
-    @single_threaded()
     def finish(self) -> Answer:
         try:
-            return self._search(*_build(self._problem, self._task))
+            return self._search(*build_optimizer(self._problem, self._task))
         except (Exception, KeyboardInterrupt):
             with contextlib.suppress(OfsError):
                 self._save()
@@ -129,17 +111,3 @@ def _restore(content: bytes | None) -> Trace:
     except (ValueError, OSError, KeyError):
         log.warning("a damaged checkpoint was passed over; its run starts again")
         return Trace()
-
-
-def _build(problem: Problem, task: Task) -> tuple[Optimizer, Callable[[Ints], Ints]]:
-    """The optimizer, and the map from what it asks for to whole selections."""
-    config, space, rng = task.config, task.space, stream(*task.names, "optimizer")
-    algorithm = ALGORITHMS.get(str(config.algo))
-    if algorithm and algorithm.informed:
-        design = Design(problem.models, config.aggregate, space, config.evaluations, rng)
-        return algorithm.build(design, algorithm.settings.model_validate(config.settings)), np.asarray
-    metric = problem.metric(config.metric or "d1").among(space.pool)
-    search = Search(len(space.pool), space.free, config.evaluations, rng, metric)
-    if algorithm is None:
-        return PluginOptimizer(str(config.algo), search, config.settings), space.complete
-    return algorithm.build(search, algorithm.settings.model_validate(config.settings)), space.complete

@@ -8,16 +8,16 @@ from pydantic import AfterValidator, Field
 
 from ofs.arrays import Ints
 from ofs.errors import InputError, suggest
-from ofs.experiment.config import Config, is_plugin
-from ofs.experiment.problem import Problem
-from ofs.experiment.records import Record
 from ofs.experiment.seeds import stream
 from ofs.optimizers.dda import DdaSettings, DistanceMutation
 from ofs.optimizers.interface import Search
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.step_sizes import explore, step_distance
+from ofs.problem.config import Config, is_plugin
+from ofs.problem.problem import Problem
 from ofs.settings import Settings
 from ofs.simulator.objective import welch_p
+from ofs.store.records import Record
 
 HAMMING = "hamming"
 MISS_LIMIT = 0.05

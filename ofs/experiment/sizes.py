@@ -6,14 +6,15 @@ from typing import Annotated
 from pydantic import Field
 
 from ofs import limits
-from ofs.experiment.config import Config
-from ofs.experiment.constraints import search_space
-from ofs.experiment.problem import Problem
-from ofs.experiment.records import Record
-from ofs.experiment.run import Run, Task
-from ofs.experiment.scoring import finite
+from ofs.design.bound import lower_bound
+from ofs.experiment.run import Run
+from ofs.experiment.task import Task
+from ofs.problem.config import Config
+from ofs.problem.constraints import search_space
+from ofs.problem.problem import Problem
+from ofs.problem.scoring import finite
 from ofs.settings import Settings
-from ofs.simulator.bound import lower_bound
+from ofs.store.records import Record
 
 _DEFAULT_SIZES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32, 64)
 

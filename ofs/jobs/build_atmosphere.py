@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ofs.analysis.sheet import to_csv
 from ofs.data.hitran import read_lines
-from ofs.data.layers import read_profile
 from ofs.data.line_by_line import build_atmosphere
+from ofs.data.profile import read_profile
 from ofs.data.solar import g173_sunlight, read_sunlight
 from ofs.errors import InputError
-from ofs.experiment.atomic import write_file
 from ofs.jobs.context import Outcome, check_output_file
+from ofs.store.atomic import write_file
+from ofs.views.sheet import to_csv
 
 
 def build_atmosphere_table(

@@ -10,12 +10,12 @@ from pathlib import Path
 from pydantic import Field
 
 from ofs.analysis.compare import Comparison, check_reference, compare_series
-from ofs.analysis.comparison_sheets import FORMAT_OF_SUFFIX, SIGNATURE, Format, comparison_sheets, comparison_text
 from ofs.analysis.series import Measure, group_series
-from ofs.experiment.atomic import write_file
-from ofs.experiment.results import open_results
 from ofs.jobs.context import Context, Outcome, check_output_file
 from ofs.settings import Settings
+from ofs.store.atomic import write_file
+from ofs.store.results import open_results
+from ofs.views.comparison_sheets import FORMAT_OF_SUFFIX, SIGNATURE, Format, comparison_sheets, comparison_text
 
 log = logging.getLogger(__name__)
 

@@ -8,16 +8,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from ofs.analysis.score_sheets import data_line
-from ofs.analysis.sheet import Sheet
 from ofs.errors import InputError
-from ofs.experiment.config import Config, ProblemConfig
-from ofs.experiment.layers import Layer, build_config
-from ofs.experiment.manifest import NAME, Manifest, read_manifest
-from ofs.experiment.problem import Loader, Problem
-from ofs.experiment.records import Record
-from ofs.experiment.results import open_results
-from ofs.experiment.scoring import Score
+from ofs.problem.config import Config, ProblemConfig
+from ofs.problem.overrides import Layer, build_config
+from ofs.problem.problem import Loader, Problem
+from ofs.problem.scoring import Score
+from ofs.store.manifest import NAME, Manifest, read_manifest
+from ofs.store.records import Record
+from ofs.store.results import open_results
+from ofs.views.score_sheets import data_line
+from ofs.views.sheet import Sheet
 
 log = logging.getLogger(__name__)
 

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ofs.analysis.sheet import Column, Sheet
 from ofs.arrays import Floats
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.errors import InputError, suggest
-from ofs.experiment.config import ProblemConfig
 from ofs.jobs.context import Outcome
 from ofs.optimizers.registry import ALGORITHMS
+from ofs.problem.config import ProblemConfig
 from ofs.settings import Settings
+from ofs.views.sheet import Column, Sheet
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 

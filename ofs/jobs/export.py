@@ -6,8 +6,8 @@ from pathlib import Path
 from ofs.analysis.ioh import INDEX, export_ioh
 from ofs.analysis.series import group_series
 from ofs.errors import InputError
-from ofs.experiment.results import open_results
 from ofs.jobs.context import Context, Outcome
+from ofs.store.results import open_results
 
 
 class Export:

@@ -3,11 +3,11 @@
 import logging
 from pathlib import Path
 
-from ofs.analysis.score_sheets import answer_sheets, data_line, flags, runs_sheet
 from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import Progress, plan_runs, run_plans
-from ofs.experiment.results import Results
 from ofs.jobs.context import Context, Outcome
+from ofs.store.results import Results
+from ofs.views.score_sheets import answer_sheets, data_line, flags, runs_sheet
 
 log = logging.getLogger(__name__)
 

@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, field_validator
 
-from ofs.analysis.score_sheets import data_line
 from ofs.analysis.series import INFORMED_NOTE, Measure, group_series
-from ofs.analysis.sheet import MADE_BY
 from ofs.errors import InputError, suggest
-from ofs.experiment.atomic import write_file
-from ofs.experiment.records import Record
-from ofs.experiment.results import open_results
-from ofs.experiment.threads import single_threaded
 from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_output_file
 from ofs.optimizers.dd_ea import DdEaSettings
 from ofs.settings import Settings, validate
+from ofs.store.atomic import write_file
+from ofs.store.records import Record
+from ofs.store.results import open_results
+from ofs.views.score_sheets import data_line
+from ofs.views.sheet import MADE_BY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,15 +85,14 @@ class Drawing:
             self.data = self._problem.data
         self._footer = data_line(self.data, self._config)
 
-    @single_threaded()
     def image(self, form: str) -> bytes:
-        from ofs.analysis.plots.canvas import render
+        from ofs.views.plots.canvas import render
 
         draw = self._painter()
         return render(draw, self._footer, form)
 
     def _painter(self) -> Callable[["Figure"], None]:
-        from ofs.analysis.plots import experiments, runs, selections
+        from ofs.views.plots import experiments, runs, selections
 
         kind, config = self._options.kind, self._config
         if kind in OF_RECORDS:

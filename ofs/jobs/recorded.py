@@ -5,21 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from ofs.analysis.diverse import DiverseOptions, diverse_set
-from ofs.analysis.record_sheets import RECORD_SHEETS, record_csv
-from ofs.analysis.score_sheets import data_line
 from ofs.errors import InputError
-from ofs.experiment import records, side_experiments
-from ofs.experiment.atomic import write_file
-from ofs.experiment.config import Config
-from ofs.experiment.folders import check_folder, claim_folder, new_folder
-from ofs.experiment.manifest import Manifest
-from ofs.experiment.problem import Problem
-from ofs.experiment.records import Record
-from ofs.experiment.results import open_results
+from ofs.experiment import side_experiments
 from ofs.experiment.sizes import SizesOptions, best_by_size, size_tasks
-from ofs.experiment.threads import single_threaded
 from ofs.jobs.context import Context, Outcome
+from ofs.problem.config import Config
+from ofs.problem.problem import Problem
 from ofs.settings import Settings
+from ofs.store import records
+from ofs.store.atomic import write_file
+from ofs.store.folders import check_folder, claim_folder, new_folder
+from ofs.store.manifest import Manifest
+from ofs.store.records import Record
+from ofs.store.results import open_results
+from ofs.views.record_sheets import RECORD_SHEETS, record_csv
+from ofs.views.score_sheets import data_line
 
 EXPERIMENTS: dict[str, tuple[type[Settings], Callable[[Config, Problem, Any], Record]]] = {
     "neighbourhood": (side_experiments.NeighbourhoodOptions, side_experiments.neighbourhood),
@@ -37,8 +37,7 @@ class Recorded:
 
     def run(self) -> Outcome:
         kind = self.manifest.kind
-        with single_threaded():
-            record = self._compute()
+        record = self._compute()
         folder = self._out or new_folder(kind)
         claim_folder(folder, self.manifest)
         write_file(folder / "rows.csv", record_csv(record))

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ofs.analysis.compare import check_reference, compare_series
-from ofs.analysis.comparison_sheets import comparison_sheets
-from ofs.analysis.record_sheets import RECORD_SHEETS
-from ofs.analysis.report import Section, report_html
-from ofs.analysis.score_sheets import answer_sheets, flags
 from ofs.analysis.series import group_series
-from ofs.analysis.sheet import MADE_BY, Sheet
 from ofs.errors import InputError
-from ofs.experiment.atomic import write_file
-from ofs.experiment.records import Record
-from ofs.experiment.results import open_results
 from ofs.jobs.context import Context, Outcome, Source, check_output_file
 from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
 from ofs.settings import Settings
+from ofs.store.atomic import write_file
+from ofs.store.records import Record
+from ofs.store.results import open_results
+from ofs.views.comparison_sheets import comparison_sheets
+from ofs.views.record_sheets import RECORD_SHEETS
+from ofs.views.report import Section, report_html
+from ofs.views.score_sheets import answer_sheets, flags
+from ofs.views.sheet import MADE_BY, Sheet
 
 log = logging.getLogger(__name__)
 

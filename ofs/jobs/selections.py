@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ofs.data.selection_text import parse_filters, read_filters
 from ofs.errors import InputError, excerpt
-from ofs.experiment.config import Config
-from ofs.experiment.problem import Problem
 from ofs.jobs.context import SELECTION_KINDS, Context, Source
+from ofs.problem.config import Config
+from ofs.problem.problem import Problem
 
 Selection = str | Path | Sequence[int | str]
 """'baseline', ids or names with commas, a file of them, a results folder, or a list of ids or names."""

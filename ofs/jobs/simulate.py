@@ -8,14 +8,13 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ofs.analysis.score_sheets import data_line, flags, scene_sheets, scores_sheet
-from ofs.analysis.sheet import Column, Sheet
-from ofs.experiment.scoring import Score
 from ofs.experiment.seeds import stream
-from ofs.experiment.threads import single_threaded
 from ofs.jobs.context import Context, Outcome
 from ofs.jobs.selections import Selection, resolve_selections
+from ofs.problem.scoring import Score
 from ofs.simulator.objective import welch_p
+from ofs.views.score_sheets import data_line, flags, scene_sheets, scores_sheet
+from ofs.views.sheet import Column, Sheet
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +23,6 @@ class Simulate:
     def __init__(self, context: Context, selections: Sequence[Selection]) -> None:
         self._config, self._problem, self._choices = resolve_selections(context, selections)
 
-    @single_threaded()
     def scores(self) -> list[Score]:
         """A selection's draws depend on the seed and its filters alone; a repeat of it gets new ones."""
         config, objective = self._config, self._problem.objective()

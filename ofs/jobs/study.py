@@ -13,14 +13,8 @@ from pydantic import Field, StrictInt
 
 from ofs.analysis.diverse import DiverseOptions
 from ofs.errors import InputError, OfsError, excerpt, suggest
-from ofs.experiment.atomic import write_json
 from ofs.experiment.backends import Execution
-from ofs.experiment.config import Config
-from ofs.experiment.folders import is_marked, slug
-from ofs.experiment.layers import Layer, file_layer, resolve_path
-from ofs.experiment.manifest import FORMAT_VERSION, NAME, Manifest
 from ofs.experiment.optimize import Progress, label_of, run_plans
-from ofs.experiment.problem import Loader
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context, Job, Outcome, Source
 from ofs.jobs.export import Export
@@ -30,7 +24,13 @@ from ofs.jobs.recorded import EXPERIMENTS, experiment, select_diverse
 from ofs.jobs.report import Report, ReportOptions
 from ofs.jobs.selections import Selection
 from ofs.jobs.simulate import Simulate
+from ofs.problem.config import Config
+from ofs.problem.overrides import Layer, file_layer, resolve_path
+from ofs.problem.problem import Loader
 from ofs.settings import Settings, validate
+from ofs.store.atomic import write_json
+from ofs.store.folders import is_marked, slug
+from ofs.store.manifest import FORMAT_VERSION, NAME, Manifest
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ofs.design.exchange import Exchange, ExchangeSettings
 from ofs.optimizers.bayes import Bayes, BayesSettings
 from ofs.optimizers.dd_ea import DdEa, DdEaSettings
 from ofs.optimizers.ea import Ea, EaSettings
-from ofs.optimizers.exchange import Exchange, ExchangeSettings
 from ofs.optimizers.interface import Optimizer
 from ofs.optimizers.mies import Mies, MiesSettings
 from ofs.optimizers.nevergrad_adapter import Nevergrad, NevergradSettings

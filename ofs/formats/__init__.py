@@ -1,0 +1,1 @@
+"""Bytes to tables and values. Knows nothing of methane."""

@@ -1,0 +1,114 @@
+"""YAML as people expect it: 1e-4 is a number, 010 is ten, `on` is a word, and no key is given twice."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ofs import limits
+from ofs.errors import InputError
+from ofs.formats.text import read_text
+from ofs.settings import Key
+
+_INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}(?<!_)")
+_FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+
+
+@dataclass(frozen=True)
+class Document:
+    """Parsed values, and the line on which each key stands."""
+
+    value: Any
+    lines: dict[Key, int] = field(default_factory=dict)
+
+
+def read_yaml(path: Path) -> Document:
+    """A file that holds a mapping."""
+    document = parse_yaml(read_text(path, limits.TEXT_FILE_BYTES), str(path))
+    if document.value is None:
+        return Document({})
+    if not isinstance(document.value, dict):
+        raise InputError(f"{path}, line 1: expected lines of the form 'key: value'")
+    return document
+
+
+def parse_yaml(text: str, origin: str) -> Document:
+    # Tabs at the end of a line, and no-break spaces from pasted text, are invisible and mean nothing.
+    text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text.replace("\xa0", " "))
+    try:
+        _check_events(text, origin)
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        cause = "a tab is used; indent with spaces" if "'\\t'" in str(error.problem) else error.problem
+        raise InputError(f"{origin}, line {mark.line + 1 if mark else 1}: not valid YAML: {cause}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{origin}, line {line}: not valid YAML: a control character") from None
+    builder = _Builder(origin)
+    return Document(None if root is None else builder.build(root, ()), builder.lines)
+
+
+def _check_events(text: str, origin: str) -> None:
+    """Runs before composing, which recurses once for each level of nesting."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        place = f"{origin}, line {event.start_mark.line + 1 if event.start_mark else 1}"
+        if depth > limits.YAML_DEPTH:
+            raise InputError(f"{place}: nested deeper than the limit of {limits.YAML_DEPTH} levels")
+        if getattr(event, "tag", None):
+            raise InputError(f"{place}: YAML tags are not supported; quote a value to keep it as text")
+
+
+class _Builder:
+    """Turns nodes into plain values, counting each use of an alias against the limit."""
+
+    def __init__(self, origin: str) -> None:
+        self.origin = origin
+        self.lines: dict[Key, int] = {}
+        self.nodes = 0
+
+    def build(self, node: yaml.Node, key: Key, depth: int = 0) -> Any:
+        self.nodes += 1
+        if self.nodes > limits.YAML_NODES or depth > limits.YAML_DEPTH:
+            limit = f"{limits.YAML_NODES:,} values or {limits.YAML_DEPTH} levels"
+            raise self._error(node, f"with its aliases expanded, the file is over the limit of {limit}")
+        self.lines.setdefault(key, node.start_mark.line + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, (*key, index), depth + 1) for index, item in enumerate(node.value)]
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else _plain_scalar(node.value)
+        return self._mapping(node, key, depth)
+
+    def _mapping(self, node: yaml.Node, key: Key, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        first_line: dict[str, int] = {}
+        for name_node, value_node in node.value:
+            if not isinstance(name_node, yaml.ScalarNode):
+                raise self._error(name_node, "a key must be a word")
+            name = name_node.value
+            if name in own:
+                raise self._error(name_node, f"key '{name}' is repeated; it is also on line {first_line[name]}")
+            first_line[name] = self.lines[(*key, name)] = name_node.start_mark.line + 1
+            own[name] = self.build(value_node, (*key, name), depth + 1)
+        merged = own.pop("<<", [])
+        for defaults in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(defaults, dict):
+                raise self._error(node, "'<<' merges mappings only")
+            own = defaults | own
+        return own
+
+    def _error(self, node: yaml.Node, cause: str) -> InputError:
+        return InputError(f"{self.origin}, line {node.start_mark.line + 1}: {cause}")
+
+
+def _plain_scalar(text: str) -> Any:
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if _INTEGER.fullmatch(text):
+        return int(text.replace("_", ""))
+    return float(text) if _FLOAT.fullmatch(text) else text

@@ -1,0 +1,1 @@
+"""A config and its overrides, turned into something that scores selections."""

@@ -1,0 +1,103 @@
+"""Builds a config from layers (results folder, file, --set, flags), remembering where each key was given."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ofs.errors import InputError, excerpt
+from ofs.formats.yaml_file import parse_yaml, read_yaml
+from ofs.optimizers.registry import ALGORITHMS
+from ofs.problem.config import Config
+from ofs.settings import Key, validate
+
+_PATH_KEYS = ("library", "atmosphere")
+
+
+@dataclass(frozen=True)
+class Layer:
+    values: Mapping[str, Any]
+    origin: str
+    lines: Mapping[Key, int] = field(default_factory=dict)
+    folder: Path = Path()
+    """Where relative paths start."""
+
+    def place(self, key: Key) -> str:
+        line = next((self.lines[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.lines), None)
+        return self.origin if line is None else f"{self.origin}, line {line}"
+
+    def depth(self, key: Key) -> int:
+        """How many leading parts of the key this layer holds."""
+        value: Any = self.values
+        for depth, part in enumerate(key):
+            try:
+                value = value[part]
+            except (KeyError, IndexError, TypeError):
+                return depth
+        return len(key)
+
+    def resolved(self) -> dict[str, Any]:
+        values = dict(self.values)
+        for key in _PATH_KEYS:
+            if isinstance(path := values.get(key), str | Path):
+                values[key] = resolve_path(self.folder, path, self.place((key,)))
+        return values
+
+
+def resolve_path(folder: Path, path: str | Path, place: str) -> Path:
+    try:
+        if not str(path).strip():
+            raise ValueError("it is empty")
+        return (folder / Path(path).expanduser()).resolve()
+    except (ValueError, RuntimeError, OSError) as error:
+        raise InputError(f"{place}: {excerpt(str(path))} is not a usable path: {error}") from None
+
+
+def file_layer(path: Path) -> Layer:
+    document = read_yaml(path)
+    return Layer(document.value, str(path), document.lines, path.parent)
+
+
+def set_layer(assignment: str) -> Layer:
+    """From 'scene.albedo=0.3'. The value is YAML, but a label is text as typed."""
+    key, equals, text = assignment.partition("=")
+    parts = [part.strip() for part in key.split(".")]
+    origin = f"--set {key[:60]}"
+    if not equals or not all(parts) or len(parts) > 20:
+        raise InputError(f"--set {excerpt(assignment)}: expected key=value, such as scene.albedo=0.3")
+    value: Any = text if key == "label" else parse_yaml(text, origin).value
+    for part in reversed(parts):
+        value = {part: value}
+    return Layer(value, origin)
+
+
+def user_layers(config: Path | None, assignments: Iterable[str] = (), **flags: Any) -> list[Layer]:
+    """In rising order of priority. Flags that are None were not given."""
+    layers = [] if config is None else [file_layer(config)]
+    layers += map(set_layer, assignments)
+    given = {key: value for key, value in flags.items() if value is not None}
+    return layers + [Layer({key: value}, f"--{key.replace('_', '-')}") for key, value in given.items()]
+
+
+def build_config(layers: Sequence[Layer]) -> Config:
+    """The settings of a built-in algorithm are checked too, and filled in with their defaults."""
+
+    def locate(key: Key) -> str:
+        return max(reversed(layers), key=lambda layer: layer.depth(key)).place(key) if layers else ""
+
+    values: dict[str, Any] = {}
+    for layer in layers:
+        values = _merge(values, layer.resolved())
+    config = validate(Config, values, locate)
+    if config.algo not in ALGORITHMS:
+        return config
+    settings = validate(ALGORITHMS[config.algo].settings, config.settings, locate, ("settings",))
+    return config.changed(settings=settings.model_dump(mode="json"))
+
+
+def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merge(merged[key], value) if both else value
+    return merged

@@ -1,0 +1,113 @@
+"""A config's data and physics, loaded and ready to score selections."""
+
+import functools
+import logging
+from typing import Any
+
+import numpy as np
+
+from ofs.arrays import Ints
+from ofs.data.atmosphere import Atmosphere
+from ofs.data.grid import binned, working_library
+from ofs.data.library import Library
+from ofs.data.sources import load_atmosphere, load_library
+from ofs.design.exchange import Design
+from ofs.design.space import Space
+from ofs.errors import InputError
+from ofs.optimizers.metrics import METRICS, Metric
+from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
+from ofs.problem.plugins import PluginSimulator, load_plugin, plugin_metric
+from ofs.problem.scoring import Objective
+from ofs.simulator.forward import ForwardModel, Spectrum
+from ofs.simulator.objective import (
+    BuiltinSimulator,
+    Simulator,
+)
+from ofs.simulator.parameters import Scene
+
+log = logging.getLogger(__name__)
+
+BASELINE_SIZE = 160
+
+
+class Problem:
+    """What a simulator plug-in is given. `library`, `atmosphere`, `instrument` and `scenes` are public."""
+
+    def __init__(self, config: ProblemConfig, library: Library, atmosphere: Atmosphere) -> None:
+        self.config = config
+        self.library_as_read = library
+        self.library = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")
+        self.atmosphere = atmosphere
+        self.instrument = config.instrument
+        self.scenes = config.scenes or (config.scene,)
+        self._spectrum = Spectrum.of(atmosphere, self.library.wavelength_nm, config.spectral_model)
+        self.models = [self.model(scene) for scene in self.scenes]
+        self._builtin = BuiltinSimulator(self.models)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Workers get the data themselves, so they need no shared disk."""
+        return Problem, (self.config, self.library_as_read, self.atmosphere)
+
+    def model(self, scene: Scene) -> ForwardModel:
+        return ForwardModel(self.library, self._spectrum, scene, self.instrument, self.config.retrieval)
+
+    @property
+    def data(self) -> dict[str, dict[str, str]]:
+        """Which data these are, for manifests and every output."""
+        both: dict[str, Library | Atmosphere] = {"library": self.library_as_read, "atmosphere": self.atmosphere}
+        return {kind: {"source": item.source, "fingerprint": item.fingerprint} for kind, item in both.items()}
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        """Equal for problems that give every selection the same objective."""
+        physics = self.config.model_dump_json(exclude=DATA_KEYS)
+        return self.library_as_read.fingerprint, self.atmosphere.fingerprint, physics
+
+    @property
+    def baseline(self) -> Ints:
+        return self.library.sharpest(min(BASELINE_SIZE, self.instrument.pixels))
+
+    def metric(self, name: str) -> Metric:
+        arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
+        return Metric(METRICS[name](*arguments)) if name in METRICS else plugin_metric(name, *arguments)
+
+    def objective(self) -> Objective:
+        """A plug-in simulator is built anew each time, so that one run cannot influence another."""
+        name, settings = self.config.simulator, self.config.simulator_settings
+        simulator: Simulator = self._builtin if name is None else PluginSimulator(name, self, settings)
+        return Objective(simulator, self.models, self.config.aggregate, self.library.names)
+
+    def design(self, config: Config, space: Space, rng: np.random.Generator) -> Design:
+        """What an informed algorithm is given."""
+        return Design(self.models, config.aggregate, space, config.evaluations, rng)
+
+    def check_size(self, size: int, place: str) -> None:
+        if size > self.instrument.pixels:
+            raise InputError(f"{place}: {size} filters do not fit on {self.instrument.pixels} pixels")
+
+
+class Loader:
+    """Loads problems. Those of one study share each file and each model that they have in common."""
+
+    def __init__(self) -> None:
+        self._library = functools.cache(load_library)
+        self._atmosphere = functools.cache(load_atmosphere)
+        self._problems: dict[str, Problem] = {}
+
+    def __call__(self, config: ProblemConfig) -> Problem:
+        own = ProblemConfig.model_construct(**{key: getattr(config, key) for key in ProblemConfig.model_fields})
+        if (key := own.model_dump_json()) not in self._problems:
+            self._problems[key] = self._load(own)
+        return self._problems[key]
+
+    def _load(self, config: ProblemConfig) -> Problem:
+        if config.simulator:
+            load_plugin(config.simulator)
+        problem = Problem(
+            config, self._library(config.library, config.library_format), self._atmosphere(config.atmosphere)
+        )
+        if config.spectral_model == "resolved" and np.median(np.diff(problem.atmosphere.wavelength_nm)) > 0.02:
+            log.warning(
+                "%s is too coarse to resolve the lines, so 'resolved' is close to 'binned'", problem.atmosphere.source
+            )
+        return problem

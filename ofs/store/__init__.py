@@ -1,0 +1,1 @@
+"""Results folders: manifests, traces, records, and writes that leave whole files."""

@@ -1,0 +1,109 @@
+"""The manifest of a results folder: what made it, and how that differs from other work."""
+
+import importlib.metadata
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+import ofs
+from ofs.errors import InputError
+from ofs.formats.text import read_text
+from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
+from ofs.problem.problem import Problem
+from ofs.settings import Settings, validate
+
+FORMAT_VERSION = 1
+NAME = "manifest.json"
+
+_PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "nevergrad", "scikit-optimize")
+PROBLEM_KEYS = (set(ProblemConfig.model_fields) - DATA_KEYS) | {"size", "constraints"}
+RESULT_KEYS = set(Config.model_fields) - DATA_KEYS - {"runs"}
+
+
+class DataSource(Settings):
+    source: str
+    fingerprint: str
+
+
+class Data(Settings):
+    library: DataSource
+    atmosphere: DataSource
+
+
+class Manifest(Settings):
+    format_version: int
+    kind: str
+    """optimize, select-diverse, or the name of an experiment."""
+    seed: int
+    config: Config
+    options: dict[str, Any] = Field(default_factory=dict)
+    data: Data
+    versions: dict[str, str]
+
+    @classmethod
+    def of(cls, kind: str, config: Config, problem: Problem, options: dict[str, Any] | None = None) -> "Manifest":
+        versions = {"ofs": ofs.__version__, "python": platform.python_version()}
+        return cls(
+            format_version=FORMAT_VERSION,
+            kind=kind,
+            seed=config.seed,
+            config=config,
+            options=options or {},
+            data=Data.model_validate(problem.data),
+            versions=versions | {name: importlib.metadata.version(name) for name in _PACKAGES},
+        )
+
+    def differences(self, other: "Manifest", keys: set[str]) -> list[str]:
+        """Each as 'key is this, not that'."""
+        found = []
+        for kind in Data.model_fields:
+            mine, theirs = getattr(self.data, kind), getattr(other.data, kind)
+            if mine.fingerprint != theirs.fingerprint:
+                described = (f"{item.source} (fingerprint {item.fingerprint})" for item in (mine, theirs))
+                found.append(f"the {kind} is {', not '.join(described)}")
+        old, new = (manifest.config.model_dump(mode="json", include=keys) for manifest in (self, other))
+        return found + list(changes(old, new))
+
+    def problem_differences(self, other: "Manifest") -> list[str]:
+        """constraints.distinct is a setting of one algorithm, not part of the problem."""
+        found = self.differences(other, PROBLEM_KEYS)
+        return [difference for difference in found if not difference.startswith("constraints.distinct ")]
+
+
+def changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, Mapping) and isinstance(new, Mapping):
+        for name in {**old, **new}:
+            yield from changes(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif old != new:
+        was, now = (json.dumps(value, ensure_ascii=False)[:200] for value in (old, new))
+        yield f"{key} is {was}, not {now}"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        value = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    if not isinstance(value, dict):
+        raise InputError(f"{path}: not a file that ofs wrote")
+    return value
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / NAME
+    if not path.is_file():
+        raise InputError(
+            f"{folder}: {f'not a results folder: it has no {NAME}' if folder.exists() else 'no such folder'}"
+        )
+    values = read_json(path)
+    if not isinstance(version := values.get("format_version"), int):
+        raise InputError(f"{path}: not a manifest that ofs wrote")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {version} is newer than this ofs reads ({FORMAT_VERSION}); upgrade ofs"
+        )
+    return validate(Manifest, values, lambda _: str(path))

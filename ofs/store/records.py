@@ -1,0 +1,36 @@
+"""The saved rows of a job that is not a search: an experiment or a diverse set."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from ofs.errors import InputError
+from ofs.problem.scoring import Score
+from ofs.store.atomic import write_json
+from ofs.store.manifest import read_json
+
+NAME = "result.json"
+
+
+@dataclass(frozen=True)
+class Record:
+    summary: dict[str, Any]
+    rows: list[dict[str, Any]]
+
+    def save(self, folder: Path) -> None:
+        write_json(folder / NAME, asdict(self))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Record":
+        if not (path := folder / NAME).exists():
+            raise InputError(f"{folder}: its job has not finished; repeat the command that made it")
+        try:
+            return TypeAdapter(cls).validate_python(read_json(path))
+        except ValueError:
+            raise InputError(f"{path}: damaged; delete it and repeat the command that made it") from None
+
+    def scores(self) -> list[Score]:
+        """For rows that are scored selections."""
+        return TypeAdapter(list[Score]).validate_python(self.rows)

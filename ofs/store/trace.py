@@ -1,0 +1,102 @@
+"""A run's evaluations as one Parquet file, whose footer holds the run's answer once it has one."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import TypeAdapter
+
+from ofs.arrays import Ints
+from ofs.errors import InputError
+from ofs.problem.scoring import Score
+from ofs.simulator.objective import Estimate
+
+_ANSWER_KEY = b"ofs.answer"
+_ESTIMATE_TYPES = {
+    "objective": np.float64,
+    "variance": np.float64,
+    "samples": np.int64,
+    "bias": np.float64,
+    "precision": np.float64,
+    "identifiable": np.bool_,
+}
+
+
+@dataclass(frozen=True)
+class Answer(Score):
+    """The selection that a run returned, scored afresh."""
+
+    run: int
+    best_observed: float
+    evaluations: int
+    details: dict[str, Any]
+
+
+_ANSWER = TypeAdapter(Answer)
+
+
+@dataclass
+class Trace:
+    selections: list[Ints] = field(default_factory=list)
+    estimates: list[Estimate] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def encode(self, label: str, run: int, answer: Answer | None = None) -> bytes:
+        count, size = len(self), len(self.selections[0])
+        columns: dict[str, Any] = {
+            name: np.array([getattr(estimate, name) for estimate in self.estimates], dtype=kind)
+            for name, kind in _ESTIMATE_TYPES.items()
+        }
+        offsets = np.arange(count + 1, dtype=np.int32) * size
+        table = pa.table(
+            {
+                "label": pa.repeat(label, count),
+                "run": np.full(count, run),
+                "evaluation": np.arange(1, count + 1),
+                "filters": pa.ListArray.from_arrays(offsets, np.concatenate(self.selections[:count]).astype(np.int32)),
+                "best_so_far": np.minimum.accumulate(columns["objective"]),
+                **columns,
+            },
+            metadata=None if answer is None else {_ANSWER_KEY: json.dumps(asdict(answer), allow_nan=False)},
+        )
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, compression="zstd", use_dictionary=["label", "run", "samples"])
+        return sink.getvalue().to_pybytes()
+
+    @classmethod
+    def decode(cls, content: bytes) -> "Trace":
+        table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+        rows = table.select(list(_ESTIMATE_TYPES)).to_pylist()
+        return cls(list(selections_of(table)), [Estimate(**row) for row in rows])
+
+
+def selections_of(table: pa.Table) -> Ints:
+    """The `filters` column as a matrix."""
+    return table["filters"].combine_chunks().flatten().to_numpy().astype(np.int64).reshape(len(table), -1)
+
+
+def read_columns(path: Path, columns: list[str] | None) -> pa.Table:
+    try:
+        with pq.ParquetFile(path) as file:
+            table = file.read(columns, use_threads=False).replace_schema_metadata()
+        return table.select(columns or table.column_names)
+    except (pa.ArrowException, OSError, KeyError) as error:
+        raise _damaged(path, error) from None
+
+
+def read_answer(path: Path) -> Answer:
+    try:
+        return _ANSWER.validate_json(pq.read_metadata(path).metadata[_ANSWER_KEY])
+    except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
+        raise _damaged(path, error) from None
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    cause = str(error).partition("\n")[0]
+    return InputError(f"{path}: not a whole trace ({cause}); delete it and repeat the command that made it")

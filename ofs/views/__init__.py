@@ -1,0 +1,1 @@
+"""Sheets, plots and pages: all that a person looks at."""

@@ -1,0 +1,82 @@
+"""A comparison as tables."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from typing import Literal
+
+from ofs.analysis.compare import ALPHA, Comparison, Contrast, Rank
+from ofs.analysis.series import INFORMED_NOTE, mark
+from ofs.views.sheet import Column, Sheet, to_csv, to_latex, to_markdown
+
+Format = Literal["csv", "markdown", "latex"]
+FORMAT_OF_SUFFIX: dict[str, Format] = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
+SIGNATURE = rb"^label,runs,median,median_low|Ranking by (re-evaluated|best observed)"
+"""Matches the text of any comparison."""
+
+_MEASURES = {"objective": "re-evaluated objective", "best-observed": "best observed value"}
+
+
+def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
+    ranking, size = comparison.ranking, comparison.size
+    names = {rank.label: mark(rank.label, rank.informed) for rank in ranking}
+    columns = (
+        *(Column("label"), Column("runs", "d"), Column("median", ".3e"), Column("95% interval")),
+        *(Column(f"> {int(0.75 * size)} distinct"), Column(f"{size} distinct")),
+    )
+    rows = [
+        (
+            names[r.label],
+            r.runs,
+            r.median,
+            f"{r.median_low:.2e} to {r.median_high:.2e}",
+            r.mostly_distinct,
+            r.all_distinct,
+        )
+        for r in ranking
+    ]
+    notes = [data_line, *([INFORMED_NOTE] if any(rank.informed for rank in ranking) else []), *_budgets(ranking)]
+    sheets = [Sheet(f"Ranking by {_MEASURES[comparison.on]}", columns, rows, [*notes, *comparison.warnings])]
+    if comparison.tests:
+        sheets.append(_tests_sheet(comparison, names))
+    return sheets
+
+
+def _budgets(ranking: Sequence[Rank]) -> list[str]:
+    budgets = [rank.budget for rank in ranking]
+    usual = max(budgets, key=budgets.count)
+    others = [f"{rank.label} had {rank.budget}" for rank in ranking if rank.budget != usual]
+    return [f"The budget was {usual} evaluations, but {', '.join(others)}."] if others else []
+
+
+def _tests_sheet(comparison: Comparison, names: dict[str, str]) -> Sheet:
+    titles = ("MWU p", "Holm", "Welch p", "Holm")
+    columns = (Column("against"), *(Column(t, ".2g") for t in titles), Column("A12", ".2f"), Column("better"))
+    rows = [
+        (names[t.b], t.mwu_p, t.mwu_p_holm, t.welch_p, t.welch_p_holm, t.a12, (t.mwu_p_holm or 0) < ALPHA)
+        for t in comparison.tests
+    ]
+    note = (
+        "Mann-Whitney U is one-sided and Welch two-sided. A12 is the chance that a run of the reference wins. "
+        f"'Better' means MWU p < {ALPHA} after Holm's correction."
+    )
+    return Sheet(f"Is {names[comparison.reference]} better?", columns, rows, [note])
+
+
+def comparison_text(comparison: Comparison, data_line: str, form: Format) -> str:
+    if form != "csv":
+        render = to_markdown if form == "markdown" else to_latex
+        return "\n".join(map(render, comparison_sheets(comparison, data_line)))
+    tested = [field.name for field in fields(Contrast) if field.name not in ("a", "b")]
+    tests = {test.b: asdict(test) for test in comparison.tests}
+    header = [*(field.name for field in fields(Rank)), "reference", *tested, "on", "data"]
+    rows = [
+        [
+            *asdict(rank).values(),
+            comparison.reference,
+            *map(tests.get(rank.label, {}).get, tested),
+            comparison.on,
+            data_line,
+        ]
+        for rank in comparison.ranking
+    ]
+    return to_csv(header, rows)

@@ -1,0 +1,192 @@
+"""The same traces from every back end, and after every kind of interruption."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+from support import QUICK, QUICK_FLAGS, finish, start, traces, wait_for
+
+import ofs
+from ofs.experiment import run
+from ofs.optimizers.registry import ALGORITHMS
+from ofs.problem.scoring import Objective
+
+SEARCH = f"optimize --algo umda-u-pls-dist --budget 120 --runs 4 {QUICK_FLAGS}"
+
+# A simulator that is slow enough to interrupt, logs its calls, and can kill its process once.
+SLOW = """
+import os, pathlib, time
+import ofs.experiment.run
+
+ofs.experiment.run.CHECKPOINT_SECONDS = 0.05
+
+class Slow:
+    def __init__(self, problem):
+        self.calls = 0
+
+    def errors(self, filters, scene, samples, rng):
+        home = pathlib.Path(__file__).parent
+        self.calls += 1
+        with (home / "calls").open("a") as log:
+            log.write("x")
+        if self.calls == 80 and (home / "die").exists():
+            try:
+                (home / "die").unlink()
+                os.kill(os.getpid(), 9)
+            except FileNotFoundError:
+                pass
+        time.sleep(0.005)
+        return rng.normal(0, 1e-2 + 1e-6 * filters.sum(), samples)
+"""
+SLOW_SEARCH = f"{SEARCH} --set simulator=slow:Slow"
+CALLS = 4 * 121 + 1
+
+
+@pytest.fixture
+def undisturbed():
+    Path("slow.py").write_text(SLOW)
+    finish(start(f"{SLOW_SEARCH} --out undisturbed"))
+    Path("calls").write_text("")
+    return traces("undisturbed")
+
+
+def calls():
+    return Path("calls").stat().st_size
+
+
+def assert_only_whole_files(folder):
+    for path in Path(folder).rglob("*"):
+        if path.is_file():
+            content = path.read_bytes()
+            assert pq.read_table(path).num_rows if content.startswith(b"PAR1") else json.loads(content)
+
+
+def test_jobs_shards_extension_and_two_commands_at_once_agree(cli):
+    cli(SEARCH, "--out serial")
+    finish(start(f"{SEARCH} --out parallel --jobs 2"))
+    for process in [start(f"{SEARCH} --out together") for _ in range(2)]:
+        finish(process)
+    assert len(cli(SEARCH, "--out from-0 --shard 0/2 --json").json["runs"]) == 2
+    cli(SEARCH, "--out from-0 --shard 1/2")
+    for shard in (3, 1, 2):
+        cli(SEARCH, f"--out from-1 --shard {shard}/3")
+    cli(SEARCH, "--out extended --runs 2")
+    first = Path("extended/traces/run-00000.parquet").stat()
+    cli(SEARCH, "--out extended")
+    assert Path("extended/traces/run-00000.parquet").stat().st_mtime_ns == first.st_mtime_ns
+    for folder in ("parallel", "together", "from-0", "from-1", "extended"):
+        assert traces(folder) == traces("serial"), folder
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_every_algorithm_resumes_without_repeating_an_evaluation(algo, small_library, monkeypatch):
+    settings = {"initial_points": 6, "candidates": 20, "refit_growth": 3} if algo == "bo" else {}
+    keys = {"library": small_library, "size": 5, "budget": 20 if algo == "bo" else 70, "settings": settings, **QUICK}
+    whole = ofs.optimize(algo, out="whole", **keys)
+    original, count = Objective.estimate, []
+
+    def interrupted_once(*arguments):
+        count.append(1)
+        if len(count) == 9:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    monkeypatch.setattr(Objective, "estimate", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        ofs.optimize(algo, out="broken", **keys)
+    assert ofs.optimize(algo, out="broken", **keys).runs == whole.runs
+    assert traces("broken") == traces("whole")
+    assert len(count) == whole.best.evaluations + 1
+
+
+def test_a_study_killed_at_random_moments(undisturbed, rng):
+    job = {"job": "optimize", "name": "a", "algo": "umda-u-pls-dist", "budget": 120, "runs": 4}
+    Path("study.yaml").write_text(json.dumps({"simulator": "slow:Slow", **QUICK, "jobs": [job, {"job": "compare"}]}))
+    for jobs in (1, 2, 1):
+        process, target = start(f"run study.yaml --out killed --jobs {jobs}"), calls() + rng.integers(40, 110)
+        wait_for(lambda target=target: calls() > target)
+        process.kill()
+        finish(process, -signal.SIGKILL)  # returns only once the workers, which share its pipes, have ended too
+        assert_only_whole_files("killed")
+    finish(start("run study.yaml --out killed"))
+    assert traces("killed/a") == undisturbed
+    assert calls() < CALLS + 4 * 12
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c(undisturbed, jobs):
+    process = start(
+        f"{SLOW_SEARCH} --out a --jobs {jobs}",
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_for(lambda: calls() > 60)
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(process, 130)[1] == "Interrupted. Repeat the command to go on from here.\n"
+    finish(start(f"{SLOW_SEARCH} --out a"))
+    assert traces("a") == undisturbed
+
+
+def test_a_dead_worker_is_replaced(undisturbed):
+    Path("die").touch()
+    assert "worker process died" in finish(start(f"{SLOW_SEARCH} --out a --jobs 2"))[1]
+    assert traces("a") == undisturbed
+    assert calls() < CALLS + 2 * 12
+
+
+def test_a_full_disk(cli, monkeypatch):
+    cli(SEARCH, "--out whole")
+    room = iter(range(4))
+
+    def fsync(descriptor):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        patch.setattr(run, "CHECKPOINT_SECONDS", 1e9)
+        assert "No space left" in cli(SEARCH, "--out full", status=1).err
+    assert_only_whole_files("full")
+    assert len(ofs.read_results("full").runs) == 2
+    cli(SEARCH, "--out full")
+    assert traces("full") == traces("whole")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback. The workers start in another folder."""
+    pytest.importorskip("distributed")
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    local += ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    (tmp_path / "elsewhere").mkdir()
+    options = {"cwd": "elsewhere", "env": os.environ | {"PYTHONPATH": str(tmp_path)}, "stderr": subprocess.DEVNULL}
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **options)]
+    try:
+        wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
+        worker = [*dask, "worker", "--nthreads", "2", "--no-nanny", *local]
+        processes += [subprocess.Popen(worker, **options) for _ in range(2)]
+        yield json.loads(Path("scheduler.json").read_text())["address"]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask(cluster, undisturbed, small_library, cli):
+    Path("mine.csv").write_bytes(small_library.read_bytes())
+    cli(SEARCH, "--library mine.csv --out here")
+    finish(start(f"{SEARCH} --library mine.csv --out there --scheduler {cluster}"))
+    assert traces("there") == traces("here")
+    Path("die").touch()
+    finish(start(f"{SLOW_SEARCH} --out survived --scheduler {cluster}"))
+    assert not Path("die").exists()
+    assert traces("survived") == undisturbed
+    assert calls() < CALLS + 2 * 12
+    assert not list(Path("elsewhere").rglob("*.parquet"))

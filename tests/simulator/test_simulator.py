@@ -1,0 +1,197 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import least_squares
+from support import problem_of, write_library
+
+import ofs
+from ofs.design.replacements import Replacements
+from ofs.simulator import retrieval
+from ofs.simulator.expansion import expand
+from ofs.simulator.forward import group_pixels, pixel_counts
+from ofs.simulator.linearized import linearize
+from ofs.simulator.objective import estimate, linearized_objective, welch_p
+from ofs.simulator.parameters import GASES, Instrument
+from ofs.simulator.plain import retrieve_plain
+
+GOOD = [1295, 2344, 2458, 3056, 4241, 231, 1568, 1236, 3831, 255, 1513, 3870, 2703, 2389, 276, 1974]
+
+
+def both_fits(model, selection, rng, draws):
+    """All the fast fits, and the plain fits of the first few."""
+    filters, counts = group_pixels(np.array(selection), 640)
+    noise = rng.standard_normal((500, len(filters)))
+    fast = retrieval.FastRetrieval(model).ch4(filters, counts, linearize(model, filters, counts), noise)
+    means = model.signal[filters] + noise[:draws] * np.sqrt(model.variance[filters] / counts)
+    return fast, retrieve_plain(model, filters, counts, means)[:, 0]
+
+
+def test_instrument_constants():
+    assert Instrument().etendue_m2_sr == pytest.approx(3.888e-12)
+    assert Instrument().exposure_s == pytest.approx(3.779844e-3)
+
+
+def test_first_positions_take_the_spare_pixels():
+    assert pixel_counts(3, 5).tolist() == [2, 2, 1]
+    filters, counts = group_pixels(np.array([7, 2, 7]), 5)
+    assert (filters.tolist(), counts.tolist()) == ([2, 7], [2, 3])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"spectral_model": "resolved"},
+        {"retrieval": {"fit": ["ch4", "albedo"]}},
+        {"retrieval": {"fit": ["ch4", "h2o"]}},
+        {"retrieval": {"fit": ["ch4"]}},
+        {"retrieval": {"bounds": {"albedo": [0.1499, 0.1501]}}},
+        {"scene": {"albedo": 0.9, "solar_zenith_deg": 10, "ch4_ppb": 1100}},
+        {"scene": {"albedo": 0.03, "solar_zenith_deg": 84}},
+    ],
+    ids=str,
+)
+def test_kernel_agrees_with_scipy_draw_for_draw(keys, rng, monkeypatch):
+    monkeypatch.delattr(retrieval, "retrieve_plain")  # the kernel must manage on its own
+    model = problem_of(**keys).models[0]
+    for selection in (GOOD, GOOD[:7], GOOD[:5] * 2, *rng.integers(4374, size=(4, 16)), rng.integers(4374, size=23)):
+        fast, plain = both_fits(model, selection, rng, 12)
+        assert np.abs(fast[:12] - plain).max() < 0.01 * fast.std()
+
+
+@pytest.mark.parametrize("spectral_model", ["binned", "resolved"])
+def test_kernel_agrees_where_real_filters_reach_the_bounds(reference, rng, spectral_model):
+    model = problem_of(library=reference["library"], spectral_model=spectral_model).models[0]
+    on_bound = 0
+    drawn = sorted(rng.integers(4374, size=(100, 16)), key=lambda x: linearized_objective([model], x, "mean"))
+    for selection in drawn[-20:]:
+        fast, plain = both_fits(model, selection, rng, 15)
+        assert np.abs(fast[:15] - plain).max() < 0.01 * fast.std()
+        on_bound += np.isclose(plain, 0.55).sum()
+    assert on_bound > 10
+
+
+@pytest.mark.parametrize("spectral_model", ["binned", "resolved"])
+def test_fit_of_filter_means_equals_a_fit_of_all_pixels_written_from_the_equations(rng, spectral_model):
+    fine = problem_of().atmosphere
+    # Forty rows of this table make one bin of the filters, exactly.
+    rows = slice(*np.searchsorted(fine.wavelength_nm, [1624.9 - 1e-6, 1669.9 - 1e-6]))
+    columns = {name: column[rows] for name, column in fine.columns().items()}
+    np.savez("air.npz", **columns | {"wavelength_nm": columns["wavelength_nm"] + 0.0025})
+    problem = problem_of(atmosphere="air.npz", spectral_model=spectral_model)
+    if spectral_model == "binned":
+        columns = {name: column.reshape(225, 40).mean(axis=1) for name, column in columns.items()}
+    points = len(columns["irradiance"]) // 225
+    pixels = np.repeat(GOOD[:7], pixel_counts(7, 640))
+
+    def air_mass(c):
+        return np.polyval([1.002432, 0.148386, 0.0096467], c) / np.polyval([1, 0.149864, 0.0102963, 0.000303978], c)
+
+    def signals(x):
+        depth = x[0] * columns["tau_ch4"] + x[2] * columns["tau_h2o"] + x[3] * columns["tau_co2"]
+        depth = depth + columns["tau_n2o"] + columns["tau_co"]
+        radiance = (
+            columns["irradiance"]
+            * x[1]
+            * np.cos(np.radians(70))
+            / np.pi
+            * np.exp(-(air_mass(np.cos(np.radians(70))) + air_mass(1)) * depth)
+        )
+        per_bin = radiance.reshape(225, points).mean(axis=1) * 0.2 * 0.85 * 3.779844e-3 * 3.888e-12 * 45
+        return problem.library.transmission[pixels] @ per_bin
+
+    model, truth = problem.models[0], np.array([2000 / 1895, 0.15, 1, 1])
+    np.testing.assert_allclose(model.signal[pixels], signals(truth), rtol=1e-6)
+    drawn = model.signal[pixels] + rng.standard_normal((4, 640)) * np.sqrt(model.variance[pixels])
+    filters, counts = group_pixels(np.array(GOOD[:7]), 640)
+    means = np.column_stack([drawn[:, pixels == f].mean(axis=1) for f in filters])
+    noise = (means - model.signal[filters]) / np.sqrt(model.variance[filters] / counts)
+    fast = retrieval.FastRetrieval(model).ch4(filters, counts, linearize(model, filters, counts), noise)
+    for observed, ch4 in zip(drawn, fast, strict=True):
+        fit = least_squares(lambda x, y=observed: signals(x) - y, truth, bounds=([0.55, 0, 0, 0], [2, 2, 10, 10]))
+        assert ch4 == pytest.approx(fit.x[0], abs=1e-4)
+
+
+def test_plain_fit_takes_over_when_no_polynomial_is_accurate_enough(rng, monkeypatch):
+    monkeypatch.setattr(retrieval, "SIGNAL_TOLERANCE", 0.0)
+    monkeypatch.delattr(retrieval, "fit_draws")
+    fast, plain = both_fits(problem_of().models[0], GOOD, rng, 5)
+    np.testing.assert_allclose(fast[:5], plain, rtol=1e-7)
+
+
+def test_stated_remainder_bounds_the_polynomials_error_and_is_reached(rng):
+    model = problem_of(spectral_model="resolved").models[0]
+    series = expand(model, model.lower[GASES], model.upper[GASES])
+    cut = len(series.lengths) // 2
+    terms = series.lengths[cut]
+
+    def error(s):
+        state = model.truth.copy()
+        state[GASES] = series.centre - series.half * s
+        basis = np.cos(series.degrees[:terms] * np.arccos(s)).prod(axis=1)
+        return np.abs(basis @ series.coefficients[:terms] - model.light(state)[0])
+
+    assert all((error(s) <= series.remainders[cut] + 1e-8).all() for s in rng.uniform(-1, 1, (50, 3)))
+    np.testing.assert_allclose(error(np.ones(3)), series.remainders[cut], atol=1e-8)
+
+
+def test_linearized_objective_is_the_pseudo_inverse_formula_and_predicts_simulation():
+    model = problem_of().models[0]
+    pixels = np.repeat(GOOD, 40)
+    expected = np.linalg.pinv(model.jacobian[pixels])[0] ** 2 @ model.variance[pixels] / model.truth[0] ** 2
+    score = ofs.simulate(np.array(GOOD), samples=np.int64(200_000))
+    assert score.linearized == pytest.approx(expected, rel=1e-9)
+    assert score.objective == pytest.approx(expected, rel=0.015)
+
+
+def test_scores_of_replacements_equal_direct_ones():
+    model, selection = problem_of().models[0], np.array(GOOD[:4])
+    scores = Replacements(model, selection).objectives(selection[0], 160)
+    for candidate in (5, 700, 3000, GOOD[0], GOOD[1]):
+        direct = linearized_objective([model], np.array([candidate, *GOOD[1:4]]), "mean")
+        assert scores[candidate] == pytest.approx(direct, rel=1e-5)
+    assert scores[GOOD[1]] == np.inf
+
+
+def test_unidentifiable_selections_get_the_worst_score():
+    library = problem_of().library
+    one = library.transmission[GOOD[0]]
+    write_library("scaled.csv", library.wavelength_nm, np.array([one, one / 2, one / 4, one / 8, 0 * one]), "abcde")
+    for score in (ofs.simulate(GOOD[:3] * 5), ofs.simulate(range(5), library="scaled.csv")):
+        assert (score.identifiable, score.linearized) == (False, None)
+        assert score.objective == pytest.approx((1 - 2 * 1895 / 2000) ** 2)
+    assert ofs.simulate(GOOD[:3], retrieval={"fit": ["ch4", "albedo"]}).identifiable
+
+
+def test_saturation_is_flagged():
+    assert not ofs.simulate("baseline", samples=10).saturated
+    assert ofs.simulate("baseline", samples=10, scene={"albedo": 1, "solar_zenith_deg": 0}).saturated
+
+
+def test_moments_across_batches_and_welch_equal_scipys(rng):
+    class Replay:
+        def __init__(self, values):
+            self.values = iter(values)
+
+        def errors(self, filters, scene, samples, rng):
+            return np.fromiter(self.values, float, samples)
+
+    draws = rng.normal(0.001, 0.01, 70_000), rng.normal(0, 0.0103, 900)
+    a, b = (estimate(Replay(d), problem_of().models[0], np.array(GOOD), len(d), rng) for d in draws)
+    assert (a.bias, a.precision) == pytest.approx((draws[0].mean(), draws[0].std(ddof=1)))
+    assert a.standard_error == pytest.approx(stats.sem(draws[0] ** 2))
+    assert welch_p(a, b) == pytest.approx(stats.ttest_ind(draws[0] ** 2, draws[1] ** 2, equal_var=False).pvalue)
+
+
+@pytest.mark.parametrize(("aggregate", "combine"), [("mean", np.mean), ("worst", max)])
+def test_scenes_combine(aggregate, combine):
+    scenes = [{"albedo": 0.05}, {"albedo": 0.4, "ch4_ppb": 1800}]
+    score = ofs.simulate(GOOD, scenes=scenes, scene={"solar_zenith_deg": 50}, aggregate=aggregate)
+    alone = [ofs.simulate(GOOD, scene=scene | {"solar_zenith_deg": 50}).linearized for scene in scenes]
+    assert score.linearized == pytest.approx(combine(alone))
+    assert score.objective == pytest.approx(combine([scene.objective for scene in score.scenes]))
+
+
+def test_optimizer_beats_the_baseline_threefold_on_the_builtin_data():
+    results = ofs.optimize("umda-u-pls-dist", metric="d1")
+    assert results.yardsticks.baseline.objective > 3 * results.best.objective
