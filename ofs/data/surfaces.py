@@ -1,0 +1,67 @@
+"""Measured reflectance spectra of the ground."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ofs.arrays import Floats
+from ofs.data.library_table import LibraryFormat, read_library_table
+from ofs.errors import InputError, excerpt
+
+# Wavelengths stored in single precision are this far off.
+_SLACK_NM = 2e-4
+# A spline bridges the 10 nm of an imaging spectrometer, but not a band that was cut out.
+_GAP_STEPS = 3.0
+_GAP_NM = 15.0
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    source: str
+    """What to call these surfaces in output. Not a path."""
+    names: tuple[str, ...]
+    spectra: tuple[tuple[Floats, Floats], ...]
+    """Rising wavelengths in nm and the reflectance there, for each surface."""
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def on(self, wavelength_nm: Floats) -> Floats:
+        """Surfaces by wavelengths, from a cubic spline through each spectrum."""
+        from scipy.interpolate import CubicSpline
+
+        start, stop = float(wavelength_nm.min()), float(wavelength_nm.max())
+        reflectance = np.empty((len(self), len(wavelength_nm)))
+        for row, name, (known_nm, values) in zip(reflectance, self.names, self.spectra, strict=True):
+            place = f"{self.source}, surface {excerpt(name)}"
+            _check_covers(known_nm, start, stop, place)
+            row[:] = CubicSpline(known_nm, values)(wavelength_nm)
+            if not row.mean() > 0:
+                raise InputError(
+                    f"{place}: its mean reflectance from {start:g} to {stop:g} nm is {row.mean():.3g}, not positive"
+                )
+        return reflectance
+
+
+def read_surfaces(path: Path) -> Surfaces:
+    table = read_library_table(path, LibraryFormat())
+    spectra = tuple((table.wavelength_nm, values) for values in table.transmission)
+    return Surfaces(path.name, table.names, spectra, table.notes)
+
+
+def _check_covers(known_nm: Floats, start: float, stop: float, place: str) -> None:
+    if start < known_nm[0] - _SLACK_NM or stop > known_nm[-1] + _SLACK_NM:
+        raise InputError(
+            f"{place}: it covers only {known_nm[0]:g} to {known_nm[-1]:g} nm, and {start:g} to {stop:g} nm is needed"
+        )
+    steps = np.diff(known_nm)
+    gaps = (
+        (steps > max(_GAP_STEPS * float(np.median(steps)), _GAP_NM)) & (known_nm[1:] > start) & (known_nm[:-1] < stop)
+    )
+    if gaps.any():
+        low, high = known_nm[gaps.argmax() :][:2]
+        raise InputError(
+            f"{place}: it has no values from {low:g} to {high:g} nm, and {start:g} to {stop:g} nm is needed"
+        )
