@@ -1,6 +1,7 @@
 """Sunlight and the optical depth of each gas, against wavelength."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -28,22 +29,37 @@ class Atmosphere:
     ch4_absorption: Floats
     """The a_q of metric d1, in any scale."""
     notes: tuple[str, ...] = ()
+    derivatives: dict[str, Floats] = field(default_factory=dict)
+    """Per unit of <name>: the change of total optical depth, `dtau_<name>`, or of log radiance, `dlight_<name>`."""
 
     def columns(self) -> dict[str, Floats]:
         """The atmosphere as the table that `read_atmosphere_table` reads."""
+        return self._nominal_columns() | self.derivatives
+
+    def _nominal_columns(self) -> dict[str, Floats]:
         depths = {f"tau_{gas}": self.optical_depth[gas] for gas in sorted(self.optical_depth)}
         axis = {"wavelength_nm": self.wavelength_nm, "irradiance": self.irradiance}
         return axis | depths | {"ch4_absorption": self.ch4_absorption}
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(*self.columns().values())
+        """Without the derivatives, so that a table may gain some and still serve earlier results."""
+        return fingerprint(*self._nominal_columns().values())
+
+    @property
+    def parameters(self) -> dict[str, list[str]]:
+        """The names that have derivatives, each with the titles of its columns."""
+        found: dict[str, list[str]] = {}
+        for title in sorted(self.derivatives):
+            found.setdefault(title.partition("_")[2], []).append(title)
+        return found
 
 
 def read_atmosphere_table(path: Path) -> Atmosphere:
     table = read_table(path)
     titles = [_meaning(title) for title in table.header]
-    used = [title for title in titles if title in ("wavelength", "irradiance", "ch4_absorption") or _is_depth(title)]
+    plain = ("wavelength", "irradiance", "ch4_absorption")
+    used = [title for title in titles if title in plain or _is_depth(title) or _is_derivative(title)]
     if repeat := first_repeat(used):
         raise InputError(f"{table.place(-1)}: the column '{used[repeat[1]]}' is repeated")
     for needed in ("wavelength", "irradiance", "tau_ch4"):
@@ -55,8 +71,8 @@ def read_atmosphere_table(path: Path) -> Atmosphere:
             raise InputError(f"{table.place(-1)}: unknown column '{title}'{hint}")
     indices = [titles.index(title) for title in used]
     block = table.numbers(indices)
-    if (block < 0).any():
-        row, index = np.argwhere(block < 0)[0]
+    if (negative := (block < 0) & [not _is_derivative(title) for title in used]).any():
+        row, index = np.argwhere(negative)[0]
         raise InputError(f"{table.cell(row, indices[index])}: {block[row, index]:g} is negative")
     axis_title = table.header[titles.index("wavelength")]
     wavelength_nm, order, unit_note = read_axis(block[:, used.index("wavelength")], axis_title, table.place)
@@ -71,7 +87,12 @@ def read_atmosphere_table(path: Path) -> Atmosphere:
         notes.append("no column ch4_absorption, so metric d1 uses tau_ch4")
     depths = {title.removeprefix("tau_"): column for title, column in columns.items() if _is_depth(title)}
     absorption = columns.get("ch4_absorption", depths["ch4"])
-    return Atmosphere(path.name, wavelength_nm, columns["irradiance"], depths, absorption, tuple(notes))
+    derivatives = {title: column for title, column in columns.items() if _is_derivative(title)}
+    return Atmosphere(path.name, wavelength_nm, columns["irradiance"], depths, absorption, tuple(notes), derivatives)
+
+
+def _is_derivative(title: str) -> bool:
+    return bool(re.fullmatch(r"d(tau|light)_.+", title))
 
 
 def _is_depth(title: str) -> bool:

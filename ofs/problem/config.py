@@ -83,6 +83,7 @@ class Config(ProblemConfig):
     settings: dict[str, JsonValue] = Field(default_factory=dict)
     label: str | None = Field(None, min_length=1, max_length=200, coerce_numbers_to_str=True)
     budget: int | None = Field(None, ge=1, le=limits.BUDGET)
+    reevaluate: float = Field(0.0, ge=0, lt=1)
     samples: int = Field(1000, ge=2, le=limits.SAMPLES)
     final_samples: int = Field(10_000, ge=2, le=limits.SAMPLES)
     runs: int = Field(1, ge=1, le=limits.RUNS)
