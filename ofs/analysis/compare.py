@@ -94,14 +94,19 @@ def _rank(item: Series, on: Measure, size: int, seed: int) -> Rank:
     )
 
 
+def too_few_to_tell(ranking: Sequence[Rank], reference: str) -> list[str]:
+    """The labels against which the reference could win every pair of runs, and still fail Holm's correction."""
+    runs = {rank.label: rank.runs for rank in ranking}
+    n = runs.pop(reference)
+    return [label for label, m in runs.items() if math.comb(n + m, n) <= len(runs) / ALPHA]
+
+
 def _cautions(series: Sequence[Series], ranking: list[Rank], on: Measure, reference: str) -> list[str]:
     cautions = []
     runs = {rank.label: rank.runs for rank in ranking}
     if few := [f"{label} ({count})" for label, count in runs.items() if count < _ENOUGH_RUNS]:
         cautions.append(f"Too few runs for a reliable interval or test: {', '.join(few)}. Use {_ENOUGH_RUNS} or more.")
-    n = runs[reference]
-    hopeless = [b for b, m in runs.items() if b != reference and math.comb(n + m, n) * ALPHA <= len(runs) - 1]
-    if hopeless:
+    if hopeless := too_few_to_tell(ranking, reference):
         cautions.append(f"With so few runs, even a clean sweep may not be significant against {', '.join(hopeless)}.")
     if on == "best-observed" and len({item.members[0].config.samples for item in series}) > 1:
         cautions.append("The runs used different samples per evaluation, and fewer make best-observed look better.")

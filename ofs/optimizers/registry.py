@@ -28,9 +28,15 @@ class Algorithm:
     uses_metric: bool = False
     distinct: bool = False
     """Never repeats a filter."""
+    may_be_distinct: bool = False
+    """A black box that follows constraints.distinct."""
     informed: bool = False
     """Sees the model, and follows constraints.distinct."""
     budget: int = DEFAULT_BUDGET
+
+    def keeps_distinct(self, asked: bool) -> bool:
+        """Whether its selections have no repeats, given constraints.distinct."""
+        return asked if self.informed or self.may_be_distinct else self.distinct
 
 
 def _nevergrad(title: str, name: str) -> Algorithm:

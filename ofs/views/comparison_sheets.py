@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, fields
 from typing import Literal
 
-from ofs.analysis.compare import ALPHA, Comparison, Contrast, Rank
+from ofs.analysis.compare import ALPHA, Comparison, Contrast, Rank, too_few_to_tell
 from ofs.analysis.series import INFORMED_NOTE, mark
+from ofs.views.p_values import PValues
 from ofs.views.sheet import Column, Sheet, to_csv, to_latex, to_markdown
 
 Format = Literal["csv", "markdown", "latex"]
@@ -50,11 +51,13 @@ def _budgets(ranking: Sequence[Rank]) -> list[str]:
 
 def _tests_sheet(comparison: Comparison, names: dict[str, str]) -> Sheet:
     titles = ("MWU p", "Holm", "Welch p", "Holm")
-    columns = (Column("against"), *(Column(t, ".2g") for t in titles), Column("A12", ".2f"), Column("better"))
-    rows = [
-        (names[t.b], t.mwu_p, t.mwu_p_holm, t.welch_p, t.welch_p_holm, t.a12, (t.mwu_p_holm or 0) < ALPHA)
-        for t in comparison.tests
-    ]
+    columns = (Column("against"), *map(PValues, titles), Column("A12", ".2f"), Column("better"))
+    undecided = too_few_to_tell(comparison.ranking, comparison.reference)
+
+    def verdict(test: Contrast) -> str:
+        return "yes" if (test.mwu_p_holm or 0) < ALPHA else "too few runs" if test.b in undecided else "no"
+
+    rows = [(names[t.b], t.mwu_p, t.mwu_p_holm, t.welch_p, t.welch_p_holm, t.a12, verdict(t)) for t in comparison.tests]
     note = (
         "Mann-Whitney U is one-sided and Welch two-sided. A12 is the chance that a run of the reference wins. "
         f"'Better' means MWU p < {ALPHA} after Holm's correction."

@@ -15,6 +15,7 @@ from support import QUICK, Word, problem_of, traces, write_library
 import ofs
 from ofs.analysis.statistics import holm, mann_whitney, median_interval
 from ofs.jobs.plot import OF_RUNS, OF_SELECTIONS
+from ofs.views.p_values import PValues
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +62,22 @@ def test_compare_pools_seeds_drops_copies_and_refuses_other_problems(cli):
     assert {rank.label for rank in ofs.compare("a", "longer").ranking} == {"random (a)", "random (longer)"}
     assert "size is 8, not 16" in cli("compare a size", status=2).err
     assert "did you mean 'random'" in cli("compare a --reference rando", status=2).err
+
+
+def test_verdict_tells_too_few_runs_from_no(cli):
+    ofs.optimize("exchange", out="a", runs=4, settings={"restarts": 1}, **QUICK)
+    ofs.optimize("random", out="b", runs=4, budget=1, **QUICK)
+
+    def last_cells(flags):
+        return re.findall(r"\| ([\d.]+) \| ([a-z ]+) \|\n", cli("compare a b --format markdown", flags).out)[-1]
+
+    assert last_cells("--first-runs 3") == ("1.00", "too few runs")
+    assert last_cells("--first-runs 4") == ("1.00", "yes")
+    assert last_cells("--reference random") == ("0.00", "no")
+
+
+def test_no_p_value_is_shown_as_zero():
+    assert [PValues("p").show(p) for p in (0.0, 3.14e-20, 1.0, None)] == ["< 1e-300", "3.1e-20", "1", "-"]
 
 
 def test_exchange_is_marked(cli):
