@@ -13,7 +13,7 @@ import ofs
 from benchmarks.harness import MAIN, Bench, seconds_of
 from ofs.arrays import Floats
 from ofs.optimizers.registry import ALGORITHMS
-from ofs.simulator.parameters import ALBEDO, GASES
+from ofs.simulator.noise_only.gases import Gases
 
 _RETRIEVALS = 2100 * 1000
 
@@ -22,14 +22,15 @@ def _plain_fit_seconds(bench: Bench) -> float:
     """SciPy's defaults on all 640 pixels of the baseline, started at the truth."""
     problem, rng = bench.problem(), np.random.default_rng(0)
     model, pixels = problem.models[0], np.resize(problem.baseline, 640)
-    transmission = model.transmission[pixels]
+    transmission, gases, linear = model.transmission[pixels], Gases(model), model.sensitivity
+    white = gases.electrons / model.scene.albedo
 
     def residual(state: Floats, observed: Floats) -> Floats:
-        light = state[ALBEDO] * model.clear_electrons * np.exp(-state[GASES] @ model.slant_depth)
+        light = state[1] * white * np.exp(-state[[0, 2, 3]] @ gases.slant_depth)
         return transmission @ light - observed
 
     def fit() -> None:
-        observed = model.signal[pixels] + rng.standard_normal(640) * np.sqrt(model.variance[pixels])
+        observed = linear.signal[pixels] + rng.standard_normal(640) * np.sqrt(linear.pixel_variance[pixels])
         least_squares(residual, model.truth, bounds=(model.lower, model.upper), args=(observed,))
 
     return seconds_of(fit, 1000)
@@ -61,7 +62,7 @@ def breakdown(bench: Bench) -> None:
     shares = {
         "bounded fits (kernel)": functions["fit_draws"].cumtime,
         "drawing the noise": functions["errors"].tottime,
-        "choosing and setting up the polynomial": functions["ch4"].cumtime - functions["fit_draws"].cumtime,
+        "choosing and setting up the polynomial": functions["target"].cumtime - functions["fit_draws"].cumtime,
         "grouping pixels and linearizing": functions["group_pixels"].cumtime + functions["linearize"].cumtime,
         "the optimizer's sampling": functions["ask"].cumtime + functions["tell"].cumtime,
     }

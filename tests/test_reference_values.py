@@ -7,9 +7,9 @@ import pytest
 from support import PUBLISHED_BEST, problem_of
 
 import ofs
-from ofs.simulator.forward import group_pixels
 from ofs.simulator.linearized import linearize
-from ofs.simulator.retrieval import FastRetrieval
+from ofs.simulator.noise_only.retrieval import NoiseOnly
+from ofs.simulator.pixels import group_pixels
 
 
 def test_library_and_baseline_are_the_authors(reference, shared):
@@ -43,8 +43,10 @@ def two_parameters(reference):
 def test_two_parameters_give_the_variance_of_linear_least_squares(reference, two_parameters):
     problem = problem_of(**reference)
     model, pixels = problem.models[0], np.resize(problem.baseline, 640)
-    ch4_row = np.linalg.pinv(model.jacobian[pixels, :2])[0]
-    assert two_parameters == pytest.approx(ch4_row**2 @ model.variance[pixels] / model.truth[0] ** 2, rel=0.01)
+    ch4_row = np.linalg.pinv(model.sensitivity.jacobian[pixels, :2])[0]
+    assert two_parameters == pytest.approx(
+        ch4_row**2 @ model.sensitivity.pixel_variance[pixels] / model.truth[0] ** 2, rel=0.01
+    )
 
 
 def test_two_parameter_baseline(two_parameters):
@@ -56,13 +58,13 @@ def test_signals_and_fits_match_the_authors_simulator(reference, shared, index):
     case = json.loads((shared / "reference/retrievals.json").read_text())[index]
     model = problem_of(**reference, scene=case["scene"], retrieval={"fit": case["fit"]}).models[0]
     selection = np.array(case["filters"])
-    np.testing.assert_allclose(model.signal[selection], case["signal"], rtol=1e-6)
-    np.testing.assert_allclose(np.sqrt(model.variance[selection]), case["pixel_sigma"], rtol=1e-6)
+    np.testing.assert_allclose(model.sensitivity.signal[selection], case["signal"], rtol=1e-6)
+    np.testing.assert_allclose(np.sqrt(model.sensitivity.pixel_variance[selection]), case["pixel_sigma"], rtol=1e-6)
     filters, counts = group_pixels(selection, 640)
     drawn = np.array([draw["mean_signal"] for draw in case["draws"]])
     means = np.column_stack([drawn[:, selection == f].mean(axis=1) for f in filters])
-    noise = (means - model.signal[filters]) / np.sqrt(model.variance[filters] / counts)
-    fitted = FastRetrieval(model).ch4(filters, counts, linearize(model, filters, counts), noise)
+    noise = (means - model.sensitivity.signal[filters]) / np.sqrt(model.sensitivity.pixel_variance[filters] / counts)
+    fitted = NoiseOnly(model).target(linearize(model.sensitivity, filters, counts), noise)
     np.testing.assert_allclose(fitted, [draw["fitted"]["ch4"] for draw in case["draws"]], atol=1e-4)
 
 

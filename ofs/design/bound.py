@@ -14,11 +14,11 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.design.space import Space
-from ofs.simulator.forward import ForwardModel, pixel_counts
+from ofs.simulator.forward import ForwardModel
 from ofs.simulator.objective import Aggregate, aggregate_values
-from ofs.simulator.parameters import CH4, PARAMETERS
+from ofs.simulator.pixels import pixel_counts
 
-_DIMENSIONS = len(PARAMETERS) - 1
+_DIMENSIONS = 3
 _MAX_CUTS = 1500
 _TOLERANCE = 1e-7
 
@@ -30,13 +30,13 @@ def lower_bound(models: Sequence[ForwardModel], space: Space, how: Aggregate) ->
 
 def _scene_bound(model: ForwardModel, space: Space) -> float:
     ids = np.concatenate([space.required, space.pool])
-    z = model.jacobian[ids] / np.sqrt(model.variance[ids])[:, None]
+    z = model.sensitivity.jacobian[ids] / np.sqrt(model.sensitivity.pixel_variance[ids])[:, None]
     # In an orthonormal basis of the other columns, z·h = offset + basis·w and the problem is well scaled.
     others = z[:, 1:] / np.maximum(np.linalg.norm(z[:, 1:], axis=0), 1e-300)
     u, singular, _ = np.linalg.svd(others, full_matrices=False)
     u = u[:, singular > 1e-12]
     basis = np.pad(u, ((0, 0), (0, _DIMENSIONS - u.shape[1])))
-    offset = z[:, CH4] - basis @ (basis.T @ z[:, CH4])
+    offset = z[:, 0] - basis @ (basis.T @ z[:, 0])
     counts = pixel_counts(space.size, model.instrument.pixels)
 
     def largest_sum(w: Floats) -> tuple[float, Floats]:
@@ -47,7 +47,7 @@ def _scene_bound(model: ForwardModel, space: Space) -> float:
     # The sum is at least the mean of all squares, so a w outside this ball cannot beat w = 0.
     radius = np.sqrt(len(ids) * largest_sum(np.zeros(_DIMENSIONS))[0])
     least = _minimise_convex(largest_sum, radius)
-    return 1 / (model.truth[CH4] ** 2 * least) if least > 0 else np.inf
+    return 1 / (model.truth[0] ** 2 * least) if least > 0 else np.inf
 
 
 def _most_informative(score: Floats, space: Space) -> Ints:

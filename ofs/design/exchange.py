@@ -11,8 +11,9 @@ from ofs.arrays import Floats, Ints
 from ofs.design.replacements import Replacements
 from ofs.design.space import Space
 from ofs.settings import Settings
-from ofs.simulator.forward import ForwardModel, pixel_counts
+from ofs.simulator.forward import ForwardModel
 from ofs.simulator.objective import Aggregate, aggregate_values, linearized_objective
+from ofs.simulator.pixels import pixel_counts
 
 _START_TRIES = 200
 # Leaders differ by far less than the noise of a simulation, so only a clear contradiction may reorder them.
@@ -72,7 +73,7 @@ class _Descent:
         self._design = design
         self._space = space = design.space
         self._counts = pixel_counts(space.size, design.models[0].instrument.pixels)
-        self._barred = np.ones(len(design.models[0].signal), dtype=bool)
+        self._barred = np.ones(len(design.models[0].transmission), dtype=bool)
         self._barred[space.pool] = False
         # Where pixel counts are uneven, it matters which positions the required filters start in.
         order = design.rng.permutation(space.size) if len(space.required) else np.arange(space.size)

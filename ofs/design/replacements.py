@@ -3,8 +3,8 @@
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.simulator.forward import ForwardModel, group_pixels
-from ofs.simulator.parameters import CH4
+from ofs.simulator.forward import ForwardModel
+from ofs.simulator.pixels import group_pixels
 
 # A replacement that leaves less than this share of det(JᵀJ) is singular, up to rounding.
 _SINGULAR = 1e-9
@@ -21,12 +21,12 @@ class Replacements:
     def __init__(self, model: ForwardModel, selection: Ints) -> None:
         filters, counts = group_pixels(selection, model.instrument.pixels)
         # In these coordinates A is the identity.
-        whiten = np.linalg.inv(np.linalg.qr(model.jacobian[filters] * np.sqrt(counts)[:, None], mode="r"))
-        self._columns = whiten.T @ model.jacobian.T
-        self._variance = model.variance
-        self._g = whiten[CH4] / model.truth[CH4]
+        whiten = np.linalg.inv(np.linalg.qr(model.sensitivity.jacobian[filters] * np.sqrt(counts)[:, None], mode="r"))
+        self._columns = whiten.T @ model.sensitivity.jacobian.T
+        self._variance = model.sensitivity.pixel_variance
+        self._g = whiten[0] / model.truth[0]
         own = self._columns[:, filters]
-        self._b = (own * counts * model.variance[filters]) @ own.T
+        self._b = (own * counts * model.sensitivity.pixel_variance[filters]) @ own.T
         self._leverage = np.einsum("pf,pf->f", self._columns, self._columns)
         self._along_g = self._g @ self._columns
 

@@ -73,8 +73,9 @@ class Run:
         best = min(range(len(trace)), key=lambda number: trace.estimates[number].objective)
         recommended = getattr(optimizer, "recommend", lambda: None)()
         chosen = trace.selections[best] if recommended is None else complete(recommended[None])[0]
+        score = self._objective.score(chosen, config.final_samples, stream(*self._task.names, "final"))
         return Answer(
-            **vars(self._objective.score(chosen, config.final_samples, stream(*self._task.names, "final"))),
+            **vars(score.grouped() if config.shares == "free" else score),
             run=self._task.run,
             best_observed=trace.estimates[best].objective,
             evaluations=len(trace),

@@ -82,7 +82,7 @@ class Context:
         """With a source, its problem, changed only where the user says so."""
         config = self.config(source)
         if source is None:
-            return config, self.load(config)
+            return self._loaded(config)
         if not simulating:
             config = config.changed(simulator=None)
         elif config.simulator and source.folder not in self.planned and not self._gives("simulator"):
@@ -93,7 +93,7 @@ class Context:
         for kind in ("library", "atmosphere"):
             if (path := getattr(config, kind)) and not path.exists() and not self._gives(kind):
                 raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
-        problem = self.load(config)
+        config, problem = self._loaded(config)
         for kind, stored in source.manifest.data:
             # Ids mean nothing in another library, but a selection may well be tried in another atmosphere.
             if problem.data[kind]["fingerprint"] != stored.fingerprint and (kind == "library" or not self._gives(kind)):
@@ -102,6 +102,11 @@ class Context:
                     f"{stored.fingerprint}, and {problem.data[kind]['source']} has {problem.data[kind]['fingerprint']}"
                 )
         return config, problem
+
+    def _loaded(self, config: Config) -> tuple[Config, Problem]:
+        """What is stored and shown has `typical` spelt out, as far as the atmosphere allowed."""
+        problem = self.load(config)
+        return config.changed(uncertainty=problem.config.uncertainty), problem
 
     def note_unused(self, source: Source) -> None:
         """For a job that only reads stored numbers."""

@@ -1,21 +1,23 @@
 """Every key of a config file. Checking one never imports what it names."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, JsonValue, StrictInt, field_validator, model_validator
 
 from ofs import limits
 from ofs.data.grid import Grid
 from ofs.data.library_table import LibraryFormat
-from ofs.errors import suggest
+from ofs.errors import excerpt, suggest
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.registry import ALGORITHMS, DEFAULT_BUDGET
 from ofs.settings import Settings
-from ofs.simulator.forward import SpectralModel
 from ofs.simulator.objective import Aggregate
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
+from ofs.simulator.spectrum import SpectralModel
+from ofs.simulator.uncertainty import Shift, Uncertainty
 
 DATA_KEYS = {"library", "atmosphere", "library_format"}
 """These say where the data lie. Results know their data by fingerprint instead."""
@@ -25,6 +27,17 @@ _PLUGIN = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d][\w.]*")
 
 def is_plugin(name: str) -> bool:
     return bool(_PLUGIN.fullmatch(name))
+
+
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Mappings are merged key by key. Terms of `uncertainty` keep the rest of an earlier 'typical'."""
+    result = dict(base)
+    for key, value in over.items():
+        under = result.get(key)
+        if key == "uncertainty" and under == "typical":
+            under = {"base": under}
+        result[key] = merged(under, value) if isinstance(value, Mapping) and isinstance(under, Mapping) else value
+    return result
 
 
 class Constraints(Settings):
@@ -54,6 +67,8 @@ class ProblemConfig(Settings):
     aggregate: Aggregate = "mean"
     instrument: Instrument = Field(default_factory=Instrument)
     retrieval: Retrieval = Field(default_factory=Retrieval)
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
+    target: str = "ch4"
     simulator: str | None = None
     simulator_settings: dict[str, JsonValue] = Field(default_factory=dict)
 
@@ -62,8 +77,16 @@ class ProblemConfig(Settings):
     def _scenes_start_from_scene(cls, values: Any) -> Any:
         scene, scenes = values.get("scene"), values.get("scenes")
         if isinstance(scene, dict) and isinstance(scenes, list):
-            return values | {"scenes": [scene | one if isinstance(one, dict) else one for one in scenes]}
+            return values | {"scenes": [merged(scene, one) if isinstance(one, dict) else one for one in scenes]}
         return values
+
+    @field_validator("target")
+    @classmethod
+    def _is_a_gas_or_a_ratio(cls, target: str) -> str:
+        gases = [gas.strip().lower() for gas in target.split("/")]
+        if len(gases) > 2 or len(set(gases)) < len(gases) or {"", "albedo"} & set(gases):
+            raise ValueError(f"should be a gas such as ch4, or a ratio of two such as ch4/co2, not {excerpt(target)}")
+        return "/".join(gases)
 
     @field_validator("simulator")
     @classmethod
@@ -78,6 +101,8 @@ class Config(ProblemConfig):
 
     size: int = Field(16, ge=1, le=limits.SIZE)
     constraints: Constraints = Field(default_factory=Constraints)
+    shares: Literal["even", "free"] = "even"
+    fabrication_nm: Shift = 0.0
     algo: str | None = None
     metric: str | None = None
     settings: dict[str, JsonValue] = Field(default_factory=dict)

@@ -50,6 +50,6 @@ def _never_identifiable(space: Space, problem: Problem) -> str | None:
     if (most := len(set(space.required.tolist())) + space.free) < fitted:
         return f"size {space.size} gives at most {most} different filters, and retrieval.fit has {fitted} parameters"
     candidates = space.allowed if space.free else np.unique(space.required)
-    if any(linearize(model, candidates, np.ones(len(candidates))) is None for model in problem.models):
+    if any(linearize(model.sensitivity, candidates, np.ones(len(candidates))) is None for model in problem.models):
         return "even all the allowed filters together cannot tell the parameters of retrieval.fit apart"
     return None

@@ -8,7 +8,7 @@ from typing import Any
 from ofs.errors import InputError, excerpt
 from ofs.formats.yaml_file import parse_yaml, read_yaml
 from ofs.optimizers.registry import ALGORITHMS
-from ofs.problem.config import Config
+from ofs.problem.config import Config, merged
 from ofs.settings import Key, validate
 
 _PATH_KEYS = ("library", "atmosphere")
@@ -87,17 +87,15 @@ def build_config(layers: Sequence[Layer]) -> Config:
 
     values: dict[str, Any] = {}
     for layer in layers:
-        values = _merge(values, layer.resolved())
+        values = merged(values, layer.resolved())
     config = validate(Config, values, locate)
+    if unfitted := [gas for gas in config.target.split("/") if gas not in config.retrieval.fit]:
+        key = ("target",) if "target" in values else ("retrieval", "fit")
+        raise InputError(
+            f"{locate(key)}: retrieval.fit must include {unfitted[0]}, since the target is {config.target}; "
+            f"it has {', '.join(config.retrieval.fit) or 'nothing'}"
+        )
     if config.algo not in ALGORITHMS:
         return config
     settings = validate(ALGORITHMS[config.algo].settings, config.settings, locate, ("settings",))
     return config.changed(settings=settings.model_dump(mode="json"))
-
-
-def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in over.items():
-        both = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merge(merged[key], value) if both else value
-    return merged

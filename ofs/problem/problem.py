@@ -6,24 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from ofs.arrays import Ints
+from ofs.arrays import Ints, fingerprint
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.design.exchange import Design
 from ofs.design.space import Space
-from ofs.errors import InputError
+from ofs.errors import InputError, suggest
 from ofs.optimizers.metrics import METRICS, Metric
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
 from ofs.problem.plugins import PluginSimulator, load_plugin, plugin_metric
 from ofs.problem.scoring import Objective
-from ofs.simulator.forward import ForwardModel, Spectrum
+from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import (
     BuiltinSimulator,
     Simulator,
 )
 from ofs.simulator.parameters import Scene
+from ofs.simulator.spectrum import Spectrum
+from ofs.simulator.uncertainty import TYPICAL_ATMOSPHERE, Uncertainty
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +36,14 @@ class Problem:
     """What a simulator plug-in is given. `library`, `atmosphere`, `instrument` and `scenes` are public."""
 
     def __init__(self, config: ProblemConfig, library: Library, atmosphere: Atmosphere) -> None:
-        self.config = config
+        self.config = config.model_copy(update={"uncertainty": _settled(config.uncertainty, atmosphere)})
         self.library_as_read = library
         self.library = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")
         self.atmosphere = atmosphere
         self.instrument = config.instrument
         self.scenes = config.scenes or (config.scene,)
         self._spectrum = Spectrum.of(atmosphere, self.library.wavelength_nm, config.spectral_model)
+        self._physics = Physics(config.instrument, config.retrieval, self.config.uncertainty, config.target)
         self.models = [self.model(scene) for scene in self.scenes]
         self._builtin = BuiltinSimulator(self.models)
 
@@ -49,19 +52,24 @@ class Problem:
         return Problem, (self.config, self.library_as_read, self.atmosphere)
 
     def model(self, scene: Scene) -> ForwardModel:
-        return ForwardModel(self.library, self._spectrum, scene, self.instrument, self.config.retrieval)
+        return ForwardModel(self.library.transmission, self._spectrum, scene, self._physics)
 
     @property
-    def data(self) -> dict[str, dict[str, str]]:
+    def data(self) -> dict[str, dict[str, Any]]:
         """Which data these are, for manifests and every output."""
         both: dict[str, Library | Atmosphere] = {"library": self.library_as_read, "atmosphere": self.atmosphere}
-        return {kind: {"source": item.source, "fingerprint": item.fingerprint} for kind, item in both.items()}
+        data: dict[str, Any] = {kind: {"source": v.source, "fingerprint": v.fingerprint} for kind, v in both.items()}
+        for name in self.config.uncertainty.atmosphere:
+            columns = (self.atmosphere.derivatives[title] for title in self.atmosphere.parameters[name])
+            data["atmosphere"].setdefault("derivatives", {})[name] = fingerprint(*columns)
+        return data
 
     @property
     def identity(self) -> tuple[str, ...]:
         """Equal for problems that give every selection the same objective."""
+        derivatives = self.data["atmosphere"].get("derivatives")
         physics = self.config.model_dump_json(exclude=DATA_KEYS)
-        return self.library_as_read.fingerprint, self.atmosphere.fingerprint, physics
+        return self.library_as_read.fingerprint, self.atmosphere.fingerprint, str(derivatives), physics
 
     @property
     def baseline(self) -> Ints:
@@ -84,6 +92,25 @@ class Problem:
     def check_size(self, size: int, place: str) -> None:
         if size > self.instrument.pixels:
             raise InputError(f"{place}: {size} filters do not fit on {self.instrument.pixels} pixels")
+
+
+def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere) -> Uncertainty:
+    """A term that the user named must have a derivative, while `typical` goes on without."""
+    known = atmosphere.parameters
+    for name, deviation in uncertainty.atmosphere.items():
+        if name not in known and (deviation or name not in TYPICAL_ATMOSPHERE):
+            raise InputError(
+                f"uncertainty.atmosphere.{name}: {atmosphere.source} has no column dtau_{name} or dlight_{name}"
+                + suggest(name, known)
+            )
+    if missing := uncertainty.left_out(known):
+        log.warning(
+            "%s has no %s, so 'typical' goes without the error of %s; 'ofs build-atmosphere' writes such columns",
+            atmosphere.source,
+            " or ".join(f"dtau_{name}" for name in missing),
+            " and ".join(missing),
+        )
+    return uncertainty.settled(known)
 
 
 class Loader:

@@ -1,8 +1,10 @@
 """Scores a selection in all the scenes of a problem."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from ofs.simulator.objective import (
     estimate,
     linearized_objective,
 )
+from ofs.simulator.pixels import as_selection, pixel_counts
 
 _LINEARIZED_SLACK = 0.05
 
@@ -27,7 +30,7 @@ class SceneScore:
     standard_error: float
     linearized: float | None
     precision: float
-    precision_ppb: float
+    precision_ppb: float | None
     saturated: bool
 
 
@@ -43,10 +46,25 @@ class Score:
     linearized: float | None
     bias: float
     precision: float
-    precision_ppb: float
+    precision_ppb: float | None
     identifiable: bool
     saturated: bool
     scenes: list[SceneScore]
+    pixels: list[int] = field(default_factory=list, kw_only=True)
+    """Behind each of `filters`. Empty in results of format 1, whose shares are even."""
+
+    @property
+    def selection(self) -> Ints:
+        """What to score again."""
+        filters = np.array(self.filters)
+        return as_selection(filters, np.array(self.pixels)) if self.pixels else filters
+
+    def grouped(self) -> Self:
+        """With each filter once: for uneven shares, which are scored as a list of all the pixels."""
+        names, pixels = dict(zip(self.filters, self.names, strict=True)), Counter[int]()
+        for filter_id, count in zip(self.filters, self.pixels, strict=True):
+            pixels[filter_id] += count
+        return replace(self, filters=list(names), names=list(names.values()), pixels=list(pixels.values()))
 
     @property
     def estimate(self) -> Estimate:
@@ -75,18 +93,19 @@ class Objective:
         estimates = self._per_scene(filters, samples, rng)
         scenes = [
             SceneScore(
-                model.scene.model_dump(),
+                model.scene.numbers(),
                 one.objective,
                 one.standard_error,
                 finite(linearized_objective([model], filters, self.aggregate)),
                 one.precision,
-                one.precision * model.scene.ch4_ppb,
+                model.target_ppb and one.precision * model.target_ppb,
                 bool(model.saturated[filters].any()),
             )
             for model, one in zip(self.models, estimates, strict=True)
         ]
         total = aggregate_estimates(estimates, self.aggregate)
         counted = [scenes[estimates.index(total)]] if total in estimates else scenes
+        ppb = [scene.precision_ppb**2 for scene in counted if scene.precision_ppb is not None]
         return Score(
             filters=filters.tolist(),
             names=[self.names[index] for index in filters],
@@ -96,10 +115,11 @@ class Objective:
             linearized=finite(linearized_objective(self.models, filters, self.aggregate)),
             bias=total.bias,
             precision=total.precision,
-            precision_ppb=math.sqrt(sum(scene.precision_ppb**2 for scene in counted) / len(counted)),
+            precision_ppb=math.sqrt(sum(ppb) / len(ppb)) if ppb else None,
             identifiable=total.identifiable,
             saturated=any(scene.saturated for scene in scenes),
             scenes=scenes,
+            pixels=pixel_counts(len(filters), self.models[0].instrument.pixels).tolist(),
         )
 
     def _per_scene(self, filters: Ints, samples: int, rng: np.random.Generator) -> list[Estimate]:

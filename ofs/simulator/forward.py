@@ -1,141 +1,202 @@
 """From sunlight to electrons: the exact forward model of one scene."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.data.atmosphere import REFERENCE_CH4_PPB, Atmosphere
-from ofs.data.grid import binned, overlaps
-from ofs.data.library import Library
-from ofs.errors import InputError
-from ofs.simulator.parameters import ALBEDO, CH4, GASES, PARAMETERS, Instrument, Retrieval, Scene
+from ofs.data.atmosphere import REFERENCE_CH4_PPB
+from ofs.errors import InputError, suggest
+from ofs.simulator.linearized import Sensitivity
+from ofs.simulator.parameters import Instrument, Retrieval, Scene
+from ofs.simulator.shifts import pulled_back, shifted
+from ofs.simulator.spectrum import Spectrum
+from ofs.simulator.terms import NOISE, Slot, parameter, scatters, shared_terms
+from ofs.simulator.uncertainty import Uncertainty
 
-SpectralModel = Literal["binned", "resolved"]
+# A ratio has no finite error if its denominator may reach 0, so that gas is fitted from this share of its amount up.
+LEAST_DENOMINATOR = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """The points at which light is summed: one per bin of the filters, or all that the atmosphere has."""
+@dataclass(frozen=True)
+class Physics:
+    """What all the scenes of a problem share."""
 
-    bin: Ints
-    bins: int
-    photons: Floats
-    """Irradiance times the width that the point stands for."""
-    fitted_depth: Floats
-    """Gases that a retrieval can fit, by points."""
-    other_depth: Floats
-
-    @classmethod
-    def of(cls, atmosphere: Atmosphere, wavelength_nm: Floats, model: SpectralModel) -> "Spectrum":
-        if model == "binned":
-            atmosphere = binned(atmosphere, wavelength_nm)
-        row, bin_, width = overlaps(atmosphere, wavelength_nm)
-        depths = {gas: depth[row] for gas, depth in atmosphere.optical_depth.items()}
-        none = np.zeros(len(row))
-        fitted = np.array([depths.pop(PARAMETERS[index], none) for index in GASES])
-        other = sum((depths[gas] for gas in sorted(depths)), none)
-        return cls(bin_, len(wavelength_nm), atmosphere.irradiance[row] * width, fitted, other)
-
-    def per_bin(self, values: Floats) -> Floats:
-        """Sum the last axis from points to bins."""
-        present, starts = self._runs
-        total = np.zeros((*values.shape[:-1], self.bins))
-        total[..., present] = np.add.reduceat(values, starts, axis=-1)
-        return total
-
-    @cached_property
-    def _runs(self) -> tuple[Ints, Ints]:
-        return np.unique(self.bin, return_index=True)
+    instrument: Instrument
+    retrieval: Retrieval
+    uncertainty: Uncertainty
+    """Settled for the atmosphere."""
+    target: str
 
 
 class ForwardModel:
-    """Signals of a library's filters as a function of the state, in the order of PARAMETERS."""
+    """Signals of filters as a function of the state: the fitted parameters, then the shared error terms."""
 
-    def __init__(
-        self, library: Library, spectrum: Spectrum, scene: Scene, instrument: Instrument, retrieval: Retrieval
-    ) -> None:
-        self.transmission = library.transmission
-        self.spectrum = spectrum
-        self.scene = scene
-        self.instrument = instrument
-        self.truth = np.array(scene.state)
-        self.fitted = np.array([name in retrieval.fit for name in PARAMETERS])
-        limits = np.array([getattr(retrieval.bounds, name) for name in PARAMETERS])
-        self.lower, self.upper = (np.where(self.fitted, limit, self.truth) for limit in limits.T)
-        """A parameter that is not fitted is held at the truth by both bounds."""
-        self.slant_depth = scene.air_mass * spectrum.fitted_depth
+    def __init__(self, transmission: Floats, spectrum: Spectrum, scene: Scene, physics: Physics) -> None:
+        self.transmission, self.spectrum, self.scene, self.physics = transmission, spectrum, scene, physics
+        self.instrument, fit = physics.instrument, physics.retrieval.fit
+        self._check_gases()
+        self.parameters = tuple(parameter(name, self._bounds(name), scene, spectrum) for name in fit)
+        self.terms = (*self.parameters, *shared_terms(physics.uncertainty, scene, spectrum))
+        self.scatters = scatters(physics.uncertainty)
+        self.optimal = physics.retrieval.method == "optimal"
+        self.estimated = len(self.terms if self.optimal else self.parameters)
+        """The retrieval fits this many of the first terms, and takes the others to be 0."""
+        self.truth = np.array([term.truth for term in self.terms])
+        self.lower, self.upper = np.array([term.bounds for term in self.terms]).T
+        self.powers = np.zeros(len(self.terms))
+        """The target is the product of the state's elements to these powers."""
+        for gas, power in zip(physics.target.split("/"), (1, -1), strict=False):
+            self.powers[fit.index(gas)] = power
         sun = spectrum.photons * math.cos(math.radians(scene.solar_zenith_deg)) / math.pi
-        self.clear_electrons = sun * np.exp(-scene.air_mass * spectrum.other_depth) * instrument.electrons_per_radiance
-        """Per point, for albedo 1, a clear filter, and none of the fitted gases."""
-        self._check()
+        self.clear_electrons = sun * self.instrument.electrons_per_radiance
+        """Per point, for albedo 1, a clear filter and no air."""
+        self.fixed: dict[Slot, Any] = {"surface": 1.0, "path": 1.0, "log_light": 0.0, "shift": 0.0, "offset": 0.0}
+        """Each slot's value where the whole state is 0."""
+        self.fixed["albedo"] = 0.0 if "albedo" in fit else scene.albedo
+        self.fixed["depth"] = self.slant_depth(spectrum.depth.keys() - set(fit))
+        self._check_bounds()
 
-    def _check(self) -> None:
-        for index, name in enumerate(PARAMETERS):
-            key, scale = ("ch4_ppb", REFERENCE_CH4_PPB) if index == CH4 else (name, 1.0)
-            low, true, high = (scale * vector[index] for vector in (self.lower, self.truth, self.upper))
+    def _bounds(self, name: str) -> tuple[float, float]:
+        low, high = self.physics.retrieval.bounds.of(name)
+        if self.physics.target.endswith(f"/{name}"):
+            low = max(low, LEAST_DENOMINATOR * self.scene.amount(name))
+        return low, high
+
+    def _check_gases(self) -> None:
+        depth = self.spectrum.depth
+        for name in self.physics.retrieval.fit:
+            if name != "albedo" and not np.any(depth.get(name, 0)):
+                hint = "" if name in depth else suggest(name, ["albedo", *depth])
+                raise InputError(
+                    f"retrieval.fit: {name} cannot be fitted, as the atmosphere has no tau_{name} in this window{hint}"
+                )
+        for name, amount in self.scene.gases.items():
+            if name not in depth:
+                raise InputError(f"scene.gases: the atmosphere has no tau_{name}{suggest(name, depth)}")
+            if amount == 0 and name in self.physics.target.split("/"):
+                raise InputError(f"scene.gases: {name} is in the target, whose relative error needs some of it")
+
+    def _check_bounds(self) -> None:
+        for term in self.parameters:
+            key, scale = ("ch4_ppb", REFERENCE_CH4_PPB) if term.name == "ch4" else (term.name, 1.0)
+            low, high, true = (scale * value for value in (*term.bounds, term.truth))
             if not low <= true <= high:
                 raise InputError(
                     f"scene: {key} {true:g} is outside the {low:g} to {high:g} that the retrieval can return; "
-                    f"change the scene or retrieval.bounds.{name}"
-                )
-        for index, depth in zip(GASES, self.slant_depth, strict=True):
-            if self.fitted[index] and not depth.any():
-                name = PARAMETERS[index]
-                raise InputError(
-                    f"retrieval.fit: {name} cannot be fitted, as the atmosphere has no tau_{name} in this window"
+                    f"change the scene or retrieval.bounds.{term.name}"
                 )
 
-    def light(self, state: Floats) -> Floats:
-        """Electrons per bin behind a clear filter (row 0), and their derivatives by the state (rows 1 to 4)."""
-        per_albedo = self.clear_electrons * np.exp(-state[GASES] @ self.slant_depth)
-        electrons = state[ALBEDO] * per_albedo
-        ch4, h2o, co2 = -self.slant_depth * electrons
-        return self.spectrum.per_bin(np.array([electrons, ch4, per_albedo, h2o, co2]))
+    def slant_depth(self, gases: Collection[str]) -> Floats:
+        """Of these gases together, in the scene's amounts."""
+        depths = (self.scene.amount(gas) * depth for gas, depth in self.spectrum.depth.items() if gas in gases)
+        return self.scene.air_mass * sum(depths, np.zeros(len(self.spectrum.bin)))
+
+    def slots(self, state: Floats) -> dict[Slot, Any]:
+        slots = dict(self.fixed)
+        for term, value in zip(self.terms, state, strict=True):
+            for slot, effect in term.effects.items():
+                slots[slot] = slots[slot] + value * term.deviation * effect
+        return slots
+
+    def _through_air(self, slots: dict[Slot, Any]) -> Floats:
+        return self.clear_electrons * np.exp(slots["log_light"] - slots["path"] * slots["depth"])
+
+    def electrons(self, state: Floats) -> Floats:
+        """Per point, behind a clear filter."""
+        slots = self.slots(state)
+        return slots["albedo"] * slots["surface"] * self._through_air(slots)
+
+    def light_jacobian(self, state: Floats) -> Floats:
+        """The derivatives of the electrons, as terms by bins."""
+        slots = self.slots(state)
+        white = self._through_air(slots)
+        electrons = slots["albedo"] * slots["surface"] * white
+        by_slot: dict[Slot, Floats] = {
+            "albedo": slots["surface"] * white,
+            "surface": slots["albedo"] * white,
+            "depth": -slots["path"] * electrons,
+            "path": -slots["depth"] * electrons,
+            "log_light": electrons,
+        }
+        rows = np.zeros((len(self.terms), len(white)))
+        for row, term in zip(rows, self.terms, strict=True):
+            row += sum(term.effect(slot) * by_slot[slot] for slot in term.effects if slot in by_slot)
+        return self.spectrum.per_bin(rows)
+
+    def effects(self, slot: Slot) -> Floats:
+        """Of every term on a slot that is one number."""
+        return np.array([term.effect(slot) for term in self.terms])
+
+    def signals(self, curves: Floats, state: Floats, gain: Floats | float = 0, shift_nm: Floats | float = 0) -> Floats:
+        """Noise-free electrons in a pixel behind each curve, which may have a gain and a shift of its own."""
+        curves, _ = self._shifted(curves, state, shift_nm)
+        return (1 + gain) * (curves @ self.spectrum.per_bin(self.electrons(state))) + self.effects("offset") @ state
+
+    def jacobian(self, curves: Floats, state: Floats) -> Floats:
+        """Of the signals, as curves by terms."""
+        curves, slopes = self._shifted(curves, state, 0)
+        by_shift = slopes @ self.spectrum.per_bin(self.electrons(state)) / self.spectrum.step_nm
+        return self._with_detector(curves @ self.light_jacobian(state).T, by_shift)
+
+    def _shifted(self, curves: Floats, state: Floats, shift_nm: Floats | float) -> tuple[Floats, Floats]:
+        return shifted(curves, np.full(len(curves), self.effects("shift") @ state + shift_nm) / self.spectrum.step_nm)
+
+    def _with_detector(self, through_light: Floats, by_shift: Floats) -> Floats:
+        return through_light + np.outer(by_shift, self.effects("shift")) + self.effects("offset")
 
     @cached_property
-    def _at_truth(self) -> Floats:
-        return self.transmission @ self.light(self.truth).T
+    def probes(self) -> Floats:
+        """Bins by what a curve is multiplied with to give, at the truth, its signal, its slope and its Jacobian."""
+        light = self.spectrum.per_bin(self.electrons(self.truth))
+        by_shift = (pulled_back(light, 1) - pulled_back(light, -1)) / (2 * self.spectrum.step_nm)
+        return np.column_stack([light, by_shift, self.light_jacobian(self.truth).T])
 
-    @cached_property
-    def signal(self) -> Floats:
-        """Noise-free electrons in one pixel behind each filter."""
-        return self._at_truth[:, 0].copy()
-
-    @cached_property
-    def variance(self) -> Floats:
+    def sensitivity_of(self, probed: Floats) -> Sensitivity:
+        """From curves times `probes`."""
+        signal, by_shift = probed[:, 0].copy(), probed[:, 1]
         # The floor keeps a black filter on a noiseless detector from dividing by zero.
-        return np.maximum(self.signal + self.instrument.dark_variance, 1e-12)
+        per_pixel = {NOISE: np.maximum(signal + self.instrument.dark_variance, 1e-12)}
+        per_type: dict[str, Floats] = {}
+        for scatter in self.scatters:
+            response = {"gain": signal, "shift": by_shift}[scatter.slot]
+            (per_pixel if scatter.per_pixel else per_type)[scatter.name] = (scatter.deviation * response) ** 2
+        return Sensitivity(
+            signal=signal,
+            jacobian=self._with_detector(probed[:, 2:], by_shift),
+            per_pixel=per_pixel,
+            per_type=per_type,
+            shared=tuple(term.name for term in self.terms[len(self.parameters) :]),
+            target=self.powers / np.where(self.powers, self.truth, 1),
+            optimal=self.optimal,
+        )
 
     @cached_property
-    def jacobian(self) -> Floats:
-        """Filters by fitted parameters, at the truth. CH4 is column 0."""
-        return np.ascontiguousarray(self._at_truth[:, 1:][:, self.fitted])
+    def sensitivity(self) -> Sensitivity:
+        """Of the library's filters."""
+        return self.sensitivity_of(self.transmission @ self.probes)
 
     @cached_property
     def saturated(self) -> Ints:
         """1 for each filter whose pixels overflow."""
-        return (self.signal / self.instrument.coadds > self.instrument.full_well_e).astype(np.int64)
+        return (self.sensitivity.signal / self.instrument.coadds > self.instrument.full_well_e).astype(np.int64)
 
+    def errors(self, states: Floats) -> Floats:
+        """D = 1 − retrieved / true target, for rows that begin with the fitted parameters."""
+        used = np.flatnonzero(self.powers)
+        return 1 - ((states[:, used] / self.truth[used]) ** self.powers[used]).prod(axis=1)
 
-def pixel_counts(size: int, pixels: int) -> Ints:
-    """The paper's Φ: pixels are shared evenly, and the first positions take the remainder."""
-    each, remainder = divmod(pixels, size)
-    return each + (np.arange(size) < remainder)
+    @cached_property
+    def largest_error(self) -> float:
+        """The largest |D| that the bounds allow."""
+        corners = np.where(self.powers > 0, [self.lower, self.upper], [self.upper, self.lower])
+        return float(np.abs(self.errors(corners)).max())
 
-
-@cache
-def _pixel_list(size: int, pixels: int) -> list[int]:
-    return pixel_counts(size, pixels).tolist()
-
-
-def group_pixels(selection: Ints, pixels: int) -> tuple[Ints, Floats]:
-    """The distinct filters and the pixels behind each. Least squares sees only each group's mean."""
-    counts: dict[int, int] = {}
-    for filter_id, count in zip(selection.tolist(), _pixel_list(len(selection), pixels), strict=True):
-        counts[filter_id] = counts.get(filter_id, 0) + count
-    filters = sorted(counts)
-    return np.array(filters), np.array([counts[filter_id] for filter_id in filters], dtype=float)
+    @property
+    def target_ppb(self) -> float | None:
+        """What a relative error of 1 stands for. An atmosphere states the concentration of CH4 alone."""
+        return self.scene.ch4_ppb if self.physics.target.partition("/")[0] == "ch4" else None

@@ -1,57 +1,123 @@
-"""The retrieval to first order in the noise: state error = gain · noise."""
+"""The retrieval to first order in every error (Rodgers 2000, chapter 3): state error = gain · signal error."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.jit import jit
-from ofs.simulator.forward import ForwardModel
-from ofs.simulator.parameters import CH4
 
 # A parameter whose effect differs from the others' by less than this share has no unique fit in double precision.
-_RANK_TOLERANCE = 1e-7
+RANK_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """All that linear theory knows of some filters in one scene, in electrons."""
+
+    signal: Floats
+    jacobian: Floats
+    """Filters by the fitted parameters, then by the shared error terms per standard deviation."""
+    per_pixel: dict[str, Floats]
+    """By source, the variances that average out over a filter's pixels."""
+    per_type: dict[str, Floats]
+    """By source, the variances that do not."""
+    shared: tuple[str, ...]
+    target: Floats
+    """The target's relative change per unit of each element of the state."""
+    optimal: bool
+
+    @property
+    def free(self) -> int:
+        return len(self.target) - len(self.shared)
+
+    @cached_property
+    def pixel_variance(self) -> Floats:
+        return sum(self.per_pixel.values(), np.zeros(len(self.signal)))
+
+    @cached_property
+    def type_variance(self) -> Floats:
+        return sum(self.per_type.values(), np.zeros(len(self.signal)))
+
+    def variance(self, filters: Ints, counts: Floats) -> Floats:
+        """Of each filter's mean signal."""
+        return self.pixel_variance[filters] / counts + self.type_variance[filters]
+
+    def weights(self, filters: Ints, counts: Floats) -> Floats:
+        """Of the squared residuals of the filters' means in the retrieval's cost."""
+        return 1 / self.variance(filters, counts) if self.optimal else counts
 
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
+    sensitivity: Sensitivity
+    filters: Ints
+    counts: Floats
     gain: Floats
-    """Fitted parameters by filters: the state's change per standard deviation of each filter's mean."""
-    objective: float
-    """The linearized objective, Var(retrieved / true CH4)."""
+    """What the retrieval estimates, by filters: its change per electron of each filter's mean."""
+
+    @cached_property
+    def target_gain(self) -> Floats:
+        return self.sensitivity.target[: len(self.gain)] @ self.gain
+
+    @property
+    def sources(self) -> dict[str, float]:
+        """Each source's part of the target's squared relative error."""
+        given, filters, squares = self.sensitivity, self.filters, self.target_gain**2
+        parts = {name: float(squares @ (part[filters] / self.counts)) for name, part in given.per_pixel.items()}
+        parts |= {name: float(squares @ part[filters]) for name, part in given.per_type.items()}
+        shared = (self.target_gain @ given.jacobian[filters, given.free :]) ** 2
+        return parts | dict(zip(given.shared, shared.tolist(), strict=True))
+
+    @property
+    def objective(self) -> float:
+        """The linearized objective, Var(retrieved / true target)."""
+        return sum(self.sources.values())
 
 
-def linearize(model: ForwardModel, filters: Ints, counts: Floats) -> Linearization | None:
+def linearize(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> Linearization | None:
     """None where the filters cannot tell the fitted parameters apart."""
-    gain = np.empty((model.jacobian.shape[1], len(filters)))
-    if not _fill_gain(model.jacobian, model.variance, filters, counts, gain):
+    gain = np.empty((len(sensitivity.target) if sensitivity.optimal else sensitivity.free, len(filters)))
+    weights = sensitivity.weights(filters, counts)
+    if not _fill_gain(sensitivity.jacobian, filters, weights, sensitivity.free, gain):
         return None
-    return Linearization(gain, float(gain[CH4] @ gain[CH4] / model.truth[CH4] ** 2))
+    return Linearization(sensitivity, filters, counts, gain)
+
+
+def squared_error(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> float:
+    """The linearized objective, which is infinite for an unidentifiable selection."""
+    linear = linearize(sensitivity, filters, counts)
+    return math.inf if linear is None else linear.objective
 
 
 @jit
-def _fill_gain(jacobian: Floats, variance: Floats, filters: Ints, counts: Floats, gain: Floats) -> bool:
-    """The pseudo-inverse of the weighted Jacobian, times σ. False if the Jacobian lacks rank.
+def _fill_gain(jacobian: Floats, filters: Ints, weights: Floats, free: int, gain: Floats) -> bool:
+    """From the pseudo-inverse of the weighted Jacobian, with a row for each prior. False if that lacks rank.
 
     Row p of a pseudo-inverse is the part of column p that the other columns cannot explain, over its square.
     """
     parameters, size = gain.shape
-    columns = np.empty((parameters, size))
+    columns = np.empty((parameters, size + parameters - free))
     for p in range(parameters):
-        for i in range(parameters):  # column p comes last
+        for i in range(parameters):
+            own = (p + 1 + i) % parameters  # column p comes last
             for f in range(size):
-                columns[i, f] = jacobian[filters[f], (p + 1 + i) % parameters] * np.sqrt(counts[f])
+                columns[i, f] = jacobian[filters[f], own] * np.sqrt(weights[f])
+            for prior in range(free, parameters):
+                columns[i, size + prior - free] = 1.0 if prior == own else 0.0
         for i in range(parameters):
             before = _dot(columns[i], columns[i])
             for j in range(i):
                 share = _dot(columns[i], columns[j]) / _dot(columns[j], columns[j])
-                for f in range(size):
+                for f in range(columns.shape[1]):
                     columns[i, f] -= share * columns[j, f]
             unexplained = _dot(columns[i], columns[i])
-            if unexplained <= _RANK_TOLERANCE**2 * before:
+            if unexplained <= RANK_TOLERANCE**2 * before:
                 return False
         for f in range(size):
-            gain[p, f] = columns[-1, f] / unexplained * np.sqrt(variance[filters[f]])
+            gain[p, f] = columns[-1, f] / unexplained * np.sqrt(weights[f])
     return True
 
 

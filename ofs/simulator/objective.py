@@ -1,4 +1,4 @@
-"""The objective, mean D² with D = 1 − retrieved / true CH4, estimated from draws in one scene or several."""
+"""The objective, mean D² with D = 1 − retrieved / true target, estimated from draws in one scene or several."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,13 @@ from typing import Literal, Protocol
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.simulator.forward import ForwardModel, group_pixels
-from ofs.simulator.linearized import linearize
-from ofs.simulator.parameters import CH4, Scene
-from ofs.simulator.retrieval import FastRetrieval
+from ofs.simulator.forward import ForwardModel
+from ofs.simulator.linearized import linearize, squared_error
+from ofs.simulator.noise_only.gases import is_noise_only
+from ofs.simulator.noise_only.retrieval import NoiseOnly
+from ofs.simulator.parameters import Scene
+from ofs.simulator.pixels import group_pixels
+from ofs.simulator.real_errors.retrieval import RealErrors
 
 Aggregate = Literal["mean", "worst"]
 
@@ -26,16 +29,13 @@ class Simulator(Protocol):
 
 class BuiltinSimulator:
     def __init__(self, models: Sequence[ForwardModel]) -> None:
-        self._retrievals = {model.scene: FastRetrieval(model) for model in models}
+        self._retrievals = {m.scene: NoiseOnly(m) if is_noise_only(m) else RealErrors(m) for m in models}
 
     def errors(self, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator) -> Floats | None:
         retrieval = self._retrievals[scene]
         model = retrieval.model
-        distinct, counts = group_pixels(filters, model.instrument.pixels)
-        if (linear := linearize(model, distinct, counts)) is None:
-            return None
-        noise = rng.standard_normal((samples, len(distinct)))
-        return 1 - retrieval.ch4(distinct, counts, linear, noise) / model.truth[CH4]
+        linear = linearize(model.sensitivity, *group_pixels(filters, model.instrument.pixels))
+        return None if linear is None else retrieval.errors(linear, samples, rng)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Estimate:
 def error_batches(
     simulator: Simulator, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator
 ) -> Iterator[Floats | None]:
-    batch = max(64, _BATCH_VALUES // max(16, len(filters)))
+    batch = max(64, _BATCH_VALUES // max(16, len(set(filters.tolist()))))
     for done in range(0, samples, batch):
         yield simulator.errors(filters, scene, min(batch, samples - done), rng)
 
@@ -70,7 +70,7 @@ def estimate(
     sum1 = sum2 = sum4 = 0.0
     for errors in error_batches(simulator, filters, model.scene, samples, rng):
         if errors is None:
-            worst = float(max(model.upper[CH4] / model.truth[CH4] - 1, 1 - model.lower[CH4] / model.truth[CH4]))
+            worst = model.largest_error
             return Estimate(worst**2, 0.0, samples, 0.0, worst, identifiable=False)
         squares = errors * errors
         sum1 += float(errors.sum())
@@ -103,8 +103,7 @@ def aggregate_estimates(scenes: Sequence[Estimate], how: Aggregate) -> Estimate:
 def linearized_objective(models: Sequence[ForwardModel], filters: Ints, how: Aggregate) -> float:
     """Infinite for an unidentifiable selection."""
     groups = group_pixels(filters, models[0].instrument.pixels)
-    linear = [linearize(model, *groups) for model in models]
-    return float(aggregate_values([math.inf if one is None else one.objective for one in linear], how))
+    return float(aggregate_values([squared_error(model.sensitivity, *groups) for model in models], how))
 
 
 def welch_p(a: Estimate, b: Estimate) -> float:

@@ -1,21 +1,21 @@
 """What is observed, with which instrument, and how it is fitted. The defaults are the paper's."""
 
 import math
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, field_validator, model_validator
 
 from ofs.data.atmosphere import REFERENCE_CH4_PPB
+from ofs.errors import suggest
 from ofs.settings import Settings
 
-Parameter = Literal["ch4", "albedo", "h2o", "co2"]
-PARAMETERS: tuple[Parameter, ...] = get_args(Parameter)
-"""The order of every state vector. Gases are multiples of the atmosphere's amount."""
-CH4, ALBEDO = 0, 1
-GASES = [0, 2, 3]
+PAPER_FIT = ("ch4", "albedo", "h2o", "co2")
 
 _EARTH_RADIUS_M = 6371e3
 _EARTH_GM = 3.986e14
+
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1, max_length=100)]
 
 
 class Scene(Settings):
@@ -23,10 +23,30 @@ class Scene(Settings):
     albedo: float = Field(0.15, ge=1e-6, le=1)
     solar_zenith_deg: float = Field(70.0, ge=0, lt=90)
     view_zenith_deg: float = Field(0.0, ge=0, lt=90)
+    gases: dict[Name, Annotated[float, Field(ge=0, le=1000)]] = Field(default_factory=dict)
+    """Other gases than CH4, as multiples of the atmosphere's amount."""
+
+    @field_validator("gases")
+    @classmethod
+    def _other_gases_in_order(cls, gases: dict[str, float]) -> dict[str, float]:
+        if "ch4" in gases:
+            raise ValueError("CH4 is set with ch4_ppb")
+        return dict(sorted(gases.items()))
+
+    def __hash__(self) -> int:
+        return hash((self.ch4_ppb, self.albedo, self.solar_zenith_deg, self.view_zenith_deg, *self.gases.items()))
+
+    def amount(self, gas: str) -> float:
+        """As a multiple of the atmosphere's."""
+        return self.ch4_ppb / REFERENCE_CH4_PPB if gas == "ch4" else self.gases.get(gas, 1.0)
+
+    def numbers(self) -> dict[str, float]:
+        return self.model_dump(exclude={"gases"}) | self.gases
 
     @property
     def state(self) -> tuple[float, float, float, float]:
-        return self.ch4_ppb / REFERENCE_CH4_PPB, self.albedo, 1.0, 1.0
+        """The paper's four parameters, for plug-ins."""
+        return self.amount("ch4"), self.albedo, self.amount("h2o"), self.amount("co2")
 
     @property
     def air_mass(self) -> float:
@@ -99,20 +119,39 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 Interval = Annotated[tuple[float, float], AfterValidator(_rising)]
 
 
+_GAS_BOUNDS = (0.0, 10.0)
+
+
 class Bounds(Settings):
+    """Gases as multiples of the atmosphere's amount. Any other fitted gas may be named too."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Interval] = Field(init=False)
+
     ch4: Interval = (0.55, 2.0)
     albedo: Interval = (0.0, 2.0)
-    h2o: Interval = (0.0, 10.0)
-    co2: Interval = (0.0, 10.0)
+    h2o: Interval = _GAS_BOUNDS
+    co2: Interval = _GAS_BOUNDS
+
+    def of(self, name: str) -> tuple[float, float]:
+        return dict(self).get(name, _GAS_BOUNDS)
 
 
 class Retrieval(Settings):
-    fit: tuple[Parameter, ...] = PARAMETERS
+    method: Literal["least-squares", "optimal"] = "least-squares"
+    fit: tuple[Name, ...] = Field(PAPER_FIT, max_length=32)
     bounds: Bounds = Field(default_factory=Bounds)
 
     @field_validator("fit")
     @classmethod
-    def _in_state_order(cls, fit: tuple[Parameter, ...]) -> tuple[Parameter, ...]:
-        if "ch4" not in fit or len(set(fit)) < len(fit):
-            raise ValueError("must include ch4, and name nothing twice")
-        return tuple(name for name in PARAMETERS if name in fit)
+    def _in_state_order(cls, fit: tuple[str, ...]) -> tuple[str, ...]:
+        if len(set(fit)) < len(fit):
+            raise ValueError("must name nothing twice")
+        return (*(name for name in PAPER_FIT if name in fit), *sorted(set(fit) - set(PAPER_FIT)))
+
+    @model_validator(mode="after")
+    def _bounds_are_of_what_is_fitted(self) -> Self:
+        for name in self.bounds.model_extra or ():
+            if name not in self.fit:
+                raise ValueError(f"bounds has '{name}', which is not in fit{suggest(name, self.fit)}")
+        return self

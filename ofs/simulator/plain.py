@@ -1,34 +1,39 @@
-"""The retrieval as it is defined: one bounded SciPy fit per draw, on the exact model.
+"""The simulation as it is defined: the exact model, and one bounded SciPy fit per draw.
 
-Tests hold the fast retrieval to this one, which also takes over where no polynomial is accurate enough.
+Tests hold the fast paths to this one, which also takes over where no approximation is accurate enough.
 """
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
+from ofs.simulator.draws import Draws
 from ofs.simulator.forward import ForwardModel
+
+
+def measure_plain(model: ForwardModel, filters: Ints, draws: Draws) -> Floats:
+    """The mean signal behind each filter, as draws by filters."""
+    each = zip(draws.state.T, draws.gain.T, draws.shift_nm.T, strict=True)
+    return np.array([model.signals(model.transmission[filters], *errors) for errors in each]) + draws.noise.T
 
 
 def retrieve_plain(model: ForwardModel, filters: Ints, counts: Floats, mean_signal: Floats) -> Floats:
     """The fitted state of each draw. `mean_signal` is draws by filters, averaged over `counts` pixels."""
     from scipy.optimize import least_squares
 
-    weight = np.sqrt(counts)
-    transmission = model.transmission[filters] * weight[:, None]
-    free = model.fitted
+    curves, weight = model.transmission[filters], np.sqrt(model.sensitivity.weights(filters, counts))
+    fitted = slice(model.estimated)
+    priors = np.eye(model.estimated)[len(model.parameters) :]
 
     def state_of(values: Floats) -> Floats:
-        state = model.truth.copy()
-        state[free] = values
-        return state
+        return np.concatenate([values, model.truth[model.estimated :]])
 
     def residual(values: Floats, observed: Floats) -> Floats:
-        return transmission @ model.light(state_of(values))[0] - weight * observed
+        return np.concatenate([weight * (model.signals(curves, state_of(values)) - observed), priors @ values])
 
     def jacobian(values: Floats, observed: Floats) -> Floats:
-        return transmission @ model.light(state_of(values))[1:][free].T
+        return np.vstack([weight[:, None] * model.jacobian(curves, state_of(values))[:, fitted], priors])
 
-    bounds = (model.lower[free], model.upper[free])
+    start, bounds = model.truth[fitted], (model.lower[fitted], model.upper[fitted])
     tight = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14, "x_scale": "jac", "max_nfev": 2000}
-    fits = [least_squares(residual, model.truth[free], jacobian, bounds, args=(draw,), **tight) for draw in mean_signal]
+    fits = [least_squares(residual, start, jacobian, bounds, args=(draw,), **tight) for draw in mean_signal]
     return np.array([state_of(fit.x) for fit in fits])

@@ -7,7 +7,7 @@ import numpy as np
 from ofs.data.library import Library
 from ofs.problem.config import ProblemConfig
 from ofs.problem.scoring import Score
-from ofs.simulator.forward import group_pixels
+from ofs.simulator.pixels import group_pixels
 from ofs.store.results import Results
 from ofs.views.sheet import Column, Sheet
 

@@ -12,7 +12,7 @@ from ofs.design.bound import lower_bound
 from ofs.design.exchange import Design, Exchange, ExchangeSettings
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
-from ofs.simulator.forward import pixel_counts
+from ofs.simulator.pixels import pixel_counts
 
 
 @st.composite
@@ -50,9 +50,9 @@ def true_optimum(problem, space):
     weight = np.sqrt(pixel_counts(space.size, problem.instrument.pixels))
     values = []
     for model in problem.models:
-        scale = np.linalg.norm(model.jacobian, axis=0)
-        jacobians = model.jacobian[selections] / scale * weight[:, None]
-        variance = (np.linalg.pinv(jacobians)[:, 0] ** 2 * model.variance[selections]).sum(axis=1)
+        scale = np.linalg.norm(model.sensitivity.jacobian, axis=0)
+        jacobians = model.sensitivity.jacobian[selections] / scale * weight[:, None]
+        variance = (np.linalg.pinv(jacobians)[:, 0] ** 2 * model.sensitivity.pixel_variance[selections]).sum(axis=1)
         full_rank = np.linalg.matrix_rank(jacobians, rtol=1e-9) == len(scale)
         values.append(np.where(full_rank, variance / (scale[0] * model.truth[0]) ** 2, np.inf))
     return (np.mean if problem.config.aggregate == "mean" else np.max)(values, axis=0).min()

@@ -6,12 +6,13 @@ from support import problem_of, write_library
 
 import ofs
 from ofs.design.replacements import Replacements
-from ofs.simulator import retrieval
-from ofs.simulator.expansion import expand
-from ofs.simulator.forward import group_pixels, pixel_counts
 from ofs.simulator.linearized import linearize
+from ofs.simulator.noise_only import retrieval
+from ofs.simulator.noise_only.expansion import expand
+from ofs.simulator.noise_only.gases import Gases
 from ofs.simulator.objective import estimate, linearized_objective, welch_p
-from ofs.simulator.parameters import GASES, Instrument
+from ofs.simulator.parameters import Instrument
+from ofs.simulator.pixels import group_pixels, pixel_counts
 from ofs.simulator.plain import retrieve_plain
 
 GOOD = [1295, 2344, 2458, 3056, 4241, 231, 1568, 1236, 3831, 255, 1513, 3870, 2703, 2389, 276, 1974]
@@ -21,8 +22,10 @@ def both_fits(model, selection, rng, draws):
     """All the fast fits, and the plain fits of the first few."""
     filters, counts = group_pixels(np.array(selection), 640)
     noise = rng.standard_normal((500, len(filters)))
-    fast = retrieval.FastRetrieval(model).ch4(filters, counts, linearize(model, filters, counts), noise)
-    means = model.signal[filters] + noise[:draws] * np.sqrt(model.variance[filters] / counts)
+    fast = retrieval.NoiseOnly(model).target(linearize(model.sensitivity, filters, counts), noise)
+    means = model.sensitivity.signal[filters] + noise[:draws] * np.sqrt(
+        model.sensitivity.pixel_variance[filters] / counts
+    )
     return fast, retrieve_plain(model, filters, counts, means)[:, 0]
 
 
@@ -101,12 +104,14 @@ def test_fit_of_filter_means_equals_a_fit_of_all_pixels_written_from_the_equatio
         return problem.library.transmission[pixels] @ per_bin
 
     model, truth = problem.models[0], np.array([2000 / 1895, 0.15, 1, 1])
-    np.testing.assert_allclose(model.signal[pixels], signals(truth), rtol=1e-6)
-    drawn = model.signal[pixels] + rng.standard_normal((4, 640)) * np.sqrt(model.variance[pixels])
+    np.testing.assert_allclose(model.sensitivity.signal[pixels], signals(truth), rtol=1e-6)
+    drawn = model.sensitivity.signal[pixels] + rng.standard_normal((4, 640)) * np.sqrt(
+        model.sensitivity.pixel_variance[pixels]
+    )
     filters, counts = group_pixels(np.array(GOOD[:7]), 640)
     means = np.column_stack([drawn[:, pixels == f].mean(axis=1) for f in filters])
-    noise = (means - model.signal[filters]) / np.sqrt(model.variance[filters] / counts)
-    fast = retrieval.FastRetrieval(model).ch4(filters, counts, linearize(model, filters, counts), noise)
+    noise = (means - model.sensitivity.signal[filters]) / np.sqrt(model.sensitivity.pixel_variance[filters] / counts)
+    fast = retrieval.NoiseOnly(model).target(linearize(model.sensitivity, filters, counts), noise)
     for observed, ch4 in zip(drawn, fast, strict=True):
         fit = least_squares(lambda x, y=observed: signals(x) - y, truth, bounds=([0.55, 0, 0, 0], [2, 2, 10, 10]))
         assert ch4 == pytest.approx(fit.x[0], abs=1e-4)
@@ -121,15 +126,16 @@ def test_plain_fit_takes_over_when_no_polynomial_is_accurate_enough(rng, monkeyp
 
 def test_stated_remainder_bounds_the_polynomials_error_and_is_reached(rng):
     model = problem_of(spectral_model="resolved").models[0]
-    series = expand(model, model.lower[GASES], model.upper[GASES])
+    gases = Gases(model)
+    series = expand(gases, gases.lower, gases.upper)
     cut = len(series.lengths) // 2
     terms = series.lengths[cut]
 
     def error(s):
         state = model.truth.copy()
-        state[GASES] = series.centre - series.half * s
+        state[[0, 2, 3]] = series.centre - series.half * s
         basis = np.cos(series.degrees[:terms] * np.arccos(s)).prod(axis=1)
-        return np.abs(basis @ series.coefficients[:terms] - model.light(state)[0])
+        return np.abs(basis @ series.coefficients[:terms] - model.spectrum.per_bin(model.electrons(state)))
 
     assert all((error(s) <= series.remainders[cut] + 1e-8).all() for s in rng.uniform(-1, 1, (50, 3)))
     np.testing.assert_allclose(error(np.ones(3)), series.remainders[cut], atol=1e-8)
@@ -138,7 +144,11 @@ def test_stated_remainder_bounds_the_polynomials_error_and_is_reached(rng):
 def test_linearized_objective_is_the_pseudo_inverse_formula_and_predicts_simulation():
     model = problem_of().models[0]
     pixels = np.repeat(GOOD, 40)
-    expected = np.linalg.pinv(model.jacobian[pixels])[0] ** 2 @ model.variance[pixels] / model.truth[0] ** 2
+    expected = (
+        np.linalg.pinv(model.sensitivity.jacobian[pixels])[0] ** 2
+        @ model.sensitivity.pixel_variance[pixels]
+        / model.truth[0] ** 2
+    )
     score = ofs.simulate(np.array(GOOD), samples=np.int64(200_000))
     assert score.linearized == pytest.approx(expected, rel=1e-9)
     assert score.objective == pytest.approx(expected, rel=0.015)

@@ -1,6 +1,6 @@
 """Figures of a selection and of the scene that it looks at."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ def profiles(figure: Figure, problem: Problem, selections: Named) -> None:
 def histogram(figure: Figure, problem: Problem, selection: tuple[str, Score], samples: int, seed: int) -> None:
     """In the first scene."""
     name, score = selection
-    pair = {"baseline": problem.baseline, f"{short(name)} ": np.array(score.filters)}
+    pair = {"baseline": problem.baseline, f"{short(name)} ": score.selection}
     errors = [100 * _errors(problem, label, filters, samples, seed) for label, filters in pair.items()]
     axes = figure.subplots()
     entries = []
@@ -72,7 +72,7 @@ def scenes(figure: Figure, problem: Problem, selection: tuple[str, Score]) -> No
     name, score = selection
     if score.linearized is None:
         raise InputError(f"{name} is not identifiable, so it has no precision")
-    filters, first = np.array(score.filters), problem.scenes[0]
+    filters, first = score.selection, problem.scenes[0]
     low, high = problem.config.retrieval.bounds.albedo
     own = [scene.albedo for scene in problem.scenes]
     albedos = np.clip(np.geomspace(min(0.03, *own), max(0.8, *own), 14), low, high)
@@ -97,22 +97,26 @@ def spectrum(figure: Figure, problem: Problem) -> None:
     model, wavelength_nm = problem.models[0], problem.library.wavelength_nm
     top, bottom = figure.subplots(2, sharex=True)
     per_nm = problem.instrument.electrons_per_radiance * (wavelength_nm[1] - wavelength_nm[0])
-    gas_free = np.array([0, model.scene.albedo, 0, 0])
+
+    def light(gases: Collection[str]) -> Floats:
+        return model.spectrum.per_bin(model.scene.albedo * model.clear_electrons * np.exp(-model.slant_depth(gases)))
+
     entries = [
-        (top.plot(wavelength_nm, model.light(state)[0] / per_nm / 1e15, color=colour, ls=dashes, lw=1.1)[0], label)
-        for state, colour, dashes, label in ((gas_free, GREY, "--", "without gases"), (model.truth, BLUE, "-", "scene"))
+        (top.plot(wavelength_nm, light(gases) / per_nm / 1e15, color=colour, ls=dashes, lw=1.1)[0], label)
+        for gases, colour, dashes, label in (
+            ((), GREY, "--", "without gases"),
+            (model.spectrum.depth, BLUE, "-", "scene"),
+        )
     ]
     side_legend(top, entries)
     scene = model.scene
     title = f"CH4 {scene.ch4_ppb:g} ppb, albedo {scene.albedo:g}, sun at {scene.solar_zenith_deg:g}°"
     top.set(title=title, ylabel="radiance\n(10¹⁵ photons s⁻¹ m⁻² sr⁻¹ nm⁻¹)")
-    clear = np.maximum(model.light(gas_free)[0], 1e-300)
+    clear = np.maximum(light(()), 1e-300)
     entries = []
-    for index, (gas, position) in enumerate((("CH4", 0), ("H2O", 2), ("CO2", 3))):
-        state = gas_free.copy()
-        state[position] = model.truth[position]
-        style = line_style(index, marker="", linestyle=("-", "--", ":")[index], linewidth=1.1)
-        entries.append((bottom.plot(wavelength_nm, model.light(state)[0] / clear, **style)[0], gas))
+    for index, gas in enumerate(name for name in problem.config.retrieval.fit if name != "albedo"):
+        style = line_style(index, marker="", linestyle=("-", "--", ":")[index % 3], linewidth=1.1)
+        entries.append((bottom.plot(wavelength_nm, light([gas]) / clear, **style)[0], gas.upper()))
     side_legend(bottom, entries)
     bottom.set(xlabel="wavelength (nm)", ylabel="transmittance, down and up")
     bottom.margins(x=0)

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.simulator.forward import ForwardModel
-from ofs.simulator.parameters import ALBEDO, GASES
+from ofs.simulator.noise_only.gases import AXES, Gases
 
 _MAX_DEGREE = 48
 _MAX_TERMS = 2000
@@ -38,10 +37,10 @@ class Expansion:
     """Those cuts by bins: the most that the terms left out can add anywhere in the box."""
 
 
-def expand(model: ForwardModel, lower: Floats, upper: Floats) -> Expansion:
+def expand(model: Gases, lower: Floats, upper: Floats) -> Expansion:
     centre, half = (upper + lower) / 2, (upper - lower) / 2
-    corner = model.truth[ALBEDO] * model.clear_electrons * np.exp(-lower @ model.slant_depth)
-    floor = _NEGLIGIBLE * model.light(model.truth)[0].sum()
+    corner = model.electrons * np.exp(-lower @ model.slant_depth)
+    floor = _NEGLIGIBLE * model.electrons @ np.exp(-model.truth @ model.slant_depth)
     shares = [_shares(depth * width, corner, floor) for depth, width in zip(model.slant_depth, half, strict=True)]
     size = np.array([(corner * share * shares[1]) @ shares[2].T for share in shares[0]])
     # The constant and linear terms lead whatever their size: without one, a gas could not be fitted.
@@ -50,7 +49,7 @@ def expand(model: ForwardModel, lower: Floats, upper: Floats) -> Expansion:
     degrees = np.column_stack(np.unravel_index(order, size.shape))
     per_bin = model.spectrum.per_bin
     coefficients = np.array([per_bin(corner * shares[0][i] * shares[1][j] * shares[2][k]) for i, j, k in degrees])
-    lengths = np.unique(np.geomspace(min(len(GASES) + 1, len(order)), len(order), 40).round().astype(np.int64))
+    lengths = np.unique(np.geomspace(min(AXES + 1, len(order)), len(order), 40).round().astype(np.int64))
     remainders = np.abs(per_bin(corner) - np.cumsum(coefficients, axis=0)[lengths - 1])
     return Expansion(centre, half, np.ascontiguousarray(degrees), coefficients, lengths, remainders)
 

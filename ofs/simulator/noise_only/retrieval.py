@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofs.arrays import Floats, Ints
-from ofs.simulator.expansion import Expansion, expand
+from ofs.arrays import Floats
 from ofs.simulator.forward import ForwardModel
-from ofs.simulator.kernel import fit_draws
 from ofs.simulator.linearized import Linearization
-from ofs.simulator.parameters import ALBEDO, CH4, GASES
+from ofs.simulator.noise_only.expansion import Expansion, expand
+from ofs.simulator.noise_only.gases import Gases
+from ofs.simulator.noise_only.kernel import fit_draws
 from ofs.simulator.plain import retrieve_plain
 
 SIGNAL_TOLERANCE = 3e-3
@@ -33,27 +33,29 @@ class _Box:
     """A fit that ends past these values of s is held by the box, not by a bound of the retrieval."""
 
 
-class FastRetrieval:
+class NoiseOnly:
     def __init__(self, model: ForwardModel) -> None:
         self.model = model
-        self._truth, self._lower, self._upper = model.truth[GASES], model.lower[GASES], model.upper[GASES]
+        self._gases = gases = Gases(model)
+        self._truth, self._lower, self._upper = gases.truth, gases.lower, gases.upper
         self._range = np.maximum(self._upper - self._lower, 1e-300)
-        self._gas_rows = np.eye(len(model.truth))[GASES][:, model.fitted]
-        self._albedo_bounds = (model.lower[ALBEDO] / model.truth[ALBEDO], model.upper[ALBEDO] / model.truth[ALBEDO])
         self._boxes: dict[float, _Box] = {}
 
-    def ch4(self, filters: Ints, counts: Floats, linear: Linearization, noise: Floats) -> Floats:
-        """Retrieved CH4 for each draw. `noise` is draws by filters, in standard deviations of each mean."""
-        model = self.model
-        weight, sigma = np.sqrt(counts), np.sqrt(model.variance[filters])
-        signal = model.signal[filters] * weight
+    def errors(self, linear: Linearization, samples: int, rng: np.random.Generator) -> Floats:
+        return 1 - self.target(linear, rng.standard_normal((samples, len(linear.filters)))) / self._truth[0]
+
+    def target(self, linear: Linearization, noise: Floats) -> Floats:
+        """The retrieved target of each draw. `noise` is draws by filters, in standard deviations of each mean."""
+        model, filters, counts = self.model, linear.filters, linear.counts
+        weight, sigma = np.sqrt(counts), np.sqrt(model.sensitivity.pixel_variance[filters])
+        signal = model.sensitivity.signal[filters] * weight
         transmission = model.transmission[filters] * weight[:, None]
-        gain = self._gas_rows @ linear.gain
+        gain = self._gases.rows @ linear.gain * (sigma / weight)
         spread = np.sqrt((gain * gain).sum(axis=1))
         # The bounds cap the spread of a poor selection, however large it is to first order.
         resolution = STEP_TOLERANCE * np.minimum(spread, self._range / 8) + 1e-300
         needed = min(1.0, _SPREADS_IN_BOX * (spread / self._range).max())
-        ch4, todo = np.empty(len(noise)), np.arange(len(noise))
+        target, todo = np.empty(len(noise)), np.arange(len(noise))
         for box in (self._box(share) for share in _BOXES if share >= needed):
             series = box.expansion
             accurate = (series.remainders @ np.abs(transmission).T / sigma).max(axis=1) <= SIGNAL_TOLERANCE
@@ -69,23 +71,23 @@ class FastRetrieval:
                 sigma,
                 noise,
                 s,
-                self._albedo_bounds,
+                self._gases.albedo_bounds,
                 series.half / resolution,
             )
-            ch4[todo] = series.centre[CH4] - series.half[CH4] * s[CH4]
+            target[todo] = series.centre[0] - series.half[0] * s[0]
             inside = (s > box.open_faces[0]) & (s < box.open_faces[1])
             if inside.all():
-                return ch4
+                return target
             strayed = ~inside.all(axis=0)
             todo, noise = todo[strayed], noise[strayed]
-        ch4[todo] = retrieve_plain(model, filters, counts, (signal + sigma * noise) / weight)[:, CH4]
-        return ch4
+        target[todo] = retrieve_plain(model, filters, counts, (signal + sigma * noise) / weight) @ self._gases.rows[0]
+        return target
 
     def _box(self, share: float) -> _Box:
         if share not in self._boxes:
             lower = np.maximum(self._lower, self._truth - share * self._range)
             upper = np.minimum(self._upper, self._truth + share * self._range)
-            series = expand(self.model, lower, upper)
+            series = expand(self._gases, lower, upper)
             per_gas = -1 / np.where(series.half > 0, series.half, np.inf)[:, None]
             faces = np.where(upper < self._upper, 1e-9 - 1, -2), np.where(lower > self._lower, 1 - 1e-9, 2)
             truth = (self._truth - series.centre)[:, None] * per_gas

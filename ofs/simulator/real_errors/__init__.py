@@ -1,0 +1,1 @@
+"""The fast path for every problem: any error terms, either retrieval, any gases."""

@@ -1,0 +1,111 @@
+"""All that can vary in a measurement: the fitted parameters, and the error terms. Nothing else counts them.
+
+The forward model has a few inputs, or slots:
+
+    light  = clear sky · albedo · surface · exp(log_light − path · depth)
+    signal = (1 + gain) · Σ transmission(λ − shift) · light + offset
+
+A term is its derivative: what one unit of it adds to a slot. To add one, write a function and list it below.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ofs.arrays import Floats
+from ofs.errors import InputError
+from ofs.simulator.parameters import Scene
+from ofs.simulator.spectrum import Spectrum
+from ofs.simulator.uncertainty import Uncertainty
+
+Slot = Literal["albedo", "surface", "depth", "path", "log_light", "shift", "offset", "gain"]
+NOISE = "noise"
+_UNITS = {"temperature": "K", "pressure": "hPa"}
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """One value for all filters, so a retrieval can estimate it."""
+
+    name: str
+    unit: str
+    effects: dict[Slot, Floats | float]
+    """Per unit, at each point of the spectrum or for all."""
+    deviation: float = 1.0
+    """The state counts an error term in standard deviations."""
+    truth: float = 0.0
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+    def effect(self, slot: Slot) -> Floats | float:
+        """Per unit of the state."""
+        return self.deviation * self.effects.get(slot, 0.0)
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """An error that each filter type, or each pixel, has a value of its own for."""
+
+    name: str
+    unit: str
+    slot: Slot
+    deviation: float
+    per_pixel: bool = False
+
+
+def parameter(name: str, bounds: tuple[float, float], scene: Scene, spectrum: Spectrum) -> Term:
+    """The albedo, or a gas as a multiple of the atmosphere's amount."""
+    if name == "albedo":
+        return Term(name, "", {"albedo": 1.0}, truth=scene.albedo, bounds=bounds)
+    return Term(name, "", {"depth": scene.air_mass * spectrum.depth[name]}, truth=scene.amount(name), bounds=bounds)
+
+
+def _surface(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    for order, deviation in enumerate(given.surface, start=1):
+        shape = np.polynomial.Legendre.basis(order)(spectrum.position)
+        yield Term(f"surface_{order}", "of the albedo", {"surface": shape}, deviation)
+
+
+def _atmosphere(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    for name, deviation in given.atmosphere.items():
+        effects: dict[Slot, Floats | float] = {}
+        if f"dtau_{name}" in spectrum.derivatives:
+            effects["depth"] = scene.air_mass * spectrum.derivatives[f"dtau_{name}"]
+        if f"dlight_{name}" in spectrum.derivatives:
+            effects["log_light"] = spectrum.derivatives[f"dlight_{name}"]
+        yield Term(name, _UNITS.get(name, ""), effects, deviation)
+
+
+def _light_path(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    yield Term("light_path", "of the path", {"path": 1.0}, given.light_path)
+
+
+def _shift(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    yield Term("shift", "nm", {"shift": 1.0}, given.shift_nm)
+
+
+def _offset(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    yield Term("offset", "e⁻", {"offset": 1.0}, given.offset_e)
+
+
+_SHARED = (_surface, _atmosphere, _light_path, _shift, _offset)
+
+
+def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
+    """Besides the noise, which depends on the signal."""
+    every = (
+        Scatter("pixel_gain", "of the signal", "gain", given.pixel_gain, per_pixel=True),
+        Scatter("filter_gain", "of the signal", "gain", given.filter_gain),
+        Scatter("filter_shift", "nm", "shift", given.filter_shift_nm),
+    )
+    return tuple(scatter for scatter in every if scatter.deviation)
+
+
+def shared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> tuple[Term, ...]:
+    terms = tuple(term for make in _SHARED for term in make(given, scene, spectrum) if term.deviation)
+    names = [NOISE, *(term.name for term in terms), *(scatter.name for scatter in scatters(given))]
+    if clash := next((name for name in given.atmosphere if names.count(name) > 1), None):
+        raise InputError(f"uncertainty.atmosphere.{clash}: another term has that name; rename the atmosphere's column")
+    return terms
