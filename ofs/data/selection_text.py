@@ -1,13 +1,15 @@
 """Filters written out as ids or names, on the command line or in a file."""
 
 import csv
+import itertools
 import logging
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from ofs import limits
 from ofs.data.library import Library
-from ofs.errors import InputError, suggest
+from ofs.errors import InputError, excerpt, suggest
 from ofs.formats.table import plain_title
 from ofs.formats.text import content_lines, read_text
 
@@ -18,6 +20,16 @@ _HEADINGS = {
     **dict.fromkeys(("name", "names", "filter_name"), "name:"),
     **dict.fromkeys(("filter", "filters"), ""),
 }
+_PIXELS = "pixels"
+# What a design's table says of its filters, for people.
+_DESCRIPTIONS = ("shape", "lattice_nm", "width_nm")
+_COMMENT = re.compile(r"\s#\s.*")
+
+
+class Listed(NamedTuple):
+    filters: list[int]
+    pixels: list[int] | None
+    """Of each filter, where the file has such a column."""
 
 
 def parse_filters(text: str, library: Library, place: str) -> list[int]:
@@ -26,31 +38,92 @@ def parse_filters(text: str, library: Library, place: str) -> list[int]:
 
 
 def read_filters(path: Path, library: Library) -> list[int]:
+    return read_selection(path, library).filters
+
+
+def read_selection(path: Path, library: Library) -> Listed:
     """A file of such lines, or a table with a column 'id' or 'name'. It may have comments and a title."""
-    filters: list[int] = []
-    titles: list[str] = []
-    for number, line in content_lines(read_text(path, limits.TEXT_FILE_BYTES)):
-        place = f"{path}, line {number}"
-        tokens = _tokens(line if line.strip() in library.names else re.sub(r"\s#\s.*", "", line), library, place)
-        if not filters and not set(tokens) & set(library.names):
-            if _is_title(line, library):
-                continue
-            if _HEADINGS.keys() & map(plain_title, tokens):
-                titles = list(map(plain_title, tokens))
-                if others := [title for title in titles if title and title not in _HEADINGS]:
-                    log.warning("%s: each row is one filter; these columns are not used: %s", place, ", ".join(others))
-                continue
-        if len(titles) > 1 and tokens:
-            filters.append(_find_row(tokens, titles, library, place))
-        else:
-            filters += _find_all(tokens, library, place, _HEADINGS[titles[0]] if titles else "")
-    if not filters:
+    lines = [(f"{path}, line {n}", line) for n, line in content_lines(read_text(path, limits.TEXT_FILE_BYTES))]
+    if (header := _find_header(lines, library)) is None:
+        listed = _read_list(list(itertools.dropwhile(lambda line: _is_title(*line, library), lines)), library, "")
+    else:
+        listed = _read_table(lines[header:], library)
+    if not listed.filters:
         raise InputError(f"{path}, line 1: the file names no filters")
-    return filters
+    return listed
 
 
-def _is_title(line: str, library: Library) -> bool:
+def _find_header(lines: list[tuple[str, str]], library: Library) -> int | None:
+    """The last line with a heading before the filters begin. Whatever stands above it is a title."""
+    header = None
+    for number, (place, line) in enumerate(lines):
+        if _is_title(place, line, library):
+            continue
+        tokens = _tokens(_uncommented(line, library), library, place)
+        known = [_is_filter(token, library) for token in tokens]
+        if any(known) and (all(known) or header is not None):
+            break
+        if any(plain_title(token) in _HEADINGS for token in tokens if token not in library.names):
+            header = number
+    return header
+
+
+def _read_list(lines: list[tuple[str, str]], library: Library, kind: str) -> Listed:
+    rows = (_find_all(_tokens(_uncommented(line, library), library, at), library, at, kind) for at, line in lines)
+    return Listed([found for row in rows for found in row], None)
+
+
+def _read_table(lines: list[tuple[str, str]], library: Library) -> Listed:
+    (place, header), *rows = lines
+    header = _uncommented(header, library)
+    titles = list(map(plain_title, _tokens(header, library, place)))
+    if len(titles) == 1:
+        return _read_list(rows, library, _HEADINGS[titles[0]])
+    if titles.count(_PIXELS) > 1:
+        raise InputError(f"{place}: two columns are called '{_PIXELS}'")
+    if others := [title for title in titles if title and title not in (*_HEADINGS, *_DESCRIPTIONS, _PIXELS)]:
+        log.warning("%s: each row is one filter; these columns are not used: %s", place, ", ".join(others))
+    filters, pixels = [], []
+    for place, line in rows:
+        if cells := _row_cells(line, _separator(header), library, place):
+            filters.append(_find_row(cells, titles, library, place))
+            if _PIXELS in titles:
+                pixels.append(_pixel_count(cells, titles, place))
+    return Listed(filters, pixels if _PIXELS in titles else None)
+
+
+def _row_cells(line: str, separator: str, library: Library, place: str) -> list[str]:
+    """A name may hold the other separators, or what looks like a comment."""
+    chosen = separator if separator != " " and separator in line else None
+    cells = _tokens(line, library, place, chosen)
+    if any(_COMMENT.search(cell) and cell in library.names for cell in cells):
+        return cells
+    return _tokens(_COMMENT.sub("", line), library, place, chosen)
+
+
+def _pixel_count(cells: list[str], titles: list[str], place: str) -> int:
+    if len(cells) > len(titles):
+        raise InputError(f"{place}: {len(cells)} values under {len(titles)} columns")
+    cell = _whole("".join(cells[titles.index(_PIXELS) :][:1]))
+    if not re.fullmatch(r"[0-9]{1,9}", cell) or int(cell) == 0:
+        got = f"got {excerpt(cell)}" if cell else "the cell is empty"
+        raise InputError(f"{place}: {_PIXELS} must be a whole number above 0 ({got})")
+    return int(cell)
+
+
+def _uncommented(line: str, library: Library) -> str:
+    return line if line.strip() in library.names else _COMMENT.sub("", line)
+
+
+def _is_filter(token: str, library: Library) -> bool:
+    """Any id counts, so that one out of range is refused and not passed over."""
+    return token in library.names or token.isdecimal() or token.startswith(("id:", "name:"))
+
+
+def _is_title(place: str, line: str, library: Library) -> bool:
     """Prose, with no ids after it. One unknown word, or a near miss of a name, could be a misspelt filter."""
+    if set(_tokens(_uncommented(line, library), library, place)) & set(library.names):
+        return False
     first, *rest = (cell.strip(' "') for cell in re.split(r"[,;\t]", line))
     words = first.split()
     spoken = sum(word.strip(":.").isalpha() for word in words) >= 2 and not words[0].isdecimal()
@@ -73,25 +146,38 @@ def _find_all(tokens: list[str], library: Library, place: str, kind: str = "") -
     return [library.find(kind + token, place) for token in tokens]
 
 
-def _tokens(text: str, library: Library, place: str) -> list[str]:
+def _separator(text: str) -> str:
+    bare = re.sub(r'"[^"]*"', "", text.strip())
+    return next((mark for mark in "\t;," if mark in bare), " ")
+
+
+def _tokens(text: str, library: Library, place: str, separator: str | None = None) -> list[str]:
     text = text.strip()
     if text in library.names or text.lower().replace(" ", "_") in _HEADINGS:
         return [text]
     if text.startswith("[") and text.endswith("]") and not any(name.startswith("[") for name in library.names):
         text = text[1:-1]
-    bare = re.sub(r'"[^"]*"', "", text)
-    separator = next((mark for mark in "\t;," if mark in bare), " ")
+    separator = separator or _separator(text)
     try:
         cells = [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
     except csv.Error as error:
         raise InputError(f"{place}: {error}") from None
     while cells and not cells[-1]:
         cells.pop()
-    # Spreadsheets and NumPy write whole numbers as 729.0 or 7.29e+02.
-    return [_whole(cell) if cell not in library.names else cell for cell in cells]
+    return [cell if cell in library.names else _unguarded(cell, library) or _whole(cell) for cell in cells]
+
+
+def _unguarded(cell: str, library: Library) -> str | None:
+    """The name that ofs writes like this in CSV: an apostrophe before a formula's first sign, control codes escaped."""
+    name = re.sub(r"^'(?=[=+@-])", "", cell)
+    if name not in library.names:
+        escape = r"\\([tnr]|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})"
+        name = re.sub(escape, lambda found: found[0].encode().decode("unicode_escape"), name)
+    return name if name != cell and name in library.names else None
 
 
 def _whole(cell: str) -> str:
+    """Spreadsheets and NumPy write whole numbers as 729.0 or 7.29e+02."""
     if re.fullmatch(r"\d{1,15}\.\d*([eE]\+?0?\d)?", cell) and float(cell).is_integer():
         return str(int(float(cell)))
     return cell
