@@ -149,4 +149,7 @@ def binned(atmosphere: Atmosphere, centres: Floats) -> Atmosphere:
     depths = {gas: mean(depth) for gas, depth in atmosphere.optical_depth.items()}
     absorption = mean(atmosphere.ch4_absorption)
     absorption /= absorption.max() or 1.0
-    return Atmosphere(atmosphere.source, centres, mean(atmosphere.irradiance), depths, absorption, atmosphere.notes)
+    derivatives = {title: mean(column) for title, column in atmosphere.derivatives.items()}
+    return Atmosphere(
+        atmosphere.source, centres, mean(atmosphere.irradiance), depths, absorption, atmosphere.notes, derivatives
+    )
