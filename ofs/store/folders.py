@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ofs.errors import InputError, OfsError
 from ofs.store.atomic import TEMPORARY_PREFIX, write_json
-from ofs.store.manifest import NAME, RESULT_KEYS, Manifest, changes, read_manifest
+from ofs.store.manifest import NAME, RESULT_KEYS, Manifest, changes, read_json, read_manifest
 from ofs.store.results import TRACES
 
 log = logging.getLogger(__name__)
@@ -55,8 +55,9 @@ def claim_folder(folder: Path, manifest: Manifest) -> None:
     if changed := list(changes(stored.versions, manifest.versions)):
         log.warning("%s was started with other versions, so numbers may differ: %s", folder, "; ".join(changed))
     if manifest.config.runs > stored.config.runs:
-        extended = stored.model_copy(update={"config": stored.config.changed(runs=manifest.config.runs)})
-        write_json(folder / NAME, extended.model_dump(mode="json"))
+        # Only this number changes, so the manifest stays in the format that the folder was begun in.
+        values = read_json(folder / NAME)
+        write_json(folder / NAME, values | {"config": values["config"] | {"runs": manifest.config.runs}})
 
 
 def slug(label: str) -> str:

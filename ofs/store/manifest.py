@@ -1,5 +1,6 @@
 """The manifest of a results folder: what made it, and how that differs from other work."""
 
+import contextlib
 import importlib.metadata
 import json
 import platform
@@ -7,16 +8,17 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, ValidationError, model_serializer
 
 import ofs
 from ofs.errors import InputError
 from ofs.formats.text import read_text
+from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
 from ofs.problem.problem import Problem
 from ofs.settings import Settings, validate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "manifest.json"
 
 _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "nevergrad", "scikit-optimize")
@@ -27,6 +29,12 @@ RESULT_KEYS = set(Config.model_fields) - DATA_KEYS - {"runs"}
 class DataSource(Settings):
     source: str
     fingerprint: str
+    derivatives: dict[str, str] = Field(default_factory=dict)
+    """The fingerprint of each derivative of the atmosphere that the problem uses, by its parameter."""
+
+    @model_serializer(mode="wrap")
+    def _without_empty(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialize(self).items() if value != {}}
 
 
 class Data(Settings):
@@ -65,6 +73,11 @@ class Manifest(Settings):
             if mine.fingerprint != theirs.fingerprint:
                 described = (f"{item.source} (fingerprint {item.fingerprint})" for item in (mine, theirs))
                 found.append(f"the {kind} is {', not '.join(described)}")
+            found += [
+                f"the {kind}'s derivative by {name} has fingerprint {mark}, not {theirs.derivatives[name]}"
+                for name, mark in mine.derivatives.items()
+                if theirs.derivatives.get(name, mark) != mark
+            ]
         old, new = (manifest.config.model_dump(mode="json", include=keys) for manifest in (self, other))
         return found + list(changes(old, new))
 
@@ -106,4 +119,19 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(
             f"{path}: format version {version} is newer than this ofs reads ({FORMAT_VERSION}); upgrade ofs"
         )
-    return validate(Manifest, values, lambda _: str(path))
+    manifest = validate(Manifest, values, lambda _: str(path))
+    return manifest.model_copy(update={"config": _with_new_settings(manifest.config)})
+
+
+def _with_new_settings(config: Config) -> Config:
+    """A key or setting that is younger than a folder takes its default, which must be what was done before it."""
+    if config.algo in ALGORITHMS:
+        with contextlib.suppress(ValidationError):
+            settings = ALGORITHMS[config.algo].settings.model_validate(config.settings)
+            return config.changed(settings=settings.model_dump(mode="json"))
+    return config
+
+
+def origin_of(config: Config, problem: Problem) -> str:
+    """What decides the numbers of a run. Its trace carries this, and so outlives the manifest."""
+    return json.dumps({"config": config.model_dump(mode="json", include=RESULT_KEYS), "data": problem.data})
