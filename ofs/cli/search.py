@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ofs.cli import options as shared
-from ofs.cli.terminal import deliver, progress_display
+from ofs.cli.terminal import deliver
 
 
 def simulate(
@@ -60,17 +60,11 @@ def optimize(
     Example: ofs optimize --algo umda-u-pls-dist --metric d1 --runs 20 --jobs 2
     """
     from ofs.experiment.backends import Execution
-    from ofs.jobs.context import Outcome
     from ofs.jobs.optimize import Optimize
 
     search = {"algo": algo, "metric": metric, "size": size, "budget": budget, "samples": samples, "runs": runs}
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, label=label, **search)
-
-    def work() -> Outcome:
-        with progress_display() as progress:
-            return Optimize(context, out, Execution(jobs, scheduler, shard), progress).run()
-
-    deliver(work, as_json)
+    deliver(lambda: Optimize(context, out, Execution(jobs, scheduler, shard)).run(), as_json)
 
 
 def run(
@@ -93,13 +87,7 @@ def run(
     Example: ofs run configs/smoke.yaml --jobs 2
     """
     from ofs.experiment.backends import Execution
-    from ofs.jobs.context import Outcome
     from ofs.jobs.study import Study
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
-
-    def work() -> Outcome:
-        with progress_display() as progress:
-            return Study(study, context.layers, out, Execution(jobs, scheduler, shard), progress).run()
-
-    deliver(work, as_json)
+    deliver(lambda: Study(study, context.layers, out, Execution(jobs, scheduler, shard)).run(), as_json)

@@ -4,18 +4,16 @@ import contextlib
 import json
 import logging
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from ofs.cli.progress_display import showing_progress
 from ofs.views.sheet import Sheet, printable
 
 if TYPE_CHECKING:
     from rich.console import Console
 
     from ofs.jobs.context import Outcome
-
-_PLAIN_PROGRESS_SECONDS = 15
 
 
 def say(message: str) -> None:
@@ -37,7 +35,7 @@ class Messages(logging.Handler):
 
 def deliver(work: Callable[[], "Outcome"], as_json: bool) -> None:
     """Do the work, with whatever a library or a plug-in prints kept off standard output, and show the outcome."""
-    with contextlib.redirect_stdout(sys.stderr):
+    with contextlib.redirect_stdout(sys.stderr), showing_progress(lambda: _console(sys.stderr)):
         outcome = work()
     if as_json:
         print(json.dumps(outcome.json, allow_nan=False))
@@ -77,39 +75,3 @@ def _print_sheet(sheet: Sheet) -> None:
     for note in sheet.notes:
         console.print(printable(note), style="dim")
     console.print()
-
-
-@contextlib.contextmanager
-def progress_display() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log, a plain line now and then."""
-    if not sys.stderr.isatty():
-        yield _PlainProgress()
-        return
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    columns = ("evaluations", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    bar = Progress(*columns, console=_console(sys.stderr), transient=True, refresh_per_second=5)
-    task = bar.add_task("")
-
-    def update(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
-        if done == 0:
-            bar.start()
-        elif done == total:
-            bar.stop()
-
-    try:
-        yield update
-    finally:
-        if bar.live.is_started:
-            bar.stop()
-
-
-class _PlainProgress:
-    def __init__(self) -> None:
-        self._last = time.monotonic()
-
-    def __call__(self, done: int, total: int) -> None:
-        if time.monotonic() - self._last > _PLAIN_PROGRESS_SECONDS:
-            self._last = time.monotonic()
-            say(f"{done:,} of {total:,} evaluations")

@@ -1,7 +1,6 @@
 """Where runs are carried out: in this process, in a pool of processes, or on a Dask cluster."""
 
 import contextlib
-import functools
 import logging
 import multiprocessing
 import os
@@ -9,15 +8,16 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from multiprocessing.queues import SimpleQueue
 
-from ofs import limits
+from ofs import limits, progress
 from ofs.errors import InputError, OfsError
-from ofs.experiment.run import Advance, execute
+from ofs.experiment.run import execute
 from ofs.experiment.task import Task
 from ofs.problem.problem import Problem
 from ofs.store.results import RunFiles
@@ -25,6 +25,10 @@ from ofs.store.results import RunFiles
 log = logging.getLogger(__name__)
 
 _POOL_TRIES = 3
+_NEWS_SECONDS = 0.25
+
+_news: "SimpleQueue[tuple[int, list[progress.Report]]]"
+"""In a worker process, the way to its parent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +36,28 @@ class Work:
     problem: Problem
     task: Task
     files: RunFiles
+    job: str
+
+    @property
+    def title(self) -> str:
+        return f"{self.job}, run {self.task.run}"
 
 
-Progress = Callable[[Work, int], None]
-"""Hears how many of a run's evaluations are done."""
+class Tally:
+    """Counts the runs that have ended, and passes on what workers say of the others. Runs go by their place in line."""
+
+    def __init__(self, step: progress.Step) -> None:
+        self._step = step
+        self._ended: set[int] = set()
+
+    def hear(self, number: int, reports: Sequence[progress.Report]) -> None:
+        if number not in self._ended:
+            self._step.relay(number, reports)
+
+    def end(self, number: int) -> None:
+        self.hear(number, ())
+        self._ended.add(number)
+        self._step(len(self._ended))
 
 
 @dataclass(frozen=True)
@@ -61,39 +83,55 @@ class Execution:
         return (number - int(parts[1])) % int(parts[2]) == 0
 
 
-def run_here(work: Sequence[Work], progress: Progress) -> None:
-    for item in work:
-        _carry_out(item, functools.partial(progress, item))
-        progress(item, item.task.config.evaluations)
+def run_here(work: Sequence[Work], tally: Tally) -> None:
+    for number, item in enumerate(work):
+        _carry_out(item)
+        tally.end(number)
 
 
-def _carry_out(item: Work, advance: Advance | None = None) -> None:
+def _carry_out(item: Work) -> None:
     if not item.files.trace.exists():  # another command on the same folder may have got there first
-        item.files.finish(execute(item.problem, item.task, item.files, advance))
+        with progress.task(item.title, item.task.config.evaluations, "evaluations") as step:
+            item.files.finish(execute(item.problem, item.task, item.files, step))
 
 
-def run_in_processes(work: Sequence[Work], jobs: int, progress: Progress) -> None:
+def run_in_processes(work: Sequence[Work], jobs: int, tally: Tally) -> None:
     for _ in range(_POOL_TRIES):
         try:
-            return _run_pool(work, jobs, progress)
+            return _run_pool(work, jobs, tally)
         except BrokenProcessPool:
-            work = [item for item in work if not item.files.trace.exists()]
             log.warning("a worker process died; its run goes on from its last checkpoint")
     raise OfsError(f"worker processes died {_POOL_TRIES} times, perhaps for lack of memory; try fewer --jobs")
 
 
-def _run_pool(work: Sequence[Work], jobs: int, progress: Progress) -> None:
+def pool_size(jobs: int, runs: int) -> int:
+    if sys.platform == "win32" and min(jobs, runs) > limits.WINDOWS_JOBS:
+        log.warning("Windows allows %d worker processes, so that many are used", limits.WINDOWS_JOBS)
+        return limits.WINDOWS_JOBS
+    return min(jobs, runs)
+
+
+def _run_pool(work: Sequence[Work], jobs: int, tally: Tally) -> None:
     context = multiprocessing.get_context("spawn")
     watched, held = context.Pipe(duplex=False)
-    with ProcessPoolExecutor(max(1, min(jobs, len(work))), context, _start_worker, (watched,)) as pool:
+    news = context.SimpleQueue()
+    with ProcessPoolExecutor(pool_size(jobs, len(work)), context, _start_worker, (watched, news)) as pool:
         try:
             with _interrupts_blocked():
-                futures = {pool.submit(_carry_out, item): item for item in work}
-            for future in as_completed(futures):
-                future.result()
-                progress(futures[future], futures[future].task.config.evaluations)
+                pending = {pool.submit(_carry_out_and_report, n, item): n for n, item in enumerate(work)}
+            while pending:
+                for future in wait(pending, _NEWS_SECONDS, FIRST_EXCEPTION).done:
+                    future.result()
+                    tally.end(pending.pop(future))
+                while not news.empty():
+                    tally.hear(*news.get())
         finally:
             held.close()
+
+
+def _carry_out_and_report(number: int, item: Work) -> None:
+    with progress.watch(lambda reports: _news.put((number, reports)), _NEWS_SECONDS):
+        _carry_out(item)
 
 
 @contextlib.contextmanager
@@ -109,7 +147,7 @@ def _interrupts_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker(watched: Connection) -> None:
+def _start_worker(watched: Connection, news: "SimpleQueue[tuple[int, list[progress.Report]]]") -> None:
     """A worker ends the moment that its parent closes the pipe or dies, so none is ever left running."""
 
     def watch() -> None:
@@ -117,6 +155,8 @@ def _start_worker(watched: Connection) -> None:
             watched.poll(None)
         os._exit(0)
 
+    global _news
+    _news = news
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # what a plug-in prints must not mix with the command's JSON
     sys.stdout = sys.stderr

@@ -12,7 +12,7 @@ from typing import Any
 
 import ofs
 from ofs.errors import InputError, OfsError
-from ofs.experiment.backends import Progress, Work
+from ofs.experiment.backends import Tally, Work
 from ofs.experiment.run import execute
 from ofs.experiment.task import Task
 from ofs.problem.problem import Problem
@@ -66,7 +66,7 @@ def connect(address: str) -> Any:
     return client
 
 
-def run_on_cluster(client: Any, work: Sequence[Work], progress: Progress) -> None:
+def run_on_cluster(client: Any, work: Sequence[Work], tally: Tally) -> None:
     from distributed import KilledWorker, wait
 
     session = f"ofs-{uuid.uuid4().hex}"
@@ -94,7 +94,7 @@ def run_on_cluster(client: Any, work: Sequence[Work], progress: Progress) -> Non
                 number = pending.pop(future)
                 work[number].files.finish(future.result())
                 client.set_metadata([session, "saved", str(number)], None)
-                progress(work[number], work[number].task.config.evaluations)
+                tally.end(number)
     except (KilledWorker, CancelledError, OSError, ImportError) as error:
         raise OfsError(f"the cluster could not finish: {type(error).__name__}: {error}") from error
     finally:

@@ -2,15 +2,16 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from ofs import progress
 from ofs.design.bound import lower_bound
 from ofs.design.space import Space
 from ofs.errors import InputError
 from ofs.experiment import cluster
-from ofs.experiment.backends import Execution, Work, run_here, run_in_processes
+from ofs.experiment.backends import Execution, Tally, Work, run_here, run_in_processes
 from ofs.experiment.seeds import stream
 from ofs.experiment.task import Task
 from ofs.optimizers.registry import ALGORITHMS
@@ -21,13 +22,10 @@ from ofs.problem.problem import Problem
 from ofs.problem.scoring import finite
 from ofs.store.atomic import write_json
 from ofs.store.folders import check_folder, claim_folder, new_folder
-from ofs.store.manifest import Manifest
+from ofs.store.manifest import Manifest, read_manifest
 from ofs.store.results import YARDSTICKS, Results, RunFiles, Yardsticks
 
 log = logging.getLogger(__name__)
-
-Progress = Callable[[int, int], None]
-"""Hears the evaluations done, and the evaluations to do in all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +37,8 @@ class Plan:
     space: Space
     manifest: Manifest
     out: Path | None
+    job: str | None = None
+    """Its name in a study."""
 
 
 def label_of(config: Config) -> str:
@@ -77,30 +77,44 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
     return Plan(config, problem, space, manifest, out)
 
 
-def run_plans(plans: Sequence[Plan], execution: Execution, progress: Progress | None = None) -> list[Results]:
+def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
     if execution.shard and any(plan.out is None for plan in plans):
         raise InputError("--shard needs --out, so that all the shards write to one folder")
     with cluster.connect(execution.scheduler) if execution.scheduler else contextlib.nullcontext() as client:
         folders = [_prepare(plan) for plan in plans]
         every = (
-            Work(plan.problem, Task(plan.config, plan.space, run), RunFiles(folder, run))
+            Work(plan.problem, Task(plan.config, plan.space, run), RunFiles(folder, run), _name(plan))
             for plan, folder in zip(plans, folders, strict=True)
             for run in range(plan.config.runs)
         )
         work = [item for n, item in enumerate(every) if execution.takes(n) and not item.files.trace.exists()]
-        tally = _Tally(work, progress)
+        _note_older_noise({item.files.folder for item in work})
         try:
-            if client is not None:
-                cluster.run_on_cluster(client, work, tally)
-            elif execution.jobs > 1 and len(work) > 1:
-                run_in_processes(work, execution.jobs, tally)
-            else:
-                run_here(work, tally)
+            with progress.task("searching", len(work), "runs") as step:
+                if client is not None:
+                    cluster.run_on_cluster(client, work, Tally(step))
+                elif execution.jobs > 1 and len(work) > 1:
+                    run_in_processes(work, execution.jobs, Tally(step))
+                else:
+                    run_here(work, Tally(step))
         except KeyboardInterrupt:
             out = "" if plans[0].out else f" with --out {folders[0]}"
             log.info("Interrupted. Repeat the command%s to go on from here.", out)
             raise
     return [Results(folder) for folder in folders]
+
+
+def _name(plan: Plan) -> str:
+    return plan.job or str(plan.config.label)
+
+
+def _note_older_noise(folders: set[Path]) -> None:
+    if older := sorted(folder for folder in folders if read_manifest(folder).format_version == 1):
+        log.warning(
+            "%s%s was begun in results format 1. What is stored is kept; new evaluations draw their noise from another "
+            "stream, which is as valid but does not repeat that release's numbers",
+            *(older[0], f", like {len(older) - 1} more," if older[1:] else ""),
+        )
 
 
 def _prepare(plan: Plan) -> Path:
@@ -113,19 +127,3 @@ def _prepare(plan: Plan) -> Path:
         bound = finite(lower_bound(problem.models, plan.space, config.aggregate))
         write_json(folder / YARDSTICKS, asdict(Yardsticks(baseline, bound, plan.space.distinct)), replace=False)
     return folder
-
-
-class _Tally:
-    def __init__(self, work: Sequence[Work], progress: Progress | None) -> None:
-        self._progress = progress
-        self._each = dict.fromkeys(work, 0)
-        self._done = 0
-        self._total = sum(item.task.config.evaluations for item in work)
-        if work:
-            self(work[0], 0)
-
-    def __call__(self, item: Work, evaluations: int) -> None:
-        self._done += evaluations - self._each[item]
-        self._each[item] = evaluations
-        if self._progress:
-            self._progress(self._done, self._total)

@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from ofs.experiment.backends import Execution
-from ofs.experiment.optimize import Progress, plan_runs, run_plans
+from ofs.experiment.optimize import plan_runs, run_plans
 from ofs.jobs.context import Context, Outcome
 from ofs.store.results import Results
 from ofs.views.score_sheets import answer_sheets, data_line, flags, runs_sheet
@@ -13,15 +13,13 @@ log = logging.getLogger(__name__)
 
 
 class Optimize:
-    def __init__(
-        self, context: Context, out: Path | None, execution: Execution | None = None, progress: Progress | None = None
-    ) -> None:
+    def __init__(self, context: Context, out: Path | None, execution: Execution | None = None) -> None:
         self.plan = plan_runs(*context.problem(), out)
         self.manifest = self.plan.manifest
-        self._execution, self._progress = execution or Execution(), progress
+        self._execution = execution or Execution()
 
     def results(self) -> Results:
-        (results,) = run_plans([self.plan], self._execution, self._progress)
+        (results,) = run_plans([self.plan], self._execution)
         return results
 
     def run(self) -> Outcome:

@@ -8,11 +8,13 @@ from dataclasses import asdict
 
 import numpy as np
 
+from ofs import progress
 from ofs.experiment.seeds import stream
 from ofs.jobs.context import Context, Outcome
 from ofs.jobs.selections import Selection, resolve_selections
 from ofs.problem.scoring import Score
 from ofs.simulator.objective import welch_p
+from ofs.views.p_values import PValues
 from ofs.views.score_sheets import data_line, flags, scene_sheets, scores_sheet
 from ofs.views.sheet import Column, Sheet
 
@@ -28,11 +30,14 @@ class Simulate:
         config, objective = self._config, self._problem.objective()
         samples = config.samples if "samples" in config.model_fields_set else config.final_samples
         seen: Counter[tuple[int, ...]] = Counter()
-        scores = []
-        for filters in (choice.filters() for choice in self._choices):
-            seen[filters] += 1
-            rng = stream(config.seed, "simulate", filters, seen[filters])
-            scores.append(objective.score(np.array(filters), samples, rng))
+        scores: list[Score] = []
+        with progress.task("simulating", len(self._choices), "selections") as step:
+            for choice in self._choices:
+                step(len(scores), note=f"now {choice.name}")
+                filters = choice.filters()
+                seen[filters] += 1
+                rng = stream(config.seed, "simulate", filters, seen[filters])
+                scores.append(objective.score(np.array(filters), samples, rng))
         return scores
 
     def run(self) -> Outcome:
@@ -47,9 +52,7 @@ class Simulate:
         sheets += [sheet for name, score in named for sheet in scene_sheets(name, score)]
         if tests:
             rows = [(named[a][0], named[b][0], test["welch_p"]) for (a, b), test in zip(pairs, tests, strict=True)]
-            sheets.append(
-                Sheet("Welch's test of equal objectives", (Column("a"), Column("b"), Column("p", ".2g")), rows)
-            )
+            sheets.append(Sheet("Welch's test of equal objectives", (Column("a"), Column("b"), PValues("p")), rows))
         results = [{"selection": name, **asdict(score)} for name, score in named]
         json = {"data": self._problem.data, "seed": self._config.seed, "results": results, "tests": tests}
         return Outcome(json, sheets, [data_line(self._problem.data, self._config)])

@@ -14,7 +14,7 @@ from pydantic import Field, StrictInt
 from ofs.analysis.diverse import DiverseOptions
 from ofs.errors import InputError, OfsError, excerpt, suggest
 from ofs.experiment.backends import Execution
-from ofs.experiment.optimize import Progress, label_of, run_plans
+from ofs.experiment.optimize import label_of, run_plans
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context, Job, Outcome, Source
 from ofs.jobs.export import Export
@@ -24,8 +24,9 @@ from ofs.jobs.recorded import EXPERIMENTS, experiment, select_diverse
 from ofs.jobs.report import Report, ReportOptions
 from ofs.jobs.selections import Selection
 from ofs.jobs.simulate import Simulate
+from ofs.paths import resolve_path, user_path
 from ofs.problem.config import Config
-from ofs.problem.overrides import Layer, file_layer, resolve_path
+from ofs.problem.overrides import Layer, file_layer
 from ofs.problem.problem import Loader
 from ofs.settings import Settings, validate
 from ofs.store.atomic import write_json
@@ -74,10 +75,9 @@ class Study:
         overrides: Sequence[Layer] = (),
         out: Path | None = None,
         execution: Execution | None = None,
-        progress: Progress | None = None,
     ) -> None:
         self._file = file_layer(path)
-        self._overrides, self._execution, self._progress = overrides, execution or Execution(), progress
+        self._overrides, self._execution = overrides, execution or Execution()
         own, shared = _split(self._file, _Top)
         _refuse_unknown(shared, [*_Top.model_fields])
         if "jobs" not in own:
@@ -165,13 +165,15 @@ class Study:
             return item
         if self._out / item in self._planned:
             return self._out / item
-        return self._file.folder / item if os.path.exists(self._file.folder / item) else item
+        path = self._file.folder / user_path(item, "selections")
+        return path if os.path.exists(path) else item
 
     def run(self) -> Outcome:
         """The searches depend on nothing, so they go first and share the workers."""
         write_json(self._out / MARKER, {"format_version": FORMAT_VERSION, "jobs": self._kinds})
         searches = {name: job for name, job in self._jobs.items() if isinstance(job, Optimize)}
-        results = run_plans([job.plan for job in searches.values()], self._execution, self._progress)
+        plans = [dataclasses.replace(job.plan, job=name) for name, job in searches.items()]
+        results = run_plans(plans, self._execution)
         if self._execution.shard and any(len(one.runs) < one.planned for one in results):
             waiting = "This shard is done. The last one to finish, or a repeat without --shard, does the other jobs."
             return Outcome({"out": str(self._out), "complete": False, "jobs": []}, lines=[waiting])
