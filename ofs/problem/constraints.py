@@ -23,7 +23,7 @@ def search_space(config: Config, problem: Problem) -> Space:
     )
     algorithm = ALGORITHMS.get(str(config.algo))
     informed = config.informed
-    distinct = config.constraints.distinct if informed else algorithm is not None and algorithm.distinct
+    distinct = algorithm is not None and algorithm.keeps_distinct(config.constraints.distinct)
     allowed = np.setdiff1d(np.arange(len(library)), np.array(excluded, dtype=np.int64))
     space = Space(size, allowed, np.array(sorted(required), dtype=np.int64), distinct)
     if both := sorted(set(excluded) & set(required)):

@@ -1,4 +1,8 @@
-"""Transmission curves moved along the wavelength axis: Catmull–Rom splines, with the end values held."""
+"""Transmission curves moved along the wavelength axis, by Catmull–Rom splines.
+
+Past each end a curve goes straight on for one bin, and is held from there. So its slope at a grid point is the central
+difference, and at the two ends the one-sided difference.
+"""
 
 import numpy as np
 
@@ -19,8 +23,12 @@ def taps(bins: Floats) -> tuple[Ints, Floats, Floats]:
 
 def moved(curves: Floats, whole: Ints) -> Floats:
     """Curves by shifts by bins. Each curve is moved up by each whole number of bins in its row of `whole`."""
-    bins = curves.shape[1]
-    return curves[np.arange(len(curves))[:, None, None], np.clip(np.arange(bins) - whole[..., None], 0, bins - 1)]
+    longer = np.hstack([2 * curves[:, :1] - curves[:, 1:2], curves, 2 * curves[:, -1:] - curves[:, -2:-1]])
+    return longer[np.arange(len(curves))[:, None, None], _sources(curves.shape[1], whole[..., None])]
+
+
+def _sources(bins: int, whole: Ints | int) -> Ints:
+    return np.clip(np.arange(1, bins + 1) - whole, 0, bins + 1)
 
 
 def shifted(curves: Floats, bins: Floats) -> tuple[Floats, Floats]:
@@ -32,6 +40,9 @@ def shifted(curves: Floats, bins: Floats) -> tuple[Floats, Floats]:
 
 def pulled_back(light: Floats, whole: int) -> Floats:
     """What a curve must be multiplied with, to give the moved curve times this light. Bins are the first axis."""
-    pulled = np.zeros_like(light)
-    np.add.at(pulled, np.clip(np.arange(len(light)) - whole, 0, len(light) - 1), light)
+    longer = np.zeros((len(light) + 2, *light.shape[1:]))
+    np.add.at(longer, _sources(len(light), whole), light)
+    pulled = longer[1:-1]
+    pulled[:2] += [2 * longer[0], -longer[0]]
+    pulled[-2:] += [-longer[-1], 2 * longer[-1]]
     return pulled
