@@ -3,6 +3,7 @@
 The equations are those of HITRAN's definitions (Rothman et al. 1998, appendix A).
 """
 
+import dataclasses
 import logging
 
 import numpy as np
@@ -27,6 +28,9 @@ _CORE_WIDTHS = 60.0
 _REFERENCE_K = 296.0
 _SECOND_RADIATION_CM_K = 1.4387769
 _HPA_PER_ATM = 1013.25
+# Steps of the derivatives: small enough to be exact to 1e-4, and far above rounding error.
+_STEP_K = 0.01
+_STEP_HPA = 0.01
 
 
 def build_atmosphere(
@@ -46,13 +50,29 @@ def build_atmosphere(
     wavelength_nm = np.round(start + step_nm * np.arange(int((stop - start) / step_nm + 1e-6) + 1), 7)
     if (spacing := 1e7 * step_nm / start**2) > 0.05:
         log.warning("a step of %g nm is %.2g cm⁻¹, too coarse to sample the lines well", step_nm, spacing)
-    sections = {}
-    for gas, number in gases.items():
+    for gas in gases:
         if gas not in profile.column_per_cm2:
             raise InputError(f"the line lists hold {gas.upper()}, but the profile has no column '{gas}'")
-        own = lines[lines["molecule"] == number]
-        sections[gas] = cross_section(own, MOLECULES[number], profile, 1e7 / wavelength_nm[::-1])[::-1]
-    return stack_layers("line-by-line", wavelength_nm, _sample(sunlight, wavelength_nm), profile, sections)
+
+    def absorbing(air: Profile) -> Atmosphere:
+        wavenumber, core_k = 1e7 / wavelength_nm[::-1], float(profile.temperature_k.max())
+        sections = {
+            gas: cross_section(lines[lines["molecule"] == number], MOLECULES[number], air, wavenumber, core_k)[::-1]
+            for gas, number in gases.items()
+        }
+        return stack_layers("line-by-line", wavelength_nm, irradiance, air, sections)
+
+    def slope(changed: Profile, step: float) -> Floats:
+        depths = absorbing(changed).optical_depth
+        return np.sum([depths[gas] - nominal.optical_depth[gas] for gas in gases], axis=0) / step
+
+    irradiance = _sample(sunlight, wavelength_nm)
+    nominal = absorbing(profile)
+    derivatives = {
+        "dtau_temperature": slope(profile.warmer(_STEP_K), _STEP_K),
+        "dtau_pressure": slope(profile.denser(_STEP_HPA), _STEP_HPA),
+    }
+    return dataclasses.replace(nominal, derivatives=derivatives)
 
 
 def _check_covers(subject: str, low: float, high: float, window_nm: tuple[float, float]) -> None:
@@ -67,11 +87,17 @@ def _sample(sunlight: Sunlight, wavelength_nm: Floats) -> Floats:
     return np.interp(points, sunlight.wavelength_nm, sunlight.irradiance).mean(axis=1)
 
 
-def cross_section(lines: Lines, molecule: Molecule, profile: Profile, wavenumber: Floats) -> Floats:
-    """In cm² per molecule, at rising wavenumbers (rows) in each layer (columns)."""
+def cross_section(
+    lines: Lines, molecule: Molecule, profile: Profile, wavenumber: Floats, core_k: float | None = None
+) -> Floats:
+    """In cm² per molecule, at rising wavenumbers (rows) in each layer (columns).
+
+    The Doppler width at `core_k` sets where a line's core ends. Profiles that are to be subtracted must share it.
+    """
     temperature, pressure_atm = profile.temperature_k, profile.pressure_hpa / _HPA_PER_ATM
     own_share = profile.column_per_cm2[molecule.name] / profile.air_per_cm2
     partition_ratio = _partition(molecule, np.array([_REFERENCE_K])) / _partition(molecule, temperature)
+    widest = np.sqrt((core_k or temperature.max()) / temperature.max())
     total = np.zeros((len(wavenumber), len(temperature)))
     for line in lines:
         centre = line["wavenumber"]
@@ -85,7 +111,7 @@ def cross_section(lines: Lines, molecule: Molecule, profile: Profile, wavenumber
         lorentz = width * pressure_atm * (_REFERENCE_K / temperature) ** line["width_exponent"]
         gauss = centre / constants.c * np.sqrt(constants.k * temperature / (line["mass_u"] * constants.atomic_mass))
         offset = wavenumber[near, None] - (centre + line["air_shift"] * pressure_atm)
-        reach = _CORE_WIDTHS * gauss.max() + abs(line["air_shift"])
+        reach = _CORE_WIDTHS * gauss.max() * widest + abs(line["air_shift"])
         core = slice(*np.searchsorted(wavenumber[near], [centre - reach, centre + reach]))
         shape = lorentz / np.pi / (offset * offset + lorentz * lorentz + 1e-300)
         shape[core] = voigt_profile(offset[core], gauss, lorentz)

@@ -1,9 +1,13 @@
 """A layered profile of the atmosphere."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
+
+from scipy import constants
 
 from ofs.arrays import Floats
 from ofs.data.atmosphere import REFERENCE_CH4_PPB, Atmosphere
@@ -13,6 +17,7 @@ from ofs.formats.table_file import read_table
 from ofs.formats.text import read_text
 
 _O2_FRACTION = 0.20949
+_HPA_PER_MOLECULE_CM2 = 28.9647 * constants.atomic_mass * constants.g * 1e4 / 100
 _AFGL_COLUMNS = ("thickness_km", "pressure_hpa", "temperature_k", "h2o", "co2", "o3", "n2o", "co", "ch4", "o2")
 
 
@@ -23,6 +28,20 @@ class Profile:
     column_per_cm2: dict[str, Floats]
     """Molecules in each layer by gas, with CH4 scaled to the reference concentration."""
     air_per_cm2: Floats
+
+    @property
+    def surface_pressure_hpa(self) -> float:
+        """The weight of the air, since layers state only their mean pressure."""
+        return float(self.air_per_cm2.sum()) * _HPA_PER_MOLECULE_CM2
+
+    def warmer(self, by_k: float) -> Self:
+        return dataclasses.replace(self, temperature_k=self.temperature_k + by_k)
+
+    def denser(self, by_hpa: float) -> Self:
+        """With more pressure at the surface and the same mixing ratios, so every column and pressure grows alike."""
+        factor = 1 + by_hpa / self.surface_pressure_hpa
+        columns = {gas: column * factor for gas, column in self.column_per_cm2.items()}
+        return type(self)(self.pressure_hpa * factor, self.temperature_k, columns, self.air_per_cm2 * factor)
 
 
 def read_profile(path: Path) -> Profile:

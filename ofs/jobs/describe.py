@@ -44,13 +44,15 @@ def describe_data(config: ProblemConfig, list_filters: bool) -> Outcome:
     atmosphere_facts = [
         ("Mean irradiance", f"{atmosphere.irradiance.mean():.4g} photons s⁻¹ m⁻² nm⁻¹"),
         ("Largest depth", ", ".join(f"{gas.upper()} {depth:.3g}" for gas, depth in depths.items())),
+        ("Derivatives", ", ".join(atmosphere.derivatives) or "none"),
     ]
     sheets = [_sheet("Library", library, library_facts), _sheet("Atmosphere", atmosphere, atmosphere_facts)]
     if list_filters:
         sheets.append(Sheet("Filters", (Column("id", "d"), Column("name")), list(enumerate(library.names))))
     json = {
         "library": _basics(library) | filters | {"use": use, "names": library.names},
-        "atmosphere": _basics(atmosphere) | {"largest_optical_depth": depths},
+        "atmosphere": _basics(atmosphere)
+        | {"largest_optical_depth": depths, "derivatives": list(atmosphere.derivatives)},
     }
     return Outcome(json, sheets)
 

@@ -14,6 +14,8 @@ from ofs.data.profile import Profile
 from ofs.data.sources import load_atmosphere
 from ofs.errors import InputError
 
+AIR = [(750, 280), (250, 230)]
+
 
 def invented_lines(path, molecule, rng):
     records = [
@@ -78,6 +80,8 @@ def test_builtin_table_is_what_the_code_builds(shared, cli):
     np.testing.assert_allclose(part.irradiance, whole.irradiance[rows], rtol=1e-5)
     for gas, depth in part.optical_depth.items():
         np.testing.assert_allclose(depth, whole.optical_depth[gas][rows], rtol=1e-5, atol=1e-12)
+    for title, slope in part.derivatives.items():
+        np.testing.assert_allclose(slope, whole.derivatives[title][rows], rtol=1e-5, atol=1e-10)
 
 
 def test_builtin_depths_match_the_studys_atmosphere(reference):
@@ -125,3 +129,40 @@ def test_table_refusals(header, first_row, message):
     Path("air.csv").write_text(f"{header}\n{first_row}\n1626,2e18,0.1\n")
     with pytest.raises(InputError, match=message):
         load_atmosphere(Path("air.csv"))
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "layers"),
+    [
+        ("temperature", 0.5, lambda by: [[hpa, k + by, 2e19, 1.075e25] for hpa, k in AIR]),
+        # These layers weigh 1014.1 hPa.
+        ("pressure", 2, lambda p: [[hpa * (f := 1 + p / 1014.1), k, 2e19 * f, 1.075e25 * f] for hpa, k in AIR]),
+    ],
+)
+def test_derivatives_match_the_difference_of_two_builds(cli, rng, name, step, layers):
+    invented_lines("ch4.par", 6, rng)
+    Path("sun.csv").write_text("wavelength_um,irradiance_w_m2_nm\n1.6,0.25\n1.7,0.25\n")
+
+    def build(change):
+        np.savetxt("layers.csv", layers(change), header="pressure_hpa temperature_k ch4 air")
+        cli("build-atmosphere ch4.par --profile layers.csv --solar sun.csv --window 1645 1660 --overwrite --out a.csv")
+        return load_atmosphere(Path("a.csv"))
+
+    central = (build(step).optical_depth["ch4"] - build(-step).optical_depth["ch4"]) / (2 * step)
+    assert np.abs(build(0).derivatives[f"dtau_{name}"] - central).max() < 1e-3 * np.abs(central).max()
+
+
+def test_builtin_derivatives_match_the_reference(shared):
+    ours, theirs = load_atmosphere(None), load_atmosphere(shared / "reference/atmosphere-resolved.csv")
+    rows = np.searchsorted(ours.wavelength_nm, theirs.wavelength_nm - 1e-6)
+    for title, expected in theirs.derivatives.items():
+        # The reference is a one-sided difference over 2 K and 1%.
+        assert np.linalg.norm(ours.derivatives[title][rows] - expected) < 0.02 * np.linalg.norm(expected)
+
+
+def test_the_builtin_atmosphere_is_the_one_that_stored_results_know():
+    builtin = load_atmosphere(None)
+    assert (builtin.fingerprint, set(builtin.derivatives)) == (
+        "9c4946526e1c1173",
+        {"dtau_temperature", "dtau_pressure"},
+    )

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from ofs.data.hitran import read_lines
 from ofs.data.library import Library
 from ofs.data.profile import read_profile
-from ofs.data.selection_text import read_filters
+from ofs.data.selection_text import read_selection
 from ofs.data.solar import read_sunlight
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.errors import InputError
@@ -46,8 +46,8 @@ TABLES = {
     "solar": (rows("wavelength_nm,irradiance", "{nm},1.{i}e18"), lambda path: read_sunlight(path).irradiance.tolist()),
 }
 OTHERS = {
-    "selection": ("3,Béta,17\n4,5\n", lambda path: read_filters(path, NAMED)),
-    "selection table": ("id,remark\n3,good\n17,cheap\n", lambda path: read_filters(path, NAMED)),
+    "selection": ("3,Béta,17\n4,5\n", lambda path: read_selection(path, NAMED).filters),
+    "selection table": ("id,remark\n3,good\n17,cheap\n", lambda path: read_selection(path, NAMED).filters),
     "config": ("label: Béta\nscene:\n  albedo: 0.25\n", lambda path: build_config([file_layer(path)])),
     "lines": (
         (" 61 6000.075010 2.233E-25 0.000E+00.05970.079  104.77600.85-.011900".ljust(157) + "0.0\n") * 3,
