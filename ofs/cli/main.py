@@ -12,6 +12,7 @@ import typer
 
 import ofs
 from ofs.cli import analyse, data, experiments, search
+from ofs.cli.command import Command
 from ofs.cli.terminal import Messages, say
 from ofs.errors import InputError, OfsError
 from ofs.threads import single_threaded_program
@@ -35,7 +36,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_panel)(_command)
+        app.command(cls=Command, rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,17 +1,24 @@
 """What a SELECTION argument stands for."""
 
 import difflib
+import functools
 import os.path
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeGuard
 
-from ofs.data.selection_text import parse_filters, read_filters
+import numpy as np
+
+from ofs.data.selection_text import Listed, parse_filters, read_selection
 from ofs.errors import InputError, excerpt
 from ofs.jobs.context import SELECTION_KINDS, Context, Source
+from ofs.paths import user_path
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
+from ofs.problem.scoring import Objective, Score
+from ofs.simulator.pixels import as_selection
 
 Selection = str | Path | Sequence[int | str]
 """'baseline', ids or names with commas, a file of them, a results folder, or a list of ids or names."""
@@ -24,29 +31,52 @@ class Choice:
     """Filters, or results whose best is meant. A study's results do not exist yet when it is checked."""
 
     name: str
-    given: Sequence[int] = ()
+    given: Listed | None = None
     sources: Sequence[Source] = ()
 
+    @functools.cached_property
+    def listed(self) -> Listed:
+        if self.given is not None:
+            return self.given
+        best = min((source.leaders(1)[0][1] for source in self.sources), key=lambda score: score.objective)
+        return Listed(best.filters, None if len(best.selection) == len(best.filters) else best.pixels)
+
     def filters(self) -> tuple[int, ...]:
-        if not self.sources:
-            return tuple(self.given)
-        bests = (source.leaders(1)[0][1] for source in self.sources)
-        return tuple(min(bests, key=lambda score: score.objective).filters)
+        """What to score: with pixel counts of its own, a filter for every pixel."""
+        filters, pixels = self.listed
+        return tuple(filters if pixels is None else as_selection(np.array(filters), np.array(pixels)).tolist())
+
+    def score(self, objective: Objective, samples: int, rng: np.random.Generator) -> Score:
+        score = objective.score(np.array(self.filters()), samples, rng)
+        return score if len(score.filters) == len(self.listed.filters) else score.grouped()
 
 
 def resolve_selections(context: Context, selections: Sequence[Selection]) -> tuple[Config, Problem, list[Choice]]:
     """The problem is that of the results folders among the selections, if there are any."""
+    selections = [user_path(item) if _starts_at_home(item) else item for item in selections]
     groups = [_sources(context, item) for item in selections]
     folders = [group[0] for group in groups if group]
     config, problem = context.problem(folders[0] if folders else None)
     for other in folders[1:]:
         if context.problem(other)[1].identity != problem.identity:
-            raise InputError(f"{other.folder} holds another problem than the folder before it; simulate it alone")
+            raise InputError(f"{other.folder} holds another problem than the folder before it; give it alone")
+    for source in folders:
+        if (
+            source.manifest.config.shares == "free"
+            and source.manifest.config.instrument.pixels != config.instrument.pixels
+        ):
+            raise InputError(
+                f"{source.folder}: its pixel counts are for {source.manifest.config.instrument.pixels} pixels"
+            )
     choices = [
-        Choice(_name(item), sources=group) if group else Choice(_name(item), _filters(item, problem))
+        Choice(_name(item), sources=group) if group else Choice(_name(item), _listed(item, problem))
         for item, group in zip(selections, groups, strict=True)
     ]
     return config, problem, choices
+
+
+def _starts_at_home(item: Selection) -> TypeGuard[str | Path]:
+    return isinstance(item, Path) or (isinstance(item, str) and bool(re.match(r"(\./)?~[^,]*/", item)))
 
 
 def _sources(context: Context, item: Selection) -> list[Source]:
@@ -61,8 +91,9 @@ def _name(item: Selection) -> str:
     return name if len(name) <= 30 else f"{name[:14]}...{name[-13:]}"
 
 
-def _filters(item: Selection, problem: Problem) -> list[int]:
+def _listed(item: Selection, problem: Problem) -> Listed:
     library, place = problem.library, f"selection {excerpt(_name(item))}"
+    pixels = None
     if not isinstance(item, str | Path):
         filters = [library.find(token, place) for token in item]
     elif item == "baseline":
@@ -70,7 +101,7 @@ def _filters(item: Selection, problem: Problem) -> list[int]:
     elif item in library.names:
         filters = [library.find(str(item), place)]
     elif isinstance(item, Path) or os.path.isfile(item) or _LIKE_A_PATH.fullmatch(item):
-        filters = read_filters(Path(item), library)
+        filters, pixels = read_selection(Path(item), library)
     elif difflib.get_close_matches(item.lower(), ["baseline"], cutoff=0.8):
         raise InputError(f"{place}: no such file, folder or filter; did you mean 'baseline'?")
     else:
@@ -78,4 +109,8 @@ def _filters(item: Selection, problem: Problem) -> list[int]:
     if not filters:
         raise InputError(f"{place}: it names no filters")
     problem.check_size(len(filters), place)
-    return filters
+    if pixels is not None and sum(pixels) != problem.instrument.pixels:
+        raise InputError(
+            f"{item}: its pixels add up to {sum(pixels)}, and instrument.pixels is {problem.instrument.pixels}"
+        )
+    return Listed(filters, pixels)

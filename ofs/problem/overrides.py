@@ -8,6 +8,7 @@ from typing import Any
 from ofs.errors import InputError, excerpt
 from ofs.formats.yaml_file import parse_yaml, read_yaml
 from ofs.optimizers.registry import ALGORITHMS
+from ofs.paths import resolve_path
 from ofs.problem.config import Config, merged
 from ofs.settings import Key, validate
 
@@ -42,15 +43,6 @@ class Layer:
             if isinstance(path := values.get(key), str | Path):
                 values[key] = resolve_path(self.folder, path, self.place((key,)))
         return values
-
-
-def resolve_path(folder: Path, path: str | Path, place: str) -> Path:
-    try:
-        if not str(path).strip():
-            raise ValueError("it is empty")
-        return (folder / Path(path).expanduser()).resolve()
-    except (ValueError, RuntimeError, OSError) as error:
-        raise InputError(f"{place}: {excerpt(str(path))} is not a usable path: {error}") from None
 
 
 def file_layer(path: Path) -> Layer:

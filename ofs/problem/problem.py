@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ofs import limits
 from ofs.arrays import Floats, Ints, fingerprint
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, working_library
@@ -96,6 +97,8 @@ class Problem:
         return Design(self.models, config.aggregate, space, config.evaluations, rng)
 
     def check_size(self, size: int, place: str) -> None:
+        if size > limits.SIZE:
+            raise InputError(f"{place}: {size:,} filters are over the limit of {limits.SIZE:,}")
         if size > self.instrument.pixels:
             raise InputError(f"{place}: {size} filters do not fit on {self.instrument.pixels} pixels")
 

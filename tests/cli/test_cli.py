@@ -62,7 +62,7 @@ def test_optimize_json_and_folder(cli, small_library):
     assert [run["run"] for run in output["runs"]] == [0, 1]
     assert {"filters", "best_observed", "objective", "standard_error", "names", "gap"} <= output["runs"][0].keys()
     manifest = json.loads(Path("a/manifest.json").read_text())
-    assert (manifest["format_version"], manifest["seed"], manifest["config"]["settings"]["parents"]) == (1, 5, 10)
+    assert (manifest["format_version"], manifest["seed"], manifest["config"]["settings"]["parents"]) == (2, 5, 10)
     assert set(traces("a")["label"]) == {"ea"}
     best = cli("simulate a --json").json
     assert best["results"][0]["filters"] == min(output["runs"], key=lambda run: run["objective"])["filters"]
