@@ -21,7 +21,8 @@ from ofs.views.sheet import Sheet
 
 log = logging.getLogger(__name__)
 
-_INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples"}
+_INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples", "fabrication_nm"}
+_REAL = Layer({"spectral_model": "resolved", "uncertainty": "typical", "retrieval": {"method": "optimal"}}, "defaults")
 
 
 @dataclass(frozen=True)
@@ -68,15 +69,21 @@ class Context:
     planned: Mapping[Path, Manifest] = field(default_factory=dict)
     """The folders of a study's earlier jobs."""
     load: Loader = field(default_factory=Loader)
+    real: bool = False
+    """Start from a real instrument, and not from the paper's."""
 
     def config(self, source: Source | None = None) -> Config:
         if source is None:
-            return build_config([*self.defaults, *self.layers])
+            return build_config([*[_REAL] * self.real, *self.defaults, *self.layers])
         if source.manifest.config.scenes and self._gives("scene") and not self._gives("scenes"):
             log.warning("%s has a list of scenes, so 'scene' has no effect; add --set 'scenes=[]'", source.folder)
         stored = source.manifest.config.model_dump(mode="json", include=_INHERITED)
         defaults = [dataclasses.replace(d, values=_without(d.values, _INHERITED)) for d in self.defaults]
-        return build_config([*defaults, Layer(stored, str(source.folder / NAME)), *self.layers])
+        # A search under noise alone says nothing of the instrument's errors, and their budget is what is asked for.
+        made_real = self.real and source.manifest.config.uncertainty.is_none and source.manifest.kind != "design"
+        if made_real and not self._gives("uncertainty"):
+            log.info("%s was made for noise alone; its selection is judged here under real errors.", source.folder)
+        return build_config([*defaults, Layer(stored, str(source.folder / NAME)), *[_REAL] * made_real, *self.layers])
 
     def problem(self, source: Source | None = None, *, simulating: bool = True) -> tuple[Config, Problem]:
         """With a source, its problem, changed only where the user says so."""
@@ -101,6 +108,9 @@ class Context:
                     f"{source.folder} was made with another {kind}: {stored.source} had fingerprint "
                     f"{stored.fingerprint}, and {problem.data[kind]['source']} has {problem.data[kind]['fingerprint']}"
                 )
+        for name, now in problem.data["atmosphere"].get("derivatives", {}).items():
+            if source.manifest.data.atmosphere.derivatives.get(name, now) != now and not self._gives("atmosphere"):
+                raise InputError(f"{source.folder} was made with another atmosphere: its derivative by {name} differs")
         return config, problem
 
     def _loaded(self, config: Config) -> tuple[Config, Problem]:

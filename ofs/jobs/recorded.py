@@ -19,7 +19,7 @@ from ofs.store.manifest import Manifest
 from ofs.store.records import Record
 from ofs.store.results import open_results
 from ofs.views.record_sheets import RECORD_SHEETS, record_csv
-from ofs.views.score_sheets import data_line
+from ofs.views.score_sheets import closing_lines
 
 EXPERIMENTS: dict[str, tuple[type[Settings], Callable[[Config, Problem, Any], Record]]] = {
     "neighbourhood": (side_experiments.NeighbourhoodOptions, side_experiments.neighbourhood),
@@ -46,7 +46,7 @@ class Recorded:
         rows_key = "selections" if kind == "select-diverse" else "rows"
         json = {"out": str(folder), "data": data, "summary": record.summary, rows_key: record.rows}
         return Outcome(
-            json, [RECORD_SHEETS[kind](record)], [data_line(data, self.manifest.config), f"Results: {folder}"]
+            json, [RECORD_SHEETS[kind](record)], [*closing_lines(data, self.manifest.config), f"Results: {folder}"]
         )
 
 

@@ -51,23 +51,21 @@ class Choice:
         return score if len(score.filters) == len(self.listed.filters) else score.grouped()
 
 
-def resolve_selections(context: Context, selections: Sequence[Selection]) -> tuple[Config, Problem, list[Choice]]:
+def resolve_selections(
+    context: Context, selections: Sequence[Selection], *, simulating: bool = True
+) -> tuple[Config, Problem, list[Choice]]:
     """The problem is that of the results folders among the selections, if there are any."""
     selections = [user_path(item) if _starts_at_home(item) else item for item in selections]
     groups = [_sources(context, item) for item in selections]
     folders = [group[0] for group in groups if group]
-    config, problem = context.problem(folders[0] if folders else None)
+    config, problem = context.problem(folders[0] if folders else None, simulating=simulating)
     for other in folders[1:]:
-        if context.problem(other)[1].identity != problem.identity:
+        if context.problem(other, simulating=simulating)[1].identity != problem.identity:
             raise InputError(f"{other.folder} holds another problem than the folder before it; give it alone")
     for source in folders:
-        if (
-            source.manifest.config.shares == "free"
-            and source.manifest.config.instrument.pixels != config.instrument.pixels
-        ):
-            raise InputError(
-                f"{source.folder}: its pixel counts are for {source.manifest.config.instrument.pixels} pixels"
-            )
+        stored = source.manifest.config
+        if stored.shares == "free" and stored.instrument.pixels != config.instrument.pixels:
+            raise InputError(f"{source.folder}: its pixel counts are for {stored.instrument.pixels} pixels")
     choices = [
         Choice(_name(item), sources=group) if group else Choice(_name(item), _listed(item, problem))
         for item, group in zip(selections, groups, strict=True)
@@ -79,11 +77,14 @@ def _starts_at_home(item: Selection) -> TypeGuard[str | Path]:
     return isinstance(item, Path) or (isinstance(item, str) and bool(re.match(r"(\./)?~[^,]*/", item)))
 
 
-def _sources(context: Context, item: Selection) -> list[Source]:
+def is_folder(context: Context, item: Selection) -> bool:
     if not isinstance(item, str | Path) or item in ("baseline", ""):
-        return []
-    is_folder = Path(item) in context.planned or os.path.isdir(item)
-    return context.one_problem([Path(item)], SELECTION_KINDS) if is_folder else []
+        return False
+    return Path(item) in context.planned or os.path.isdir(item)
+
+
+def _sources(context: Context, item: Selection) -> list[Source]:
+    return context.one_problem([Path(str(item))], SELECTION_KINDS) if is_folder(context, item) else []
 
 
 def _name(item: Selection) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ofs import limits
-from ofs.arrays import Floats, Ints, fingerprint
+from ofs.arrays import Ints, fingerprint
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
@@ -79,12 +79,6 @@ class Problem:
     def metric(self, name: str) -> Metric:
         arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
         return Metric(METRICS[name](*arguments)) if name in METRICS else plugin_metric(name, *arguments)
-
-    @property
-    def target_absorption(self) -> Floats:
-        """Of the target gas, or a ratio's first, on the filters' grid, with a maximum of 1."""
-        air, gas = binned(self.atmosphere, self.library.wavelength_nm), self.config.target.partition("/")[0]
-        return air.ch4_absorption if gas == "ch4" else air.optical_depth[gas] / air.optical_depth[gas].max()
 
     def objective(self) -> Objective:
         """A plug-in simulator is built anew each time, so that one run cannot influence another."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ofs.experiment.side_experiments import MISS_LIMIT
 from ofs.store.records import Record
-from ofs.views.score_sheets import LINEARIZED, OBJECTIVE, PRECISION, scores_sheet
+from ofs.views.score_sheets import BELOW_THE_BOUND, LINEARIZED, OBJECTIVE, PRECISION, scores_sheet
 from ofs.views.sheet import Column, Sheet, to_csv
 
 
@@ -43,7 +43,8 @@ def _sizes(record: Record) -> Sheet:
     keys = ("size", "types", "linearized", "lower_bound", "objective", "precision", "precision_ppb")
     columns = (Column("M", "d"), Column("types", "d"), LINEARIZED, Column("lower bound", ".3e"), OBJECTIVE, *PRECISION)
     title = f"The best selection of M {'distinct filters' if record.summary['distinct'] else 'filters, with repeats'}"
-    return Sheet(title, columns, [[row[key] for key in keys] for row in record.rows])
+    below = any(row["objective"] < (row["lower_bound"] or 0) for row in record.rows)
+    return Sheet(title, columns, [[row[key] for key in keys] for row in record.rows], [BELOW_THE_BOUND] * below)
 
 
 def _diverse(record: Record, most: int = 20) -> Sheet:

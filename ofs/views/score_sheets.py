@@ -1,6 +1,7 @@
 """What people are shown about selections and about the runs that found them."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,28 @@ OBJECTIVE = Column("objective", ".3e")
 ERROR = Column("± s.e.", ".1e")
 LINEARIZED = Column("linearized", ".3e")
 PRECISION = (Column("precision", ".2%"), Column("ppb", ".1f"))
+BELOW_THE_BOUND = (
+    "A simulated value may lie below the bound: it has sampling noise, and the retrieval's limits clip large errors."
+)
 
 
-def data_line(data: Mapping[str, Mapping[str, str]], config: ProblemConfig) -> str:
-    simulator = f"simulator {config.simulator}" if config.simulator else f"{config.spectral_model} spectral model"
-    return f"Data: {data['library']['source']}; {data['atmosphere']['source']}; {simulator}."
+def data_line(data: Mapping[str, Mapping[str, Any]], config: ProblemConfig) -> str:
+    parts = [data["library"]["source"], data["atmosphere"]["source"]]
+    parts.append(f"simulator {config.simulator}" if config.simulator else f"{config.spectral_model} spectral model")
+    parts += ["assumed errors besides noise"] * (not config.uncertainty.is_none)
+    parts += ["optimal retrieval"] * (config.retrieval.method == "optimal")
+    parts += [f"target {config.target.upper()}"] * (config.target != "ch4")
+    return f"Data: {'; '.join(parts)}."
+
+
+def closing_lines(data: Mapping[str, Mapping[str, Any]], config: ProblemConfig) -> list[str]:
+    """What the numbers rest on."""
+    caution = "These errors are from noise alone, and so optimistic; for a real instrument, use 'ofs design'."
+    return [data_line(data, config), *[caution] * (config.uncertainty.is_none and not config.simulator)]
+
+
+def in_units(error: float, ppb: float | None) -> str:
+    return f"{error:.2%}" if ppb is None else f"{error:.2%}, or {ppb:.1f} ppb"
 
 
 def flags(name: str, score: Score) -> list[str]:
@@ -48,7 +66,7 @@ def scores_sheet(title: str, heading: str, scores: Sequence[tuple[str, Score]], 
 
 
 def filters_sheet(title: str, score: Score, pixels: int, library: Library | None = None) -> Sheet:
-    ids, counts = group_pixels(np.array(score.filters), pixels)
+    ids, counts = group_pixels(score.selection, pixels)
     names = dict(zip(score.filters, score.names, strict=True))
     columns = [Column("id", "d"), Column("name"), Column("pixels", "d")]
     rows: list[list[str | int | float]] = [[int(i), names[i], int(n)] for i, n in zip(ids, counts, strict=True)]
@@ -59,12 +77,20 @@ def filters_sheet(title: str, score: Score, pixels: int, library: Library | None
     return Sheet(title, columns, rows)
 
 
+def scene_cells(scenes: Sequence[Mapping[str, float]]) -> tuple[list[Column], list[list[float]]]:
+    """The columns that tell scenes apart, with a gas wherever one of them sets it."""
+    titles = {"ch4_ppb": "CH4 ppb", "solar_zenith_deg": "sun zenith °", "view_zenith_deg": "view °", "albedo": "albedo"}
+    keys = list(dict.fromkeys(key for scene in scenes for key in scene))
+    columns = [Column(titles.get(key, f"{key.upper()} ×"), "g") for key in keys]
+    return columns, [[scene.get(key, 1.0) for key in keys] for scene in scenes]
+
+
 def scene_sheets(name: str, score: Score) -> list[Sheet]:
     """Nothing for a single scene."""
-    columns = (Column("CH4 ppb", "g"), Column("albedo", "g"), Column("sun °", "g"), Column("view °", "g"))
+    columns, cells = scene_cells([scene.scene for scene in score.scenes])
     rows = [
-        (*s.scene.values(), s.objective, s.standard_error, s.precision, s.precision_ppb, s.saturated)
-        for s in score.scenes
+        (*scene, s.objective, s.standard_error, s.precision, s.precision_ppb, s.saturated)
+        for scene, s in zip(cells, score.scenes, strict=True)
     ]
     sheet = Sheet(f"{name}, scene by scene", (*columns, OBJECTIVE, ERROR, *PRECISION, Column("saturated")), rows)
     return [sheet] if len(rows) > 1 else []
@@ -76,7 +102,9 @@ def runs_sheet(results: Results, most: int = 20) -> Sheet:
     rows = [(run.run, run.best_observed, run.objective, run.standard_error, results.gap(run)) for run in runs[:most]]
     medians = np.median([(run.best_observed, run.objective) for run in runs], axis=0)
     note = f"Medians of {len(runs)} runs: best observed {medians[0]:.3e}, objective {medians[1]:.3e}."
-    return Sheet(results.label if len(runs) <= most else f"{results.label}, first {most} runs", columns, rows, [note])
+    below = min(min(run.best_observed, run.objective) for run in runs) < (results.lower_bound or 0)
+    title = results.label if len(runs) <= most else f"{results.label}, first {most} runs"
+    return Sheet(title, columns, rows, [note, *[BELOW_THE_BOUND] * below])
 
 
 def answer_sheets(results: Results, library: Library | None = None) -> list[Sheet]:
@@ -86,18 +114,20 @@ def answer_sheets(results: Results, library: Library | None = None) -> list[Shee
     over = f", {config.aggregate} of {len(best.scenes)} scenes" if len(best.scenes) > 1 else ""
     facts = [("Objective", f"{best.objective:.3e} ± {best.standard_error:.1e} ({best.samples:,} fresh draws{over})")]
     if best.identifiable:
-        facts.append(("CH4 precision", f"{best.precision:.2%}, or {best.precision_ppb:.1f} ppb"))
+        facts.append((f"{config.target.upper()} precision", in_units(best.precision, best.precision_ppb)))
     if best.objective > 0:
         gain = baseline.objective / best.objective
         verdict = f"{gain:.1f} times better" if gain >= 1 else f"{1 / max(gain, 1e-300):.1f} times worse"
-        facts.append(("Gain", f"{verdict} than the baseline's {baseline.objective:.3e}"))
+        facts.append(("Gain", f"{verdict} than the baseline's {baseline.objective:.3e}, in squared error"))
     notes = []
     if (bound := results.lower_bound) is not None:
         gap = results.gap(best)
         above = "" if gap is None else f"; this selection's linearized {best.linearized:.3e} is {gap:.1%} above it"
         facts.append(("Lower bound", f"{bound:.3e}{above}"))
         kind = "distinct filters" if yardsticks.distinct else "filters, repeats included,"
+        kind = "filters or fewer, on any numbers of pixels," if config.shares == "free" else kind
         notes.append(f"No allowed selection of {config.size} {kind} has a linearized objective below the bound.")
+        notes += [BELOW_THE_BOUND] * (best.objective < bound)
     facts.append(("Filter ids", ",".join(map(str, best.filters))))
     title = f"Filters chosen by {results.label}" + (f", run {best.run}" if len(results.runs) > 1 else "")
     return [
