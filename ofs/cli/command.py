@@ -1,5 +1,7 @@
 """What all commands have in common."""
 
+import inspect
+import typing
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +13,20 @@ from ofs.paths import user_path
 class Command(TyperCommand):
     """Every argument and option that is declared as a Path passes through `user_path`."""
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        parameters: list[Any] = self.params
-        for parameter in parameters:
-            if parameter.type.name == "path":
-                parameter.callback = _user_paths
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        rest = super().parse_args(ctx, list(args))
+        # Parsed again for the words as typed: a Path cannot tell ./~ from ~, nor an empty word from the current folder.
+        typed = self.make_parser(ctx).parse_args(list(args))[0]
+        declared = typing.get_type_hints(inspect.unwrap(typing.cast(Any, self.callback)))
+        for parameter in self.params:
+            if _is_path(declared.get(name := str(parameter.name))):
+                place = parameter.opts[0] if parameter.opts[0].startswith("-") else ""
+                if isinstance(words := typed.get(name), str):
+                    ctx.params[name] = user_path(words, place)
+                elif isinstance(words, list | tuple) and words:
+                    ctx.params[name] = [user_path(word, place) for word in words]
+        return rest
 
 
-def _user_paths(_context: Any, parameter: Any, given: Any) -> Path | list[Path] | None:
-    place = parameter.opts[0] if parameter.param_type_name == "option" else ""
-    if isinstance(given, list | tuple):
-        return [user_path(item, place) for item in given]
-    return None if given is None else user_path(given, place)
+def _is_path(annotation: Any) -> bool:
+    return annotation is Path or any(map(_is_path, typing.get_args(annotation)))
