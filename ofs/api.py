@@ -1,7 +1,5 @@
 """The Python functions behind `import ofs`. Keyword arguments are the keys of a config file."""
 
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from ofs.analysis.compare import Comparison
@@ -13,13 +11,12 @@ from ofs.jobs.context import Context
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.selections import Selection
 from ofs.jobs.simulate import Simulate
+from ofs.paths import AnyPath, user_path
 from ofs.problem.overrides import Layer, user_layers
 from ofs.problem.scoring import Score
 from ofs.settings import validate
 from ofs.store.results import Results
 from ofs.threads import single_threaded
-
-AnyPath = str | PathLike[str]
 
 
 @single_threaded()
@@ -33,26 +30,22 @@ def optimize(
     algo: str, *, out: AnyPath | None = None, jobs: int = 1, config: AnyPath | None = None, **keys: Any
 ) -> Results:
     """Run, resume or extend a search. With `jobs` above 1, call it under `if __name__ == "__main__":`."""
-    folder = None if out is None else _path(out)
+    folder = None if out is None else user_path(out, "out")
     return Optimize(_context(config, keys | {"algo": algo}), folder, Execution(jobs)).results()
 
 
 def read_results(folder: AnyPath) -> Results:
     """Open the folder of an earlier `optimize`."""
-    return Results(_path(folder))
+    return Results(user_path(folder, "folder"))
 
 
 @single_threaded()
 def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "objective") -> Comparison:
     """Rank the algorithms in these folders, and test a reference against the others."""
     options = validate(CompareOptions, {"reference": reference, "on": on}, lambda _: "")
-    return Compare(Context(), [_path(folder) for folder in folders], options).comparison
-
-
-def _path(path: AnyPath) -> Path:
-    """No shell has expanded a leading ~."""
-    return Path(path).expanduser()
+    return Compare(Context(), [user_path(folder, "folder") for folder in folders], options).comparison
 
 
 def _context(config: AnyPath | None, keys: dict[str, Any]) -> Context:
-    return Context([*user_layers(None if config is None else _path(config)), Layer(plain_values(keys), "arguments")])
+    file = None if config is None else user_path(config, "config")
+    return Context([*user_layers(file), Layer(plain_values(keys), "arguments")])

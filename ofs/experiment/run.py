@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -14,6 +15,7 @@ from ofs.experiment.seeds import restart, stream
 from ofs.experiment.task import Task, build_optimizer
 from ofs.optimizers.interface import Optimizer
 from ofs.problem.problem import Problem
+from ofs.store.manifest import origin_of
 from ofs.store.trace import Answer, Trace
 from ofs.threads import single_threaded
 
@@ -21,8 +23,8 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS = 5.0
 
-Advance = Callable[[int], None]
-"""Hears how many evaluations are done."""
+Advance = Callable[[int, str | None], None]
+"""Hears how many evaluations are done, and a note when the best value changes."""
 
 
 class Checkpoint(Protocol):
@@ -47,7 +49,8 @@ class Run:
     def __init__(
         self, problem: Problem, task: Task, checkpoint: Checkpoint | None = None, advance: Advance | None = None
     ) -> None:
-        self.trace = Trace()
+        self.trace = Trace(origin=origin_of(task.config, problem))
+        self._best = math.inf
         self._problem, self._task, self._checkpoint, self._advance = problem, task, checkpoint, advance
         self._objective = problem.objective()
         self._noise = stream(*task.names)
@@ -97,7 +100,8 @@ class Run:
         if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
             self._save()
         if self._advance:
-            self._advance(number + 1)
+            improved, self._best = estimate.objective < self._best, min(estimate.objective, self._best)
+            self._advance(number + 1, f"best {self._best:.2e}" if improved else None)
         return estimate.objective
 
     def _save(self) -> None:

@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from ofs import progress
 from ofs.arrays import Floats, Ints
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import linearize, squared_error
@@ -59,8 +60,10 @@ def error_batches(
     simulator: Simulator, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator
 ) -> Iterator[Floats | None]:
     batch = max(64, _BATCH_VALUES // max(16, len(set(filters.tolist()))))
-    for done in range(0, samples, batch):
-        yield simulator.errors(filters, scene, min(batch, samples - done), rng)
+    with progress.task("retrieving", samples, "draws") as step:
+        for done in range(0, samples, batch):
+            step(done)
+            yield simulator.errors(filters, scene, min(batch, samples - done), rng)
 
 
 def estimate(

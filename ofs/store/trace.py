@@ -15,6 +15,7 @@ from ofs.errors import InputError
 from ofs.problem.scoring import Score
 from ofs.simulator.objective import Estimate
 
+ORIGIN_KEY = b"ofs.origin"
 _ANSWER_KEY = b"ofs.answer"
 _ESTIMATE_TYPES = {
     "objective": np.float64,
@@ -43,6 +44,8 @@ _ANSWER = TypeAdapter(Answer)
 class Trace:
     selections: list[Ints] = field(default_factory=list)
     estimates: list[Estimate] = field(default_factory=list)
+    origin: str = ""
+    """What decides the run's numbers, as JSON."""
 
     def __len__(self) -> int:
         return len(self.estimates)
@@ -63,7 +66,8 @@ class Trace:
                 "best_so_far": np.minimum.accumulate(columns["objective"]),
                 **columns,
             },
-            metadata=None if answer is None else {_ANSWER_KEY: json.dumps(asdict(answer), allow_nan=False)},
+            metadata={ORIGIN_KEY: self.origin}
+            | ({} if answer is None else {_ANSWER_KEY: json.dumps(asdict(answer), allow_nan=False)}),
         )
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, compression="zstd", use_dictionary=["label", "run", "samples"])
@@ -83,7 +87,7 @@ def selections_of(table: pa.Table) -> Ints:
 
 def read_columns(path: Path, columns: list[str] | None) -> pa.Table:
     try:
-        with pq.ParquetFile(path) as file:
+        with path.open("rb") as raw, pq.ParquetFile(raw) as file:
             table = file.read(columns, use_threads=False).replace_schema_metadata()
         return table.select(columns or table.column_names)
     except (pa.ArrowException, OSError, KeyError) as error:
@@ -92,11 +96,14 @@ def read_columns(path: Path, columns: list[str] | None) -> pa.Table:
 
 def read_answer(path: Path) -> Answer:
     try:
-        return _ANSWER.validate_json(pq.read_metadata(path).metadata[_ANSWER_KEY])
+        with path.open("rb") as raw:
+            return _ANSWER.validate_json(pq.read_metadata(raw).metadata[_ANSWER_KEY])
     except (pa.ArrowException, OSError, KeyError, TypeError, ValueError) as error:
         raise _damaged(path, error) from None
 
 
 def _damaged(path: Path, error: Exception) -> InputError:
+    if isinstance(error, PermissionError | FileNotFoundError):
+        return InputError(f"{path}: cannot be read: {error.strerror}")
     cause = str(error).partition("\n")[0]
     return InputError(f"{path}: not a whole trace ({cause}); delete it and repeat the command that made it")
