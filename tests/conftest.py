@@ -12,6 +12,7 @@ from hypothesis import settings
 from support import SHARED, write_library
 
 from ofs.cli.main import main
+from ofs.data.sources import load_atmosphere
 from ofs.data.synthetic import synthetic_library
 
 settings.register_profile("ofs", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -34,6 +35,21 @@ def shared():
 @pytest.fixture(scope="session")
 def reference(shared):
     return {"library": shared / "sron/FilterLibrary", "atmosphere": shared / "reference/atmosphere.csv"}
+
+
+@pytest.fixture(scope="session")
+def resolved(reference, shared):
+    return reference | {"atmosphere": shared / "reference/atmosphere-resolved.csv"}
+
+
+@pytest.fixture(scope="session")
+def hazy_atmosphere(tmp_path_factory):
+    """The built-in one, with a user's own terms: one in the light, and one in both light and depth."""
+    columns = load_atmosphere(None).columns()
+    slope = (columns["wavelength_nm"] - 1650) / 25
+    own = {"dlight_stray": np.sin(9 * slope), "dlight_aerosol": 1 - slope**3, "dtau_aerosol": -columns["tau_ch4"] / 2}
+    np.savez(path := tmp_path_factory.mktemp("data") / "hazy.npz", **columns, **own)
+    return path
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,9 @@ from ofs.problem.problem import Loader
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 PUBLISHED_BEST = [3027, 813, 2487, 103, 2865, 3048, 89, 60, 2169, 797, 729, 150, 2266, 2966, 2237, 2996]
+BEST_FOR_NOISE = [60, 89, 103, 150, 729, 741, 797, 1531, 2169, 2252, 2895, 2917, 2968, 2982, 2996, 3982]
+BEST_FOR_TYPICAL = [47, 60, 89, 103, 150, 151, 247, 729, 1457, 1613, 2228, 2393, 2951, 2982, 3121, 3982]
+REAL = {"spectral_model": "resolved", "uncertainty": "typical", "retrieval": {"method": "optimal"}}
 QUICK = {"samples": 20, "final_samples": 50}
 QUICK_FLAGS = "--samples 20 --set final_samples=50"
 

@@ -1,19 +1,90 @@
-"""Simulates measurements with all their errors, and retrieves from them."""
+"""Simulates measurements with all their errors, and retrieves from them. What it cannot serve is done plainly."""
+
+from functools import cached_property
 
 import numpy as np
 
-from ofs.arrays import Floats
-from ofs.simulator.draws import draw
+from ofs.arrays import Floats, Ints
+from ofs.simulator.draws import Draws, draw
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization
 from ofs.simulator.plain import measure_plain, retrieve_plain
+from ofs.simulator.real_errors.signals import LANES, measure, predict
+from ofs.simulator.real_errors.skeleton import REACH, Skeleton, build_skeleton
+from ofs.simulator.real_errors.steps import advance, start_fit
+from ofs.simulator.real_errors.tables import ShiftFunctions, Tables, build_tables
+
+STEP_TOLERANCE = 3e-3
+"""A fit ends when it has less than this left to go, in standard deviations of each estimated term."""
+_MOST_ROUNDS = 120
+_AT_ONCE = 1024
 
 
 class RealErrors:
     def __init__(self, model: ForwardModel) -> None:
         self.model = model
+        self._functions = ShiftFunctions.of(model)
+
+    @cached_property
+    def _skeleton(self) -> Skeleton:
+        return build_skeleton(self.model)
 
     def errors(self, linear: Linearization, samples: int, rng: np.random.Generator) -> Floats:
+        return self.model.errors(self.retrieve(linear, draw(self.model, linear.filters, linear.counts, samples, rng)))
+
+    def retrieve(self, linear: Linearization, draws: Draws) -> Floats:
+        """The fitted parameters, in a row for each draw."""
         model, filters, counts = self.model, linear.filters, linear.counts
-        measured = measure_plain(model, filters, draw(model, filters, counts, samples, rng))
-        return model.errors(retrieve_plain(model, filters, counts, measured))
+        fitted = np.full((len(draws), len(model.parameters)), np.nan)
+        sigma = np.sqrt(model.sensitivity.variance(filters, counts))
+        if self._functions and (tables := build_tables(model, self._skeleton, self._functions, filters, sigma)):
+            for first in range(0, len(draws), _AT_ONCE):
+                some = slice(first, first + _AT_ONCE)
+                fitted[some] = self._fit(tables, linear, self._measure(tables, draws[some], self._functions.reach))
+        if len(failed := np.flatnonzero(np.isnan(fitted).any(axis=1))):
+            plain = retrieve_plain(model, filters, counts, measure_plain(model, filters, draws[failed]))
+            fitted[failed] = plain[:, : len(model.parameters)]
+        return fitted
+
+    def _measure(self, tables: Tables, draws: Draws, reach: float) -> Floats:
+        """Filters by draws; NaN for a draw beyond the reach of the tables."""
+        padded, own_shift = _padded(np.arange(len(draws))), draws.shift_nm / self.model.spectrum.step_nm
+        signals = measure(tables, *(part.take(padded, axis=1) for part in (draws.state, draws.gain, own_shift)))
+        shift = np.abs(tables.scalars[1, :-1] @ draws.state + own_shift).max(axis=0)
+        beyond = (shift > np.ceil(reach)) | (np.abs(draws.state[len(self.model.parameters) :]) > REACH).any(axis=0)
+        return np.where(beyond, np.nan, signals[:, : len(draws)] + draws.noise)
+
+    def _fit(self, tables: Tables, linear: Linearization, observed: Floats) -> Floats:
+        model, free, terms = self.model, len(self.model.parameters), self.model.estimated
+        if not model.optimal:
+            tables = tables._replace(blocks=tables.blocks[:1])
+        weights = model.sensitivity.weights(linear.filters, linear.counts)
+        bounds = (model.lower[:free], model.upper[:free])
+        fit = start_fit(observed, model.truth[:terms], weights, bounds, 1 / (STEP_TOLERANCE * self._spread(linear)))
+        active = usable = np.flatnonzero(~np.isnan(observed[0]))
+        predicted = np.empty((-(-observed.shape[1] // LANES), terms + 1, len(observed), LANES))
+        for round_ in range(_MOST_ROUNDS):
+            if not len(active):
+                break
+            # All draws start from the truth, so in the first round one block serves them all.
+            padded = _padded(active if round_ else active[:1])
+            predict(tables, fit.states.take(padded, axis=1), predicted)
+            active = advance(fit, active, predicted[: len(padded) // LANES], round_)
+        good = np.zeros(observed.shape[1], dtype=bool)
+        good[usable], good[active] = True, False
+        good &= (np.abs(fit.states[free:]) <= REACH).all(axis=0)
+        return np.where(good, fit.states[:free], np.nan).T
+
+    def _spread(self, linear: Linearization) -> Floats:
+        """Of each estimated term. The bounds cap that of a poor selection, however large it is to first order."""
+        model, given, free = self.model, linear.sensitivity, len(self.model.parameters)
+        gain = linear.gain[:free]
+        variance = gain**2 @ given.variance(linear.filters, linear.counts)
+        variance += ((gain @ given.jacobian[linear.filters, free:]) ** 2).sum(axis=1)
+        capped = np.minimum(np.sqrt(variance), (model.upper - model.lower)[:free] / 8)
+        return np.concatenate([capped, np.ones(model.estimated - free)])
+
+
+def _padded(draws: Ints) -> Ints:
+    """To whole blocks, by repeating the last."""
+    return draws[np.minimum(np.arange(len(draws) + -len(draws) % LANES), len(draws) - 1)]
