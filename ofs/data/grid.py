@@ -5,6 +5,7 @@ import logging
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from ofs import limits
@@ -19,11 +20,13 @@ log = logging.getLogger(__name__)
 PAPER_STEP_NM = 0.2
 # Wavelengths stored in single precision are this far off.
 _SLACK_NM = 2e-4
+# The mean over a bin is a difference of two areas, of which rounding leaves too little in a narrower one.
+_SLIVER_NM = 1e-7
 
 
 class Grid(Settings):
     window_nm: tuple[float, float] | None = Field(None, description="First and last wavelength to use.")
-    step_nm: float | None = Field(None, gt=0, description="Width of a bin.")
+    step_nm: float | None = Field(None, ge=limits.FINEST_STEP_NM, description="Width of a bin.")
 
     @model_validator(mode="after")
     def _window_rises(self) -> Self:
@@ -45,16 +48,19 @@ def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_d
     if start < own[0] - _SLACK_NM or stop > own[-1] + _SLACK_NM:
         raise InputError(f"grid.window_nm: {library.source} covers only {own[0]:g} to {own[-1]:g} nm")
     _check_coverage(start, stop, library, atmosphere)
-    inside = (own >= start - _SLACK_NM) & (own <= stop + _SLACK_NM)
-    step = grid.step_nm or _default_step(own[inside], atmosphere, keep_detail)
-    count = int((stop - start + _SLACK_NM) / step) + 1
+    near = own[_between(own, start, stop, _SLACK_NM)]
+    step = grid.step_nm or max(_default_step(near, atmosphere, keep_detail), limits.FINEST_STEP_NM)
+    slack = min(_SLACK_NM, step / 4)
+    inside = _between(own, start, stop, slack)
+    count = int((stop - start + slack) / step) + 1
     if not 2 <= count <= min(limits.WAVELENGTHS, limits.TABLE_CELLS // len(library)):
         limit = f"at least 2, and at most {limits.WAVELENGTHS:,} and {limits.TABLE_CELLS:,} values in all"
         raise InputError(
-            f"grid: {start:g} to {stop:g} nm in steps of {step:g} makes {count:,} bins; the limit is {limit}"
+            f"grid: {start:g} to {stop:g} nm in steps of {step:g} makes {count:,} bins; the limit is {limit}. "
+            "Change grid.step_nm or grid.window_nm"
         )
     centres = np.round(start + step * np.arange(count), 7)
-    if _is_even(own[inside], step):
+    if inside.sum() >= count - 1 and _is_even(own[inside], step):
         if inside.all():
             return library
         centres, transmission, how = own[inside], library.transmission.compress(inside, axis=1), "cut"
@@ -62,6 +68,10 @@ def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_d
         transmission, how = _average_curves(own, library.transmission, cell_edges(centres)), "averaged"
     note = f"{how} to {len(centres)} bins of {step:g} nm from {centres[0]:g} to {centres[-1]:g} nm"
     return dataclasses.replace(library, wavelength_nm=centres, transmission=transmission, notes=(*library.notes, note))
+
+
+def _between(wavelength_nm: Floats, start: float, stop: float, slack: float) -> NDArray[np.bool_]:
+    return (wavelength_nm >= start - slack) & (wavelength_nm <= stop + slack)
 
 
 def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atmosphere) -> None:
@@ -102,7 +112,7 @@ def _default_step(own: Floats, atmosphere: Atmosphere, keep_detail: bool) -> flo
         return PAPER_STEP_NM
     mean_step = float(own[-1] - own[0]) / (len(own) - 1)
     known = atmosphere.wavelength_nm
-    beside = known[(known >= own[0] - _SLACK_NM) & (known <= own[-1] + _SLACK_NM)]
+    beside = known[_between(known, own[0], own[-1], _SLACK_NM)]
     # Two tables made for one grid keep it; a line-resolving atmosphere that merely has the same step does not count.
     shared = len(beside) == len(own) and (mean_step >= PAPER_STEP_NM or len(known) == len(own))
     if shared and _is_even(own, mean_step) and np.allclose(beside, own, 0, _SLACK_NM):
@@ -117,13 +127,18 @@ def _average_curves(x: Floats, curves: Floats, edges: Floats) -> Floats:
     edges = np.clip(edges, x[0], x[-1])
     left = np.clip(np.searchsorted(x, edges) - 1, 0, len(x) - 2)
     width, into = np.diff(x), edges - x[left]
+    span = np.diff(edges)
+    # A window may start or end a rounding error beyond the samples. Bins out there take the value at the end.
+    beyond = span < _SLIVER_NM
     means = []
     for block in np.array_split(curves, 1 + len(curves) * (len(x) + len(edges)) // 2**19):
         area = np.zeros(block.shape)
         np.cumsum((block[:, 1:] + block[:, :-1]) / 2 * width, axis=1, out=area[:, 1:])
         slope = (block[:, left + 1] - block[:, left]) / width[left]
         area_to_edge = area[:, left] + into * (block[:, left] + slope * into / 2)
-        means.append(np.diff(area_to_edge) / np.diff(edges))
+        mean = np.diff(area_to_edge) / np.maximum(span, _SLIVER_NM)
+        mean[:, beyond] = block[:, np.where(edges[1:][beyond] < (x[0] + x[-1]) / 2, 0, -1)]
+        means.append(mean)
     return np.ascontiguousarray(np.concatenate(means))
 
 
