@@ -39,26 +39,44 @@ def validate(model: type[Model], values: Mapping[str, Any], locate: Locate, pref
     # A misspelt key is the likeliest cause of any other error beside it.
     error = min(errors, key=lambda error: error["type"] not in ("extra_forbidden", "invalid_key"))
     key = (*prefix, *error["loc"])
+    place = locate(key)
     name = ".".join(map(str, key))
+    flagged = _key_of_flag(place)
+    subject = _subject(key, flagged)
+    given = excerpt(error["input"])
     match error["type"]:
         case "extra_forbidden" | "invalid_key":
-            cause = f"unknown key '{name}'{suggest(str(key[-1]), _keys_at(model, error['loc'][:-1]))}"
+            cause = "unknown key" if key == flagged else f"unknown key '{name}'"
+            cause += suggest(str(key[-1]), _keys_at(model, error["loc"][:-1]))
             cause += "; put a space after the colon" * (":" in name)
         case "missing":
             cause = f"'{name}' is missing"
         case "value_error":
-            cause = f"{name}: {error['ctx']['error']}" if name else str(error["ctx"]["error"])
+            cause = f"{subject}{error['ctx']['error']}"
         case "model_type" | "dict_type":
-            cause = f"{name} should be a mapping of keys to values, not {excerpt(error['input'])}"
+            cause = f"{subject}should be a mapping of keys to values, not {given}"
         case "tuple_type":
-            cause = f"{name} should be a list such as [a, b], not {excerpt(error['input'])}"
+            cause = f"{subject}should be a list such as [a, b], not {given}"
         case "less_than_equal" if error["ctx"]["le"] >= 1000:
-            cause = f"{name}: is over the limit of {error['ctx']['le']:,} (got {excerpt(error['input'])})"
+            cause = f"{subject}is over the limit of {error['ctx']['le']:,} (got {given})"
         case _:
             demand = error["msg"].removeprefix("Input ").replace("Tuple", "the list").partition(", unable")[0]
-            cause = f"{name}: {demand} (got {excerpt(error['input'])})"
-    place = locate(key)
+            cause = f"{subject}{demand} (got {given})"
     raise InputError(f"{place}: {cause}" if place else cause)
+
+
+def _subject(key: Key, flagged: Key) -> str:
+    """What is left to say of a key once a flag has named some or all of it."""
+    if key == flagged[: len(key)]:
+        return ""
+    rest = key[len(flagged) :] if key[: len(flagged)] == flagged else key
+    return f"item {rest[0] + 1}: " if len(rest) == 1 and isinstance(rest[0], int) else f"{'.'.join(map(str, rest))}: "
+
+
+def _key_of_flag(place: str) -> Key:
+    if place.startswith("--set "):
+        return tuple(part.strip() for part in place.removeprefix("--set ").split("."))
+    return (place[2:].replace("-", "_"),) if place.startswith("--") else ()
 
 
 def _keys_at(annotation: Any, key: Key) -> list[str]:

@@ -15,6 +15,9 @@ from ofs.settings import Key
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}(?<!_)")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_TOO_DEEP = f"nested deeper than the limit of {limits.YAML_DEPTH} levels"
+# The parser in C is some twenty times faster, but not every build of PyYAML has it.
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 @dataclass(frozen=True)
@@ -38,30 +41,38 @@ def read_yaml(path: Path) -> Document:
 def parse_yaml(text: str, origin: str) -> Document:
     # Tabs at the end of a line, and no-break spaces from pasted text, are invisible and mean nothing.
     text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text.replace("\xa0", " "))
+    if odd := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        cause = "a byte that is not UTF-8" if "\ud800" <= odd[0] <= "\udfff" else "a control character"
+        raise InputError(f"{origin}, line {line}: not valid YAML: {cause}")
     try:
         _check_events(text, origin)
-        root = yaml.compose(text, yaml.BaseLoader)
+        root = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        cause = "a tab is used; indent with spaces" if "'\\t'" in str(error.problem) else error.problem
+        cause = _TOO_DEEP if "nesting depth" in str(error.problem) else str(error.problem)
+        if mark is not None and text[mark.index :].startswith("\t"):
+            cause = "a tab is used; indent with spaces"
         raise InputError(f"{origin}, line {mark.line + 1 if mark else 1}: not valid YAML: {cause}") from None
-    except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise InputError(f"{origin}, line {line}: not valid YAML: a control character") from None
     builder = _Builder(origin)
     return Document(None if root is None else builder.build(root, ()), builder.lines)
 
 
 def _check_events(text: str, origin: str) -> None:
     """Runs before composing, which recurses once for each level of nesting."""
-    depth = 0
-    for event in yaml.parse(text, yaml.BaseLoader):
+    depth = values = 0
+    for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        place = f"{origin}, line {event.start_mark.line + 1 if event.start_mark else 1}"
+        values += isinstance(event, yaml.NodeEvent)
         if depth > limits.YAML_DEPTH:
-            raise InputError(f"{place}: nested deeper than the limit of {limits.YAML_DEPTH} levels")
-        if getattr(event, "tag", None):
-            raise InputError(f"{place}: YAML tags are not supported; quote a value to keep it as text")
+            cause = _TOO_DEEP
+        elif values > limits.YAML_NODES:
+            cause = f"the file is over the limit of {limits.YAML_NODES:,} values"
+        elif getattr(event, "tag", None):
+            cause = "YAML tags are not supported; quote a value to keep it as text"
+        else:
+            continue
+        raise InputError(f"{origin}, line {event.start_mark.line + 1 if event.start_mark else 1}: {cause}")
 
 
 class _Builder:

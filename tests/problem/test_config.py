@@ -69,3 +69,31 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for 
 def test_refusals_name_the_place(text, message):
     with pytest.raises(InputError, match=f"config.yaml.*{message}"):
         config_from(text)
+
+
+def test_a_long_file_is_refused_for_its_length_before_it_is_built(monkeypatch):
+    monkeypatch.delattr(yaml, "compose")
+    with pytest.raises(InputError, match="line 1: the file is over the limit of 200,000 values"):
+        config_from(f"a: [{'1,' * 200_001}]")
+
+
+@pytest.mark.parametrize(
+    ("assignment", "message"),
+    [
+        ("size=0", "--set size: should be greater"),
+        ("scene.albedo=x", "--set scene.albedo: should be a valid number"),
+        ("scene={albedo: x}", "--set scene: albedo: should be a valid number"),
+        ("scene=3", "--set scene: should be a mapping"),
+        ("scene.albdo=1", "--set scene.albdo: unknown key; did you mean 'albedo'"),
+        ("instrument.dead_time_ms=50", "--set instrument.dead_time_ms: (?!instrument)"),
+        ("grid.window_nm=[1, x]", "--set grid.window_nm: item 2: should be"),
+    ],
+)
+def test_a_flag_names_its_key_once(assignment, message):
+    with pytest.raises(InputError, match=f"^{message}"):
+        config_from("", assignment)
+
+
+def test_simulate_keeps_to_the_limit_on_size(cli):
+    Path("ids.txt").write_text("1\n" * 10_001)
+    assert "limit of 10,000" in cli("simulate ids.txt --set instrument.pixels=20000", status=2).err
