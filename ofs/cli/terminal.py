@@ -56,22 +56,20 @@ def _console(file: Any) -> "Console":
 
 
 def _print_sheet(sheet: Sheet) -> None:
-    from rich import box
-    from rich.table import Table
+    from ofs.cli.table_layout import lay_out
 
     console = _console(sys.stdout)
-    table = Table(
-        box=box.SIMPLE_HEAD, show_header=bool(sheet.header), show_edge=False, pad_edge=False, collapse_padding=True
-    )
-    for column in sheet.columns:
-        table.add_column(
-            column.title, justify="right" if column.format else "left", overflow="fold", no_wrap=bool(column.format)
-        )
-    for row in sheet.shown_rows():
-        table.add_row(*row)
     if sheet.title:
         console.print(printable(sheet.title), style="bold")
-    console.print(table)
+    for number, (header, body) in enumerate(lay_out(sheet, console.width)):
+        if number:
+            console.print()
+        if header:
+            *titles, rule = header
+            console.out("\n".join(titles), style="bold")
+            console.out(rule.replace("─", "-") if console.options.ascii_only else rule)
+        if body:
+            console.out("\n".join(body))
     for note in sheet.notes:
         console.print(printable(note), style="dim")
     console.print()

@@ -1,0 +1,89 @@
+"""Fits a sheet to a terminal's width without breaking a word or a number."""
+
+import itertools
+from collections.abc import Sequence
+
+from rich.cells import cell_len, chop_cells
+
+from ofs.views.sheet import Sheet
+
+_GAP = 2
+
+
+def lay_out(sheet: Sheet, width: int) -> list[tuple[list[str], list[str]]]:
+    """The lines of the header and of the body of each table.
+
+    Columns that cannot stand side by side go on in another table, which repeats the first column.
+    """
+    rows = [[column.title for column in sheet.columns], *sheet.shown_rows()]
+    columns = [_Column(cells, bool(column.format)) for column, *cells in zip(sheet.columns, *rows, strict=True)]
+    tables = []
+    for group in _groups(columns, width):
+        widths = _widths(group, width)
+        header, *body = (_lines(group, widths, row) for row in range(len(rows)))
+        rule = "─" * (sum(widths) + _GAP * (len(widths) - 1))
+        tables.append(([*header, rule] if sheet.header else [], [line for row in body for line in row]))
+    return tables
+
+
+class _Column:
+    def __init__(self, cells: Sequence[str], numeric: bool) -> None:
+        self.cells, self.numeric = cells, numeric
+        whole = [*cells[0].split(), *(cells[1:] if numeric else " ".join(cells[1:]).split())]
+        self.narrowest = max(map(cell_len, whole), default=0)
+
+
+def _groups(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
+    first, *others = columns
+    groups = [[first]]
+    for column in others:
+        if len(groups[-1]) > 1 and sum(one.narrowest + _GAP for one in groups[-1]) + column.narrowest > width:
+            groups.append([first])
+        groups[-1].append(column)
+    return groups
+
+
+def _widths(columns: Sequence[_Column], width: int) -> list[int]:
+    """Spare room goes first to the columns that need least of it to stay on one line, and to cells before titles."""
+    widths = [column.narrowest for column in columns]
+    spare = width - sum(widths) - _GAP * (len(widths) - 1)
+    if spare < 0:  # only a word that is too long for any table is cut
+        longest = widths.index(max(widths))
+        widths[longest] = max(widths[longest] + spare, 2)
+        return widths
+    for first_row in (1, 0):
+        wants = [max(map(cell_len, column.cells[first_row:]), default=0) for column in columns]
+        short = sorted((n for n in range(len(widths)) if wants[n] > widths[n]), key=lambda n: wants[n] - widths[n])
+        for served, n in enumerate(short):
+            extra = min(wants[n] - widths[n], spare // (len(short) - served))
+            widths[n], spare = widths[n] + extra, spare - extra
+    return widths
+
+
+def _lines(columns: Sequence[_Column], widths: Sequence[int], row: int) -> list[str]:
+    """A header's lines sit at its foot, next to what they name."""
+    cells = [wrap(column.cells[row], width) for column, width in zip(columns, widths, strict=True)]
+    if row == 0:
+        cells = [[""] * (max(map(len, cells)) - len(cell)) + cell for cell in cells]
+    lines = []
+    for parts in itertools.zip_longest(*cells, fillvalue=""):
+        padded = (_pad(part, width, one.numeric) for part, width, one in zip(parts, widths, columns, strict=True))
+        lines.append((" " * _GAP).join(padded).rstrip())
+    return lines
+
+
+def _pad(text: str, width: int, to_the_right: bool) -> str:
+    padding = " " * (width - cell_len(text))
+    return padding + text if to_the_right else text + padding
+
+
+def wrap(text: str, width: int) -> list[str]:
+    if cell_len(text) <= width:
+        return [text]
+    lines: list[str] = []
+    for word in text.split():
+        if lines and cell_len(lines[-1]) + 1 + cell_len(word) <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines += chop_cells(word, width)
+    return lines
