@@ -1,7 +1,7 @@
 """The commands that simulate and search."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -40,8 +40,16 @@ def optimize(
     ] = None,
     metric: Annotated[str | None, Option(metavar="d1|d2", help="For algorithms that use one. Default: d1.")] = None,
     size: shared.Size = None,
-    budget: Annotated[int | None, Option(metavar="B", help="Evaluations in a run. Default: 2100; bo 1000.")] = None,
+    budget: Annotated[
+        int | None, Option(metavar="B", help="Evaluations in a run. Default: 2100; bo 1000; surrogate 300.")
+    ] = None,
     samples: shared.Samples = None,
+    reevaluate: Annotated[
+        float | None,
+        Option(
+            metavar="SHARE", help="Spend this last share of the budget re-evaluating the best candidates. Default: 0."
+        ),
+    ] = None,
     runs: Annotated[int | None, Option(metavar="N", help="Independent runs. Default: 1.")] = None,
     label: Annotated[str | None, Option(help="A name for these runs in tables and plots.")] = None,
     out: shared.OutFolder = None,
@@ -62,8 +70,16 @@ def optimize(
     from ofs.experiment.backends import Execution
     from ofs.jobs.optimize import Optimize
 
-    search = {"algo": algo, "metric": metric, "size": size, "budget": budget, "samples": samples, "runs": runs}
-    context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, label=label, **search)
+    search: dict[str, Any] = {
+        "algo": algo,
+        "metric": metric,
+        "size": size,
+        "budget": budget,
+        "samples": samples,
+        "runs": runs,
+    }
+    search |= {"reevaluate": reevaluate, "label": label}
+    context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, **search)
     deliver(lambda: Optimize(context, out, Execution(jobs, scheduler, shard)).run(), as_json)
 
 

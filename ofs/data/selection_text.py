@@ -37,10 +37,6 @@ def parse_filters(text: str, library: Library, place: str) -> list[int]:
     return _find_all(_tokens(text, library, place), library, place)
 
 
-def read_filters(path: Path, library: Library) -> list[int]:
-    return read_selection(path, library).filters
-
-
 def read_selection(path: Path, library: Library) -> Listed:
     """A file of such lines, or a table with a column 'id' or 'name'. It may have comments and a title."""
     lines = [(f"{path}, line {n}", line) for n, line in content_lines(read_text(path, limits.TEXT_FILE_BYTES))]

@@ -7,7 +7,7 @@ from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import plan_runs, run_plans
 from ofs.jobs.context import Context, Outcome
 from ofs.store.results import Results
-from ofs.views.score_sheets import answer_sheets, data_line, flags, runs_sheet
+from ofs.views.score_sheets import answer_sheets, closing_lines, flags, runs_sheet
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class Optimize:
 
     def outcome(self, results: Results) -> Outcome:
         problem, sheets = self.plan.problem, []
-        lines = [data_line(problem.data, self.plan.config), f"Results: {results.folder}"]
+        lines = [*closing_lines(problem.data, self.plan.config), f"Results: {results.folder}"]
         if len(results.runs) > 1:
             sheets.append(runs_sheet(results))
         if results.runs:

@@ -6,8 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
-import numpy as np
-
 from ofs import progress
 from ofs.experiment.seeds import stream
 from ofs.jobs.context import Context, Outcome
@@ -15,7 +13,7 @@ from ofs.jobs.selections import Selection, resolve_selections
 from ofs.problem.scoring import Score
 from ofs.simulator.objective import welch_p
 from ofs.views.p_values import PValues
-from ofs.views.score_sheets import data_line, flags, scene_sheets, scores_sheet
+from ofs.views.score_sheets import closing_lines, flags, scene_sheets, scores_sheet
 from ofs.views.sheet import Column, Sheet
 
 log = logging.getLogger(__name__)
@@ -37,7 +35,7 @@ class Simulate:
                 filters = choice.filters()
                 seen[filters] += 1
                 rng = stream(config.seed, "simulate", filters, seen[filters])
-                scores.append(objective.score(np.array(filters), samples, rng))
+                scores.append(choice.score(objective, samples, rng))
         return scores
 
     def run(self) -> Outcome:
@@ -55,4 +53,4 @@ class Simulate:
             sheets.append(Sheet("Welch's test of equal objectives", (Column("a"), Column("b"), PValues("p")), rows))
         results = [{"selection": name, **asdict(score)} for name, score in named]
         json = {"data": self._problem.data, "seed": self._config.seed, "results": results, "tests": tests}
-        return Outcome(json, sheets, [data_line(self._problem.data, self._config)])
+        return Outcome(json, sheets, closing_lines(self._problem.data, self._config))

@@ -1,6 +1,8 @@
 """A study: a file of jobs, all checked before any begins, whose results share one folder."""
 
 import dataclasses
+import hashlib
+import json
 import logging
 import os.path
 import re
@@ -11,12 +13,13 @@ from typing import Any
 
 from pydantic import Field, StrictInt
 
+from ofs import progress
 from ofs.analysis.diverse import DiverseOptions
 from ofs.errors import InputError, OfsError, excerpt, suggest
 from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import label_of, run_plans
 from ofs.jobs.compare import Compare, CompareOptions
-from ofs.jobs.context import Context, Job, Outcome, Source
+from ofs.jobs.context import Context, Job, Outcome
 from ofs.jobs.export import Export
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.plot import OF_CONFIG, Plot, PlotOptions
@@ -29,13 +32,13 @@ from ofs.problem.config import Config
 from ofs.problem.overrides import Layer, file_layer
 from ofs.problem.problem import Loader
 from ofs.settings import Settings, validate
+from ofs.store import studies
 from ofs.store.atomic import write_json
-from ofs.store.folders import is_marked, slug
-from ofs.store.manifest import FORMAT_VERSION, NAME, Manifest
+from ofs.store.folders import check_place, slug
+from ofs.store.manifest import Manifest
+from ofs.views.score_sheets import closing_lines
 
 log = logging.getLogger(__name__)
-
-MARKER = "ofs-study.json"
 
 
 class _SimulateOptions(Settings):
@@ -87,16 +90,33 @@ class Study:
             resolve_path(path.parent, top.out, self._file.place(("out",))) if top.out else Path("runs", slug(path.stem))
         )
         self._out = out or default
-        earlier = {path.parent for path in self._out.glob(f"*/{NAME}")} if is_marked(self._out, MARKER) else set()
         self._shared, self._load = shared, Loader()
         self._planned: dict[Path, Manifest] = {}
         self._jobs: dict[str, Job] = {}
         self._kinds: dict[str, str] = {}
-        for index, values in enumerate(top.jobs):
-            lines = {key[2:]: line for key, line in self._file.lines.items() if key[:2] == ("jobs", index)}
-            self._add(dataclasses.replace(self._file, values=values, lines=lines))
-        if earlier and earlier.isdisjoint(self._planned):
-            raise InputError(f"{self._out}: holds another study, with '{min(earlier).name}'; choose another folder")
+        self._data: set[Path] = set()
+        asked = json.dumps([layer.values for layer in (self._file, *overrides)], sort_keys=True, default=str)
+        self._request = hashlib.sha256(asked.encode()).hexdigest()
+        self._ending: Outcome | None = None
+        check_place(self._out)
+        try:
+            for index, values in enumerate(top.jobs):
+                lines = {key[2:]: line for key, line in self._file.lines.items() if key[:2] == ("jobs", index)}
+                self._add(dataclasses.replace(self._file, values=values, lines=lines))
+        except InputError:
+            self._ending = self._ending_without_data()
+            if self._ending is None:
+                raise
+        else:
+            studies.check_study_folder(self._out, self._jobs)
+
+    def _ending_without_data(self) -> Outcome | None:
+        """A study that has finished needs no data, so it may be run again after they have moved."""
+        gone = sorted(path for path in self._data if not os.path.exists(path))
+        if not gone or (ending := studies.load_ending(self._out, self._request)) is None:
+            return None
+        log.warning("%s is no longer there; the study had finished, and its results are left as they are", gone[0])
+        return Outcome(ending["json"], lines=ending["lines"])
 
     def _add(self, layer: Layer) -> None:
         own, rest = _split(layer, _Entry)
@@ -112,6 +132,7 @@ class Study:
         options: Any = validate(_OPTIONS[entry.job], given, layer.place)
         context = Context([keys, *self._overrides], [self._shared], self._planned, self._load)
         config = context.config()
+        self._data.update(filter(None, (config.library, config.atmosphere)))
         default_name = slug(label_of(config)) if entry.job == "optimize" else getattr(options, "kind", entry.job)
         name = entry.name or default_name
         with _located(layer.place(())):
@@ -170,7 +191,9 @@ class Study:
 
     def run(self) -> Outcome:
         """The searches depend on nothing, so they go first and share the workers."""
-        write_json(self._out / MARKER, {"format_version": FORMAT_VERSION, "jobs": self._kinds})
+        if self._ending is not None:
+            return self._ending
+        studies.mark_study_folder(self._out, self._kinds)
         searches = {name: job for name, job in self._jobs.items() if isinstance(job, Optimize)}
         plans = [dataclasses.replace(job.plan, job=name) for name, job in searches.items()]
         results = run_plans(plans, self._execution)
@@ -182,8 +205,12 @@ class Study:
         outcomes |= others
         done = [{"name": name, "job": kind, "result": outcomes[name].json} for name, kind in self._kinds.items()]
         sheets = [sheet for outcome in others.values() for sheet in outcome.sheets]
-        lines = [*dict.fromkeys(Source(f, m).data_line for f, m in self._planned.items()), f"Results: {self._out}"]
-        return Outcome({"out": str(self._out), "complete": True, "jobs": done}, sheets, lines)
+        about = (line for one in self._planned.values() for line in closing_lines(one.data.model_dump(), one.config))
+        reports = [f"Report: {outcomes[name].json['out']}" for name, kind in self._kinds.items() if kind == "report"]
+        lines = [*dict.fromkeys(about), f"Results: {self._out}", *reports]
+        outcome = Outcome({"out": str(self._out), "complete": True, "jobs": done}, sheets, lines)
+        studies.save_ending(self._out, self._request, {"json": outcome.json, "lines": lines}, self._jobs)
+        return outcome
 
     def _run_others(self, names: Sequence[str]) -> dict[str, Outcome]:
         """A job that finds nothing to work on, such as an empty diverse set, does not hold up the rest."""
@@ -191,7 +218,8 @@ class Study:
         for name in names:
             log.info("Job %s", name)
             try:
-                outcomes[name] = self._jobs[name].run()
+                with progress.task(f"job {name}"):
+                    outcomes[name] = self._jobs[name].run()
             except InputError as error:
                 failures.append(f"job '{name}': {error}")
                 continue

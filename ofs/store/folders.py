@@ -2,56 +2,96 @@
 
 import itertools
 import logging
+import os.path
 import re
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from ofs.errors import InputError, OfsError
 from ofs.store.atomic import TEMPORARY_PREFIX, write_json
-from ofs.store.manifest import NAME, RESULT_KEYS, Manifest, changes, read_json, read_manifest
-from ofs.store.results import TRACES
+from ofs.store.manifest import (
+    NAME,
+    RECORD,
+    TRACES,
+    UNFINISHED,
+    YARDSTICKS,
+    DamagedFile,
+    Manifest,
+    changes,
+    read_json,
+    read_manifest,
+)
+from ofs.store.recovery import Vouch, is_cut_manifest, recovered_manifest, stored_work
 
 log = logging.getLogger(__name__)
 
+_OWN_NAMES = (NAME, YARDSTICKS, TRACES, UNFINISHED, RECORD, "rows.csv")
+_LITTER = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
 
-def is_marked(folder: Path, marker: str) -> bool:
-    """True if the folder has this file, False if it is new or empty. Any other folder is refused."""
-    if blocker := next((path for path in (folder, *folder.parents) if path.exists() and not path.is_dir()), None):
-        raise InputError(f"{blocker}: is a file, where a results folder is needed")
+
+def is_litter(path: Path) -> bool:
+    """What a file browser, or a killed write, leaves in a folder."""
+    return path.name.startswith((TEMPORARY_PREFIX, "._")) or path.name.lower() in _LITTER
+
+
+def contents(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*") if not is_litter(path))
+
+
+def results_in(folder: Path) -> list[Path]:
+    """The results folders directly inside. One that has lost its manifest counts, so that it is not passed over."""
+    return [path for path in contents(folder) if os.path.exists(path / NAME) or stored_work(path)]
+
+
+def check_place(folder: Path) -> None:
+    if blocker := next((p for p in (folder, *folder.parents) if os.path.lexists(p) and not os.path.isdir(p)), None):
+        kind = "a file" if os.path.exists(blocker) else "a link that leads nowhere"
+        raise InputError(f"{blocker}: is {kind}, where a results folder is needed")
     absolute = folder.resolve()
     for path in (absolute, *absolute.parents):
         if path.name == TRACES and (path.parent / NAME).exists():
             raise InputError(f"{folder}: would lie among the traces of {path.parent}; choose another folder")
-    # Listing first: the marker is the first file that another command, starting at this moment, would write.
-    others = sorted(path.name for path in folder.glob("*") if not path.name.startswith((TEMPORARY_PREFIX, ".DS_Store")))
-    if (folder / marker).exists():
-        return True
+
+
+def refuse_other_files(folder: Path, others: Sequence[Path]) -> None:
     if others:
-        raise InputError(f"{folder}: holds other files, such as '{others[0]}'; choose a new or empty folder")
-    return False
+        raise InputError(f"{folder}: holds other files, such as '{others[0].name}'; choose a new or empty folder")
 
 
-def check_folder(folder: Path, manifest: Manifest) -> Manifest | None:
-    """Refuse a folder that holds anything but the same work. Returns its manifest, if it has one."""
-    if not is_marked(folder, NAME):
+def check_folder(folder: Path, manifest: Manifest, vouch: Vouch | None = None) -> Manifest | None:
+    """Refuse a folder that holds anything but the same work. Returns its manifest, as it is or as it should be."""
+    check_place(folder)
+    # Listing first: the manifest is the first file that another command, starting at this moment, would write.
+    present = contents(folder)
+    if (stored := _whole_manifest(folder)) is not None:
+        stored.refuse_other_work(manifest, folder)
+        return stored
+    if stored_work(folder):
+        return recovered_manifest(folder, manifest, vouch)
+    if is_cut_manifest(folder / NAME) and all(path.name in _OWN_NAMES for path in present):
+        return manifest
+    refuse_other_files(folder, present)
+    return None
+
+
+def _whole_manifest(folder: Path) -> Manifest | None:
+    try:
+        return read_manifest(folder) if (folder / NAME).exists() else None
+    except DamagedFile:
         return None
-    stored = read_manifest(folder)
-    if stored.kind != manifest.kind:
-        raise InputError(
-            f"{folder}: holds the results of '{stored.kind}', not '{manifest.kind}'; choose another folder"
-        )
-    if differences := [*stored.differences(manifest, RESULT_KEYS), *changes(stored.options, manifest.options)]:
-        raise InputError(
-            f"{folder}: holds different work, in which {'; '.join(differences[:6])}. Choose another folder"
-        )
-    return stored
 
 
-def claim_folder(folder: Path, manifest: Manifest) -> None:
+def claim_folder(folder: Path, manifest: Manifest, vouch: Vouch | None = None) -> None:
     """Make the folder this work's own, or join it. Of two commands that start together, one manifest wins."""
-    if (stored := check_folder(folder, manifest)) is None:
+    if (stored := check_folder(folder, manifest, vouch)) is None:
         write_json(folder / NAME, manifest.model_dump(mode="json"), replace=False)
         stored = check_folder(folder, manifest) or manifest
+    elif _whole_manifest(folder) is None:
+        if not stored_work(folder):
+            (folder / YARDSTICKS).unlink(missing_ok=True)  # nothing shows which work it belongs to
+        write_json(folder / NAME, stored.model_dump(mode="json"))
+        log.warning("%s was missing or damaged, and has been written again", folder / NAME)
     if changed := list(changes(stored.versions, manifest.versions)):
         log.warning("%s was started with other versions, so numbers may differ: %s", folder, "; ".join(changed))
     if manifest.config.runs > stored.config.runs:

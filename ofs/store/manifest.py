@@ -3,6 +3,7 @@
 import contextlib
 import importlib.metadata
 import json
+import os.path
 import platform
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,7 +13,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, ValidationError, mode
 
 import ofs
 from ofs.errors import InputError
-from ofs.formats.text import read_text
+from ofs.formats.text import check_file, read_text
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
 from ofs.problem.problem import Problem
@@ -20,10 +21,24 @@ from ofs.settings import Settings, validate
 
 FORMAT_VERSION = 2
 NAME = "manifest.json"
+TRACES = "traces"
+UNFINISHED = "unfinished"
+RECORD = "result.json"
+YARDSTICKS = "yardsticks.json"
 
 _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "nevergrad", "scikit-optimize")
 PROBLEM_KEYS = (set(ProblemConfig.model_fields) - DATA_KEYS) | {"size", "constraints"}
 RESULT_KEYS = set(Config.model_fields) - DATA_KEYS - {"runs"}
+
+
+class DamagedFile(InputError):
+    """A file that repeating the command can write again."""
+
+    def __init__(self, path: Path, state: str = "damaged") -> None:
+        super().__init__(f"{path}: {state}; repeat the command that made it, with the same --out, to restore it")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
 
 
 class DataSource(Settings):
@@ -81,6 +96,14 @@ class Manifest(Settings):
         old, new = (manifest.config.model_dump(mode="json", include=keys) for manifest in (self, other))
         return found + list(changes(old, new))
 
+    def refuse_other_work(self, wanted: "Manifest", folder: Path) -> None:
+        if self.kind != wanted.kind:
+            raise InputError(
+                f"{folder}: holds the results of '{self.kind}', not '{wanted.kind}'; choose another folder"
+            )
+        if found := [*self.differences(wanted, RESULT_KEYS), *changes(self.options, wanted.options)]:
+            raise InputError(f"{folder}: holds different work, in which {'; '.join(found[:6])}. Choose another folder")
+
     def problem_differences(self, other: "Manifest") -> list[str]:
         """constraints.distinct is a setting of one algorithm, not part of the problem."""
         found = self.differences(other, PROBLEM_KEYS)
@@ -97,25 +120,32 @@ def changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        raise DamagedFile(path, "missing")
+    check_file(path)  # one that may not be read is not damaged
     try:
         value = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
+    except (InputError, ValueError, RecursionError):
+        raise DamagedFile(path, "cut off or damaged") from None
     if not isinstance(value, dict):
-        raise InputError(f"{path}: not a file that ofs wrote")
+        raise DamagedFile(path)
     return value
 
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / NAME
-    if not path.is_file():
-        raise InputError(
-            f"{folder}: {f'not a results folder: it has no {NAME}' if folder.exists() else 'no such folder'}"
-        )
+    if not os.path.exists(folder):
+        raise InputError(f"{folder}: no such folder")
+    if not path.is_file() and not any((folder / name).exists() for name in (TRACES, RECORD)):
+        raise InputError(f"{folder}: not a results folder: it has no {NAME}")
     values = read_json(path)
-    if not isinstance(version := values.get("format_version"), int):
-        raise InputError(f"{path}: not a manifest that ofs wrote")
-    if version > FORMAT_VERSION:
+    if not isinstance(values.get("format_version"), int):
+        raise DamagedFile(path, "not a manifest that ofs wrote")
+    return manifest_from(values, path)
+
+
+def manifest_from(values: Mapping[str, Any], path: Path) -> Manifest:
+    if (version := values["format_version"]) > FORMAT_VERSION:
         raise InputError(
             f"{path}: format version {version} is newer than this ofs reads ({FORMAT_VERSION}); upgrade ofs"
         )
@@ -134,4 +164,5 @@ def _with_new_settings(config: Config) -> Config:
 
 def origin_of(config: Config, problem: Problem) -> str:
     """What decides the numbers of a run. Its trace carries this, and so outlives the manifest."""
-    return json.dumps({"config": config.model_dump(mode="json", include=RESULT_KEYS), "data": problem.data})
+    decisive = config.model_dump(mode="json", include=RESULT_KEYS)
+    return json.dumps({"format_version": FORMAT_VERSION, "kind": "optimize", "config": decisive, "data": problem.data})

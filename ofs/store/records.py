@@ -9,9 +9,9 @@ from pydantic import TypeAdapter
 from ofs.errors import InputError
 from ofs.problem.scoring import Score
 from ofs.store.atomic import write_json
-from ofs.store.manifest import read_json
+from ofs.store.manifest import RECORD, DamagedFile, read_json, read_manifest
 
-NAME = "result.json"
+NAME = RECORD
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,8 @@ class Record:
     rows: list[dict[str, Any]]
 
     def save(self, folder: Path) -> None:
-        write_json(folder / NAME, asdict(self))
+        """With a copy of the folder's manifest, from which that can be restored."""
+        write_json(folder / NAME, asdict(self) | {"origin": read_manifest(folder).model_dump(mode="json")})
 
     @classmethod
     def load(cls, folder: Path) -> "Record":
@@ -29,7 +30,15 @@ class Record:
         try:
             return TypeAdapter(cls).validate_python(read_json(path))
         except ValueError:
-            raise InputError(f"{path}: damaged; delete it and repeat the command that made it") from None
+            raise DamagedFile(path) from None
+
+    @classmethod
+    def kept(cls, folder: Path | None) -> "Record | None":
+        """None where it has to be computed, for the first time or again."""
+        try:
+            return cls.load(folder) if folder and (folder / NAME).exists() else None
+        except DamagedFile:
+            return None
 
     def scores(self) -> list[Score]:
         """For rows that are scored selections."""

@@ -14,13 +14,10 @@ from pydantic import TypeAdapter
 from ofs.errors import InputError
 from ofs.problem.scoring import Score
 from ofs.store.atomic import write_file
-from ofs.store.manifest import read_json, read_manifest
+from ofs.store.manifest import TRACES, UNFINISHED, YARDSTICKS, DamagedFile, read_json, read_manifest
 from ofs.store.trace import Answer, read_answer, read_columns
 
 log = logging.getLogger(__name__)
-
-TRACES = "traces"
-YARDSTICKS = "yardsticks.json"
 
 
 @dataclass(frozen=True)
@@ -31,6 +28,13 @@ class Yardsticks:
     lower_bound: float | None
     distinct: bool
     """Whether the bound is for selections without repeats."""
+
+    @classmethod
+    def load(cls, folder: Path) -> "Yardsticks":
+        try:
+            return TypeAdapter(cls).validate_python(read_json(folder / YARDSTICKS))
+        except ValueError:
+            raise DamagedFile(folder / YARDSTICKS) from None
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class RunFiles:
 
     @property
     def _partial(self) -> Path:
-        return self.folder / "unfinished" / self.trace.name
+        return self.folder / UNFINISHED / self.trace.name
 
     def load(self) -> bytes | None:
         try:
@@ -94,11 +98,7 @@ class Results:
 
     @cached_property
     def yardsticks(self) -> Yardsticks:
-        path = self.folder / YARDSTICKS
-        try:
-            return TypeAdapter(Yardsticks).validate_python(read_json(path))
-        except ValueError:
-            raise InputError(f"{path}: damaged; delete it and repeat the command that made it") from None
+        return Yardsticks.load(self.folder)
 
     @property
     def lower_bound(self) -> float | None:

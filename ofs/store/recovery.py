@@ -1,0 +1,72 @@
+"""A manifest for a folder that has lost its own, where what is stored there can be shown to be the same work."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ofs.errors import InputError
+from ofs.store.manifest import NAME, RECORD, TRACES, UNFINISHED, DamagedFile, Manifest, manifest_from, read_json
+from ofs.store.trace import ORIGIN_KEY
+
+Vouch = Callable[[Path, int], str | None]
+"""For a trace that does not carry its origin, and its run's number: why it is not of the wanted work, or None."""
+
+_TRACE_NAMES = f"run-{'[0-9]' * 5}.parquet"
+_MANIFEST_START = b'{\n "format_version":'
+
+
+def stored_work(folder: Path) -> list[Path]:
+    """The files that hold results: traces, then checkpoints, or a record."""
+    runs = [path for part in (TRACES, UNFINISHED) for path in sorted((folder / part).glob(_TRACE_NAMES))]
+    return runs or ([folder / RECORD] if (folder / RECORD).is_file() and _is_record(folder / RECORD) else [])
+
+
+def is_cut_manifest(path: Path) -> bool:
+    """Others use this name too, so it must start as ours do. A crash can leave zeros instead."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _MANIFEST_START.startswith(file.read(len(_MANIFEST_START)).rstrip(b"\0"))
+
+
+def recovered_manifest(folder: Path, wanted: Manifest, vouch: Vouch | None) -> Manifest:
+    """Refuses the folder unless every stored file is of the wanted work."""
+    version, runs, files = wanted.format_version, wanted.config.runs, stored_work(folder)
+    for path in files:
+        run = 0 if path.name == RECORD else int(path.stem.removeprefix("run-"))
+        runs = max(runs, run + 1)
+        if origin := _origin(path):
+            stored = manifest_from(wanted.model_dump(mode="json") | {"options": {}} | origin, path)
+            stored.refuse_other_work(wanted, folder)
+            version = min(version, stored.format_version)
+            continue
+        # A checkpoint has no answer to check the problem by, so it needs a finished run beside it.
+        checkable = files[0].parent.name == TRACES
+        if doubt := vouch(path, run) if vouch and checkable else "it does not say what made it":
+            raise InputError(
+                f"{folder}: its {NAME} is missing or damaged, and {path.relative_to(folder)} cannot be shown to be of "
+                f"this command: {doubt}. Repeat the original command, or choose another folder"
+            )
+        version = 1
+    return wanted.model_copy(update={"format_version": version, "config": wanted.config.changed(runs=runs)})
+
+
+def _is_record(path: Path) -> bool:
+    try:
+        return {"summary", "rows"} <= read_json(path).keys()
+    except DamagedFile:
+        return False
+
+
+def _origin(path: Path) -> Any:
+    if path.name == RECORD:
+        return read_json(path).get("origin")
+    with path.open("rb") as file:
+        try:
+            return json.loads((pq.read_metadata(file).metadata or {}).get(ORIGIN_KEY) or "null")
+        except (pa.ArrowException, OSError, ValueError):
+            raise InputError(f"{path}: not a whole trace; delete it and repeat the command that made it") from None
