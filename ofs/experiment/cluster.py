@@ -3,101 +3,167 @@
 import contextlib
 import logging
 import pickle
+import pkgutil
+import queue
 import uuid
 import warnings
-from collections.abc import Sequence
-from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import ofs
 from ofs.errors import InputError, OfsError
+from ofs.experiment import cluster_worker
 from ofs.experiment.backends import Tally, Work
-from ofs.experiment.run import execute
-from ofs.experiment.task import Task
-from ofs.problem.problem import Problem
+from ofs.progress import Report
 
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10
-_POLL_SECONDS = 1.0
+_ANSWER_SECONDS = 60
+_POLL_SECONDS = 0.5
+# The second imports all that a run needs.
+_PROBES = {
+    "ofs:__version__": ofs.__version__,
+    f"{cluster_worker.__name__}:PROGRESS_TOPIC": cluster_worker.PROGRESS_TOPIC,
+}
 
 
-@dataclass(frozen=True)
-class _SchedulerCheckpoint:
-    """Kept on the scheduler, where the client collects it and a replacement for a dead worker finds it."""
-
-    session: str
-    number: int
-    on_disk: bytes | None
-
-    def load(self) -> bytes | None:
-        return _worker_client().get_metadata([self.session, "saved", str(self.number)], None) or self.on_disk
-
-    def save(self, content: bytes) -> None:
-        client = _worker_client()
-        client.set_metadata([self.session, "saved", str(self.number)], content)
-        client.set_metadata([self.session, "stamps", str(self.number)], uuid.uuid4().hex)
+class ClusterFailed(OfsError):
+    """Runs had begun, and what they had sent is on disk."""
 
 
-def _worker_client() -> Any:
-    from distributed import get_client
-
-    return get_client()
-
-
-def _remote(problem: Problem, task: Task, checkpoint: _SchedulerCheckpoint, version: str) -> bytes:
-    if version != ofs.__version__:
-        raise OfsError(f"a worker has ofs {ofs.__version__}, and this is {version}; install the same version")
-    return execute(problem, task, checkpoint)
-
-
-def connect(address: str) -> Any:
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of a cluster that has been checked."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install the extra with pip install '.[dask]'") from None
+    with _quiet():
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, AssertionError) as error:
+            raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+        try:
+            _check(client, address)
+            yield client
+        finally:
+            with contextlib.suppress(Exception):
+                client.close(timeout=2)
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs a traceback for each failure that it also raises."""
+    loggers = [
+        logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "tornado.application")
+    ]
+    with contextlib.ExitStack() as stack, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        for logger in loggers:
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+
+
+def _check(client: Any, address: str) -> None:
+    """The scheduler unpickles every task, so it needs ofs too. The probe is of the standard library, which all have."""
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError, AssertionError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
-    if not client.nthreads():
+        for name, expected in _PROBES.items():
+            answers = client.run(pkgutil.resolve_name, name, on_error="return")
+            found = {f"the worker {worker}": answer for worker, answer in answers.items()}
+            try:
+                found = {"the scheduler": client.run_on_scheduler(pkgutil.resolve_name, name)} | found
+            except (ImportError, AttributeError) as error:
+                found = {"the scheduler": error}
+            for who, answer in found.items():
+                if answer != expected:
+                    fault = f"cannot load ofs ({answer})" if isinstance(answer, Exception) else f"has ofs {answer}"
+                    raise InputError(
+                        f"--scheduler {address}: {who} {fault}; "
+                        f"install this ofs, {ofs.__version__}, on the scheduler and on every worker"
+                    )
+    except InputError:
+        raise
+    except Exception as error:
+        raise OfsError(f"--scheduler {address}: the cluster could not be checked ({_cause(error)})") from error
+    if not answers:
         log.warning("the cluster has no workers yet; waiting for some")
-    return client
 
 
 def run_on_cluster(client: Any, work: Sequence[Work], tally: Tally) -> None:
-    from distributed import KilledWorker, wait
-
-    session = f"ofs-{uuid.uuid4().hex}"
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # A task, unlike scattered data, can be run again when the worker that held it dies.
-        problems = {p: client.submit(pickle.loads, pickle.dumps(p), pure=False) for p in {w.problem for w in work}}
-    pending = {}
-    for number, item in enumerate(work):
-        checkpoint = _SchedulerCheckpoint(session, number, item.files.load())
-        future = client.submit(_remote, problems[item.problem], item.task, checkpoint, ofs.__version__, pure=False)
-        pending[future] = number
-    collected: dict[str, str] = {}
+    session = _Session(client, work, tally)
     try:
-        while pending:
-            with contextlib.suppress(TimeoutError):
-                wait(list(pending), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
-            # Successes first, so that one failure does not cost the runs that finished beside it.
-            done = sorted((future for future in pending if future.done()), key=lambda f: f.status != "finished")
-            for key, stamp in client.get_metadata([session, "stamps"], {}).items():
-                if collected.get(key) != stamp and int(key) in pending.values():
-                    work[int(key)].files.save(client.get_metadata([session, "saved", key]))
-                    collected[key] = stamp
-            for future in done:
-                number = pending.pop(future)
-                work[number].files.finish(future.result())
-                client.set_metadata([session, "saved", str(number)], None)
-                tally.end(number)
-    except (KilledWorker, CancelledError, OSError, ImportError) as error:
-        raise OfsError(f"the cluster could not finish: {type(error).__name__}: {error}") from error
+        session.run()
+    except OfsError:
+        raise
+    except Exception as error:
+        # A lost connection surfaces as any of several errors, a bare Exception among them.
+        lost = client.status != "running" or isinstance(error, OSError)
+        what = "the Dask scheduler was lost" if lost else f"the cluster could not finish ({_cause(error)})"
+        raise ClusterFailed(what) from error
     finally:
-        if client.status == "running":
-            client.cancel(list(pending))
-            client.set_metadata([session], None)
+        with contextlib.suppress(Exception):
+            session.close()
+
+
+class _Session:
+    def __init__(self, client: Any, work: Sequence[Work], tally: Tally) -> None:
+        self._client, self._work, self._tally = client, work, tally
+        self._name = f"ofs-{uuid.uuid4().hex}"
+        self._pending: dict[Any, int] = {}
+        self._collected: dict[str, str] = {}
+        self._news: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def run(self) -> None:
+        from distributed import wait
+
+        self._client.subscribe_topic(cluster_worker.PROGRESS_TOPIC, self._news.put)
+        self._submit()
+        while self._pending:
+            with contextlib.suppress(TimeoutError), self._client.as_current():
+                wait(list(self._pending), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
+            # Successes first, so that one failure does not cost the runs that finished beside it.
+            done = sorted((f for f in self._pending if f.done()), key=lambda future: future.status != "finished")
+            self._collect_checkpoints(_ANSWER_SECONDS)
+            for future in done:
+                self._work[self._pending[future]].files.finish(future.result())
+                number = self._pending.pop(future)
+                self._ask("set_metadata", _ANSWER_SECONDS, ["saved", str(number)], value=None)
+                self._tally.end(number)
+            while not self._news.empty():
+                _, (session, number, reports) = self._news.get()
+                if session == self._name:
+                    self._tally.hear(number, [Report(*report) for report in reports])
+
+    def close(self) -> None:
+        """Whatever is still pending is cancelled when the client closes."""
+        if self._client.status == "running":
+            self._collect_checkpoints(2)
+            self._ask("set_metadata", 2, [], value={})
+
+    def _submit(self) -> None:
+        submit = self._client.submit
+        # A task, unlike scattered data, can be run again when the worker that held it dies.
+        problems = {p: submit(pickle.loads, pickle.dumps(p), pure=False) for p in {w.problem for w in self._work}}
+        for number, item in enumerate(self._work):
+            checkpoint = cluster_worker.SchedulerCheckpoint(self._name, number, item.files.load())
+            arguments = problems[item.problem], item.task, item.title, checkpoint, ofs.__version__
+            self._pending[submit(cluster_worker.carry_out, *arguments, pure=False)] = number
+
+    def _collect_checkpoints(self, seconds: float) -> None:
+        for key, stamp in self._ask("get_metadata", seconds, ["stamps"], default={}).items():
+            if self._collected.get(key) != stamp and int(key) in self._pending.values():
+                if content := self._ask("get_metadata", seconds, ["saved", key], default=None):
+                    self._work[int(key)].files.save(content)
+                self._collected[key] = stamp
+
+    def _ask(self, method: str, seconds: float, keys: list[str], **arguments: Any) -> Any:
+        """The client's own methods would wait for ever on a scheduler whose machine has gone silent."""
+        call = getattr(self._client.scheduler, method)
+        return self._client.sync(call, keys=[self._name, *keys], callback_timeout=seconds, **arguments)
+
+
+def _cause(error: BaseException) -> str:
+    first_line = str(error).partition("\n")[0]
+    return f"{type(error).__name__}: {first_line}"

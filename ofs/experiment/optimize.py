@@ -9,9 +9,10 @@ from pathlib import Path
 from ofs import progress
 from ofs.design.bound import lower_bound
 from ofs.design.space import Space
-from ofs.errors import InputError
+from ofs.errors import InputError, OfsError
 from ofs.experiment import cluster
 from ofs.experiment.backends import Execution, Tally, Work, run_here, run_in_processes
+from ofs.experiment.replay import replay_check
 from ofs.experiment.seeds import stream
 from ofs.experiment.task import Task
 from ofs.optimizers.registry import ALGORITHMS
@@ -22,8 +23,9 @@ from ofs.problem.problem import Problem
 from ofs.problem.scoring import finite
 from ofs.store.atomic import write_json
 from ofs.store.folders import check_folder, claim_folder, new_folder
-from ofs.store.manifest import Manifest, read_manifest
-from ofs.store.results import YARDSTICKS, Results, RunFiles, Yardsticks
+from ofs.store.manifest import YARDSTICKS, DamagedFile, Manifest, read_manifest
+from ofs.store.recovery import Vouch
+from ofs.store.results import Results, RunFiles, Yardsticks
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,7 @@ class Plan:
     space: Space
     manifest: Manifest
     out: Path | None
+    vouch: Vouch
     job: str | None = None
     """Its name in a study."""
 
@@ -61,6 +64,8 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
         problem.metric(metric)
     elif config.metric:
         log.warning("%s uses no metric, so '%s' has no effect", config.algo, config.metric)
+    if config.informed and config.reevaluate:
+        log.warning("%s confirms its own leaders, so 'reevaluate' has no effect", config.algo)
     space = search_space(config, problem)
     # Stored as ids, so that a name and its id are the same constraint.
     excluded = sorted(set(range(len(problem.library))) - set(space.allowed.tolist()))
@@ -72,9 +77,10 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
         constraints=config.constraints.model_copy(update=ids),
     )
     manifest = Manifest.of("optimize", config, problem)
+    vouch = replay_check(config, problem, space)
     if out is not None:
-        check_folder(out, manifest)
-    return Plan(config, problem, space, manifest, out)
+        check_folder(out, manifest, vouch)
+    return Plan(config, problem, space, manifest, out, vouch)
 
 
 def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
@@ -89,6 +95,7 @@ def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
         )
         work = [item for n, item in enumerate(every) if execution.takes(n) and not item.files.trace.exists()]
         _note_older_noise({item.files.folder for item in work})
+        out = "" if not plans or plans[0].out else f" with --out {folders[0]}"
         try:
             with progress.task("searching", len(work), "runs") as step:
                 if client is not None:
@@ -98,9 +105,11 @@ def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
                 else:
                     run_here(work, Tally(step))
         except KeyboardInterrupt:
-            out = "" if plans[0].out else f" with --out {folders[0]}"
             log.info("Interrupted. Repeat the command%s to go on from here.", out)
             raise
+        except cluster.ClusterFailed as error:
+            kept = f"Finished runs and checkpoints are kept; repeat the command{out} to go on"
+            raise OfsError(f"{error}. {kept}, with or without --scheduler") from error
     return [Results(folder) for folder in folders]
 
 
@@ -121,9 +130,11 @@ def _prepare(plan: Plan) -> Path:
     """Claim the folder and store its yardsticks. Scoring the baseline also compiles the kernel for the workers."""
     config, problem = plan.config, plan.problem
     folder = plan.out or new_folder(str(config.label))
-    claim_folder(folder, plan.manifest)
-    if not (folder / YARDSTICKS).exists():
+    claim_folder(folder, plan.manifest, plan.vouch)
+    try:
+        Yardsticks.load(folder)
+    except DamagedFile:
         baseline = problem.objective().score(problem.baseline, config.final_samples, stream(config.seed, "baseline"))
         bound = finite(lower_bound(problem.models, plan.space, config.aggregate))
-        write_json(folder / YARDSTICKS, asdict(Yardsticks(baseline, bound, plan.space.distinct)), replace=False)
+        write_json(folder / YARDSTICKS, asdict(Yardsticks(baseline, bound, plan.space.distinct)))
     return folder

@@ -4,60 +4,17 @@ import errno
 import json
 import os
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
-from support import QUICK, QUICK_FLAGS, finish, start, traces, wait_for
+from slow_search import CALLS, SEARCH, SLOW_SEARCH, calls
+from support import QUICK, finish, start, traces, wait_for
 
 import ofs
 from ofs.experiment import run
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.scoring import Objective
-
-SEARCH = f"optimize --algo umda-u-pls-dist --budget 120 --runs 4 {QUICK_FLAGS}"
-
-# A simulator that is slow enough to interrupt, logs its calls, and can kill its process once.
-SLOW = """
-import os, pathlib, time
-import ofs.experiment.run
-
-ofs.experiment.run.CHECKPOINT_SECONDS = 0.05
-
-class Slow:
-    def __init__(self, problem):
-        self.calls = 0
-
-    def errors(self, filters, scene, samples, rng):
-        home = pathlib.Path(__file__).parent
-        self.calls += 1
-        with (home / "calls").open("a") as log:
-            log.write("x")
-        if self.calls == 80 and (home / "die").exists():
-            try:
-                (home / "die").unlink()
-                os.kill(os.getpid(), 9)
-            except FileNotFoundError:
-                pass
-        time.sleep(0.005)
-        return rng.normal(0, 1e-2 + 1e-6 * filters.sum(), samples)
-"""
-SLOW_SEARCH = f"{SEARCH} --set simulator=slow:Slow"
-CALLS = 4 * 121 + 1
-
-
-@pytest.fixture
-def undisturbed():
-    Path("slow.py").write_text(SLOW)
-    finish(start(f"{SLOW_SEARCH} --out undisturbed"))
-    Path("calls").write_text("")
-    return traces("undisturbed")
-
-
-def calls():
-    return Path("calls").stat().st_size
 
 
 def assert_only_whole_files(folder):
@@ -128,7 +85,8 @@ def test_ctrl_c(undisturbed, jobs):
     )
     wait_for(lambda: calls() > 60)
     os.killpg(process.pid, signal.SIGINT)
-    assert finish(process, 130)[1] == "Interrupted. Repeat the command to go on from here.\n"
+    said = [line for line in finish(process, 130)[1].splitlines() if not line.startswith("searching")]
+    assert said == ["Interrupted. Repeat the command to go on from here."]
     finish(start(f"{SLOW_SEARCH} --out a"))
     assert traces("a") == undisturbed
 
@@ -156,37 +114,3 @@ def test_a_full_disk(cli, monkeypatch):
     assert len(ofs.read_results("full").runs) == 2
     cli(SEARCH, "--out full")
     assert traces("full") == traces("whole")
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two workers on loopback. The workers start in another folder."""
-    pytest.importorskip("distributed")
-    dask = [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    local += ["--scheduler-file", str(tmp_path / "scheduler.json")]
-    (tmp_path / "elsewhere").mkdir()
-    options = {"cwd": "elsewhere", "env": os.environ | {"PYTHONPATH": str(tmp_path)}, "stderr": subprocess.DEVNULL}
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **options)]
-    try:
-        wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
-        worker = [*dask, "worker", "--nthreads", "2", "--no-nanny", *local]
-        processes += [subprocess.Popen(worker, **options) for _ in range(2)]
-        yield json.loads(Path("scheduler.json").read_text())["address"]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-def test_dask(cluster, undisturbed, small_library, cli):
-    Path("mine.csv").write_bytes(small_library.read_bytes())
-    cli(SEARCH, "--library mine.csv --out here")
-    finish(start(f"{SEARCH} --library mine.csv --out there --scheduler {cluster}"))
-    assert traces("there") == traces("here")
-    Path("die").touch()
-    finish(start(f"{SLOW_SEARCH} --out survived --scheduler {cluster}"))
-    assert not Path("die").exists()
-    assert traces("survived") == undisturbed
-    assert calls() < CALLS + 2 * 12
-    assert not list(Path("elsewhere").rglob("*.parquet"))
