@@ -13,6 +13,7 @@ from ofs.problem.config import Config, ProblemConfig
 from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 from ofs.problem.scoring import Score
+from ofs.store.folders import results_in
 from ofs.store.manifest import NAME, Manifest, read_manifest
 from ofs.store.records import Record
 from ofs.store.results import open_results
@@ -131,7 +132,7 @@ class Context:
         found: dict[Path, Source] = {}
         for folder in folders:
             whole = folder in self.planned or (folder / NAME).exists()
-            inside = [] if whole else sorted(path.parent for path in folder.glob(f"*/{NAME}"))
+            inside = [] if whole else results_in(folder)
             for path in inside or [folder]:
                 found.setdefault(path.resolve(), Source(path, self.planned.get(path) or read_manifest(path)))
         if wanted := [source for source in found.values() if source.manifest.kind in kinds]:

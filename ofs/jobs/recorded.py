@@ -12,7 +12,6 @@ from ofs.jobs.context import Context, Outcome
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.settings import Settings
-from ofs.store import records
 from ofs.store.atomic import write_file
 from ofs.store.folders import check_folder, claim_folder, new_folder
 from ofs.store.manifest import Manifest
@@ -61,9 +60,7 @@ def experiment(context: Context, kind: str, options: Settings, out: Path | None)
         problem.metric(metric)
 
     def compute() -> Record:
-        if out is not None and (out / records.NAME).exists():
-            return Record.load(out)
-        return EXPERIMENTS[kind][1](config, problem, options)
+        return Record.kept(out) or EXPERIMENTS[kind][1](config, problem, options)
 
     return Recorded(Manifest.of(kind, config, problem, options.model_dump(mode="json")), compute, out)
 

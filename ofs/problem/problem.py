@@ -126,7 +126,7 @@ class Loader:
 
     def __call__(self, config: ProblemConfig) -> Problem:
         own = ProblemConfig.model_construct(**{key: getattr(config, key) for key in ProblemConfig.model_fields})
-        if (key := own.model_dump_json()) not in self._problems:
+        if (key := repr(own)) not in self._problems:
             self._problems[key] = self._load(own)
         return self._problems[key]
 

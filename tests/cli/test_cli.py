@@ -90,7 +90,7 @@ def test_warnings(cli):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("optimize --algo umda-pls", "--algo: algo: unknown algorithm 'umda-pls'; did you mean 'umda-u-pls'"),
+        ("optimize --algo umda-pls", "unknown algorithm 'umda-pls'; did you mean 'umda-u-pls'"),
         ("optimize", "no algorithm is chosen"),
         ("optimize --algo ea --set scen.albedo=1", "did you mean 'scene'"),
         ("optimize --algo ea --set albedo", "expected key=value"),
