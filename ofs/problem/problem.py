@@ -12,13 +12,14 @@ from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
+from ofs.design.bound import lower_bound
 from ofs.design.exchange import Design
 from ofs.design.space import Space
 from ofs.errors import InputError, suggest
 from ofs.optimizers.metrics import METRICS, Metric
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
 from ofs.problem.plugins import PluginSimulator, load_plugin, plugin_metric
-from ofs.problem.scoring import Objective
+from ofs.problem.scoring import Objective, finite
 from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import (
     BuiltinSimulator,
@@ -75,6 +76,10 @@ class Problem:
     @property
     def baseline(self) -> Ints:
         return self.library.sharpest(min(BASELINE_SIZE, self.instrument.pixels))
+
+    def lower_bound(self, space: Space) -> float | None:
+        """Of the linearized objective; None if no selection is identifiable."""
+        return finite(lower_bound(self.models, space, self.config.aggregate))
 
     def metric(self, name: str) -> Metric:
         arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
