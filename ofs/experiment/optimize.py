@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ofs import progress
-from ofs.design.bound import lower_bound
 from ofs.design.space import Space
 from ofs.errors import InputError, OfsError
 from ofs.experiment import cluster
@@ -20,7 +19,6 @@ from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.plugins import load_plugin
 from ofs.problem.problem import Problem
-from ofs.problem.scoring import finite
 from ofs.store.atomic import write_json
 from ofs.store.folders import check_folder, claim_folder, new_folder
 from ofs.store.manifest import YARDSTICKS, DamagedFile, Manifest, read_manifest
@@ -57,7 +55,7 @@ def _metric_of(config: Config) -> str | None:
 
 def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
     if config.algo is None:
-        raise InputError("no algorithm is chosen; use --algo exchange, or see 'ofs algorithms' for the others")
+        raise InputError("no algorithm is chosen; use --algo exact, or see 'ofs algorithms' for the others")
     if config.algo not in ALGORITHMS:
         load_plugin(config.algo)
     if metric := _metric_of(config):
@@ -135,6 +133,6 @@ def _prepare(plan: Plan) -> Path:
         Yardsticks.load(folder)
     except DamagedFile:
         baseline = problem.objective().score(problem.baseline, config.final_samples, stream(config.seed, "baseline"))
-        bound = finite(lower_bound(problem.models, plan.space, config.aggregate))
+        bound = problem.lower_bound(plan.space)
         write_json(folder / YARDSTICKS, asdict(Yardsticks(baseline, bound, plan.space.distinct)))
     return folder

@@ -93,16 +93,18 @@ class Results:
     def best(self) -> Answer:
         """Noise would pick among an informed algorithm's near-equal answers, so these go by the linearized value."""
         if self.informed and not any(run.disagrees for run in self.runs):
-            return min(self.runs, key=lambda run: run.linearized or float("inf"))
+            return min(self.runs, key=_linearized_as_built)
         return min(self.runs, key=lambda run: run.objective)
 
     @cached_property
     def yardsticks(self) -> Yardsticks:
         return Yardsticks.load(self.folder)
 
-    @property
+    @cached_property
     def lower_bound(self) -> float | None:
-        return self.yardsticks.lower_bound
+        """An informed algorithm may have proven a higher one than the yardstick."""
+        proven = [run.details.get("lower_bound") for run in self.runs] if self.informed else []
+        return max((bound for bound in (self.yardsticks.lower_bound, *proven) if bound is not None), default=None)
 
     def gap(self, score: Score) -> float | None:
         """By what share the linearized objective exceeds the bound."""
@@ -127,6 +129,11 @@ class Results:
             "best_run": self.best.run if self.runs else None,
             "runs": [{"run": run.run, **asdict(run), "gap": self.gap(run)} for run in self.runs],
         }
+
+
+def _linearized_as_built(run: Answer) -> float:
+    """A search for filters that tolerate fabrication errors is judged over its sampled builds."""
+    return run.details.get("sampled_builds", {}).get("linearized") or run.linearized or float("inf")
 
 
 def open_results(folders: Iterable[Path], first_runs: int | None = None) -> list[Results]:

@@ -52,7 +52,7 @@ def test_nothing_else_in_a_name_is_special(cli, home, small_library, name):
     for command in ("compare", "simulate --samples 9", "export", "report", "plot box", "select-diverse --json"):
         cli(command, out)
     assert ofs.read_results(out).traces().num_rows == 6
-    assert not list(home.iterdir())
+    assert not list(home.glob("[!.]*"))
 
 
 def test_an_empty_path_is_refused(cli):

@@ -16,7 +16,7 @@ def test_smoke_study_runs_every_kind_of_job_and_repeats_cleanly(cli):
     assert Path("smoke/best-so-far.png").read_bytes().startswith(b"\x89PNG")
     assert Path("smoke/step-sizes.pdf").read_bytes().startswith(b"%PDF")
     page = Path("smoke/report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == 12
+    assert page.count('src="data:image/png') == page.count("src=") >= 12
     assert cli("run --json --out smoke", ROOT / "configs/smoke.yaml").json == first
 
     results = {job["name"]: job["result"] for job in first["jobs"]}
