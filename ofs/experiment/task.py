@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofs.arrays import Ints
+from ofs.data.grid import binned
 from ofs.design.space import Space
 from ofs.experiment.seeds import stream
-from ofs.optimizers.interface import Optimizer, Search
+from ofs.optimizers.interface import Optimizer, Search, Spectra
+from ofs.optimizers.reevaluation import Reevaluating
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config
 from ofs.problem.plugins import PluginOptimizer
@@ -36,7 +38,22 @@ def build_optimizer(problem: Problem, task: Task) -> tuple[Optimizer, Callable[[
         design = problem.design(config, space, rng)
         return algorithm.build(design, algorithm.settings.model_validate(config.settings)), np.asarray
     metric = problem.metric(config.metric or "d1").among(space.pool)
-    search = Search(len(space.pool), space.free, config.evaluations, rng, metric)
-    if algorithm is None:
-        return PluginOptimizer(str(config.algo), search, config.settings), space.complete
-    return algorithm.build(search, algorithm.settings.model_validate(config.settings)), space.complete
+    search = Search(
+        len(space.pool), space.free, config.evaluations, rng, metric, _spectra(problem, space), space.distinct
+    )
+
+    def build(search: Search) -> Optimizer:
+        if algorithm is None:
+            return PluginOptimizer(str(config.algo), search, config.settings)
+        return algorithm.build(search, algorithm.settings.model_validate(config.settings))
+
+    return Reevaluating(build, search, config.reevaluate) if config.reevaluate else build(search), space.complete
+
+
+def _spectra(problem: Problem, space: Space) -> Spectra:
+    """For a ratio of gases, the absorption is the numerator's."""
+    curves, gas = problem.library.transmission.view(), problem.config.target.partition("/")[0]
+    curves.flags.writeable = False  # later runs need them as they are
+    air = binned(problem.atmosphere, problem.library.wavelength_nm)
+    absorption = air.ch4_absorption if gas == "ch4" else air.optical_depth[gas] / air.optical_depth[gas].max()
+    return Spectra(curves if len(space.pool) == len(curves) else curves[space.pool], curves[space.required], absorption)

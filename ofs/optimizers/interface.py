@@ -8,6 +8,21 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.optimizers.metrics import Metric
 
+RECOMMENDED = "recommended"
+"""The key in `details` for pairs [n, e]: after n evaluations, the answer would have been evaluation e, both from 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """What is known without a simulator, on one grid of wavelengths."""
+
+    transmission: Floats
+    """Of each filter that may be chosen."""
+    required: Floats
+    """The transmission of the filters that every selection has besides."""
+    absorption: Floats
+    """Of the target gas, with a maximum of 1."""
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -19,6 +34,10 @@ class Search:
     rng: np.random.Generator
     """The only source of randomness that an optimizer may use."""
     metric: Metric
+    spectra: Spectra | None = None
+    """Always there in a run."""
+    distinct: bool = False
+    """Whether a selection must be free of repeats."""
 
     def uniform(self, count: int) -> Ints:
         """Selections drawn uniformly, one in each row."""

@@ -13,6 +13,7 @@ from ofs.optimizers.interface import Optimizer
 from ofs.optimizers.mies import Mies, MiesSettings
 from ofs.optimizers.nevergrad_adapter import Nevergrad, NevergradSettings
 from ofs.optimizers.random_search import RandomSearch
+from ofs.optimizers.surrogate import Surrogate, SurrogateSettings
 from ofs.optimizers.umda import Umda, UmdaSettings, UmdaU, UmdaUPls
 from ofs.settings import Settings
 
@@ -45,6 +46,9 @@ def _nevergrad(title: str, name: str) -> Algorithm:
 
 ALGORITHMS = {
     "exchange": Algorithm("exchange search on the linearized model", Exchange, ExchangeSettings, informed=True),
+    "surrogate": Algorithm(
+        "learns a model of the instrument", Surrogate, SurrogateSettings, may_be_distinct=True, budget=300
+    ),
     "umda": Algorithm("UMDA", Umda, UmdaSettings),
     "umda-u": Algorithm("UMDA-U", UmdaU, UmdaSettings),
     "umda-u-pls": Algorithm("UMDA-U-PLS", UmdaUPls, UmdaSettings, distinct=True),

@@ -43,7 +43,7 @@ def test_budget_and_trace(case, common, budget, size, monkeypatch):
     assert results.best.filters in calls
     assert np.shape(calls)[1] == size
     assert 0 <= np.min(calls) <= np.max(calls) < 30
-    assert not (algorithm.distinct or algorithm.informed) or all(len(set(x)) == size for x in calls)
+    assert not algorithm.keeps_distinct(True) or all(len(set(x)) == size for x in calls)
 
 
 @every_algorithm
