@@ -8,7 +8,8 @@ final_samples: 2000
 jobs:
   - {job: optimize, algo: umda-u-pls-dist, metric: d1, name: umda}
   - {job: optimize, algo: dd-ea-crossover, metric: d2}
-  - {job: optimize, algo: random}
+  - {job: optimize, algo: random, reevaluate: 0.1}
+  - {job: optimize, algo: surrogate, budget: 60}
   - {job: optimize, algo: exchange, settings: {restarts: 4}}
   - {job: simulate, selections: [baseline, umda, exchange], samples: 5000}
   - {job: compare, reference: "umda-u-pls-dist:d1"}
@@ -17,6 +18,7 @@ jobs:
   - {job: neighbourhood, points: 6}
   - {job: mutation-precision, steps: 10, points: 2}
   - {job: bias-variance, points: 50}
+  - {job: plot, kind: convergence}
   - {job: plot, kind: best-so-far}
   - {job: plot, kind: profiles, inputs: [exchange], format: svg}
   - {job: plot, kind: step-sizes, format: pdf}

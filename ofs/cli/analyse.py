@@ -77,13 +77,18 @@ def plot(
         str,
         Argument(
             metavar="KIND",
-            help="Of runs: best-so-far, objective, box. Of the best selection: profiles, histogram, scenes. "
+            help="Of runs: convergence, best-so-far, objective, box. Of selections: profiles, histogram, scenes. "
             "Of other commands' folders: diverse, sizes, neighbourhood, mutation-precision, trade-off. "
             "With or without a folder: spectrum, step-sizes.",
         ),
     ],
-    folders: Annotated[
-        list[Path] | None, Argument(metavar="DIR...", help="Results folders, or a study's folder.")
+    inputs: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="DIR...",
+            help="Results folders, or a study's folder. A plot of selections also takes 'baseline', ids or names "
+            "with commas, or a file of them.",
+        ),
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A .png, .pdf or .svg file. Default: KIND.png.")] = None,
     on: shared.On = None,
@@ -97,13 +102,13 @@ def plot(
 ) -> None:
     """Draw a figure.
 
-    Example: ofs plot best-so-far runs/umda runs/ea --out curves.pdf
+    Example: ofs plot convergence runs/umda runs/ea --out curves.pdf
     """
     from ofs.jobs.plot import Plot, PlotOptions
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
     options = shared.options_of(PlotOptions, kind=kind, on=on, first_runs=first_runs)
-    deliver(lambda: Plot(context, folders or [], options, out or Path(f"{kind}.png")).run(), as_json)
+    deliver(lambda: Plot(context, inputs or [], options, out or Path(f"{kind}.png")).run(), as_json)
 
 
 def report(

@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, field_validator
 
+from ofs.analysis.quality import judge_of
 from ofs.analysis.series import INFORMED_NOTE, Measure, group_series
 from ofs.errors import InputError, suggest
 from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_output_file
+from ofs.jobs.picks import Picks
+from ofs.jobs.selections import Selection
 from ofs.optimizers.dd_ea import DdEaSettings
 from ofs.settings import Settings, validate
 from ofs.store.atomic import write_file
+from ofs.store.manifest import Manifest
 from ofs.store.records import Record
 from ofs.store.results import open_results
 from ofs.views.score_sheets import data_line
@@ -21,7 +25,7 @@ from ofs.views.sheet import MADE_BY
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OF_RUNS = ("best-so-far", "objective", "box")
+OF_RUNS = ("convergence", "best-so-far", "objective", "box")
 OF_SELECTIONS = ("profiles", "histogram", "scenes")
 OF_RECORDS = {
     "diverse": "select-diverse",
@@ -34,7 +38,6 @@ OF_CONFIG = ("spectrum", "step-sizes")
 KINDS = (*OF_RUNS, *OF_SELECTIONS, *OF_RECORDS, *OF_CONFIG)
 
 _MOST_PANELS = 4
-_DIVERSE_PANELS = 3
 
 
 class PlotOptions(Settings):
@@ -52,20 +55,33 @@ class PlotOptions(Settings):
 
 
 class Plot:
-    def __init__(self, context: Context, folders: Sequence[Path], options: PlotOptions, out: Path) -> None:
+    def __init__(self, context: Context, inputs: Sequence[Selection], options: PlotOptions, out: Path) -> None:
         check_output_file(out, (".png", ".pdf", ".svg"), MADE_BY.encode())
-        self._drawing, self._out = Drawing(context, folders, options), out
+        self._drawing, self._out = Drawing(context, inputs, options), out
 
     def run(self) -> Outcome:
-        write_file(self._out, self._drawing.image(self._out.suffix.lower()[1:]))
-        return Outcome({"out": str(self._out), "data": self._drawing.data}, lines=[f"Written: {self._out}"])
+        drawing = self._drawing
+        write_file(self._out, drawing.image(self._out.suffix.lower()[1:]))
+        return Outcome({"out": str(self._out), "data": drawing.data}, lines=[*drawing.said, f"Written: {self._out}"])
 
 
 class Drawing:
-    """A figure whose inputs are checked, for a file or for the report."""
+    """A figure whose inputs are checked, for a file or for the report. Inputs are folders, or else selections."""
 
-    def __init__(self, context: Context, folders: Sequence[Path], options: PlotOptions) -> None:
+    def __init__(self, context: Context, inputs: Sequence[Selection], options: PlotOptions) -> None:
         self._options, kind = options, options.kind
+        self.said: list[str] = []
+        """Which selections were drawn."""
+        if kind in OF_SELECTIONS:
+            self._picks = Picks(context, inputs, simulating=kind == "histogram")
+            self._config, self._problem = self._picks.config, self._picks.problem
+            self.data = self._problem.data
+        else:
+            self._open(context, [Path(str(folder)) for folder in inputs])
+        self._footer = data_line(self.data, self._config)
+
+    def _open(self, context: Context, folders: Sequence[Path]) -> None:
+        kind = self._options.kind
         if kind in OF_RECORDS:
             self._sources = context.sources(folders, [OF_RECORDS[kind]])
             if len(self._sources) > 1:
@@ -75,15 +91,18 @@ class Drawing:
         elif kind in OF_CONFIG:
             self._sources = context.sources(folders, {*SELECTION_KINDS, *OF_RECORDS.values()}) if folders else []
         else:
-            self._sources = context.one_problem(folders, SELECTION_KINDS if kind in OF_SELECTIONS else ["optimize"])
+            self._sources = context.one_problem(folders)
         first = self._sources[0] if self._sources else None
-        if first and kind not in (*OF_SELECTIONS, "spectrum"):
+        if first and kind not in ("convergence", "spectrum"):
             context.note_unused(first)
             self._config, self.data = context.config(first), first.manifest.data.model_dump()
-        else:
-            self._config, self._problem = context.problem(first, simulating=kind == "histogram")
-            self.data = self._problem.data
-        self._footer = data_line(self.data, self._config)
+            return
+        self._config, self._problem = context.problem(first, simulating=kind == "convergence")
+        self.data = self._problem.data
+        if first and kind == "convergence":
+            asked = Manifest.of(first.manifest.kind, self._config, self._problem)
+            if differences := asked.problem_differences(first.manifest):
+                raise InputError(f"plot convergence judges runs on their own problem, but here {differences[0]}")
 
     def image(self, form: str) -> bytes:
         from ofs.views.plots.canvas import render
@@ -103,22 +122,25 @@ class Drawing:
             settings = [config.settings, *(source.manifest.config.settings for source in self._sources)]
             given = next(({"mean_step": one["mean_step"]} for one in settings if "mean_step" in one), {})
             return partial(experiments.step_sizes, mean=validate(DdEaSettings, given, lambda _: "settings").mean_step)
-        if kind in OF_RUNS:
-            series = group_series(open_results((source.folder for source in self._sources), self._options.first_runs))
-            self._footer += f" {INFORMED_NOTE}" * any(item.informed for item in series)
-            if kind == "box":
-                return partial(runs.box, series=series, on=self._options.on)
-            return partial(runs.convergence, series=series, column=kind.replace("-", "_"))
-        leaders = [leader for source in self._sources for leader in source.leaders(_DIVERSE_PANELS)]
-        leaders.sort(key=lambda leader: leader[1].objective)
-        if kind == "profiles":
-            return partial(selections.profiles, problem=self._problem, selections=leaders[:_MOST_PANELS])
-        if kind == "scenes":
-            return partial(selections.scenes, problem=self._problem, selection=leaders[0])
-        return partial(
-            selections.histogram,
-            problem=self._problem,
-            selection=leaders[0],
-            samples=config.final_samples,
-            seed=config.seed,
-        )
+        if kind in OF_SELECTIONS:
+            return self._selections_painter()
+        series = group_series(open_results((source.folder for source in self._sources), self._options.first_runs))
+        self._footer += f" {INFORMED_NOTE}" * any(item.informed for item in series)
+        if kind == "box":
+            return partial(runs.box, series=series, on=self._options.on)
+        if kind == "convergence":
+            judge = judge_of(self._problem, self._sources[0].manifest.config.samples, config.seed)
+            return partial(runs.convergence, series=series, judge=judge)
+        return partial(runs.observed, series=series, column=kind.replace("-", "_"))
+
+    def _selections_painter(self) -> Callable[["Figure"], None]:
+        from ofs.views.plots import selections
+
+        kind, config = self._options.kind, self._config
+        named, left_out = self._picks.named(1 if kind == "histogram" else _MOST_PANELS)
+        self.said = [f"Drawn: {'; '.join(named)}. {left_out}".strip()]
+        self._footer = f"{left_out} {self._footer}".strip()
+        if kind == "histogram":
+            draw = partial(selections.histogram, samples=config.final_samples, seed=config.seed)
+            return partial(draw, problem=self._problem, selections=named)
+        return partial(getattr(selections, kind), problem=self._problem, selections=named)

@@ -161,7 +161,7 @@ def test_users_text_stays_text(cli, small_library, label):
         assert "<b>" not in page
         assert "<script>" not in page
         assert "&lt;b&gt;" in page
-        assert page.count("<img") == 7
+        assert page.count("<img") == 8
 
 
 def test_latex_spells_out_greek_letters(cli):

@@ -66,20 +66,25 @@ def mutation_precision(figure: Figure, record: Record) -> None:
 
 def trade_off(figure: Figure, record: Record) -> None:
     """The appendix's two inequalities, for X with the smaller bias and the larger variance."""
-    figure.set_size_inches(10, 4.8)
+    figure.set_size_inches(10, 5.6)
     level = record.summary["ln_mean_ratio"]
     excess, bias = np.meshgrid(np.geomspace(1e-5, 1, 200), np.linspace(0.005, 0.995, 200))
-    needed = {"E²(Y) / Var(Y)": excess / (1 - bias**2), "E²(X) / Var(X)": (1 / (1 + excess) - 1) / (1 - bias**-2)}
+    needed = {"Y": excess / (1 - bias**2), "X": (1 / (1 + excess) - 1) / (1 - bias**-2)}
     panels = figure.subplots(1, 2, sharey=True)
     for axes, (name, ratio) in zip(panels, needed.items(), strict=True):
         shading = axes.contourf(excess, bias, np.log(ratio), np.arange(-16, 5, 1), cmap="cividis", extend="both")
         axes.contour(excess, bias, np.log(ratio), [level], colors="white", linewidths=2.5, linestyles="solid")
-        axes.set(title=f"Least {name} for X to win", xlabel="Var(X) / Var(Y) − 1")
+        axes.set_title(f"Least bias² / variance of {name} for X to win", fontsize=10)
+        axes.set_xlabel("X's extra variance: variance of X / variance of Y − 1")
         log_axis(axes, "x")
         axes.grid(False)
-    panels[0].set_ylabel("|E(X) / E(Y)|")
-    figure.colorbar(shading, ax=panels, label="ln of the ratio")
-    figure.suptitle(f"Left of the white line, less bias makes up for more variance (measured ln ratio {level:.1f})")
+    panels[0].set_ylabel("X's smaller bias: |bias of X / bias of Y|")
+    figure.colorbar(shading, ax=panels, label="ln of that least bias² / variance")
+    figure.suptitle(
+        "Two selections have retrieval errors X and Y. X has less bias and more variance, and wins if its objective "
+        f"is lower.\nThe white line is at the measured ln(bias² / variance) of {level:.1f}. To its left, X wins.",
+        fontsize=11,
+    )
 
 
 def sizes(figure: Figure, record: Record) -> None:

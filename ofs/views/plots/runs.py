@@ -1,16 +1,105 @@
 """Figures that compare algorithms."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from ofs.analysis.quality import Judge, true_quality
 from ofs.analysis.series import Measure, Series
-from ofs.arrays import Floats
-from ofs.views.plots.canvas import BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
+from ofs.arrays import Floats, Ints
+from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 
 _CURVE_POINTS = 210
+_STOPS = 60
+_MOST_BANDS = 8
+
+
+class _Chart:
+    """One curve for each algorithm against evaluations, with the legend in the order in which the curves end."""
+
+    def __init__(self, figure: Figure, series: Sequence[Series]) -> None:
+        figure.set_size_inches(10, 5.6)
+        self.axes = figure.subplots()
+        self.longest = max(map(_length, series))
+        self.banded = len(series) <= _MOST_BANDS and any(len(item.runs) > 1 for item in series)
+        self._drawn: list[tuple[float, Artist, str]] = []
+
+    def curve(self, item: Series, x: Ints, y: Floats, runs: Floats | None = None) -> None:
+        """`runs`, by x, gives a band of quartiles."""
+        index = len(self._drawn)
+        style = line_style(index)
+        (line,) = self.axes.plot(x, y, markevery=(0.013 * (index % 11), 0.15), **style)
+        if runs is not None and self.banded:
+            low, high = np.quantile(np.nan_to_num(runs, posinf=1e9), [0.25, 0.75], axis=0)
+            self.axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        if x[-1] < self.longest:  # carry the last value on faintly, or a run of a few evaluations could not be seen
+            self.axes.plot([x[-1], self.longest], [y[-1]] * 2, **line_style(index, alpha=0.45, linewidth=0.7))
+        self._drawn.append((y[-1], line, item.marked_label))
+
+    def level(self, value: float, label: str, **style: Any) -> None:
+        self._drawn.append((value, self.axes.axhline(value, **style), label))
+
+    def show_the_ends(self) -> None:
+        """The first few evaluations are a hundred times worse than the rest, and would flatten it."""
+        finals = [final for final, _, _ in self._drawn if np.isfinite(final)]
+        if finals and min(finals) > 0:
+            self.axes.set_ylim(min(finals) / 1.4, max(finals) * 4)
+
+    def finish(self, title: str, ylabel: str) -> None:
+        self.axes.set(title=title, xlabel="evaluations", ylabel=ylabel)
+        log_axis(self.axes)
+        side_legend(self.axes, [entry[1:] for entry in sorted(self._drawn, key=lambda entry: -entry[0])])
+
+
+def _length(item: Series) -> int:
+    return max(run.evaluations for run in item.runs)
+
+
+def convergence(figure: Figure, series: Sequence[Series], judge: Judge) -> None:
+    """The true objective of what a run would have returned, had it stopped there."""
+    chart = _Chart(figure, series)
+    for item in series:
+        stops = np.unique(np.geomspace(1, _length(item), _STOPS).round().astype(int))
+        runs = true_quality(item, stops, judge)
+        chart.curve(item, stops, np.median(runs, axis=0), runs)
+    first = series[0].members[0]
+    simulated = first.config.simulator is not None
+    if baseline := first.yardsticks.baseline.objective if simulated else first.yardsticks.baseline.linearized:
+        chart.level(baseline, "baseline", **YARDSTICK)
+    for distinct, kind, dashes in ((True, "distinct filters", "-"), (False, "with repeats", "--")):
+        held = [item.members[0].yardsticks for item in series if not simulated]
+        if bounds := [one.lower_bound for one in held if one.distinct == distinct and one.lower_bound]:
+            chart.level(min(bounds), f"lower bound, {kind}", color=BLACK, linestyle=dashes, linewidth=0.9, zorder=1)
+    chart.show_the_ends()
+    chart.axes.set_xlim(1, max(2, chart.longest) * 1.05)
+    log_axis(chart.axes, "x", "g")
+    title = f"What a run would return if it stopped there: median{' and quartiles' * chart.banded}"
+    chart.finish(title, f"true objective ({'simulated afresh' if simulated else 'linearized'})")
+
+
+def observed(figure: Figure, series: Sequence[Series], column: str) -> None:
+    """The mean over runs of `objective` or `best_so_far`, as the paper draws them."""
+    chart, best = _Chart(figure, series), column == "best_so_far"
+    for item in series:
+        runs = _curves(item, column)
+        mean = runs.mean(axis=0)
+        ends = np.unique(np.linspace(1, len(mean), _CURVE_POINTS if best else 42).round().astype(int))
+        if best:
+            chart.curve(item, ends, mean[ends - 1], runs[:, ends - 1])
+        else:  # single evaluations scatter too much to read, so they are averaged between the points drawn
+            starts = np.r_[0, ends[:-1]]
+            chart.curve(item, ends, np.add.reduceat(mean, starts) / (ends - starts))
+    chart.level(series[0].members[0].yardsticks.baseline.objective, "baseline", **YARDSTICK)
+    chart.axes.set_xlim(0, None)
+    if best:
+        chart.show_the_ends()
+        title = f"Mean best so far{', with quartiles' * chart.banded}: lucky values, better than the truth"
+    else:
+        title = "Mean objective of the selections tried"
+    chart.finish(title, "observed objective (mean D²)")
 
 
 def _curves(item: Series, column: str) -> Floats:
@@ -18,41 +107,6 @@ def _curves(item: Series, column: str) -> Floats:
     runs = [trace[column].to_numpy() for trace in item.each_trace([column])]
     length = max(map(len, runs))
     return np.array([np.pad(run, (0, length - len(run)), mode="edge") for run in runs])
-
-
-def convergence(figure: Figure, series: Sequence[Series], column: str) -> None:
-    """The mean over runs of `objective` or `best_so_far`, with the legend in the order in which the curves end."""
-    figure.set_size_inches(10, 5.6)
-    axes = figure.subplots()
-    drawn: list[tuple[float, Artist, str]] = []
-    longest = max(run.evaluations for item in series for run in item.runs)
-    for index, item in enumerate(series):
-        curves = _curves(item, column)
-        mean, length = curves.mean(axis=0), curves.shape[1]
-        ends = np.unique(np.linspace(1, length, _CURVE_POINTS if column == "best_so_far" else 42).round().astype(int))
-        # Single evaluations scatter too much to read, so the objective is averaged between the points drawn.
-        starts = np.r_[0, ends[:-1]]
-        shown = mean[ends - 1] if column == "best_so_far" else np.add.reduceat(mean, starts) / (ends - starts)
-        style = line_style(index)
-        (line,) = axes.plot(ends, shown, markevery=(0.013 * (index % 11), 0.15), **style)
-        if column == "best_so_far" and len(curves) > 1 and len(series) <= 8:
-            low, high = np.quantile(curves[:, ends - 1], [0.25, 0.75], axis=0)
-            axes.fill_between(ends, low, high, color=style["color"], alpha=0.15, linewidth=0)
-        if length < longest:  # carry the last value on faintly, or a run of a few evaluations could not be seen
-            axes.plot([length, longest], [shown[-1]] * 2, **line_style(index, alpha=0.45, linewidth=0.7))
-        drawn.append((shown[-1], line, item.marked_label))
-    baseline = series[0].members[0].yardsticks.baseline.objective
-    drawn.append((baseline, axes.axhline(baseline, **YARDSTICK), "baseline"))
-    banded = ", with quartiles" * (len(series) <= 8 and any(len(item.runs) > 1 for item in series))
-    title = f"Mean best so far{banded}" if column == "best_so_far" else "Mean objective of the selections tried"
-    axes.set(title=title, xlabel="evaluations", ylabel="objective (mean D²)", xlim=(0, None))
-    if column == "best_so_far":
-        # The first few evaluations are a hundred times worse than the rest, and would flatten it.
-        finals = [final for final, _, _ in drawn]
-        if min(finals) > 0:
-            axes.set_ylim(min(finals) / 1.4, max(finals) * 4)
-    log_axis(axes)
-    side_legend(axes, [entry[1:] for entry in sorted(drawn, key=lambda entry: -entry[0])])
 
 
 def box(figure: Figure, series: Sequence[Series], on: Measure) -> None:

@@ -1,0 +1,48 @@
+"""How good a run's answer would have been, had the run stopped early."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ofs.analysis.series import Series
+from ofs.arrays import Floats, Ints
+from ofs.experiment.seeds import stream
+from ofs.optimizers.interface import RECOMMENDED
+from ofs.problem.problem import Problem
+from ofs.simulator.objective import linearized_objective
+from ofs.store.trace import selections_of
+
+Judge = Callable[[Ints], float]
+"""A selection's objective, free of the luck that made a run choose it."""
+
+
+def judge_of(problem: Problem, samples: int, seed: int) -> Judge:
+    """The linearized objective. A plug-in simulator has none, so it simulates afresh."""
+    if problem.config.simulator is None:
+        return lambda selection: linearized_objective(problem.models, selection, problem.config.aggregate)
+    objective = problem.objective()
+    return lambda x: objective.estimate(x, samples, stream(seed, "convergence", x.tolist())).objective
+
+
+def true_quality(item: Series, stops: Ints, judge: Judge) -> Floats:
+    """Runs by stops, which are numbers of evaluations. From its end on, a run has its real answer."""
+    curves = np.empty((len(item.runs), len(stops)))
+    for curve, run, trace in zip(curves, item.runs, item.each_trace(["objective", "filters"]), strict=True):
+        early = stops < len(trace)
+        rows = _leaders(trace["objective"].to_numpy(), run.details.get(RECOMMENDED))[stops[early] - 1]
+        judged, repeats = np.unique(rows, return_inverse=True)
+        curve[early] = np.array([judge(selection) for selection in selections_of(trace)[judged]])[repeats]
+        curve[~early] = judge(run.selection)
+    return curves
+
+
+def _leaders(values: Floats, recommended: Any) -> Ints:
+    """After each evaluation, the row of the trace that the run would have returned."""
+    is_record = np.r_[True, values[1:] < np.minimum.accumulate(values)[:-1]]
+    rows = np.maximum.accumulate(np.where(is_record, np.arange(len(values)), 0))
+    for entry in recommended if isinstance(recommended, list) else []:
+        match entry:  # a plug-in may have stored anything under this key
+            case [int(done), int(evaluation)] if 1 <= evaluation <= done:
+                rows[done - 1 :] = evaluation - 1
+    return rows
