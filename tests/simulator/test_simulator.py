@@ -118,8 +118,7 @@ def test_fit_of_filter_means_equals_a_fit_of_all_pixels_written_from_the_equatio
 
 
 def test_plain_fit_takes_over_when_no_polynomial_is_accurate_enough(rng, monkeypatch):
-    monkeypatch.setattr(retrieval, "SIGNAL_TOLERANCE", 0.0)
-    monkeypatch.delattr(retrieval, "fit_draws")
+    monkeypatch.setattr(retrieval, "SIGNAL_TOLERANCE", -1.0)
     fast, plain = both_fits(problem_of().models[0], GOOD, rng, 5)
     np.testing.assert_allclose(fast[:5], plain, rtol=1e-7)
 

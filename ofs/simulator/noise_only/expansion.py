@@ -8,7 +8,7 @@ Every coefficient is positive and |Tₙ| ≤ 1. So in the product over three gas
 harm at the corner with the least gas, where they add up to the exact value less the terms kept.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ _MAX_TERMS = 2000
 _NEGLIGIBLE = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class Expansion:
+class Expansion(NamedTuple):
     """Valid in the box centre ± half. The variables are s = (centre − x) / half, so all terms are positive."""
 
     centre: Floats

@@ -25,6 +25,7 @@ class Gases:
         """Picks the axes from the fitted parameters."""
         self.rows[np.arange(len(gases)), gases] = 1
         self.truth, self.lower, self.upper = (self.rows @ vector for vector in (model.truth, model.lower, model.upper))
+        self.range = np.maximum(self.upper - self.lower, 1e-300)
         self.slant_depth = np.zeros((AXES, len(model.clear_electrons)))
         self.slant_depth[: len(gases)] = [model.parameters[index].effect("depth") for index in gases]
         self.electrons = model.scene.albedo * model.clear_electrons * np.exp(-model.fixed["depth"])

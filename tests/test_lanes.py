@@ -1,0 +1,33 @@
+import numba
+import numpy as np
+
+from ofs.lanes import WIDTH, aligned_zeros, any_of, dot, lane, load, multiply_add, spread, store, where
+
+
+def every_operation(values, out):
+    a, b = load(values, 1), load(values, WIDTH + 1)
+    low, high = where(a < b, (a, b), (b, a))
+    mask = ((a <= 0.5) & ~(b > 0)) | (a == b)
+    results = (a + b, 2 - a, a * 3.0, 1.0 / b, abs(a), multiply_add(a, 2.0, b), low, high, where(mask, a, 7.0))
+    for row in range(len(results)):
+        store(out, row * WIDTH, results[row])
+    return lane(a, WIDTH - 1), any_of(mask), any_of(a > 3.0), lane(spread(4.0), 1)
+
+
+def test_compiled_operations_mean_what_their_python_bodies_say(rng):
+    compiled = numba.njit(every_operation)
+    for _ in range(200):
+        values, (ours, plain) = rng.choice([-2, -1, 0.5, 1, 3, 4, np.nan], 2 * WIDTH + 1), np.zeros((2, 9, WIDTH))
+        np.testing.assert_equal(compiled(values, ours), every_operation(values, plain))
+        np.testing.assert_equal(ours, plain)
+
+
+def test_dot_equals_numpys_at_every_length(rng):
+    for length in range(5 * WIDTH):
+        a, b = rng.integers(100, size=(2, length)).astype(float)
+        assert dot(a, b) == a @ b
+
+
+def test_room_is_aligned():
+    rooms = [aligned_zeros(size) for size in range(1, 20)]
+    assert [(len(room), room.ctypes.data % (8 * WIDTH)) for room in rooms] == [(WIDTH * n, 0) for n in range(1, 20)]
