@@ -1,81 +1,141 @@
 """A number that no selection's linearized objective can go below.
 
-With z = Jacobian / σ for each filter, and any h whose CH4 component is 1, Gauss–Markov and Cauchy–Schwarz give
+With k a filter's derivatives, σ² the variance of its mean, P the prior's information and c the target, every h gives
 
-    linearized objective ≥ 1 / (x_CH4² · Σ_pixels (z·h)²).
+    linearized objective ≥ 2 c·h − hᵀPh − Σ_filters (k·h)² / σ²,
 
-The largest that this sum can be in a space is convex in h, and is minimised here. Every h gives a valid bound,
-so the minimiser's accuracy decides only how tight the bound is.
+with equality for the optimal retrieval at the best h; least squares can only do worse. Over several cases each has its
+own h, and any weighted mean is below the worst. The most that the sum can be is easy to find (`pricing.py`). The best h
+is that of the best mixture of selections (`mixing.py`), so the two take turns: simplicial decomposition. Every h gives
+a valid bound, so their accuracy decides only how tight it is.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ofs.arrays import Floats, Ints
+from ofs.arrays import Floats
+from ofs.design.criterion import Criterion, Information
+from ofs.design.mixing import ends, improve, information_of
+from ofs.design.pricing import Menu, price
 from ofs.design.space import Space
-from ofs.simulator.forward import ForwardModel
-from ofs.simulator.objective import Aggregate, aggregate_values
-from ofs.simulator.pixels import pixel_counts
 
-_DIMENSIONS = 3
-_MAX_CUTS = 1500
+_MOST_TURNS = 300
+_MOST_SHORTLISTS = 30
 _TOLERANCE = 1e-7
+# A bound that cannot pass its cutoff is good enough when it is this close, in shares of the distance to that.
+_PATIENCE = 0.15
 
 
-def lower_bound(models: Sequence[ForwardModel], space: Space, how: Aggregate) -> float:
-    """Each scene is bounded on its own, which also bounds their mean and their worst."""
-    return float(aggregate_values([_scene_bound(model, space) for model in models], how))
+@dataclass(frozen=True, eq=False)
+class Dual:
+    """One h, and what follows from it. Profits are in units of the objective."""
+
+    bound: float
+    h: Floats
+    weights: Floats
+    """Of the cases."""
+    pixel_price: float
+    profits: Floats
+    """Of the menu's fixed filters, then of its open ones."""
+    choice: Floats
+    """What does best at this h, as rows of filter, pixels and share."""
 
 
-def _scene_bound(model: ForwardModel, space: Space) -> float:
-    ids = np.concatenate([space.required, space.pool])
-    z = model.sensitivity.jacobian[ids] / np.sqrt(model.sensitivity.pixel_variance[ids])[:, None]
-    # In an orthonormal basis of the other columns, z·h = offset + basis·w and the problem is well scaled.
-    others = z[:, 1:] / np.maximum(np.linalg.norm(z[:, 1:], axis=0), 1e-300)
-    u, singular, _ = np.linalg.svd(others, full_matrices=False)
-    u = u[:, singular > 1e-12]
-    basis = np.pad(u, ((0, 0), (0, _DIMENSIONS - u.shape[1])))
-    offset = z[:, 0] - basis @ (basis.T @ z[:, 0])
-    counts = pixel_counts(space.size, model.instrument.pixels)
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    members: Sequence[Floats]
+    """Each has rows of filter, pixels and share."""
+    shares: Floats
+    multipliers: Floats
 
-    def largest_sum(w: Floats) -> tuple[float, Floats]:
-        projection = offset + basis @ w
-        rows = _most_informative(projection**2, space)
-        return float(counts @ projection[rows] ** 2), 2 * (counts * projection[rows]) @ basis[rows]
-
-    # The sum is at least the mean of all squares, so a w outside this ball cannot beat w = 0.
-    radius = np.sqrt(len(ids) * largest_sum(np.zeros(_DIMENSIONS))[0])
-    least = _minimise_convex(largest_sum, radius)
-    return 1 / (model.truth[0] ** 2 * least) if least > 0 else np.inf
+    @property
+    def rows(self) -> Floats:
+        rows = np.concatenate(self.members)
+        rows[:, 2] *= np.repeat(self.shares, [len(member) for member in self.members])
+        return rows
 
 
-def _most_informative(score: Floats, space: Space) -> Ints:
-    """The required rows and the best others, best first so that they meet the largest pixel counts."""
-    fixed = len(space.required)
-    if space.free == 0:
-        picks = np.arange(0)
-    elif space.distinct:
-        picks = np.argpartition(score[fixed:], -space.free)[-space.free :]
-    else:
-        picks = np.full(space.free, score[fixed:].argmax())
-    rows = np.concatenate([np.arange(fixed), fixed + picks])
-    return rows[np.argsort(-score[rows])]
+def menu_of(space: Space) -> Menu:
+    required, copies = np.unique(space.required, return_counts=True)
+    least = np.searchsorted(space.counts, copies * (1 if space.free_shares else space.pixels // space.size))
+    fixed = np.column_stack([required, least, np.full(len(required), len(space.counts) - 1)])
+    fewest = space.size if space.distinct and not space.free_shares else 1
+    most = space.free + len(required)
+    return Menu(fixed, np.setdiff1d(space.allowed, required), space.counts, space.pixels, fewest, most)
 
 
-def _minimise_convex(function: Callable[[Floats], tuple[float, Floats]], radius: float) -> float:
-    """The ellipsoid method: each subgradient cuts away half of the region that can hold the minimum."""
-    n = _DIMENSIONS
-    centre, axes, least = np.zeros(n), radius * np.eye(n), np.inf
-    for _ in range(_MAX_CUTS):
-        value, subgradient = function(centre)
-        least = min(least, value)
-        direction = axes.T @ subgradient
-        if (most_to_gain := np.linalg.norm(direction)) <= _TOLERANCE * value:
+def lower_bound(criterion: Criterion, space: Space) -> float:
+    return relax(criterion, menu_of(space))[0].bound
+
+
+def relax(
+    criterion: Criterion, menu: Menu, start: tuple[Dual, Mixture] | None = None, cutoff: float = math.inf
+) -> tuple[Dual, Mixture]:
+    """With a cutoff, it stops as soon as the bound has passed it, or clearly never will.
+
+    `start` is from a wider menu, less the members that this one bars. The bound is infinite if it allows nothing.
+    """
+    information, multipliers = criterion.information, np.full(criterion.groups, 1 / criterion.groups)
+    cases = len(information.target)
+    h, weights = (start[0].h, start[0].weights) if start else (information.target, np.full(cases, 1 / cases))
+    mixture = start[1] if start else Mixture([], np.empty(0), multipliers)
+    best = dual = _dual(information, menu, h, weights)
+    # Few filters ever matter, so the turns are taken on a shortlist, which the whole menu then confirms or renews.
+    length = 200 + 4 * menu.most_types
+    for _ in range(_MOST_SHORTLISTS):
+        if best.bound >= cutoff:
             break
-        direction /= most_to_gain
-        along = axes @ direction
-        centre = centre - along / (n + 1)
-        stretch = n / np.sqrt(n * n - 1)
-        axes = stretch * axes + (n / (n + 1) - stretch) * np.outer(along, direction)
-    return least
+        if len(menu.open) <= 2 * length:
+            return _take_turns(information, menu, dual, mixture, cutoff)
+        leading = np.argpartition(-dual.profits[len(menu.fixed) :], length)[:length]
+        members = np.concatenate([dual.choice, *mixture.members])[:, 0].astype(np.int64)
+        shortlist = menu._replace(open=np.setdiff1d(np.union1d(menu.open[leading], members), menu.fixed[:, 0]))
+        hoped, mixture = _take_turns(information, shortlist, dual, mixture, cutoff)
+        dual = _dual(information, menu, hoped.h, hoped.weights)
+        best = max(best, dual, key=lambda one: one.bound)
+        if dual.bound >= hoped.bound * (1 - _TOLERANCE):
+            break
+    return best, mixture
+
+
+def _take_turns(
+    information: Information, menu: Menu, dual: Dual, start: Mixture, cutoff: float
+) -> tuple[Dual, Mixture]:
+    members, multipliers = list(start.members), start.multipliers.copy()
+    shares, matrices = start.shares / (start.shares.sum() or 1), np.empty((len(members) + 16, *information.prior.shape))
+    for index, member in enumerate(members):
+        matrices[index] = information_of(information, member)
+    # The ridge keeps h in hand where the mixture is singular, and shrinks with the gap.
+    best, ridge = dual, 1e-5 if members else 1e-2
+    for _ in range(_MOST_TURNS):
+        if len(members) == len(matrices):
+            matrices = np.concatenate([matrices, matrices])
+        matrices[len(members)] = information_of(information, dual.choice)
+        shares = np.append(shares, 0.0 if members else 1.0)
+        members.append(dual.choice)
+        error, h, weights = improve(matrices[: len(members)], shares, information.target, multipliers, ridge)
+        if not shares.all():
+            kept = np.flatnonzero(shares)
+            members, shares, matrices[: len(kept)] = [members[i] for i in kept], shares[kept], matrices[kept]
+        dual = _dual(information, menu, h, weights)
+        best = dual if dual.bound >= best.bound else best
+        length = float(weights @ (h * h).sum(axis=1))
+        error += 2 * ridge * length
+        gap = error - best.bound
+        if best.bound >= cutoff or gap <= _TOLERANCE * error or gap < _PATIENCE * (cutoff - error) < math.inf:
+            break
+        ridge = max(1e-13, min(ridge, 0.05 * gap / length))
+    return best, Mixture(members, shares, multipliers)
+
+
+def _dual(information: Information, menu: Menu, h: Floats, weights: Floats) -> Dual:
+    weighted = h * np.sqrt(weights)[:, None]
+    total, pixel_price, profits, choice = price(information, menu, weighted)
+    linear, prior = ends(information, h, weights)
+    # The bound is a parabola in the length of h, and is taken at its top.
+    stretch = linear / (prior + total) if prior + total > 0 else 1.0
+    bound = stretch * linear if prior + total > 0 else math.inf
+    return Dual(bound, h * stretch, weights, pixel_price * stretch**2, profits * stretch**2, choice)

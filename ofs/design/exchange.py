@@ -1,19 +1,19 @@
 """Exchange search on the linearized objective, as in optimal experimental design. Not a black-box method."""
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
 
+from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.design.replacements import Replacements
+from ofs.design.bound import Dual, Mixture, menu_of, relax
+from ofs.design.criterion import Criterion
+from ofs.design.descent import Layout, descend, even_layout
 from ofs.design.space import Space
+from ofs.errors import InputError
 from ofs.settings import Settings
-from ofs.simulator.forward import ForwardModel
-from ofs.simulator.objective import Aggregate, aggregate_values, linearized_objective
-from ofs.simulator.pixels import pixel_counts
 
 _START_TRIES = 200
 # Leaders differ by far less than the noise of a simulation, so only a clear contradiction may reorder them.
@@ -21,32 +21,28 @@ _OVERRULING_ERRORS = 5.0
 
 
 class ExchangeSettings(Settings):
-    restarts: int = Field(24, ge=1, le=10**6, description="Descents, each from a random selection.")
+    restarts: int = Field(24, ge=1, le=10**6, description="Descents from new starts; twice as many follow from kicks.")
     leaders: int = Field(5, ge=1, le=1000, description="The best local optima, which are simulated.")
     confirmations: int = Field(10, ge=2, le=10**4, description="Evaluations of each leader.")
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What `exchange` knows and the other algorithms do not."""
+    """What an informed algorithm knows and the others do not."""
 
-    models: Sequence[ForwardModel]
-    aggregate: Aggregate
+    criterion: Criterion
     space: Space
     budget: int
     rng: np.random.Generator
-
-    def objective(self, selection: Ints) -> float:
-        return linearized_objective(self.models, selection, self.aggregate)
 
 
 class Exchange:
     """Asks for whole selections of library ids, and only to confirm its leaders."""
 
     def __init__(self, design: Design, settings: ExchangeSettings) -> None:
-        optima = dict(_Descent(design).run() for _ in range(settings.restarts))
-        ranked = sorted(optima, key=optima.__getitem__)[: min(settings.leaders, design.budget)]
-        self._leaders = np.array(ranked)
+        optima = local_optima(design, *relax(design.criterion, menu_of(design.space)), settings.restarts)
+        ranked = optima[: min(settings.leaders, design.budget)]
+        self._leaders = np.array([layout.selection(design.space) for layout in ranked])
         self._rounds = min(settings.confirmations, design.budget // len(ranked))
         self._values: Floats | None = None
         self.details = {"local_optima": len(optima)}
@@ -66,73 +62,73 @@ class Exchange:
         return self._leaders[contradicted.argmin()]
 
 
-class _Descent:
-    """From one random start to a selection that no single move improves."""
+def local_optima(design: Design, dual: Dual, mixture: Mixture, restarts: int) -> list[Layout]:
+    """Different ones, the best first, given the relaxation of the whole space.
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
-        self._space = space = design.space
-        self._counts = pixel_counts(space.size, design.models[0].instrument.pixels)
-        self._barred = np.ones(len(design.models[0].transmission), dtype=bool)
-        self._barred[space.pool] = False
-        # Where pixel counts are uneven, it matters which positions the required filters start in.
-        order = design.rng.permutation(space.size) if len(space.required) else np.arange(space.size)
-        for _ in range(_START_TRIES):
-            picks = design.rng.choice(len(space.pool), space.free, replace=not space.distinct)
-            self._selection = space.complete(picks[None])[0, order]
-            self._value = design.objective(self._selection)
-            if self._value < math.inf:
-                break
-        self._is_free = order >= len(space.required)
-        self._scenes: list[Replacements] = []
+    Descents start from the relaxation, rounded, and from random selections. Others start from a kick: one of the best
+    so far with a few filters redrawn. All keep to the filters that the relaxation ranks highest, unless the bound is
+    too far below to be a guide. The best is then tried against the whole library.
+    """
+    criterion, space, rng = design.criterion, design.space, design.rng
+    menu = menu_of(space)
+    ranked = menu.open[np.argsort(-dual.profits[len(menu.fixed) :], kind="stable")]
+    pixels = np.bincount(mixture.rows[:, 0].astype(np.int64), mixture.rows[:, 1] * mixture.rows[:, 2])
+    ids = np.unique(np.concatenate([space.required, ranked[: 150 + 4 * space.size], np.flatnonzero(pixels)]))
+    first = descend(criterion, space, rounded(space, mixture, rng))
+    if first.value > 1.2 * dual.bound and len(criterion.cases) < 8:
+        ids = space.allowed
+    ids = np.union1d(ids, first.filters)
+    near, within = criterion.among(ids), space.among(ids)
+    found = {first.selection(space).tobytes(): first}
+    with progress.task("exchange search", 3 * restarts, "descents") as step:
+        for number in range(1, 3 * restarts):
+            leaders = sorted(found.values(), key=lambda layout: layout.value)
+            step(number, f"best {leaders[0].value:.4e}")
+            if number >= restarts:
+                start = _kicked(within, _renumbered(leaders[min(len(leaders), rng.geometric(0.6)) - 1], ids), rng)
+            elif number % 2:
+                start = _renumbered(rounded(space, mixture, rng, ids), ids)
+            else:
+                start = _random(near, within, rng)
+            end = descend(near, within, start)
+            end = Layout(ids[end.filters], end.counts, end.value)
+            found.setdefault(end.selection(space).tobytes(), end)
+    best = descend(criterion, space, min(found.values(), key=lambda layout: layout.value))
+    if best.value == math.inf:
+        raise InputError("found no selection that can tell the parameters of retrieval.fit apart; allow more filters")
+    found.setdefault(best.selection(space).tobytes(), best)
+    return sorted((layout for layout in found.values() if layout.value < math.inf), key=lambda layout: layout.value)
 
-    def run(self) -> tuple[tuple[int, ...], float]:
-        while self._value < math.inf and sum(self._sweep()):
-            pass
-        # Among positions with equal pixel counts order means nothing, so sort to recognise a repeated optimum.
-        order = np.lexsort((self._selection, -self._counts))
-        return tuple(self._selection[order].tolist()), self._value
 
-    def _sweep(self) -> Iterator[bool]:
-        """Tries every move once, and yields whether each was made."""
-        free = np.flatnonzero(self._is_free)
-        for position in free:
-            yield self._replace(np.array([position]))
-        if not self._space.distinct:
-            # One copy of a much-used filter is never worth changing alone when all of them together are.
-            for filter_id in np.unique(self._selection[free]):
-                if len(copies := free[self._selection[free] == filter_id]) > 1:
-                    yield self._replace(copies)
-        yield from map(self._give_up_spare_pixel, np.flatnonzero(self._counts > self._counts[-1]).tolist())
+def rounded(space: Space, mixture: Mixture, rng: np.random.Generator, lottery: Ints | None = None) -> Layout:
+    """The filters with the most pixels in the mixture. With a lottery, they are drawn in proportion to their pixels."""
+    rows, pool = mixture.rows, space.pool if lottery is None else np.intersect1d(space.pool, lottery)
+    pixels = np.bincount(rows[:, 0].astype(np.int64), rows[:, 1] * rows[:, 2], space.allowed[-1] + 1)[pool] + 1e-6
+    if not space.free:
+        picks = np.arange(0)
+    elif lottery is not None:
+        picks = rng.choice(len(pool), space.free, replace=not space.distinct, p=pixels / pixels.sum())
+    elif space.distinct:
+        picks = np.argsort(-pixels, kind="stable")[: space.free]
+    else:
+        picks = np.searchsorted(np.cumsum(pixels), (np.arange(space.free) + 0.5) / space.free * pixels.sum())
+    return even_layout(space, pool[picks], rng)
 
-    def _replace(self, positions: Ints) -> bool:
-        scores = self._scores(self._selection[positions[0]], self._counts[positions].sum())
-        scores[self._barred] = math.inf
-        if self._space.distinct:
-            scores[self._selection] = math.inf
-        candidate = self._selection.copy()
-        candidate[positions] = scores.argmin()
-        return self._accept(candidate, scores.min())
 
-    def _give_up_spare_pixel(self, position: int) -> bool:
-        """Trade places with a filter that has one pixel fewer."""
-        smaller = np.flatnonzero(self._counts == self._counts[-1])
-        scores = self._scores(self._selection[position], 1)[self._selection[smaller]]
-        pair = np.array([position, smaller[scores.argmin()]])
-        candidate = self._selection.copy()
-        candidate[pair] = candidate[pair[::-1]]
-        if accepted := self._accept(candidate, scores.min()):
-            self._is_free[pair] = self._is_free[pair[::-1]]
-        return accepted
+def _random(criterion: Criterion, space: Space, rng: np.random.Generator) -> Layout:
+    for _ in range(_START_TRIES):
+        start = even_layout(space, rng.choice(space.pool, space.free, replace=not space.distinct), rng)
+        if criterion.value(*start.groups()) < math.inf:
+            break
+    return start
 
-    def _scores(self, leaving: int, pixels: int) -> Floats:
-        self._scenes = self._scenes or [Replacements(model, self._selection) for model in self._design.models]
-        return aggregate_values([scene.objectives(leaving, pixels) for scene in self._scenes], self._design.aggregate)
 
-    def _accept(self, candidate: Ints, score: float) -> bool:
-        """A nearly singular candidate can score well by rounding alone, so the gain is checked directly."""
-        threshold = self._value * (1 - 1e-9)
-        if score >= threshold or (value := self._design.objective(candidate)) >= threshold:
-            return False
-        self._selection, self._value, self._scenes = candidate, value, []
-        return True
+def _kicked(space: Space, layout: Layout, rng: np.random.Generator) -> Layout:
+    others = np.setdiff1d(space.pool, layout.filters) if space.distinct else space.pool
+    count, filters = min(space.free, len(others), int(rng.integers(2, 5))), layout.filters.copy()
+    filters[space.size - 1 - rng.permutation(space.free)[:count]] = rng.permutation(others)[:count]
+    return even_layout(space, filters[len(space.required) :], rng)
+
+
+def _renumbered(layout: Layout, ids: Ints) -> Layout:
+    return Layout(np.searchsorted(ids, layout.filters), layout.counts)

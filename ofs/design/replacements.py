@@ -1,46 +1,77 @@
-"""The linearized objective of every selection that is one replacement away from a given one."""
+"""The linearized objective of every selection that is one handover of pixels away from a given one."""
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.simulator.forward import ForwardModel
-from ofs.simulator.pixels import group_pixels
+from ofs.design.criterion import Criterion
+from ofs.simulator.linearized import Sensitivity
 
-# A replacement that leaves less than this share of det(JᵀJ) is singular, up to rounding.
+# A handover that leaves less than this share of det(A) is singular, up to rounding.
 _SINGULAR = 1e-9
 
 
 class Replacements:
-    """For one scene and one identifiable selection.
+    """For one identifiable selection, as distinct filters and their pixels."""
 
-    With A = JᵀJ and B = Jᵀ·variance·J over the pixels, the objective is gᵀBg / x_CH4², where A·g is the CH4
-    unit vector. Handing pixels from one filter to another changes A by rank two, so Woodbury's identity gives
-    the new g for all L candidates at once.
-    """
-
-    def __init__(self, model: ForwardModel, selection: Ints) -> None:
-        filters, counts = group_pixels(selection, model.instrument.pixels)
-        # In these coordinates A is the identity.
-        whiten = np.linalg.inv(np.linalg.qr(model.sensitivity.jacobian[filters] * np.sqrt(counts)[:, None], mode="r"))
-        self._columns = whiten.T @ model.sensitivity.jacobian.T
-        self._variance = model.sensitivity.pixel_variance
-        self._g = whiten[0] / model.truth[0]
-        own = self._columns[:, filters]
-        self._b = (own * counts * model.sensitivity.pixel_variance[filters]) @ own.T
-        self._leverage = np.einsum("pf,pf->f", self._columns, self._columns)
-        self._along_g = self._g @ self._columns
+    def __init__(self, criterion: Criterion, filters: Ints, counts: Floats) -> None:
+        self._criterion = criterion
+        self._cases = [_Case(case, filters, counts) for case in criterion.cases]
 
     def objectives(self, leaving: int, pixels: int) -> Floats:
-        """For each filter of the library, if it took over this many pixels from filter `leaving`."""
-        v, u = self._columns, self._columns[:, leaving]
-        vv, vu, uu = self._leverage + 1 / pixels, u @ v, self._leverage[leaving] - 1 / pixels
+        """For each filter of the library, if it took over this many pixels from filter `leaving`; ∞ for that one."""
+        objectives = self._criterion.combine(np.array([case.objectives(leaving, pixels) for case in self._cases]))
+        objectives[leaving] = np.inf
+        return objectives
+
+
+class _Case:
+    """A retrieval solves A·g = c, with A = P + Σ weight · k kᵀ.
+
+    A handover changes A by rank two, so Woodbury's identity gives the new g for all candidates at once. The optimal
+    retrieval's objective is c·g. That of least squares is the variance of Σ weight · (k·g) · signal.
+    """
+
+    def __init__(self, given: Sensitivity, filters: Ints, counts: Floats) -> None:
+        self._given, terms = given, len(given.target) if given.optimal else given.free
+        self._counts = np.zeros(len(given.signal))
+        self._counts[filters] = counts
+        rows = given.jacobian[filters, :terms] * np.sqrt(given.weights(filters, counts))[:, None]
+        # In these coordinates A is the identity.
+        whiten = np.linalg.inv(np.linalg.qr(np.vstack([rows, np.eye(terms)[given.free :]]), mode="r"))
+        self._columns = whiten.T @ given.jacobian[:, :terms].T
+        self._g = given.target[:terms] @ whiten
+        self._leverage = np.einsum("pf,pf->f", self._columns, self._columns)
+        self._along_g = self._g @ self._columns
+        if not given.optimal:
+            own = self._columns[:, filters] * counts
+            self._spread = (own * given.variance(filters, counts)) @ own.T
+            self._shared = given.jacobian[filters, given.free :].T @ own.T
+
+    def objectives(self, leaving: int, pixels: int) -> Floats:
+        given, v, u, along = self._given, self._columns, self._columns[:, leaving], self._along_g
+        now = self._counts
+        change = np.full(len(now), float(pixels))
+        change[leaving] = -pixels
+        per_pixel, per_type = given.pixel_variance, given.type_variance
+        # The change of each filter's weight, inverted.
+        inverse = 1 / change
+        if given.optimal:
+            inverse *= (per_pixel + per_type * now) * (per_pixel + per_type * (now + change)) / per_pixel
+        vv, vu, uu = self._leverage + inverse, u @ v, self._leverage[leaving] + inverse[leaving]
         determinant = vv * uu - vu * vu
-        singular = -determinant * pixels**2 < _SINGULAR
+        singular = determinant / (inverse * inverse[leaving]) < _SINGULAR
         determinant[singular] = 1.0
-        alpha = (uu * self._along_g - vu * self._along_g[leaving]) / determinant
-        beta = (vv * self._along_g[leaving] - vu * self._along_g) / determinant
-        g = self._g[:, None] - alpha * v - np.outer(u, beta)
-        b_rest = self._b - pixels * self._variance[leaving] * np.outer(u, u)
-        objectives = np.einsum("pf,pf->f", g, b_rest @ g) + self._variance * alpha**2 / pixels
+        alpha = (uu * along - vu * along[leaving]) / determinant
+        beta = (vv * along[leaving] - vu * along) / determinant
+        if given.optimal:
+            objectives = self._g @ self._g - alpha * along - beta * along[leaving]
+        else:
+            # alpha and beta are the changes of weight times k·g, of the entering and the leaving filter.
+            g = self._g[:, None] - alpha * v - u[:, None] * beta
+            more = (per_pixel + per_type * (2 * now + change)) / change
+            objectives = np.einsum("pf,pf->f", g, self._spread @ g) + more * alpha**2 + more[leaving] * beta**2
+            if given.shared:
+                shared = given.jacobian[:, given.free :].T
+                objectives += ((self._shared @ g + shared * alpha + shared[:, leaving, None] * beta) ** 2).sum(axis=0)
         objectives[singular] = np.inf
         return objectives

@@ -6,13 +6,11 @@ from typing import Annotated
 from pydantic import Field
 
 from ofs import limits
-from ofs.design.bound import lower_bound
 from ofs.experiment.run import Run
 from ofs.experiment.task import Task
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
-from ofs.problem.scoring import finite
 from ofs.settings import Settings
 from ofs.store.records import Record
 
@@ -41,7 +39,7 @@ def best_by_size(config: Config, problem: Problem, options: SizesOptions) -> Rec
     rows = []
     for task in size_tasks(config, problem, options):
         answer = Run(problem, task).finish()
-        bound = finite(lower_bound(problem.models, task.space, config.aggregate))
+        bound = problem.lower_bound(task.space)
         rows.append(
             {"size": task.space.size, "types": len(set(answer.filters)), "lower_bound": bound, **asdict(answer)}
         )

@@ -1,11 +1,13 @@
 """Turns a config's constraints into the space to search, or says why there is none."""
 
+import fnmatch
 import logging
 
 import numpy as np
 
+from ofs.data.library import Library
 from ofs.design.space import Space
-from ofs.errors import InputError
+from ofs.errors import InputError, excerpt
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
@@ -17,15 +19,20 @@ log = logging.getLogger(__name__)
 def search_space(config: Config, problem: Problem) -> Space:
     library, size = problem.library, config.size
     problem.check_size(size, "size")
-    excluded, required = (
-        [library.find(token, f"constraints.{key}") for token in getattr(config.constraints, key)]
-        for key in ("exclude", "require")
-    )
-    algorithm = ALGORITHMS.get(str(config.algo))
-    informed = config.informed
-    distinct = algorithm is not None and algorithm.keeps_distinct(config.constraints.distinct)
+    excluded = [found for token in config.constraints.exclude for found in _matching(token, library)]
+    required = [library.find(token, "constraints.require") for token in config.constraints.require]
+    algorithm, informed = ALGORITHMS.get(str(config.algo)), config.informed
+    free_shares = informed and config.shares == "free"
+    distinct = free_shares or (algorithm is not None and algorithm.keeps_distinct(config.constraints.distinct))
+    if not informed and (config.shares == "free" or config.fabrication_nm):
+        key = "shares: free" if config.shares == "free" else "fabrication_nm"
+        raise InputError(f"{key} needs the model, which {config.algo} does not see; use --algo exact or exchange")
     allowed = np.setdiff1d(np.arange(len(library)), np.array(excluded, dtype=np.int64))
-    space = Space(size, allowed, np.array(sorted(required), dtype=np.int64), distinct)
+    if free_shares:  # the size is only the most that may be used
+        size = max(1, min(size, len(allowed)))
+    space = Space(
+        size, allowed, np.array(sorted(required), dtype=np.int64), distinct, problem.instrument.pixels, free_shares
+    )
     if both := sorted(set(excluded) & set(required)):
         raise InputError(f"constraints: filter {both[0]} ({library.names[both[0]]}) is both required and excluded")
     if len(required) > size:
@@ -43,6 +50,24 @@ def search_space(config: Config, problem: Problem) -> Space:
             raise InputError(f"no selection can be identifiable: {reason}")
         log.warning("no selection can be identifiable: %s", reason)
     return space
+
+
+def with_ids(config: Config, problem: Problem, space: Space) -> Config:
+    """As results store it, so that a name, a pattern and their ids are the same constraint."""
+    excluded = np.setdiff1d(np.arange(len(problem.library)), space.allowed)
+    ids = {"exclude": tuple(excluded.tolist()), "require": tuple(space.required.tolist())}
+    return config.changed(constraints=config.constraints.model_copy(update=ids))
+
+
+def _matching(token: str | int, library: Library) -> list[int]:
+    """An id, a name, or else a pattern in which * stands for any text and ? for one character."""
+    text = str(token).strip()
+    if text.removeprefix("name:") in library.names or not {"*", "?"} & set(text):
+        return [library.find(token, "constraints.exclude")]
+    pattern = text.replace("[", "[[]")
+    if found := [index for index, name in enumerate(library.names) if fnmatch.fnmatchcase(name, pattern)]:
+        return found
+    raise InputError(f"constraints.exclude: no name matches {excerpt(text)}; the first is {excerpt(library.names[0])}")
 
 
 def _never_identifiable(space: Space, problem: Problem) -> str | None:

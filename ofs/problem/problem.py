@@ -13,7 +13,9 @@ from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.design.bound import lower_bound
+from ofs.design.criterion import Criterion
 from ofs.design.exchange import Design
+from ofs.design.fabrication import as_built, design_builds, sample_shifts
 from ofs.design.space import Space
 from ofs.errors import InputError, suggest
 from ofs.optimizers.metrics import METRICS, Metric
@@ -79,7 +81,7 @@ class Problem:
 
     def lower_bound(self, space: Space) -> float | None:
         """Of the linearized objective; None if no selection is identifiable."""
-        return finite(lower_bound(self.models, space, self.config.aggregate))
+        return finite(lower_bound(self.criterion(), space))
 
     def metric(self, name: str) -> Metric:
         arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
@@ -91,9 +93,18 @@ class Problem:
         simulator: Simulator = self._builtin if name is None else PluginSimulator(name, self, settings)
         return Objective(simulator, self.models, self.config.aggregate, self.library.names)
 
+    def criterion(self) -> Criterion:
+        """With the filters as they are in the library."""
+        return Criterion.of([[model.sensitivity] for model in self.models], self.config.aggregate)
+
     def design(self, config: Config, space: Space, rng: np.random.Generator) -> Design:
         """What an informed algorithm is given."""
-        return Design(self.models, config.aggregate, space, config.evaluations, rng)
+        if not config.fabrication_nm:
+            return Design(self.criterion(), space, config.evaluations, rng)
+        every = np.arange(len(self.library))
+        shifts_nm = sample_shifts(config.fabrication_nm, design_builds(len(self.models)), len(every), rng)
+        builds = [as_built(model, every, shifts_nm) for model in self.models]
+        return Design(Criterion.of(builds, self.config.aggregate), space, config.evaluations, rng)
 
     def check_size(self, size: int, place: str) -> None:
         if size > limits.SIZE:

@@ -1,7 +1,7 @@
 """The retrieval to first order in every error (Rodgers 2000, chapter 3): state error = gain · signal error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,13 @@ class Sensitivity:
     @cached_property
     def type_variance(self) -> Floats:
         return sum(self.per_type.values(), np.zeros(len(self.signal)))
+
+    def among(self, ids: Ints) -> "Sensitivity":
+        """Of these filters, numbered from 0."""
+        per_pixel, per_type = ({name: part[ids] for name, part in v.items()} for v in (self.per_pixel, self.per_type))
+        return replace(
+            self, signal=self.signal[ids], jacobian=self.jacobian[ids], per_pixel=per_pixel, per_type=per_type
+        )
 
     def variance(self, filters: Ints, counts: Floats) -> Floats:
         """Of each filter's mean signal."""

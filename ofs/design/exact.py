@@ -1,0 +1,172 @@
+"""Branch and bound on the linearized objective: the best selection with a proof, or with a valid gap.
+
+A node is a menu of what may still be chosen. Its bound (`bound.py`) rules out every filter, and every pixel count,
+whose taking alone would lift it past the best selection known, and forces in those whose loss would. The node with the
+least bound is split next, on a filter that its best mixture is undecided about. Leaves get the true objective, so the
+proof holds for least squares too, where the bound has slack.
+"""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from ofs import progress
+from ofs.arrays import Floats, Ints
+from ofs.design.bound import Dual, Mixture, menu_of, relax
+from ofs.design.branching import allowed_part, children, narrowed
+from ofs.design.descent import descend
+from ofs.design.exchange import Design, local_optima, rounded
+from ofs.design.pricing import Menu
+from ofs.settings import Settings
+
+PROOF_TOLERANCE = 1e-8
+"""Proven means that no selection is better by this share."""
+_NODES = 50_000
+_RESTARTS = 6
+
+
+class ExactSettings(Settings):
+    nodes: int | None = Field(
+        None, ge=1, le=10**7, description=f"The most to solve. Default: {_NODES:,}, or fewer where each is more work."
+    )
+
+
+@dataclass(frozen=True)
+class Proof:
+    selection: Ints
+    value: float
+    bound: float
+    """No selection of the space is below it."""
+    proven: bool
+    nodes: int
+    builds: int
+
+    def details(self) -> dict[str, Any]:
+        """A proof for a sample of builds is none for all of them, nor does it bound the library's own curves."""
+        found = {"proven": self.proven, "lower_bound": self.bound, "gap": self.value / self.bound - 1}
+        if self.builds == 1:
+            return found | {"nodes": self.nodes}
+        sample = found | {"linearized": self.value, "builds": self.builds}
+        return {"proven": False, "nodes": self.nodes, "sampled_builds": sample}
+
+
+class Exact:
+    """Asks for its answer once, so that the run has a trace."""
+
+    def __init__(self, design: Design, settings: ExactSettings) -> None:
+        self._proof = proof = solve(design, settings.nodes)
+        self._asked = False
+        self.details = proof.details()
+
+    def ask(self) -> Ints:
+        return np.tile(self._proof.selection, (0 if self._asked else 1, 1))
+
+    def tell(self, selections: Ints, values: Floats) -> None:
+        self._asked = True
+
+
+def solve(design: Design, most_nodes: int | None = None, effort: float = 1.0) -> Proof:
+    """The limit is on nodes and not on time, so that results repeat. `effort` scales the default one."""
+    tree = _Tree(design)
+    most_nodes = most_nodes or max(50, int(effort * _NODES / tree.node_cost))
+    with progress.task("branch and bound", None, "nodes") as step:
+        while not tree.is_closed and tree.nodes < most_nodes:
+            tree.solve_next()
+            step(tree.nodes, f"best {tree.value:.5e}, gap {tree.value / tree.bound - 1:.3%}")
+    return Proof(tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, design.criterion.builds)
+
+
+@dataclass(frozen=True, eq=False)
+class _Node:
+    fixed: Ints
+    open: NDArray[np.uint8]
+    """A bit for each filter that the root left open, which keeps a large tree small."""
+    start: tuple[Dual, Mixture]
+
+
+class _Tree:
+    def __init__(self, design: Design) -> None:
+        self._design, self._root = design, menu_of(design.space)
+        dual, mixture = relax(design.criterion, self._root)
+        restarts = max(1, _RESTARTS // math.isqrt(len(design.criterion.cases)))
+        best = local_optima(design, dual, mixture, restarts)[0]
+        self.selection, self.value, self.nodes = best.selection(design.space), best.value, 1
+        self._queue: list[tuple[float, int, _Node]] = []
+        self._order = itertools.count(0, -1)  # of equal bounds the newest first, which reaches leaves
+        if dual.bound < self._cutoff:
+            self._root = narrowed(self._root, design.criterion, dual, self._cutoff)
+            self._split(self._root, dual.bound, dual, mixture)
+
+    @property
+    def node_cost(self) -> float:
+        """Roughly, against a node with one case and few open filters."""
+        cases, menu = len(self._design.criterion.cases), self._root
+        return (1 + (cases - 1) / 2) * (1 + len(menu.open) / 1000) * max(1, menu.most_types / 32)
+
+    @property
+    def _cutoff(self) -> float:
+        return self.value * (1 - PROOF_TOLERANCE)
+
+    @property
+    def is_closed(self) -> bool:
+        return not self._queue or self._queue[0][0] >= self._cutoff
+
+    @property
+    def bound(self) -> float:
+        return self._cutoff if self.is_closed else self._queue[0][0]
+
+    def solve_next(self) -> None:
+        inherited, _, node = heapq.heappop(self._queue)
+        self.nodes += 1
+        is_open = np.unpackbits(node.open, count=len(self._root.open)).view(bool)
+        menu = self._root._replace(fixed=node.fixed, open=self._root.open[is_open])
+        if self._is_settled(menu):
+            return
+        start = node.start[0], allowed_part(node.start[1], menu)
+        dual, mixture = relax(self._design.criterion, menu, start, self._cutoff)
+        # Now and then, ever more rarely, see whether the mixture leads to a better selection.
+        if dual.bound < self._cutoff and self.nodes > 8 and self.nodes.bit_count() == 1:
+            design = self._design
+            layout = descend(design.criterion, design.space, rounded(design.space, mixture, design.rng))
+            self._offer(*layout.groups())
+        if dual.bound < self._cutoff:
+            self._split(
+                narrowed(menu, self._design.criterion, dual, self._cutoff), max(inherited, dual.bound), dual, mixture
+            )
+
+    def _is_settled(self, menu: Menu) -> bool:
+        """Whether at most one selection is left, which is then scored."""
+        least, most = (menu.counts[menu.fixed[:, end]] for end in (1, 2))
+        if len(menu.fixed) > menu.most_types or len(menu.fixed) + len(menu.open) < menu.fewest_types:
+            return True
+        if least.sum() >= menu.pixels:
+            self._offer(menu.fixed[:, 0].copy(), least)
+        elif (len(menu.fixed) == menu.most_types or not len(menu.open)) and most.sum() <= menu.pixels:
+            self._offer(menu.fixed[:, 0].copy(), most)
+        else:
+            return False
+        return True
+
+    def _offer(self, filters: Ints, counts: Ints | Floats) -> None:
+        if counts.sum() != self._root.pixels:
+            return
+        design, value = self._design, self._design.criterion.value(filters, counts.astype(float))
+        if value < self.value and (selection := design.space.selection(filters, counts.astype(np.int64))) is not None:
+            self.selection, self.value = selection, value
+
+    def _split(self, menu: Menu, bound: float, dual: Dual, mixture: Mixture) -> None:
+        if self._is_settled(menu):
+            return
+        if len(mixture.members) == 1 and ((only := mixture.members[0])[:, 2] == 1).all():
+            self._offer(only[:, 0].astype(np.int64), only[:, 1])
+        start = replace(dual, profits=np.empty(0)), mixture
+        for child in children(menu, mixture.rows):
+            is_open = np.zeros(len(self._root.open), dtype=bool)
+            is_open[np.searchsorted(self._root.open, child.open)] = True
+            heapq.heappush(self._queue, (bound, next(self._order), _Node(child.fixed, np.packbits(is_open), start)))

@@ -1,0 +1,205 @@
+"""The bound, exchange and exact, against brute force and against the known optima."""
+
+import itertools
+
+import numpy as np
+import pytest
+from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, QUICK, REAL, config_of, problem_of
+
+import ofs
+from ofs.data.library import Library
+from ofs.design.bound import lower_bound
+from ofs.design.exact import solve
+from ofs.design.exchange import Design, Exchange, ExchangeSettings
+from ofs.design.replacements import Replacements
+from ofs.problem.constraints import search_space
+from ofs.problem.problem import Problem
+from ofs.simulator.pixels import group_pixels, pixel_counts
+
+
+def design_of(problem, config, seed=0):
+    return problem.design(config, search_space(config, problem), np.random.default_rng(seed))
+
+
+def tiny_design(seed):
+    rng, builtin = np.random.default_rng(seed), problem_of()
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    fit, shares = ["ch4", "albedo", "h2o", "co2"][: pick(1, 2, 2, 3, 4)], pick("even", "even", "free")
+    distinct = pick(True, True, False)
+    config = config_of(
+        algo="exchange",
+        size=int(rng.integers(max(2, len(fit)), 6)),
+        shares=shares,
+        instrument={"pixels": pick(6, 7, 9) if shares == "free" else pick(7, 9, 13, 640)},
+        retrieval={"fit": fit, "method": pick("least-squares", "optimal")},
+        uncertainty=pick("none", "typical", {"filter_gain": 0.005, "surface": [0.02]}),
+        scenes=[
+            {"albedo": rng.uniform(0.03, 0.9), "solar_zenith_deg": rng.uniform(0, 80)} for _ in range(pick(1, 2, 3))
+        ],
+        aggregate=pick("mean", "worst"),
+        fabrication_nm=pick(*[0] * 11, 0.5),
+        constraints={
+            "distinct": distinct,
+            "exclude": pick([], [0]),
+            "require": pick([], [], [3], [3, 5], [3, 3] if len(fit) < 2 and not distinct and shares == "even" else []),
+        },
+    )
+    curves = builtin.library.transmission[rng.choice(builtin.library.sharpest(1500), 8, replace=False)]
+    problem = Problem(
+        config, Library("tiny", builtin.library.wavelength_nm, curves, tuple("abcdefgh")), builtin.atmosphere
+    )
+    return design_of(problem, config, seed)
+
+
+def every_share(space):
+    """Pixels by filter, for every selection of the space."""
+    if space.free_shares:
+        every = itertools.combinations_with_replacement(space.allowed, space.pixels)
+        rows = np.array([x for x in every if set(space.required) <= set(x) and len(set(x)) <= space.size])
+    else:
+        every = (
+            itertools.permutations(space.allowed, space.size)
+            if space.distinct
+            else itertools.product(space.allowed, repeat=space.size)
+        )
+        required = space.required.tolist()
+        rows = np.array([x for x in every if all(x.count(f) >= required.count(f) for f in required)])
+    return np.unique(pixel_counts(rows.shape[1], space.pixels) @ np.eye(8)[rows], axis=0)
+
+
+def objectives(criterion, counts):
+    """From the definitions, with NumPy's pseudo-inverse."""
+    values = []
+    for case in criterion.cases:
+        variance = case.pixel_variance / np.maximum(counts, 1) + case.type_variance
+        root = np.sqrt((counts > 0) / variance if case.optimal else counts)
+        terms = len(case.target) if case.optimal else case.free
+        scale = np.linalg.norm(case.jacobian[:, :terms], axis=0)
+        priors = np.broadcast_to(np.eye(terms)[case.free :], (len(counts), terms - case.free, terms))
+        stacked = np.concatenate([case.jacobian[:, :terms] * root[..., None], priors], axis=1) / scale
+        gain = (case.target[:terms] / scale @ np.linalg.pinv(stacked))[:, : counts.shape[1]] * root
+        value = (gain**2 * variance).sum(axis=1) + ((gain @ case.jacobian[:, case.free :]) ** 2).sum(axis=1)
+        values.append(np.where(np.linalg.matrix_rank(stacked[..., : case.free], rtol=1e-9) == case.free, value, np.inf))
+    return np.reshape(values, (criterion.groups, -1, len(counts))).mean(axis=1).max(axis=0)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_exact_equals_brute_force_and_exchange_comes_close(seed, monkeypatch):
+    design = tiny_design(seed)
+    shares = every_share(design.space)
+    values = objectives(design.criterion, shares)
+
+    def value_of(selection):
+        own = np.bincount(selection, pixel_counts(len(selection), design.space.pixels), 8)
+        (value,) = values[(shares == own).all(axis=1)]  # so the selection is one of the space
+        return value
+
+    assert 0 < lower_bound(design.criterion, design.space) <= values.min() * (1 + 1e-9)
+    assert value_of(Exchange(design, ExchangeSettings(restarts=8)).recommend()) <= values.min() * 1.01
+    # Without descents to hand it the optimum, the tree has to find it.
+    for module in ("exchange", "exact"):
+        monkeypatch.setattr(f"ofs.design.{module}.descend", stay)
+    proof, cut_short = solve(design, 10**5), solve(design, 3)
+    assert proof.proven
+    assert value_of(proof.selection) == pytest.approx(values.min(), rel=1e-7)
+    assert proof.value == pytest.approx(values.min(), rel=1e-7)
+    assert max(proof.bound, cut_short.bound) <= values.min() * (1 + 1e-9) <= cut_short.value * (1 + 1e-7)
+
+
+def stay(criterion, space, start):
+    return type(start)(start.filters, start.counts, criterion.value(*start.groups()))
+
+
+@pytest.mark.parametrize("method", ["least-squares", "optimal"])
+def test_scores_of_handovers_equal_direct_ones(method):
+    criterion = problem_of(uncertainty="typical", retrieval={"method": method}).criterion()
+    filters, counts = np.array([231, 1295, 2344, 2458]), np.array([100.0, 140, 160, 240])
+    for pixels in (1, 100):
+        scores = Replacements(criterion, filters, counts).objectives(231, pixels)
+        for taker in (5, 700, 3000, 1295):
+            after = np.bincount([*filters, 231, taker], [*counts, -pixels, pixels])
+            assert scores[taker] == pytest.approx(criterion.value(np.flatnonzero(after), after[after > 0]), rel=1e-5)
+    assert scores[1295] == np.inf
+
+
+@pytest.mark.parametrize(
+    ("size", "optimum"),
+    [(8, 2.71472e-3), (10, 2.47757e-3), (16, 2.37060e-3), (20, 2.37170e-3), (32, 2.52001e-3), (64, 3.06017e-3)],
+)
+def test_the_known_optima_under_typical_errors(resolved, size, optimum):
+    design = design_of(problem_of(**resolved, **REAL), config_of(algo="exchange", size=size))
+    proof = solve(design)
+    assert (proof.proven, proof.value) == (True, pytest.approx(optimum, rel=1e-5))
+    assert size != 16 or proof.selection.tolist() == BEST_FOR_TYPICAL
+    found = Exchange(design, ExchangeSettings()).recommend()
+    assert design.criterion.value(*group_pixels(found, 640)) < 1.002 * optimum
+
+
+def test_the_papers_problem_is_proven(reference):
+    results = ofs.optimize("exact", **reference, **QUICK)
+    (run,) = results.runs
+    assert (run.filters, run.details["proven"]) == (BEST_FOR_NOISE, True)
+    assert results.lower_bound <= run.linearized == pytest.approx(1.36477e-4, rel=1e-5)
+
+
+def test_exchange_does_not_depend_on_its_seed(reference):
+    keys = {"size": 10, "scene": {"albedo": 0.3, "solar_zenith_deg": 55}, "constraints": {"exclude": [60, 729]}}
+    problem, config = problem_of(**reference, **keys), config_of(algo="exchange", **keys)
+    best = solve(design_of(problem, config)).value
+    for seed in range(5):
+        design = design_of(problem, config, seed)
+        assert (
+            design.criterion.value(*group_pixels(Exchange(design, ExchangeSettings()).recommend(), 640)) < 1.002 * best
+        )
+
+
+def test_a_limit_on_nodes_leaves_a_gap_and_repeats():
+    first, second = (ofs.optimize("exact", uncertainty="typical", settings={"nodes": 20}, **QUICK).best for _ in "ab")
+    assert (first.details["proven"], first.details["nodes"]) == (False, 20)
+    assert first.details["gap"] == pytest.approx(first.linearized / first.details["lower_bound"] - 1)
+    assert (first.filters, first.details) == (second.filters, second.details)
+
+
+def test_free_shares_come_out_as_types_with_pixels():
+    even, free = (ofs.optimize("exact", shares=shares, size=8, **REAL, **QUICK) for shares in ("even", "free"))
+    assert len(set(free.best.filters)) == len(free.best.filters) == len(free.best.pixels) <= 8
+    assert sum(free.best.pixels) == 640
+    assert free.lower_bound <= free.best.linearized < even.best.linearized
+    again = ofs.simulate(free.folder, samples=10)
+    assert (again.filters, again.pixels, again.linearized) == (
+        free.best.filters,
+        free.best.pixels,
+        free.best.linearized,
+    )
+
+
+def test_patterns_exclude_by_name():
+    problem = problem_of()
+    space = search_space(config_of(algo="exact", constraints={"exclude": ["cross-*", "circle-64?-*", 4000]}), problem)
+    kept = [problem.library.geometry[index] for index in space.allowed]
+    assert len(kept) == 4374 - 2 * 729 - 27 - 1
+    assert {item.shape for item in kept} == {"circle", "octagon", "square", "square-bcc"}
+
+
+def test_bound_is_tight_and_follows_what_the_algorithm_may_return():
+    distinct = ofs.optimize("exchange")
+    repeats = ofs.optimize("exchange", constraints={"distinct": False})
+    assert distinct.lower_bound < distinct.best.linearized < 1.05 * distinct.lower_bound
+    assert repeats.lower_bound < repeats.best.linearized < distinct.lower_bound
+    assert ofs.optimize("umda-u-pls", budget=1).lower_bound == distinct.lower_bound
+    assert ofs.optimize("ea", budget=1).lower_bound == repeats.lower_bound
+
+
+@pytest.mark.parametrize(("second_value", "winner"), [(0.97, 0), (0.5, 1)])
+def test_only_a_clear_contradiction_overrules_the_linearized_leader(rng, second_value, winner):
+    problem, config = problem_of(), config_of(algo="exchange", size=5)
+    exchange = Exchange(
+        Design(problem.criterion(), search_space(config, problem), 100, rng), ExchangeSettings(leaders=2)
+    )
+    asked = exchange.ask()
+    exchange.tell(asked, np.tile([1.0, second_value], 10) + rng.normal(0, 0.045, 20))
+    assert len(exchange.ask()) == 0
+    assert exchange.recommend().tolist() == asked[winner].tolist()
