@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import ofs
-from ofs.cli import analyse, data, experiments, search
+from ofs.cli import analyse, data, design, experiments, search
 from ofs.cli.command import Command
 from ofs.cli.terminal import Messages, say
 from ofs.errors import InputError, OfsError
@@ -25,7 +25,8 @@ app = typer.Typer(
 )
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Design": [search.optimize, search.simulate, experiments.sizes],
+    "A real instrument": [design.design, design.error_budget],
+    "Searching and scoring": [search.optimize, search.simulate, experiments.sizes],
     "Studies": [search.run, analyse.compare, analyse.select_diverse, analyse.plot, analyse.report, analyse.export],
     "The paper's side experiments": [
         experiments.neighbourhood,
@@ -51,7 +52,7 @@ def _root(
 ) -> None:
     """Optimal Filter Selection: which filters let a spectrometer measure methane best?
 
-    Example: ofs optimize --algo exchange
+    Example: ofs design
     """
 
 

@@ -39,6 +39,10 @@ Jobs = Annotated[int, Option(help="Runs at once on this machine.", rich_help_pan
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.", rich_help_panel=_WHERE)]
 Shard = Annotated[str | None, Option(metavar="I/N", help="Do only the I-th of N parts.", rich_help_panel=_WHERE)]
 
+Selections = Annotated[
+    list[str],
+    Argument(metavar="SELECTION...", help="'baseline', ids or names with commas, a file of them, or a results folder."),
+]
 Folders = Annotated[list[Path], Argument(metavar="DIR...", help="Results folders, or a study's folder.")]
 OutFolder = Annotated[Path | None, Option(metavar="DIR", help="The results folder. Default: a new one under runs/.")]
 Size = Annotated[int | None, Option(metavar="M", help="Filters in a selection. Default: 16.")]

@@ -73,7 +73,7 @@ class Exact:
 
 def solve(design: Design, most_nodes: int | None = None, effort: float = 1.0) -> Proof:
     """The limit is on nodes and not on time, so that results repeat. `effort` scales the default one."""
-    tree = _Tree(design)
+    tree = _Tree(design, effort)
     most_nodes = most_nodes or max(50, int(effort * _NODES / tree.node_cost))
     with progress.task("branch and bound", None, "nodes") as step:
         while not tree.is_closed and tree.nodes < most_nodes:
@@ -91,10 +91,10 @@ class _Node:
 
 
 class _Tree:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, effort: float) -> None:
         self._design, self._root = design, menu_of(design.space)
         dual, mixture = relax(design.criterion, self._root)
-        restarts = max(1, _RESTARTS // math.isqrt(len(design.criterion.cases)))
+        restarts = max(1, int(_RESTARTS * math.sqrt(effort / len(design.criterion.cases))))
         best = local_optima(design, dual, mixture, restarts)[0]
         self.selection, self.value, self.nodes = best.selection(design.space), best.value, 1
         self._queue: list[tuple[float, int, _Node]] = []

@@ -9,7 +9,7 @@ from ofs import limits
 from ofs.experiment.run import Run
 from ofs.experiment.task import Task
 from ofs.problem.config import Config
-from ofs.problem.constraints import search_space
+from ofs.problem.constraints import allowed_filters, search_space
 from ofs.problem.problem import Problem
 from ofs.settings import Settings
 from ofs.store.records import Record
@@ -21,12 +21,16 @@ class SizesOptions(Settings):
     sizes: tuple[Annotated[int, Field(ge=1, le=limits.SIZE)], ...] = Field((), max_length=1000)
 
 
-def size_tasks(config: Config, problem: Problem, options: SizesOptions) -> list[Task]:
-    """Without a list of sizes, those of a default list that the problem allows."""
+def possible_sizes(config: Config, problem: Problem) -> list[int]:
+    """Those of a default list that the problem allows."""
     least = max(len(config.retrieval.fit), len(config.constraints.require))
-    distinct = len(problem.library) - len(config.constraints.exclude) if config.constraints.distinct else limits.SIZE
-    most = min(distinct, problem.instrument.pixels)
-    sizes = options.sizes or [size for size in _DEFAULT_SIZES if least <= size <= most] or [least]
+    distinct = config.constraints.distinct or config.shares == "free"
+    most = min(len(allowed_filters(config, problem)) if distinct else limits.SIZE, problem.instrument.pixels)
+    return [size for size in _DEFAULT_SIZES if least <= size <= most] or [least]
+
+
+def size_tasks(config: Config, problem: Problem, options: SizesOptions) -> list[Task]:
+    sizes = options.sizes or possible_sizes(config, problem)
     settings = config.settings if config.algo == "exchange" else {}
     configs = [
         config.changed(algo="exchange", settings=settings, size=size, label=f"size {size}")

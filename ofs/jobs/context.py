@@ -56,10 +56,12 @@ class Source:
             return [(results.label, results.best)]
         if not (scores := sorted(Record.load(self.folder).scores(), key=lambda score: score.objective)):
             raise InputError(f"{self.folder}: holds no selection")
+        if self.manifest.kind == "design":
+            return [("design", scores[0])]
         return [(f"selection {rank}", score) for rank, score in enumerate(scores[:count], start=1)]
 
 
-SELECTION_KINDS = ("optimize", "select-diverse", "sizes")
+SELECTION_KINDS = ("optimize", "select-diverse", "sizes", "design")
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,27 @@ from pathlib import Path
 from ofs.analysis.compare import check_reference, compare_series
 from ofs.analysis.series import group_series
 from ofs.errors import InputError
+from ofs.experiment.budgets import Budgets
+from ofs.experiment.review import Review, review
 from ofs.jobs.context import Context, Outcome, Source, check_output_file
 from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
 from ofs.settings import Settings
 from ofs.store.atomic import write_file
+from ofs.store.manifest import Manifest
 from ofs.store.records import Record
 from ofs.store.results import open_results
+from ofs.views.budget_sheets import budget_sheet
 from ofs.views.comparison_sheets import comparison_sheets
+from ofs.views.design_page import DesignPage
+from ofs.views.design_sheets import headline, list_sheet, verdict
 from ofs.views.record_sheets import RECORD_SHEETS
 from ofs.views.report import Section, report_html
-from ofs.views.score_sheets import answer_sheets, flags
-from ofs.views.sheet import MADE_BY, Sheet
+from ofs.views.score_sheets import answer_sheets, flags, settings_sheet
+from ofs.views.sheet import MADE_BY
 
 log = logging.getLogger(__name__)
+
+_LEAD = "The objective is the mean squared relative error of the retrieved target. Lower is better."
 
 
 class ReportOptions(Settings):
@@ -31,11 +39,38 @@ class Report:
     def __init__(self, context: Context, folders: Sequence[Path], options: ReportOptions, out: Path) -> None:
         check_output_file(out, (".html",), MADE_BY.encode())
         self._context, self._options, self._out = context, options, out
-        self._sources = context.sources(folders, ["optimize", *RECORD_SHEETS])
+        self._sources = context.sources(folders, ["optimize", "design", *RECORD_SHEETS])
         labels = [str(s.manifest.config.label) for s in self._sources if s.manifest.kind == "optimize"]
         check_reference(options.reference, labels)
 
     def run(self) -> Outcome:
+        title = self._options.title
+        if len(self._sources) == 1 and (page := self._design_page(self._sources[0])):
+            write_file(self._out, report_html(title, page.sections(), page.headline, page.lead))
+        else:
+            write_file(self._out, report_html(title, self._sections(), lead=[_LEAD]))
+        json = {"out": str(self._out), "data": self._sources[0].manifest.data.model_dump()}
+        return Outcome(json, lines=[f"Written: {self._out}"])
+
+    def _design_page(self, source: Source) -> DesignPage | None:
+        """Of a design, or of the answer of an informed algorithm, if its data are at hand."""
+        if source.manifest.kind == "design":
+            return DesignPage(Review.of_record(Record.load(source.folder), source.folder), source.manifest)
+        if source.manifest.kind != "optimize" or not source.manifest.config.informed:
+            return None
+        (results,) = open_results([source.folder])
+        try:
+            config, problem = self._context.problem(source)
+            if differences := source.manifest.problem_differences(Manifest.of("optimize", config, problem)):
+                raise InputError(f"{source.folder} holds another problem, in which {'; '.join(differences)}")
+            config = config.changed(algo="exact", settings={}, shares=results.config.shares)
+            found = review(Budgets(config, problem), results.best.selection, results.best.details)
+        except InputError as error:
+            log.warning("no design page: %s", error)
+            return None
+        return DesignPage(found, source.manifest)
+
+    def _sections(self) -> list[Section]:
         groups: list[list[Source]] = []
         for source in (source for source in self._sources if source.manifest.kind == "optimize"):
             same = (group for group in groups if not group[0].manifest.problem_differences(source.manifest))
@@ -45,10 +80,25 @@ class Report:
         sections = []
         for number, group in enumerate(groups, start=1):
             sections += self._search_sections(group, f", problem {number}" if len(groups) > 1 else "")
-        sections += [self._record_section(s) for s in self._sources if s.manifest.kind != "optimize"]
-        write_file(self._out, report_html(self._options.title, sections))
-        json = {"out": str(self._out), "data": self._sources[0].manifest.data.model_dump()}
-        return Outcome(json, lines=[f"Written: {self._out}"])
+        for source in self._sources:
+            if source.manifest.kind == "design":
+                sections.append(self._design_section(source))
+            elif source.manifest.kind != "optimize":
+                sections.append(self._record_section(source))
+        return sections
+
+    def _design_section(self, source: Source) -> Section:
+        """In brief, since each design has a page of its own."""
+        section = Section(source.folder.resolve().name, notes=[source.data_line])
+        try:
+            found = Review.of_record(Record.load(source.folder), source.folder)
+        except InputError as error:
+            section.notes.append(str(error))
+        else:
+            section.lead += [headline(found, source.manifest.config), *verdict(found, source.manifest.config)]
+            section.sheets += [list_sheet(found), budget_sheet(found.compared, source.manifest.config.target)]
+            section.notes.append("The folder's design.html has the whole review.")
+        return section
 
     def _search_sections(self, sources: list[Source], suffix: str) -> list[Section]:
         results = open_results(source.folder for source in sources)
@@ -60,7 +110,7 @@ class Report:
         winner = min(results, key=lambda one: one.best.objective)
         best = Section(f"Best selection{suffix}", answer_sheets(winner), notes=flags("It", winner.best))
         self._draw(best, OF_SELECTIONS, [winner.folder])
-        problem = Section(f"Settings{suffix}", [_settings_sheet(sources[0])])
+        problem = Section(f"Settings{suffix}", [settings_sheet(sources[0].manifest)])
         self._draw(problem, ["spectrum"], [winner.folder])
         return [ranking, best, problem]
 
@@ -82,25 +132,3 @@ class Report:
             except InputError as error:
                 section.notes.append(f"No {kind} plot: {error}")
                 log.warning("no %s plot: %s", kind, error)
-
-
-def _settings_sheet(source: Source) -> Sheet:
-    manifest, config = source.manifest, source.manifest.config
-
-    def listed(values: dict[str, object]) -> str:
-        return ", ".join(f"{key} {value}" for key, value in values.items())
-
-    facts = [(kind, f"{item.source} (fingerprint {item.fingerprint})") for kind, item in manifest.data]
-    facts += [("scene", listed(scene.model_dump())) for scene in config.scenes or [config.scene]]
-    facts += [
-        (
-            "model",
-            listed(config.model_dump(include={"spectral_model", "aggregate"}))
-            + f", fit {' '.join(config.retrieval.fit)}",
-        ),
-        ("instrument", listed(config.instrument.model_dump())),
-        ("search", listed(config.model_dump(include={"size", "samples", "final_samples", "seed"}))),
-        ("constraints", f"{len(config.constraints.require)} required, {len(config.constraints.exclude)} excluded"),
-        ("versions", listed(dict(manifest.versions))),
-    ]
-    return Sheet.of_facts("", facts)

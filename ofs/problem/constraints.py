@@ -5,6 +5,7 @@ import logging
 
 import numpy as np
 
+from ofs.arrays import Ints
 from ofs.data.library import Library
 from ofs.design.space import Space
 from ofs.errors import InputError, excerpt
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 def search_space(config: Config, problem: Problem) -> Space:
     library, size = problem.library, config.size
     problem.check_size(size, "size")
-    excluded = [found for token in config.constraints.exclude for found in _matching(token, library)]
+    allowed = allowed_filters(config, problem)
     required = [library.find(token, "constraints.require") for token in config.constraints.require]
     algorithm, informed = ALGORITHMS.get(str(config.algo)), config.informed
     free_shares = informed and config.shares == "free"
@@ -27,13 +28,12 @@ def search_space(config: Config, problem: Problem) -> Space:
     if not informed and (config.shares == "free" or config.fabrication_nm):
         key = "shares: free" if config.shares == "free" else "fabrication_nm"
         raise InputError(f"{key} needs the model, which {config.algo} does not see; use --algo exact or exchange")
-    allowed = np.setdiff1d(np.arange(len(library)), np.array(excluded, dtype=np.int64))
     if free_shares:  # the size is only the most that may be used
         size = max(1, min(size, len(allowed)))
     space = Space(
         size, allowed, np.array(sorted(required), dtype=np.int64), distinct, problem.instrument.pixels, free_shares
     )
-    if both := sorted(set(excluded) & set(required)):
+    if both := sorted(set(required) - set(allowed.tolist())):
         raise InputError(f"constraints: filter {both[0]} ({library.names[both[0]]}) is both required and excluded")
     if len(required) > size:
         raise InputError(f"constraints.require: {len(required)} filters are required, but size is {size}")
@@ -42,14 +42,20 @@ def search_space(config: Config, problem: Problem) -> Space:
     if distinct and len(set(required)) < len(required):
         raise InputError(f"constraints.require: a filter is listed twice, but {config.algo} returns distinct filters")
     if len(allowed) < (size if distinct else 1):
-        key = "constraints.exclude" if excluded else "size"
+        key = "constraints.exclude" if len(allowed) < len(library) else "size"
         need = f"{config.algo} needs {size} distinct filters" if distinct else "at least one filter is needed"
-        raise InputError(f"{key}: {need}, and {len(allowed)} of the library's {len(library)} are allowed")
+        remedy = "; choose a smaller --size" * (len(allowed) > 0)
+        raise InputError(f"{key}: {need}, and {len(allowed)} of the library's {len(library)} are allowed{remedy}")
     if reason := _never_identifiable(space, problem):
         if informed:
             raise InputError(f"no selection can be identifiable: {reason}")
         log.warning("no selection can be identifiable: %s", reason)
     return space
+
+
+def allowed_filters(config: Config, problem: Problem) -> Ints:
+    excluded = [found for token in config.constraints.exclude for found in _matching(token, problem.library)]
+    return np.setdiff1d(np.arange(len(problem.library)), np.array(excluded, dtype=np.int64))
 
 
 def with_ids(config: Config, problem: Problem, space: Space) -> Config:

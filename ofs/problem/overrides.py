@@ -53,14 +53,20 @@ def file_layer(path: Path) -> Layer:
 def set_layer(assignment: str) -> Layer:
     """From 'scene.albedo=0.3'. The value is YAML, but a label is text as typed."""
     key, equals, text = assignment.partition("=")
-    parts = [part.strip() for part in key.split(".")]
     origin = f"--set {key[:60]}"
-    if not equals or not all(parts) or len(parts) > 20:
+    if not equals:
         raise InputError(f"--set {excerpt(assignment)}: expected key=value, such as scene.albedo=0.3")
-    value: Any = text if key == "label" else parse_yaml(text, origin).value
+    return Layer(nested(key, text if key == "label" else parse_yaml(text, origin).value, "--set"), origin)
+
+
+def nested(key: str, value: Any, place: str) -> dict[str, Any]:
+    """A value under a key with dots."""
+    parts = [part.strip() for part in key.split(".")]
+    if not all(parts) or len(parts) > 20:
+        raise InputError(f"{place} {excerpt(key)}: expected key=value, such as scene.albedo=0.3")
     for part in reversed(parts):
         value = {part: value}
-    return Layer(value, origin)
+    return value
 
 
 def user_layers(config: Path | None, assignments: Iterable[str] = (), **flags: Any) -> list[Layer]:

@@ -55,6 +55,10 @@ class Problem:
         """Workers get the data themselves, so they need no shared disk."""
         return Problem, (self.config, self.library_as_read, self.atmosphere)
 
+    def changed(self, **keys: Any) -> "Problem":
+        """On the same data."""
+        return Problem(self.config.model_copy(update=keys), self.library_as_read, self.atmosphere)
+
     def model(self, scene: Scene) -> ForwardModel:
         return ForwardModel(self.library.transmission, self._spectrum, scene, self._physics)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.simulator.forward import ForwardModel
+from ofs.simulator.normals import standard_normals
 from ofs.simulator.terms import NOISE
 
 
@@ -32,7 +33,7 @@ def draw(model: ForwardModel, filters: Ints, counts: Floats, samples: int, rng: 
 
     def normal(variance: Floats) -> Floats:
         shape = len(variance), samples
-        return np.sqrt(variance)[:, None] * rng.standard_normal(shape) if variance.any() else np.zeros(shape)
+        return np.sqrt(variance)[:, None] * standard_normals(rng, shape) if variance.any() else np.zeros(shape)
 
     variance = {"gain": np.zeros(len(filters)), "shift": np.zeros(len(filters))}
     for scatter in model.scatters:

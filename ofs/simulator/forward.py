@@ -15,7 +15,7 @@ from ofs.simulator.linearized import Sensitivity
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
 from ofs.simulator.shifts import pulled_back, shifted
 from ofs.simulator.spectrum import Spectrum
-from ofs.simulator.terms import NOISE, Slot, parameter, scatters, shared_terms
+from ofs.simulator.terms import NOISE, Scatter, Slot, Term, parameter, scatters, shared_terms
 from ofs.simulator.uncertainty import Uncertainty
 
 # A ratio has no finite error if its denominator may reach 0, so that gas is fitted from this share of its amount up.
@@ -183,7 +183,13 @@ class ForwardModel:
     @cached_property
     def saturated(self) -> Ints:
         """1 for each filter whose pixels overflow."""
-        return (self.sensitivity.signal / self.instrument.coadds > self.instrument.full_well_e).astype(np.int64)
+        return self.instrument.overflows(self.sensitivity.signal).astype(np.int64)
+
+    @property
+    def assumptions(self) -> dict[str, tuple[float, str]]:
+        """Each error term's standard deviation and its unit."""
+        terms: list[Term | Scatter] = [*self.scatters, *self.terms[len(self.parameters) :]]
+        return {term.name: (term.deviation, term.unit) for term in terms}
 
     def errors(self, states: Floats) -> Floats:
         """D = 1 − retrieved / true target, for rows that begin with the fitted parameters."""

@@ -3,8 +3,11 @@
 import math
 from typing import Annotated, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, field_validator, model_validator
 
+from ofs.arrays import Floats
 from ofs.data.atmosphere import REFERENCE_CH4_PPB
 from ofs.errors import suggest
 from ofs.settings import Settings
@@ -108,6 +111,9 @@ class Instrument(Settings):
     def dark_variance(self) -> float:
         """The variance of a pixel that receives no light."""
         return self.coadds * (self.read_noise_e**2 + self.dark_current_e_per_s * self.exposure_s)
+
+    def overflows(self, signal: Floats) -> NDArray[np.bool_]:
+        return signal / self.coadds > self.full_well_e
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:

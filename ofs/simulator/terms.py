@@ -23,7 +23,7 @@ from ofs.simulator.uncertainty import Uncertainty
 
 Slot = Literal["albedo", "surface", "depth", "path", "log_light", "shift", "offset", "gain"]
 NOISE = "noise"
-_UNITS = {"temperature": "K", "pressure": "hPa"}
+_ATMOSPHERE_UNITS = {"temperature": "K, in every layer", "pressure": "hPa, at the surface"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,12 @@ def parameter(name: str, bounds: tuple[float, float], scene: Scene, spectrum: Sp
 def _surface(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
     for order, deviation in enumerate(given.surface, start=1):
         shape = np.polynomial.Legendre.basis(order)(spectrum.position)
-        yield Term(f"surface_{order}", "of the albedo", {"surface": shape}, deviation)
+        yield Term(
+            f"surface_{order}",
+            f"of the albedo, as a Legendre polynomial of order {order}",
+            {"surface": shape},
+            deviation,
+        )
 
 
 def _atmosphere(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
@@ -75,19 +80,19 @@ def _atmosphere(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterato
             effects["depth"] = scene.air_mass * spectrum.derivatives[f"dtau_{name}"]
         if f"dlight_{name}" in spectrum.derivatives:
             effects["log_light"] = spectrum.derivatives[f"dlight_{name}"]
-        yield Term(name, _UNITS.get(name, ""), effects, deviation)
+        yield Term(name, _ATMOSPHERE_UNITS.get(name, "in the unit of the atmosphere's column"), effects, deviation)
 
 
 def _light_path(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term("light_path", "of the path", {"path": 1.0}, given.light_path)
+    yield Term("light_path", "of every optical depth", {"path": 1.0}, given.light_path)
 
 
 def _shift(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term("shift", "nm", {"shift": 1.0}, given.shift_nm)
+    yield Term("shift", "nm, of all filters together", {"shift": 1.0}, given.shift_nm)
 
 
 def _offset(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term("offset", "e⁻", {"offset": 1.0}, given.offset_e)
+    yield Term("offset", "e⁻, the same in every pixel", {"offset": 1.0}, given.offset_e)
 
 
 _SHARED = (_surface, _atmosphere, _light_path, _shift, _offset)
@@ -96,9 +101,9 @@ _SHARED = (_surface, _atmosphere, _light_path, _shift, _offset)
 def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
     """Besides the noise, which depends on the signal."""
     every = (
-        Scatter("pixel_gain", "of the signal", "gain", given.pixel_gain, per_pixel=True),
-        Scatter("filter_gain", "of the signal", "gain", given.filter_gain),
-        Scatter("filter_shift", "nm", "shift", given.filter_shift_nm),
+        Scatter("pixel_gain", "of each pixel's signal", "gain", given.pixel_gain, per_pixel=True),
+        Scatter("filter_gain", "of each filter type's signal", "gain", given.filter_gain),
+        Scatter("filter_shift", "nm, of each filter type", "shift", given.filter_shift_nm),
     )
     return tuple(scatter for scatter in every if scatter.deviation)
 

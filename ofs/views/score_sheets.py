@@ -9,6 +9,7 @@ from ofs.data.library import Library
 from ofs.problem.config import ProblemConfig
 from ofs.problem.scoring import Score
 from ofs.simulator.pixels import group_pixels
+from ofs.store.manifest import Manifest
 from ofs.store.results import Results
 from ofs.views.sheet import Column, Sheet
 
@@ -135,3 +136,24 @@ def answer_sheets(results: Results, library: Library | None = None) -> list[Shee
         *scene_sheets("This selection", best),
         Sheet.of_facts("", facts, notes),
     ]
+
+
+def settings_sheet(manifest: Manifest) -> Sheet:
+    config = manifest.config
+
+    def listed(values: Mapping[str, object]) -> str:
+        return ", ".join(f"{key} {value}" for key, value in values.items())
+
+    facts = [(kind, f"{item.source} (fingerprint {item.fingerprint})") for kind, item in manifest.data]
+    facts += [("scene", listed(scene.numbers())) for scene in config.scenes or [config.scene]]
+    model = config.model_dump(include={"spectral_model", "aggregate", "target"})
+    search = {"size", "final_samples", "seed", *(("shares", "fabrication_nm") if config.informed else ("samples",))}
+    facts += [
+        ("model", listed(model | {"retrieval": config.retrieval.method, "fit": " ".join(config.retrieval.fit)})),
+        ("assumed errors", listed(config.uncertainty.model_dump(mode="json", exclude_defaults=True)) or "noise alone"),
+        ("instrument", listed(config.instrument.model_dump())),
+        ("search", listed(config.model_dump(include=search))),
+        ("constraints", f"{len(config.constraints.require)} required, {len(config.constraints.exclude)} excluded"),
+        ("versions", listed(dict(manifest.versions))),
+    ]
+    return Sheet.of_facts("", facts)

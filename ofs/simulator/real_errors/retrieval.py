@@ -1,5 +1,6 @@
 """Simulates measurements with all their errors, and retrieves from them. What it cannot serve is done plainly."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -34,24 +35,46 @@ class RealErrors:
 
     def retrieve(self, linear: Linearization, draws: Draws) -> Floats:
         """The fitted parameters, in a row for each draw."""
-        model, filters, counts = self.model, linear.filters, linear.counts
-        fitted = np.full((len(draws), len(model.parameters)), np.nan)
-        sigma = np.sqrt(model.sensitivity.variance(filters, counts))
-        if self._functions and (tables := build_tables(model, self._skeleton, self._functions, filters, sigma)):
+        fitted = np.full((len(draws), len(self.model.parameters)), np.nan)
+        if tables := self._tables(linear):
             for first in range(0, len(draws), _AT_ONCE):
                 some = slice(first, first + _AT_ONCE)
-                fitted[some] = self._fit(tables, linear, self._measure(tables, draws[some], self._functions.reach))
+                fitted[some] = self._fit(tables, linear, self._measure(tables, draws[some]))
+        return self._completed(fitted, linear, lambda failed: measure_plain(self.model, linear.filters, draws[failed]))
+
+    def retrieve_signals(self, linear: Linearization, signals: Floats) -> Floats:
+        """The same for mean signals from elsewhere, in a row for each measurement."""
+        model = self.model
+        fitted = np.full((len(signals), len(model.parameters)), np.nan)
+        if tables := self._tables(linear):
+            # The tables' own small error at the truth would pass for a bias, unless the signals have it too.
+            none = np.zeros((len(linear.filters), 1))
+            own = self._measure(tables, Draws(model.truth[:, None], none, none, none))
+            fitted = self._fit(
+                tables, linear, np.ascontiguousarray((signals - model.sensitivity.signal[linear.filters]).T + own)
+            )
+        return self._completed(fitted, linear, lambda failed: signals[failed])
+
+    def _tables(self, linear: Linearization) -> Tables | None:
+        sigma = np.sqrt(linear.sensitivity.variance(linear.filters, linear.counts))
+        return (
+            build_tables(self.model, self._skeleton, self._functions, linear.filters, sigma)
+            if self._functions
+            else None
+        )
+
+    def _completed(self, fitted: Floats, linear: Linearization, signals_of: Callable[[Ints], Floats]) -> Floats:
         if len(failed := np.flatnonzero(np.isnan(fitted).any(axis=1))):
-            plain = retrieve_plain(model, filters, counts, measure_plain(model, filters, draws[failed]))
-            fitted[failed] = plain[:, : len(model.parameters)]
+            plain = retrieve_plain(self.model, linear.filters, linear.counts, signals_of(failed))
+            fitted[failed] = plain[:, : fitted.shape[1]]
         return fitted
 
-    def _measure(self, tables: Tables, draws: Draws, reach: float) -> Floats:
+    def _measure(self, tables: Tables, draws: Draws) -> Floats:
         """Filters by draws; NaN for a draw beyond the reach of the tables."""
         padded, own_shift = _padded(np.arange(len(draws))), draws.shift_nm / self.model.spectrum.step_nm
         signals = measure(tables, *(part.take(padded, axis=1) for part in (draws.state, draws.gain, own_shift)))
         shift = np.abs(tables.scalars[1, :-1] @ draws.state + own_shift).max(axis=0)
-        beyond = (shift > np.ceil(reach)) | (np.abs(draws.state[len(self.model.parameters) :]) > REACH).any(axis=0)
+        beyond = (shift > tables.reach) | (np.abs(draws.state[len(self.model.parameters) :]) > REACH).any(axis=0)
         return np.where(beyond, np.nan, signals[:, : len(draws)] + draws.noise)
 
     def _fit(self, tables: Tables, linear: Linearization, observed: Floats) -> Floats:

@@ -32,6 +32,8 @@ class Tables(NamedTuple):
     """The estimated terms that change the transmittance."""
     scalars: Floats
     """Albedo, shift in bins and offset, by what each term adds to them; the last column is their value at 0."""
+    reach: int
+    """The largest shift that the blocks serve, in bins."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,4 +94,4 @@ def build_tables(
     scalars = np.array([[*model.effects(slot), model.fixed[slot]] for slot in ("albedo", "shift", "offset")])
     scalars[1] /= model.spectrum.step_nm
     moving = through_air[through_air < model.estimated]
-    return Tables(air, np.array(blocks), np.concatenate(coefficients), moving, scalars)
+    return Tables(air, np.array(blocks), np.concatenate(coefficients), moving, scalars, math.ceil(functions.reach))

@@ -1,0 +1,64 @@
+"""The commands for a real instrument."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ofs.cli import options as shared
+from ofs.cli.terminal import deliver
+
+Surfaces = Annotated[Path | None, Option(metavar="FILE", help="Also retrieve over these measured reflectance spectra.")]
+
+
+def design(
+    size: shared.Size = None,
+    sweep: Annotated[
+        list[str] | None, Option(metavar="KEY=V1,V2,...", help="Also design for each of these values. At most twice.")
+    ] = None,
+    surfaces: Surfaces = None,
+    out: shared.OutFolder = None,
+    config: shared.ConfigFile = None,
+    sets: shared.Sets = None,
+    library: shared.LibraryPath = None,
+    atmosphere: shared.AtmospherePath = None,
+    seed: shared.Seed = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Find the proven best filters under real errors, with a list for the lab and a page for the review.
+
+    It starts from uncertainty=typical, retrieval.method=optimal and spectral_model=resolved.
+
+    Example: ofs design --library filters.csv --set shares=free --sweep size=8,16,32
+    """
+    from ofs.jobs.design import DesignJob, DesignOptions, parse_sweeps
+
+    context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, size=size)
+    options = shared.options_of(DesignOptions, surfaces=surfaces, sweep=parse_sweeps(sweep or ()))
+    deliver(lambda: DesignJob(context, options, out).run(), as_json)
+
+
+def error_budget(
+    selections: shared.Selections,
+    surfaces: Surfaces = None,
+    plot: Annotated[
+        Path | None, Option("--plot", "--out", metavar="FILE", help="Draw it, as .png, .pdf or .svg.")
+    ] = None,
+    samples: Annotated[int | None, Option(metavar="K", help="Retrievals that check it. Default: 10000.")] = None,
+    config: shared.ConfigFile = None,
+    sets: shared.Sets = None,
+    library: shared.LibraryPath = None,
+    atmosphere: shared.AtmospherePath = None,
+    seed: shared.Seed = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Show where the error of selections comes from, under real errors.
+
+    It starts from uncertainty=typical, retrieval.method=optimal and spectral_model=resolved.
+
+    Example: ofs error-budget baseline runs/design --set uncertainty.filter_gain=0.001 --plot budget.png
+    """
+    from ofs.jobs.error_budget import ErrorBudget
+
+    context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, samples=samples)
+    deliver(lambda: ErrorBudget(context, selections, surfaces, plot).run(), as_json)

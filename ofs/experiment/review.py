@@ -1,0 +1,239 @@
+"""The answers to what a design review asks of a selection. They are stored whole, so its page needs no data."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ofs import progress
+from ofs.arrays import Floats, Ints
+from ofs.data.library import Geometry
+from ofs.design.budget import OverBuilds
+from ofs.design.exact import Proof, solve
+from ofs.design.ideal import ideal_masks
+from ofs.design.replacements import Replacements
+from ofs.design.space import Space
+from ofs.errors import InputError
+from ofs.experiment.budgets import Budget, Budgets
+from ofs.experiment.seeds import stream
+from ofs.experiment.sizes import possible_sizes
+from ofs.problem.config import Config
+from ofs.problem.constraints import search_space
+from ofs.problem.problem import Problem
+from ofs.problem.scoring import finite
+from ofs.simulator.linearized import squared_error
+from ofs.simulator.pixels import group_pixels
+from ofs.simulator.uncertainty import Uncertainty
+from ofs.store.manifest import RECORD, DamagedFile
+from ofs.store.records import Record
+
+BASELINE, FOR_NOISE = "baseline", "best for noise"
+_SUN_ZENITHS_DEG = (0, 40, 60, 70, 80)
+_ALBEDOS = (0.03, 0.05, 0.1, 0.15, 0.3, 0.5, 0.8)
+_FABRICATIONS_NM = (0.2, 0.5, 1.0, 2.0)
+# The searches that only give context get this share of the usual nodes.
+_SIDE_EFFORT = 0.02
+
+
+@dataclass(frozen=True)
+class Substitute:
+    id: int
+    name: str
+    total: float
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Of a search beside the design's own: for another size, or at a point of a sweep."""
+
+    setting: dict[str, Any]
+    filters: list[int]
+    pixels: list[int]
+    total: float
+    total_ppb: float | None
+    lower_bound: float
+    proven: bool
+    as_built: OverBuilds | None = None
+
+
+@dataclass(frozen=True)
+class Elsewhere:
+    albedo: float
+    solar_zenith_deg: float
+    total: float | None
+    saturated: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(Budget):
+    """The budget of the best selection, with its proof. docs/design.md defines the fields."""
+
+    out: Path
+    lower_bound: float
+    proven: bool
+    details: dict[str, Any]
+    ideal_total: float
+    sizes: list[Alternative]
+    sweep: list[Alternative]
+
+
+@dataclass(frozen=True)
+class Review:
+    design: Budget
+    lower_bound: float
+    """Of the linearized objective, for the library's own curves."""
+    proof: dict[str, Any]
+    assumptions: dict[str, tuple[float, str]]
+    library_size: int
+    wavelength_nm: list[float]
+    absorbed: list[float]
+    """The share of the light that the target gas takes, in the first scene."""
+    curves: list[list[float]]
+    geometry: list[Geometry] | None
+    substitutes: list[Substitute | None]
+    others: dict[str, Budget]
+    surfaces: str | None
+    elsewhere: list[Elsewhere]
+    builds: list[OverBuilds]
+    sizes: list[Alternative]
+    ideal_total: float
+    ideal_curves: list[list[float]]
+    sweep: list[Alternative] = field(default_factory=list)
+
+    @property
+    def proven(self) -> bool:
+        return bool(self.proof.get("proven"))
+
+    @property
+    def compared(self) -> list[tuple[str, Budget]]:
+        return [("design", self.design), *self.others.items()]
+
+    def record(self) -> Record:
+        """Its one row is the design, so the folder stands for that selection."""
+        summary = asdict(self)
+        return Record(summary, [summary.pop("design")])
+
+    @classmethod
+    def of_record(cls, record: Record, folder: Path) -> "Review":
+        try:
+            return TypeAdapter(cls).validate_python(record.summary | {"design": record.rows[0]})
+        except (ValueError, IndexError):
+            raise DamagedFile(folder / RECORD) from None
+
+    def result(self, out: Path) -> Design:
+        return Design(
+            **vars(self.design),
+            out=out,
+            lower_bound=self.lower_bound,
+            proven=self.proven,
+            details=self.proof,
+            ideal_total=self.ideal_total,
+            sizes=self.sizes,
+            sweep=self.sweep,
+        )
+
+
+def find_best(config: Config, problem: Problem, effort: float = 1.0) -> Proof:
+    design = problem.design(config, search_space(config, problem), stream(config.seed, "design"))
+    nodes = config.settings.get("nodes") if effort == 1 else None
+    return solve(design, nodes if isinstance(nodes, int) else None, effort)
+
+
+def alternative(config: Config, problem: Problem, proof: Proof, setting: dict[str, Any]) -> Alternative:
+    filters, pixels = (part.astype(int).tolist() for part in group_pixels(proof.selection, problem.instrument.pixels))
+    budgets, details = Budgets(config, problem), proof.details()
+    linear = budgets.linearized(filters, pixels)
+    total, ppb = math.hypot(*linear.sources().values()), linear.ppb()
+    bound = details.get("lower_bound") or problem.lower_bound(search_space(config, problem)) or 0.0
+    built = budgets.as_built(linear, config.fabrication_nm) if config.fabrication_nm else None
+    return Alternative(setting, filters, pixels, total, ppb and total * ppb, bound, details["proven"], built)
+
+
+def review(budgets: Budgets, selection: Ints, proof: dict[str, Any]) -> Review:
+    """`proof` holds the details of the search that found the selection."""
+    config, problem = budgets.config, budgets.problem
+    space, library = search_space(config, problem), problem.library
+    with progress.task("reviewing the design", 4, "parts") as step:
+        design = budgets.of(selection)
+        if design.total is None:
+            raise InputError("the selection is not identifiable, so there is no design to review")
+        step(1)
+        others = {FOR_NOISE: budgets.of(_best_for_noise(config, problem))} if not config.uncertainty.is_none else {}
+        others[BASELINE] = budgets.of(problem.baseline)
+        step(2)
+        sizes = _sizes(config, problem)
+        step(3)
+        curves, counts = library.transmission[design.filters], np.array(design.pixels, dtype=float)
+        masks, ideal = ideal_masks(problem.models, config.aggregate, curves, counts)
+        linear = budgets.linearized(design.filters, design.pixels)
+        builds = [budgets.as_built(linear, nm) for nm in sorted({*_FABRICATIONS_NM, config.fabrication_nm} - {0})]
+    return Review(
+        design=design,
+        lower_bound=proof.get("lower_bound") or problem.lower_bound(space) or 0.0,
+        proof=proof,
+        assumptions=problem.models[0].assumptions,
+        library_size=len(space.allowed),
+        wavelength_nm=library.wavelength_nm.tolist(),
+        absorbed=_absorbed(problem).tolist(),
+        curves=curves.tolist(),
+        geometry=[library.geometry[index] for index in design.filters] if library.geometry else None,
+        substitutes=_substitutes(problem, space, design),
+        others=others,
+        surfaces=None if budgets.surfaces is None else budgets.surfaces.source,
+        elsewhere=_elsewhere(problem, curves, counts),
+        builds=[one for one in builds if one],
+        sizes=sizes,
+        ideal_total=math.sqrt(ideal),
+        ideal_curves=masks.tolist(),
+    )
+
+
+def _best_for_noise(config: Config, problem: Problem) -> Ints:
+    """What the paper's way of thinking would choose: no error but noise, and least squares on even shares."""
+    retrieval = config.retrieval.model_copy(update={"method": "least-squares"})
+    naive = problem.changed(uncertainty=Uncertainty(), retrieval=retrieval)
+    size = search_space(config, problem).size
+    return find_best(config.changed(fabrication_nm=0.0, shares="even", size=size), naive, _SIDE_EFFORT).selection
+
+
+def _sizes(config: Config, problem: Problem) -> list[Alternative]:
+    """With the curves as they are in the library."""
+    sizes = sorted({*possible_sizes(config, problem), search_space(config, problem).size})
+    configs = [config.changed(size=size, fabrication_nm=0.0) for size in sizes]
+    return [alternative(one, problem, find_best(one, problem, _SIDE_EFFORT), {"size": one.size}) for one in configs]
+
+
+def _substitutes(problem: Problem, space: Space, design: Budget) -> list[Substitute | None]:
+    """The best filter from outside the design for each one's pixels."""
+    replacements = Replacements(problem.criterion(), np.array(design.filters), np.array(design.pixels, dtype=float))
+    outside = np.setdiff1d(space.allowed, design.filters)
+    found: list[Substitute | None] = []
+    for leaving, pixels in zip(design.filters, design.pixels, strict=True):
+        objectives = replacements.objectives(leaving, pixels)[outside]
+        if not np.isfinite(objectives).any():
+            found.append(None)
+            continue
+        best = int(outside[objectives.argmin()])
+        found.append(Substitute(best, problem.library.names[best], math.sqrt(objectives.min())))
+    return found
+
+
+def _elsewhere(problem: Problem, curves: Floats, counts: Floats) -> list[Elsewhere]:
+    """The first scene under other suns and over other ground."""
+    (low, high), found = problem.config.retrieval.bounds.albedo, []
+    for zenith in _SUN_ZENITHS_DEG:
+        for albedo in (albedo for albedo in _ALBEDOS if low <= albedo <= high):
+            model = problem.model(problem.scenes[0].model_copy(update={"albedo": albedo, "solar_zenith_deg": zenith}))
+            given = model.sensitivity_of(curves @ model.probes)
+            total = finite(math.sqrt(squared_error(given, np.arange(len(curves)), counts)))
+            found.append(Elsewhere(albedo, zenith, total, bool(problem.instrument.overflows(given.signal).any())))
+    return found
+
+
+def _absorbed(problem: Problem) -> Floats:
+    model = problem.models[0]
+    through = model.clear_electrons * np.exp(-model.slant_depth([problem.config.target.partition("/")[0]]))
+    return 1 - model.spectrum.per_bin(through) / np.maximum(model.spectrum.per_bin(model.clear_electrons), 1e-300)

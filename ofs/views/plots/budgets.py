@@ -1,0 +1,104 @@
+"""Figures of error budgets and of designs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from ofs.experiment.review import Alternative, Review
+from ofs.views.budget_sheets import Named, source_order
+from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
+
+_HATCHES = ("", "///", "...", "xxx", "\\\\\\")
+
+
+def budget(figure: Figure, budgets: Named, target: str) -> None:
+    budgets = [(name, one) for name, one in budgets if one.total]
+    names = ["total", *source_order([one for _, one in budgets])]
+    figure.set_size_inches(8, 1.5 + len(names) * (0.1 + 0.13 * len(budgets)))
+    axes, height, entries = figure.subplots(), 0.84 / len(budgets), []
+    for index, (label, one) in enumerate(budgets):
+        errors = 100 * np.array([one.total, *(one.sources[name] for name in names[1:])])
+        places = np.arange(len(names)) + (index - (len(budgets) - 1) / 2) * height
+        look = {"color": line_style(index)["color"], "hatch": _HATCHES[index % len(_HATCHES)]}
+        bars = axes.barh(places, errors, height, edgecolor="white", linewidth=0, **look)
+        axes.bar_label(bars, fmt="%.2f", padding=2, fontsize=7)
+        entries.append((bars, short(label)))
+    axes.set_yticks(range(len(names)), [short(name, 24) for name in names])
+    axes.set(xlabel=f"error of {target.upper()} (%, one standard deviation)", ylim=(len(names) - 0.4, -0.6))
+    axes.margins(x=0.08)
+    axes.grid(False, axis="y")
+    axes.legend(*zip(*entries, strict=True), loc="lower right")
+    if ppb := budgets[0][1].in_ppb(0.01):
+        axes.secondary_xaxis(
+            "top", functions=(lambda x: np.asarray(x) * ppb, lambda x: np.asarray(x) / ppb)
+        ).set_xlabel("ppb")
+
+
+def elsewhere(figure: Figure, review: Review) -> None:
+    figure.set_size_inches(8, 3.8)
+    axes, entries = figure.subplots(), []
+    points = [point for point in review.elsewhere if point.total]
+    for index, zenith in enumerate(sorted({point.solar_zenith_deg for point in points}, reverse=True)):
+        own = np.array([(p.albedo, 100 * (p.total or 0)) for p in points if p.solar_zenith_deg == zenith])
+        entries.append((axes.plot(*own.T, **line_style(index))[0], f"solar zenith angle {zenith:g}°"))
+    if full := [(point.albedo, 100 * (point.total or 0)) for point in points if point.saturated]:
+        entries.append((axes.plot(*np.transpose(full), "x", color=BLACK, markersize=11)[0], "pixels saturate"))
+    own = np.array([(s.scene["albedo"], 100 * (s.linearized or 0) ** 0.5) for s in review.design.scenes])
+    entries.append((axes.plot(*own.T, "*", color=BLACK, markersize=13)[0], "designed for"))
+    side_legend(axes, entries)
+    axes.set(xlabel="albedo", ylabel="total error (%)")
+    log_axis(axes, "x", "g")
+    log_axis(axes, "y", "g")
+
+
+def sizes(figure: Figure, review: Review) -> None:
+    figure.set_size_inches(8, 3.4)
+    axes, counts = figure.subplots(), [one.setting["size"] for one in review.sizes]
+    (best,) = axes.plot(counts, [100 * one.total for one in review.sizes], **line_style(0))
+    (bound,) = axes.plot(counts, [100 * one.lower_bound**0.5 for one in review.sizes], **YARDSTICK)
+    (own,) = axes.plot(len(review.design.filters), 100 * (review.design.total or 0), "*", color=BLACK, markersize=13)
+    side_legend(axes, [(best, "best found"), (bound, "lower bound"), (own, "this design")])
+    axes.set(xscale="log", xlabel="filter types, M", ylabel="total error (%)")
+    axes.set_xticks(counts, map(str, counts))
+    axes.xaxis.set_minor_locator(NullLocator())
+    log_axis(axes, "y", "g")
+
+
+def sweep(figure: Figure, points: Sequence[Alternative]) -> None:
+    """The first key runs along the axis, evenly spaced, and the second has a line for each value."""
+    axes, (along, *across) = figure.subplots(), points[0].setting
+    ticks, entries = list(dict.fromkeys(str(point.setting[along]) for point in points)), []
+    groups = [f"{across[0]} = {point.setting[across[0]]}" if across else "total" for point in points]
+    for index, group in enumerate(dict.fromkeys(groups)):
+        own = [point for point, its in zip(points, groups, strict=True) if its == group]
+        x = [ticks.index(str(point.setting[along])) for point in own]
+        entries.append((axes.plot(x, [100 * point.total for point in own], **line_style(index))[0], group))
+        if any(point.as_built for point in own):
+            built = [100 * (point.as_built.rms if point.as_built else point.total) for point in own]
+            style = line_style(index, linestyle=":", markerfacecolor="white")
+            entries.append((axes.plot(x, built, **style)[0], "as built, rms"))
+    side_legend(axes, entries)
+    axes.set_xticks(range(len(ticks)), [short(tick, 20) for tick in ticks], rotation=30 * (len(ticks) > 8))
+    axes.set(xlabel=short(along), ylabel="total error of the best design (%)")
+    axes.set_ylim(bottom=0, top=1.05 * axes.get_ylim()[1])
+
+
+def ideal(figure: Figure, review: Review, target: str) -> None:
+    count, wavelength_nm = len(review.ideal_curves), np.array(review.wavelength_nm)
+    figure.set_size_inches(8, 2.4 + min(4.0, 0.14 * count))
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, min(4.0, 0.14 * count) + 0.3])
+    top.fill_between(
+        wavelength_nm, 100 * np.array(review.absorbed), color=VERMILION, alpha=0.6, linewidth=0, step="mid"
+    )
+    top.set(ylabel=f"{target.upper().partition('/')[0]}\nabsorbs (%)", ylim=(0, None))
+    half = (wavelength_nm[1] - wavelength_nm[0]) / 2
+    extent = (wavelength_nm[0] - half, wavelength_nm[-1] + half, count + 0.5, 0.5)
+    colours = LinearSegmentedColormap.from_list("passed", ["white", BLUE])
+    bottom.imshow(review.ideal_curves, colours, aspect="auto", extent=extent, vmin=0, vmax=1, interpolation="nearest")
+    bottom.hlines(np.arange(1.5, count), *extent[:2], color="white", linewidth=min(2, 30 / count))
+    bottom.yaxis.set_major_locator(MaxNLocator(integer=True))
+    bottom.grid(False)
+    bottom.set(xlabel="wavelength (nm)", ylabel="mask (blue passes)")
