@@ -5,11 +5,15 @@ BIN := .venv/bin
 DATA ?= ../shared/data
 LIBRARY ?= $(DATA)/sron/FilterLibrary
 ATMOSPHERE ?= $(DATA)/reference/atmosphere.csv
+RESOLVED ?= $(DATA)/reference/atmosphere-resolved.csv
 LINES ?= $(patsubst %,$(DATA)/hitran/%.par,CH4 13CH4 H2O CO2 N2O CO)
 PROFILE ?= $(DATA)/sron/Retrieval_Model_data/atmosphere_standard.dat
 JOBS ?= 2
 
-.PHONY: run test smoke paper bench atmosphere
+LOWEST := .venv/lowest
+LOWEST_TESTS ?= tests/cli tests/formats tests/store tests/test_jit.py tests/experiment/test_dask.py
+
+.PHONY: run test smoke lowest paper bench atmosphere
 
 run: .venv/installed
 	$(BIN)/ofs optimize --algo umda-u-pls-dist --metric d1
@@ -23,11 +27,20 @@ test: .venv/installed-dev
 smoke: .venv/installed
 	$(BIN)/ofs run configs/smoke.yaml --jobs $(JOBS)
 
+# Installs the lowest version that pyproject.toml allows of each dependency, apart from .venv's, and tries them.
+lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct --editable ".[dask,g173]"
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis pytest
+	$(LOWEST)/bin/ofs run configs/smoke.yaml --jobs $(JOBS) --out $(LOWEST)/smoke
+	$(LOWEST)/bin/pytest -q $(LOWEST_TESTS)
+
 paper: .venv/installed
 	$(BIN)/ofs run configs/paper.yaml --jobs $(JOBS) --library "$(LIBRARY)" $(if $(ATMOSPHERE),--atmosphere "$(ATMOSPHERE)")
 
-bench: .venv/installed
-	$(BIN)/python -m benchmarks --library "$(LIBRARY)" --atmosphere "$(ATMOSPHERE)" $(PARTS)
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks --library "$(LIBRARY)" --atmosphere "$(ATMOSPHERE)" --resolved-atmosphere "$(RESOLVED)" $(PARTS)
 
 atmosphere: .venv/installed-dev
 	$(BIN)/ofs build-atmosphere $(LINES) --profile "$(PROFILE)" --out ofs/data/builtin_atmosphere.npz --overwrite
@@ -39,6 +52,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+# With the extra of that name.
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/installed
