@@ -12,8 +12,8 @@ from ofs.errors import InputError, excerpt
 AnyPath = str | os.PathLike[str]
 
 
-def user_path(given: AnyPath, place: str = "") -> Path:
-    """Applying it twice changes nothing. `place` says where the path was given, for a message."""
+def user_path(given: AnyPath, place: str = "", folder: Path = Path()) -> Path:
+    """`place` says where the path was given, for a message. A relative one starts at `folder`."""
     text = os.fspath(given) if isinstance(given, str | os.PathLike) else None
     if not isinstance(text, str):
         raise _unusable(given, place, "it is not text")
@@ -22,7 +22,7 @@ def user_path(given: AnyPath, place: str = "") -> Path:
     if "\0" in text:
         raise _unusable(text, place, "it holds a null character")
     # As in a shell, ~name stays as it is where there is no such user; pathlib would raise.
-    path = Path(os.path.expanduser(text))  # noqa: PTH111
+    path = folder / os.path.expanduser(text)  # noqa: PTH111
     # pathlib drops the ./ that keeps a folder called ~ from being the home folder.
     return path.absolute() if str(path).startswith("~") else path
 
@@ -30,7 +30,7 @@ def user_path(given: AnyPath, place: str = "") -> Path:
 def resolve_path(folder: Path, given: AnyPath, place: str) -> Path:
     """The absolute path, for one that is given relative to `folder`."""
     try:
-        return (folder / user_path(given, place)).resolve()
+        return user_path(given, place, folder).resolve()
     except (ValueError, RuntimeError, OSError) as error:
         raise _unusable(os.fspath(given), place, str(error)) from None
 

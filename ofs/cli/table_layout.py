@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 
-from rich.cells import cell_len, chop_cells
+from rich.cells import cell_len
 
 from ofs.views.sheet import Sheet
 
@@ -47,22 +47,24 @@ def _widths(columns: Sequence[_Column], width: int) -> list[int]:
     """Spare room goes first to the columns that need least of it to stay on one line, and to cells before titles."""
     widths = [column.narrowest for column in columns]
     spare = width - sum(widths) - _GAP * (len(widths) - 1)
-    if spare < 0:  # only a word that is too long for any table is cut
-        longest = widths.index(max(widths))
-        widths[longest] = max(widths[longest] + spare, 2)
-        return widths
+    if spare < 0:  # one word is too long to stand beside anything; `_lines` sets it apart
+        widths[widths.index(max(widths))] = 1
+        spare = width - sum(widths) - _GAP * (len(widths) - 1)
     for first_row in (1, 0):
         wants = [max(map(cell_len, column.cells[first_row:]), default=0) for column in columns]
         short = sorted((n for n in range(len(widths)) if wants[n] > widths[n]), key=lambda n: wants[n] - widths[n])
         for served, n in enumerate(short):
-            extra = min(wants[n] - widths[n], spare // (len(short) - served))
+            extra = min(wants[n] - widths[n], max(spare, 0) // (len(short) - served))
             widths[n], spare = widths[n] + extra, spare - extra
     return widths
 
 
 def _lines(columns: Sequence[_Column], widths: Sequence[int], row: int) -> list[str]:
     """A header's lines sit at its foot, next to what they name."""
-    cells = [wrap(column.cells[row], width) for column, width in zip(columns, widths, strict=True)]
+    cells = [_wrap(column.cells[row], width) for column, width in zip(columns, widths, strict=True)]
+    if any(cell_len(line) > width for cell, width in zip(cells, widths, strict=True) for line in cell):
+        # Such as a path or a list of ids, which is there to be copied: one cell under the other, from the margin.
+        return [line for column in columns for line in _wrap(column.cells[row], sum(widths))]
     if row == 0:
         cells = [[""] * (max(map(len, cells)) - len(cell)) + cell for cell in cells]
     lines = []
@@ -77,7 +79,7 @@ def _pad(text: str, width: int, to_the_right: bool) -> str:
     return padding + text if to_the_right else text + padding
 
 
-def wrap(text: str, width: int) -> list[str]:
+def _wrap(text: str, width: int) -> list[str]:
     if cell_len(text) <= width:
         return [text]
     lines: list[str] = []
@@ -85,5 +87,5 @@ def wrap(text: str, width: int) -> list[str]:
         if lines and cell_len(lines[-1]) + 1 + cell_len(word) <= width:
             lines[-1] += f" {word}"
         else:
-            lines += chop_cells(word, width)
+            lines.append(word)
     return lines

@@ -16,7 +16,7 @@ from ofs.experiment.seeds import stream
 from ofs.experiment.task import Task
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config
-from ofs.problem.constraints import search_space
+from ofs.problem.constraints import search_space, with_ids
 from ofs.problem.plugins import load_plugin
 from ofs.problem.problem import Problem
 from ofs.store.atomic import write_json
@@ -65,15 +65,7 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
     if config.informed and config.reevaluate:
         log.warning("%s confirms its own leaders, so 'reevaluate' has no effect", config.algo)
     space = search_space(config, problem)
-    # Stored as ids, so that a name and its id are the same constraint.
-    excluded = sorted(set(range(len(problem.library))) - set(space.allowed.tolist()))
-    ids = {"exclude": tuple(excluded), "require": tuple(space.required.tolist())}
-    config = config.changed(
-        label=label_of(config),
-        metric=metric,
-        budget=config.evaluations,
-        constraints=config.constraints.model_copy(update=ids),
-    )
+    config = with_ids(config, problem, space).changed(label=label_of(config), metric=metric, budget=config.evaluations)
     manifest = Manifest.of("optimize", config, problem)
     vouch = replay_check(config, problem, space)
     if out is not None:
@@ -85,7 +77,8 @@ def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
     if execution.shard and any(plan.out is None for plan in plans):
         raise InputError("--shard needs --out, so that all the shards write to one folder")
     with cluster.connect(execution.scheduler) if execution.scheduler else contextlib.nullcontext() as client:
-        folders = [_prepare(plan) for plan in plans]
+        with progress.task("scoring the baseline and finding the bound"):
+            folders = [_prepare(plan) for plan in plans]
         every = (
             Work(plan.problem, Task(plan.config, plan.space, run), RunFiles(folder, run), _name(plan))
             for plan, folder in zip(plans, folders, strict=True)

@@ -22,7 +22,7 @@ from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context, Job, Outcome
 from ofs.jobs.export import Export
 from ofs.jobs.optimize import Optimize
-from ofs.jobs.plot import OF_CONFIG, Plot, PlotOptions
+from ofs.jobs.plot import OF_CONFIG, OF_SELECTIONS, Plot, PlotOptions
 from ofs.jobs.recorded import EXPERIMENTS, experiment, select_diverse
 from ofs.jobs.report import Report, ReportOptions
 from ofs.jobs.selections import Selection
@@ -153,7 +153,8 @@ class Study:
     def _make(self, entry: _Entry, options: Any, context: Context, name: str) -> Job:
         stem = self._out / name
         everything = [] if getattr(options, "kind", None) in OF_CONFIG else list(self._planned)
-        inputs = everything if entry.inputs is None else list(map(self._input, entry.inputs))
+        read = self._selection if getattr(options, "kind", None) in OF_SELECTIONS else self._input
+        inputs: list[Any] = everything if entry.inputs is None else list(map(read, entry.inputs))
         match entry.job:
             case "simulate":
                 return Simulate(context, list(map(self._selection, options.selections)))
@@ -186,7 +187,7 @@ class Study:
             return item
         if self._out / item in self._planned:
             return self._out / item
-        path = self._file.folder / user_path(item, "selections")
+        path = user_path(item, "selections", self._file.folder)
         return path if os.path.exists(path) else item
 
     def run(self) -> Outcome:

@@ -55,6 +55,12 @@ def test_nothing_else_in_a_name_is_special(cli, home, small_library, name):
     assert not list(home.glob("[!.]*"))
 
 
+def test_a_name_with_a_tilde_starts_at_its_config(cli, home, small_library):
+    shutil.copy(small_library, home / "~draft.csv")
+    (home / "c.yaml").write_text("library: ~draft.csv")
+    cli("describe --config home/c.yaml")
+
+
 def test_an_empty_path_is_refused(cli):
     assert "--out: '' is not a usable path" in cli(SEARCH, "--out", Word(""), status=2).err
 

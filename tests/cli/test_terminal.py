@@ -85,6 +85,7 @@ def test_words_and_numbers_stay_whole_in_80_columns(pairs):
     assert set(" ".join([*sheet.header, *sheet.shown_rows()[0]]).split()) <= set(" ".join(lines).split())
 
 
-def test_a_word_wider_than_the_terminal_loses_nothing():
-    ((_, body),) = lay_out(Sheet.of_facts("", [("path", "x" * 200)]), 80)
-    assert ("".join(body).count("x"), max(map(len, body))) == (200, 80)
+def test_a_list_of_ids_stays_in_one_piece():
+    ids = ",".join(["1234"] * 16)
+    ((_, body),) = lay_out(Sheet.of_facts("", [("Lower bound", "1e-4"), ("Filter ids", ids)]), 80)
+    assert body == ["Lower bound  1e-4", "Filter ids", ids]

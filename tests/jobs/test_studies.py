@@ -16,7 +16,7 @@ def test_smoke_study_runs_every_kind_of_job_and_repeats_cleanly(cli):
     assert Path("smoke/best-so-far.png").read_bytes().startswith(b"\x89PNG")
     assert Path("smoke/step-sizes.pdf").read_bytes().startswith(b"%PDF")
     page = Path("smoke/report.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") >= 12
+    assert page.count('src="data:image/png') == page.count("src=") == 13
     assert cli("run --json --out smoke", ROOT / "configs/smoke.yaml").json == first
 
     results = {job["name"]: job["result"] for job in first["jobs"]}
@@ -84,6 +84,11 @@ def test_a_study_may_grow_but_not_take_over_another(cli):
     study("ea")
     study("ea", "random")
     assert "holds another study" in study("umda", status=2).err
+
+
+def test_a_study_ends_by_naming_its_report(cli):
+    Path("s.yaml").write_text("{budget: 3, jobs: [{job: optimize, algo: random}, {job: report, name: page}]}")
+    assert cli("run s.yaml").out.endswith(f"Report: {Path('runs/s/page.html')}\n")
 
 
 def test_a_job_without_input_does_not_hold_up_the_rest(cli):
