@@ -11,6 +11,7 @@ from ofs.cli.terminal import deliver
 
 def describe(
     filters: Annotated[bool, Option("--filters", help="Also list every id and name.")] = False,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the curves as read: .png, .pdf or .svg.")] = None,
     config: shared.ConfigFile = None,
     sets: shared.Sets = None,
     library: shared.LibraryPath = None,
@@ -19,12 +20,12 @@ def describe(
 ) -> None:
     """Show what is read from a library and an atmosphere: units taken, and what is dropped.
 
-    Example: ofs describe --library filters.csv
+    Example: ofs describe --library filters.csv --plot read.png
     """
     from ofs.jobs.describe import describe_data
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere)
-    deliver(lambda: describe_data(context.config(), filters), as_json)
+    deliver(lambda: describe_data(context.config(), filters, plot), as_json)
 
 
 def algorithms(
@@ -41,10 +42,11 @@ def algorithms(
 
 
 def build_atmosphere(
-    lines: Annotated[list[Path], Argument(metavar="LINES.par...", help="HITRAN line lists, with CH4 among them.")],
-    profile: Annotated[Path, Option(metavar="FILE", help="Pressure, temperature and gas columns by layer.")],
+    lines: Annotated[list[Path], Argument(metavar="LINES.par...", help="HITRAN lists or a HAPI folder, with CH4.")],
+    profile: Annotated[Path, Option(metavar="FILE", help="Pressure, temperature and gases by layer or level.")],
     out: Annotated[Path, Option(metavar="FILE", help="The .csv or .npz table to write.")],
     solar: Annotated[Path | None, Option(metavar="FILE", help="A solar spectrum. Default: ASTM G173.")] = None,
+    solar_column: Annotated[str | None, Option(metavar="TITLE", help="Which of several spectra in --solar.")] = None,
     window: Annotated[tuple[float, float], Option(metavar="NM NM", help="First and last wavelength.")] = (1615, 1680),
     step: Annotated[float, Option(metavar="NM", help="Fine enough to resolve the lines.")] = 0.005,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
@@ -56,4 +58,4 @@ def build_atmosphere(
     """
     from ofs.jobs.build_atmosphere import build_atmosphere_table
 
-    deliver(lambda: build_atmosphere_table(lines, profile, solar, window, step, out, overwrite), as_json)
+    deliver(lambda: build_atmosphere_table(lines, profile, solar, window, step, out, overwrite, solar_column), as_json)

@@ -1,5 +1,6 @@
 """Sunlight and the optical depth of each gas, against wavelength."""
 
+import logging
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,10 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats, fingerprint
+from ofs.data.solar import in_suns
 from ofs.errors import InputError, suggest
 from ofs.formats.table import first_repeat, plain_title
 from ofs.formats.table_file import read_table
 from ofs.formats.wavelengths import names_wavelength, read_axis
+
+log = logging.getLogger(__name__)
 
 REFERENCE_CH4_PPB = 1895.0
 """The concentration at which an atmosphere states the optical depth of CH4."""
@@ -82,6 +86,8 @@ def read_atmosphere_table(path: Path) -> Atmosphere:
             f"{table.cell(0, titles.index('irradiance'))}: irradiance must be in photons s⁻¹ m⁻² nm⁻¹, "
             f"about 2e18 for sunlight, but its largest value is {columns['irradiance'].max():g}"
         )
+    if not 0.02 < (suns := in_suns(wavelength_nm, columns["irradiance"])) < 50:
+        log.warning("%s: as photons s⁻¹ m⁻² nm⁻¹, its irradiance is %.2g times that of the sun", path, suns)
     notes = [*table.notes, unit_note, *(f"dropped the column '{title}', which has no use" for title in ignored)]
     if "ch4_absorption" not in columns:
         notes.append("no column ch4_absorption, so metric d1 uses tau_ch4")

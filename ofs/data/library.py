@@ -46,6 +46,15 @@ class Library:
         blocks = np.array_split(self.transmission, 1 + self.transmission.size // 2**18)
         return np.concatenate([np.abs(np.fft.rfft(block)) ** 2 @ weight for block in blocks])
 
+    @cached_property
+    def identical(self) -> list[list[int]]:
+        """The sets of ids whose curves are the same, to single precision."""
+        by_curve: dict[str, list[int]] = {}
+        _, group, sizes = np.unique(self.transmission.max(axis=1).astype("f4"), return_inverse=True, return_counts=True)
+        for index in np.flatnonzero(sizes[group] > 1).tolist():
+            by_curve.setdefault(fingerprint(self.transmission[index]), []).append(index)
+        return [ids for ids in by_curve.values() if len(ids) > 1]
+
     def sharpest(self, count: int) -> Ints:
         return np.argsort(-self.sharpness, kind="stable")[:count]
 

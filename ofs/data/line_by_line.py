@@ -107,6 +107,9 @@ def cross_section(
         strength = (
             line["intensity"] * partition_ratio * _population(line, temperature) / _population(line, _REFERENCE_K)
         )
+        if line["lower_energy"] < 0:
+            # Unknown. Taken at its word, -1 would be the ground state, whose lines grow fastest in the cold.
+            strength = np.full(len(temperature), line["intensity"])
         width = line["air_width"] * (1 - own_share) + line["self_width"] * own_share
         lorentz = width * pressure_atm * (_REFERENCE_K / temperature) ** line["width_exponent"]
         gauss = centre / constants.c * np.sqrt(constants.k * temperature / (line["mass_u"] * constants.atomic_mass))

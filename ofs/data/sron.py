@@ -19,6 +19,10 @@ _RINGING_HARMONIC = 21
 _RINGING_LIMIT = 3.0
 
 
+def is_sron_library(path: Path) -> bool:
+    return any(any(folder.glob("FilterLibrary_*_*.txt")) for folder in (path, path / "FilterLibrary"))
+
+
 def read_sron_library(folder: Path) -> Library:
     """Reads the FilterLibrary folder, or the repository that holds it."""
     if (folder / "FilterLibrary").is_dir():
@@ -58,8 +62,7 @@ def _shape_file(folder: Path, shape: str) -> Path:
     found = sorted(folder.glob(f"FilterLibrary_{shape}_*.txt"))
     if len(found) != 1:
         raise InputError(
-            f"{folder}: a library folder must be SRON's, with one file FilterLibrary_{shape}_*.txt, and this "
-            f"has {len(found)}; for a table of your own, name the file"
+            f"{folder}: SRON's library has one file FilterLibrary_{shape}_*.txt, and this has {len(found)}"
         )
     return found[0]
 
@@ -73,7 +76,7 @@ def _read_shape(path: Path, shape: str) -> tuple[Floats, list[Geometry], Floats]
     metres = np.array([parse_number(cell, ".") for cell in header.split(",")[1:]])
     if len(metres) < _WINDOW_POINTS or np.isnan(metres).any():
         raise InputError(f"{path}, line {header_line}: expected 'wavelength' and {_WINDOW_POINTS} or more numbers")
-    wavelength_nm, order, _ = read_axis(metres, "m", lambda _: f"{path}, line {header_line}")
+    wavelength_nm, order, _ = read_axis(metres, "wavelength (m)", lambda _: f"{path}, line {header_line}")
     geometry, numbers = [], []
     for number, line in rows:
         if line.count(",") != len(metres) + 1:

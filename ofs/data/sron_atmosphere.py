@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from ofs.data.atmosphere import Atmosphere
-from ofs.data.profile import read_profile, stack_layers
+from ofs.data.profile import stack_layers
+from ofs.data.profile_table import read_profile
 from ofs.data.solar import read_sunlight
 from ofs.errors import InputError
 from ofs.formats.table_file import read_table

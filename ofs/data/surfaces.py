@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.data.library_table import LibraryFormat, read_library_table
+from ofs.data.library_table import read_spectra, source_name
+from ofs.data.spectra.request import Remarks, Request
 from ofs.errors import InputError, excerpt
 
 # Wavelengths stored in single precision are this far off.
@@ -22,7 +23,7 @@ class Surfaces:
     """What to call these surfaces in output. Not a path."""
     names: tuple[str, ...]
     spectra: tuple[tuple[Floats, Floats], ...]
-    """Rising wavelengths in nm and the reflectance there, for each surface."""
+    """Rising wavelengths in nm and the reflectance there, for each surface; NaN where it is missing."""
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -37,7 +38,8 @@ class Surfaces:
         for row, name, (known_nm, values) in zip(reflectance, self.names, self.spectra, strict=True):
             place = f"{self.source}, surface {excerpt(name)}"
             _check_covers(known_nm, start, stop, place)
-            row[:] = CubicSpline(known_nm, values)(wavelength_nm)
+            span = _sound_span(known_nm, values, start, stop, place)
+            row[:] = CubicSpline(known_nm[span], values[span])(wavelength_nm)
             if not row.mean() > 0:
                 raise InputError(
                     f"{place}: its mean reflectance from {start:g} to {stop:g} nm is {row.mean():.3g}, not positive"
@@ -46,9 +48,32 @@ class Surfaces:
 
 
 def read_surfaces(path: Path) -> Surfaces:
-    table = read_library_table(path, LibraryFormat())
-    spectra = tuple((table.wavelength_nm, values) for values in table.transmission)
-    return Surfaces(path.name, table.names, spectra, table.notes)
+    """Any layout that a library may have. Bands that were deleted or drowned in noise matter only where needed."""
+    request, remarks = Request("reflectance"), Remarks()
+    names, spectra = [], []
+    for converted in read_spectra(path, request, remarks):
+        part, faulty = converted.curves, converted.faulty
+        for index, name in enumerate(part.names):
+            # -9999 and -1.23e34 are marks for a missing value.
+            wrong = faulty[index] & (part.values[index] > -999)
+            if wrong.mean() > 0.25:
+                raise converted.refusal(index, int(wrong.argmax()), request)
+            names.append(name)
+            spectra.append((part.wavelength_nm, np.where(faulty[index], np.nan, converted.fractions[index])))
+    return Surfaces(source_name(path), tuple(names), tuple(spectra), remarks.finish(path))
+
+
+def _sound_span(known_nm: Floats, values: Floats, start: float, stop: float, place: str) -> slice:
+    """The points around the wanted wavelengths, as far as none is missing."""
+    missing = np.flatnonzero(np.isnan(values))
+    first = np.searchsorted(known_nm, start + _SLACK_NM, "right") - 1
+    last = np.searchsorted(known_nm, stop - _SLACK_NM)
+    if len(inside := missing[(missing >= first) & (missing <= last)]):
+        raise InputError(
+            f"{place}: its value at {known_nm[inside[0]]:g} nm is missing or not a reflectance, "
+            f"and {start:g} to {stop:g} nm is needed"
+        )
+    return slice(missing[missing < first].max(initial=-1) + 1, missing[missing > last].min(initial=len(values)))
 
 
 def _check_covers(known_nm: Floats, start: float, stop: float, place: str) -> None:

@@ -1,182 +1,107 @@
-"""Text tables in any common dialect: finds the separator, the decimal mark and the header."""
+"""Text tables in any common dialect, wherever they stand in their file."""
 
-import csv
 import logging
 import re
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
+from ofs import limits
 from ofs.arrays import Floats
-from ofs.errors import InputError, excerpt
-from ofs.formats.numbers import fits, is_gap, is_number, parse_number
-from ofs.formats.table import Table
-from ofs.formats.text import read_text
-from ofs.formats.wavelengths import names_wavelength
+from ofs.errors import InputError
+from ofs.formats.blocks import Block, find_blocks, is_comment
+from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of
+from ofs.formats.header import Header, find_header
+from ofs.formats.numbers import is_number, parse_number
+from ofs.formats.preamble import fields, stated_rows, stated_titles
+from ofs.formats.table import NoTableError, Origin, Table
+from ofs.formats.wavelengths import is_only_axis
 
 log = logging.getLogger(__name__)
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
 _MARK_NAMES = {".": "point", ",": "comma"}
-_BLANK = re.compile(r'[\s,;|"]*')
-_UNIT = re.compile(r"[\[(].*[\])]|[nuµμ]?m|%T?|T|-|")
-
-Line = tuple[int, str]
+_BLANK = ' \t\f\v\xa0,;|"'
+_AXIS_UNIT = re.compile(r"\s*(nm|[uµμ]m|cm-1|THz)$")
 
 
-@dataclass(frozen=True)
-class _Dialect:
-    path: Path
-    separator: str
-
-    def split(self, line: Line) -> list[str]:
-        number, text = line
-        if self.separator == " ":
-            text = " ".join(text.split())
-        if '"' not in text:
-            return text.split(self.separator)
-        try:
-            return next(csv.reader([text], delimiter=self.separator, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"{self.path}, line {number}: {error}") from None
-
-    def filled(self, line: Line) -> list[str]:
-        """The cells of a line, trimmed, up to the last one that holds something."""
-        cells = [cell.strip() for cell in self.split(line)]
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
+def read_delimited(origin: Origin, text: str, separator: str | None = None) -> list[Table]:
+    """One table for each block of numbers. With a separator, the text is a sheet's and needs no detection."""
+    lines = [line for line in enumerate(text.split("\n"), start=1) if line[1].strip().strip(_BLANK)]
+    shapes = [shape_of(line) for _, line in lines]
+    comments = {shape for shape in set(shapes) if is_comment(shape.decode())}
+    if not (content := [shape for shape in shapes if shape not in comments]):
+        raise NoTableError(f"{origin.at(1)}: the file holds no table")
+    dialect = detect(origin, content, lines[shapes.index(content[0])][0])
+    if separator:
+        dialect = Dialect(origin, separator)
+    blocks, footer = find_blocks(dialect, lines, shapes)
+    if not text.endswith("\n") and not footer and text.rpartition("\n")[2].strip():
+        _check_last_cell(dialect, blocks[-1].rows)
+    if len(blocks) > 1 and footer and blocks[-1].above and _begin_alike(blocks[-1].above[0][1], footer[0][1]):
+        raise InputError(f"{origin.at(footer[-1][0])}: another block begins, but has no rows; is the file cut off?")
+    return [_table(dialect, block, footer if block is blocks[-1] else [], separator is None) for block in blocks]
 
 
-def read_delimited(path: Path, encoding: str | None = None) -> Table:
-    text = read_text(path, encoding=encoding)
-    ends_cleanly = text.endswith("\n")
-    every = [(n, line) for n, line in enumerate(text.split("\n"), start=1) if not _BLANK.fullmatch(line)]
-    del text
-    content = [line for line in every if not line[1].lstrip(' \t"').startswith("#")]
-    if not content:
-        raise InputError(f"{path}, line 1: the file holds no table")
-    dialect = _detect(path, content)
-    _refuse_rows_like_comments(dialect, every, content)
-    header_line, header, rows = _find_header(dialect, every, content)
+def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) -> Table:
+    header = find_header(dialect, block)
+    rows, origin = header.rows, dialect.origin
     if not rows:
-        raise InputError(f"{path}, line {header_line}: no rows follow the header; is the file cut off?")
-    mark = _decimal_mark(dialect, rows)
-    if not ends_cleanly and rows[-1] == every[-1]:
-        _check_last_cell(dialect, rows)
-    values, labels, unread, percent = _read_rows(dialect, mark, rows, len(header))
-    notes = [f"text separated by {_SEPARATORS[dialect.separator]}, with a decimal {_MARK_NAMES[mark]}"]
-    if titles := [str(number) for number, _ in content if number < header_line]:
-        notes.append(f"passed over as a title: line {', '.join(titles)}")
+        raise NoTableError(f"{origin.at(header.line)}: no rows follow the header; is the file cut off?")
+    if len(rows) * len(header.titles) > limits.TABLE_CELLS:
+        raise InputError(f"{origin.at(header.line)}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
+    mark = dialect.decimal_mark(rows)
+    values, unread, percent = _read_rows(dialect, mark, header)
+    around = [line for line in block.above if line[0] != header.line and line[0] not in header.taken]
+    preamble = fields([text for _, text in block.above])
+    if (count := stated_rows(preamble)) and len(rows) < count and count not in range(values.shape[1] + 1):
+        raise InputError(
+            f"{origin.at(rows[-1][0])}: {len(rows)} rows where the preamble states {count}; is it cut off?"
+        )
+    notes = [f"text separated by {SEPARATORS[dialect.separator]}, with a decimal {_MARK_NAMES[mark]}"] * is_text
+    for part, passed in (("a title", around), ("a footer", footer)):
+        if numbers := [number for number, text in passed if not is_comment(text)]:
+            span = f" {numbers[0]}" if len(numbers) == 1 else f"s {numbers[0]} to {numbers[-1]}"
+            notes.append(f"passed over as {part}: {origin.counted_in}{span}")
+    titles = header.titles
+    if not any(titles) or any(number == header.line and is_comment(text) for number, text in block.above):
+        titles = stated_titles(preamble, len(titles)) or titles
     return Table(
-        path,
-        header,
-        _header_numbers(header, mark),
+        origin,
+        titles,
+        _header_numbers(titles, mark),
         values,
-        labels.__getitem__,
-        lines=[header_line, *(number for number, _ in rows)],
+        lambda column: ["".join(dialect.split(row)[column : column + 1]).strip() for row in rows],
+        lines=[header.line, *(number for number, _ in rows)],
         unread=unread,
-        percent_cells=percent,
+        percent_columns=frozenset(percent),
         notes=tuple(notes),
+        captions=header.captions,
+        preamble=preamble,
+        footer=fields([text for _, text in footer[:200]]),
+        heading=[text for _, text in around[-20:]],
     )
 
 
-def _sample(lines: list[Line]) -> list[Line]:
-    """A few lines from all over the file, so that neither a title nor one bad row decides."""
-    return lines[:: -max(1, len(lines) // 12)][:24]
-
-
-def _detect(path: Path, content: list[Line]) -> _Dialect:
-    """The separator under which the largest share of cells are numbers."""
-
-    def score(dialect: _Dialect) -> float:
-        rows = [dialect.split((number, text[:2000])) for number, text in _sample(content)]
-        verdicts = ([is_number(cell) for cell in row[1:] if cell.strip()] for row in rows)
-        return sum(sum(row) / len(row) for row in verdicts if row)
-
-    dialects = [_Dialect(path, separator) for separator in _SEPARATORS]
-    best = max(dialects, key=score)
-    if score(best) == 0:
-        raise InputError(f"{path}, line {content[0][0]}: no rows of numbers found; is it cut off, or not a table?")
-    # '1,5; 2,5' and '1, 2' also split into numbers at their spaces, with a stray separator on each.
-    return next((d for d in dialects if d.separator != " " and score(d) >= 0.9 * score(best)), best)
-
-
-def _refuse_rows_like_comments(dialect: _Dialect, every: list[Line], content: list[Line]) -> None:
-    """A row that starts with '#12' or '#DIV/0!' may be data, and must not vanish as a comment."""
-    kept = {number for number, _ in content}
-    wavelength_first = is_number(dialect.split(content[-1])[0])
-    for line in every:
-        if line[0] not in kept and line[0] > content[0][0]:
-            name, *cells = dialect.filled(line)
-            switched_off = wavelength_first and is_number(name[1:])
-            if re.fullmatch(r"#\S+", name) and not switched_off and cells and all(map(is_number, cells)):
-                raise InputError(
-                    f"{dialect.path}, line {line[0]}: {excerpt(name)} may be a value or start a comment; "
-                    "correct it to keep the row, or put a space after the '#' to leave the row out"
-                )
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Whether a row is made of values, allowing for a name in front and for a few bad cells."""
-    rest = cells[1:400]
-    numbers, gaps = sum(map(is_number, rest)), sum(map(is_gap, rest))
-    return bool(cells) and (is_number(cells[0]) or (numbers > 0 and 2 * (numbers + gaps) > len(rest)))
-
-
-def _find_header(dialect: _Dialect, every: list[Line], content: list[Line]) -> tuple[int, list[str], list[Line]]:
-    """The header's line and cells, and the rows under it. Text above the header is a title."""
-    widths = sorted(len(cells) for line in _sample(content) if _is_data(cells := dialect.filled(line)))
-    width = widths[len(widths) // 2] if widths else 2
-    is_row = (_is_data(dialect.filled(line)) and 2 * len(dialect.split(line)) > width for line in content)
-    start = next((index for index, found in enumerate(is_row) if found), 0)
-    first = dialect.filled(content[start])
-    above = dialect.filled(content[start - 1]) if start else []
-    if start > 1 and all(_UNIT.fullmatch(cell) for cell in above):
-        return content[start - 2][0], _with_units(dialect.filled(content[start - 2]), above), content[start:]
-    # A word and then numbers: wavelengths or numbered filters, unless a header of its own stands above.
-    is_word = not is_number(first[0]) and not (first[0] and is_gap(first[0]))
-    if names_wavelength(first[0]) or (is_word and len(above) < max(2, len(first) - 1)):
-        return content[start][0], first, content[start + 1 :]
-    if above:
-        return content[start - 1][0], above, content[start:]
-    # NumPy's savetxt writes the header as a comment.
-    for number, text in [line for line in every if line[0] < content[0][0]][-1:]:
-        if len(cells := dialect.filled((number, text.lstrip("# \t")))) == len(first):
-            return number, cells, content
-    return content[0][0], [""] * len(first), content
-
-
-def _with_units(header: list[str], units: list[str]) -> list[str]:
-    """Keeps what matters of a row of units: that of the wavelength, and percent signs."""
-    bare = [unit.strip("[]() ") for unit in units] + [""] * len(header)
-    return [
-        f"{title} (%)" if "%" in unit else f"{title} ({unit})" if unit and names_wavelength(title) else title
-        for title, unit in zip(header, bare, strict=False)
-    ]
-
-
-def _decimal_mark(dialect: _Dialect, rows: list[Line]) -> str:
-    """The mark that more cells need. A cell with the other one is then reported where it stands."""
-    cells = [cell for line in _sample(rows) for cell in dialect.split(line)[:50]]
-    return max(".,", key=lambda mark: sum(fits(cell, mark) for cell in cells))
+def _begin_alike(whole: str, perhaps_cut: str) -> bool:
+    return shape_of(whole).startswith(shape_of(perhaps_cut)[:8])
 
 
 def _header_numbers(header: list[str], mark: str) -> Floats:
     """Spreadsheets keep titles as text, so a header's numbers may have the other decimal mark."""
-    bare = [re.sub(r"\s*(nm|[uµμ]m)$", "", title) for title in header]
-    readings = [np.array([parse_number(title, m) for title in bare]) for m in (mark, ".", ",")]
+    bare = [_AXIS_UNIT.sub("", title) if title.lstrip("+-−")[:1] in "0123456789.," else "" for title in header]
+    if not any(bare):
+        return np.full(len(header), np.nan)
+    readings = [np.array([parse_number(title, m) for title in bare]) for m in dict.fromkeys((mark, ".", ","))]
     return max(readings, key=lambda numbers: int(np.isfinite(numbers).sum()))
 
 
-def _check_last_cell(dialect: _Dialect, rows: list[Line]) -> None:
+def _check_last_cell(dialect: Dialect, rows: list[Line]) -> None:
     """A file cut inside its last number is still a whole table; only the number's length gives it away."""
     *others, last = (len(dialect.split(line)[-1].strip()) for line in rows[-50:])
     if not others or last >= min(others):
         return
     message = (
-        f"{dialect.path}, line {rows[-1][0]}: the file ends without a line break in a value shorter than "
+        f"{dialect.origin.at(rows[-1][0])}: the file ends without a line break in a value shorter than "
         "those above it, so it looks cut off; if it is whole, add the line break"
     )
     if len(others) >= 5:
@@ -184,41 +109,75 @@ def _check_last_cell(dialect: _Dialect, rows: list[Line]) -> None:
     log.warning(message)
 
 
-def _read_rows(
-    dialect: _Dialect, mark: str, rows: list[Line], width: int
-) -> tuple[Floats, list[list[str]], dict[tuple[int, int], str], bool]:
-    values = np.empty((len(rows), width))
-    labels: list[list[str]] = [[], []]
+def _read_rows(dialect: Dialect, mark: str, header: Header) -> tuple[Floats, dict[tuple[int, int], str], set[int]]:
+    """The values, the text of the cells that are not numbers, and the columns with percent signs."""
+    rows, width = header.rows, len(header.titles)
     unread: dict[tuple[int, int], str] = {}
-    percent = False
+    percent: set[int] = set()
+    if (values := _read_plain_block(rows, dialect.separator, mark)) is not None and values.shape == (len(rows), width):
+        return values, unread, percent
+    values = np.full((len(rows), width), np.nan)
+    # Where curves with axes of their own stand side by side, a row may end with any of them.
+    ends = {c for c, title in enumerate(header.titles) if c and is_only_axis(title)} if dialect.separator != " " else ()
+    odd: Sequence[int] = ()
     for row, line in enumerate(rows):
         cells = dialect.split(line)
-        if len(cells) < width or any(cell.strip() for cell in cells[width:]):
-            hint = "; is the file cut off?" if row == len(rows) - 1 and len(cells) < width else ""
-            if dialect.separator == "," and len(cells) > width:
-                hint = "; numbers with a decimal comma need quotes, or semicolons between them"
-            count = len(dialect.filled(line))
-            raise InputError(f"{dialect.path}, line {line[0]}: {count} values under {width} columns{hint}")
+        if len(cells) != width and len(cells) not in ends:
+            _check_width(dialect, header, row, cells)
         del cells[width:]
-        for column, cell in zip(labels, cells, strict=False):
-            column.append(cell.strip())
-        slow = range(1) if _read_plain(cells[1:], mark, values[row, 1:]) else range(width)
+        # Rows are alike: words stand where they stood in the row before.
+        plain = cells.copy()
+        for index in odd:
+            plain[index : index + 1] = ["0"]
+        slow = odd if _read_plain(plain, mark, values[row]) else range(width)
+        odd = []
         for index in slow:
-            values[row, index] = parse_number(cells[index], mark)
-            if np.isnan(values[row, index]):
-                unread[row, index] = cells[index].strip()
-            else:
-                percent |= "%" in cells[index]
-    return values, labels, unread, percent
+            cell = cells[index].strip() if index < len(cells) else ""
+            values[row, index] = value = parse_number(cell, mark) if cell else np.nan
+            if value != value:
+                odd.append(index)
+                if cell:
+                    unread[row, index] = cell
+            elif "%" in cell:
+                percent.add(index)
+    return values, unread, percent
+
+
+def _check_width(dialect: Dialect, header: Header, row: int, cells: list[str]) -> None:
+    """Only remarks may stand to the right of the last column."""
+    width = len(header.titles)
+    if len(cells) > width and not (is_number(cells[width]) or re.match(r"\s*[-+.,]?\d", cells[width])):
+        extra = [cell for cell in cells[width:] if cell.strip()]
+        if not extra or not is_number(extra[0]):
+            return
+    hint = "; is the file cut off?" if row == len(header.rows) - 1 and len(cells) < width else ""
+    if dialect.separator == "," and len(cells) > width:
+        hint = "; numbers with a decimal comma need quotes, or semicolons between them"
+    line = header.rows[row]
+    raise InputError(f"{dialect.origin.at(line[0])}: {len(dialect.filled(line))} values under {width} columns{hint}")
+
+
+def _read_plain_block(rows: list[Line], separator: str, mark: str) -> Floats | None:
+    """Convert a block of nothing but ordinary numbers in one call."""
+    texts = [text for _, text in rows]
+    if mark == ",":
+        if separator == "," or any("." in text for text in texts):
+            return None
+        texts = [text.replace(",", ".") for text in texts]
+    try:
+        values = np.loadtxt(texts, delimiter=None if separator == " " else separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
 
 
 def _read_plain(cells: list[str], mark: str, out: Floats) -> bool:
     """Convert a row of ordinary numbers in one call, which is twenty times as fast as cell by cell."""
     joined = "\n".join(cells)
-    if "_" in joined or not joined.isascii() or (mark == "," and "." in joined):
+    if len(cells) != len(out) or "_" in joined or not joined.isascii() or (mark == "," and "." in joined):
         return False
     try:
-        out[:] = joined.replace(",", ".").split("\n") if mark == "," else cells
+        out[:] = numbers = list(map(float, joined.replace(",", ".").split("\n") if mark == "," else cells))
     except ValueError:
         return False
-    return bool(np.isfinite(out).all())
+    return abs(sum(numbers)) < np.inf

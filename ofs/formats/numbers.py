@@ -25,12 +25,18 @@ def parse_number(cell: str, mark: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
+def number_in(cell: str) -> float:
+    """The cell's value with whichever decimal mark it has, or NaN."""
+    value = parse_number(cell, ".")
+    return parse_number(cell, ",") if math.isnan(value) else value
+
+
 def fits(cell: str, mark: str) -> bool:
     return not math.isnan(parse_number(cell, mark))
 
 
 def is_number(cell: str) -> bool:
-    return fits(cell, ".") or fits(cell, ",")
+    return not math.isnan(number_in(cell))
 
 
 def is_gap(cell: str) -> bool:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +11,27 @@ from ofs.errors import InputError, excerpt
 from ofs.formats.numbers import is_gap, is_number
 
 
+class NoTableError(InputError):
+    """There is no table at all, as opposed to a damaged one."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file, or a sheet or variable in one, as messages name it."""
+
+    name: str
+    counted_in: str = "line"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def at(self, number: int) -> str:
+        return f"{self.name}, {self.counted_in} {number}"
+
+
 @dataclass(frozen=True)
 class Table:
-    path: Path
+    origin: Origin
     header: list[str]
     """Column titles; all empty where the file has none."""
     header_numbers: Floats
@@ -22,22 +39,31 @@ class Table:
     values: Floats
     """Rows by columns; NaN where a cell holds no finite number."""
     labels: Callable[[int], list[str]]
-    """One of the first two columns as text, since either may hold names."""
+    """A column as text, since it may hold names."""
     lines: Sequence[int] | None = None
     """The line of the header and then of each row; None for binary files."""
     unread: dict[tuple[int, int], str] = field(default_factory=dict)
     """What stands in the cells that are NaN."""
-    percent_cells: bool = False
+    percent_columns: frozenset[int] = frozenset()
+    """Those whose cells have percent signs."""
     notes: tuple[str, ...] = ()
+    subject: str = ""
+    """The name of the sheet, group or block."""
+    quantity: str = ""
+    """The name and unit of the matrix that all columns after the first came from."""
+    captions: Sequence[str] = ()
+    """A second row of titles, which may be shorter."""
+    preamble: Sequence[tuple[str, str]] = ()
+    footer: Sequence[tuple[str, str]] = ()
+    """Both as `preamble.fields` gives them."""
+    heading: Sequence[str] = ()
+    """The last lines of the preamble, as they stand."""
 
     def place(self, row: int) -> str:
         """Where a row stands. Row -1 is the header."""
-        return f"{self.path}, {self.position(row)}"
-
-    def position(self, row: int) -> str:
         if self.lines is not None:
-            return f"line {self.lines[row + 1]}"
-        return f"row {row + 1}" if row >= 0 else "header"
+            return self.origin.at(self.lines[row + 1])
+        return f"{self.origin}, row {row + 1}" if row >= 0 else f"{self.origin}, header"
 
     def cell(self, row: int, column: int) -> str:
         title = excerpt(self.header[column]) if self.header[column] else column + 1
@@ -48,22 +74,33 @@ class Table:
         block = self.values[:, columns]
         if not (finite := np.isfinite(block)).all():
             row, index = map(int, np.unravel_index(finite.argmin(), finite.shape))
-            text = self.unread.get((row, columns[index]), "")
-            cause = f"{excerpt(text)} is not a finite number" if text else "the value is missing or not finite"
-            if is_number(text):
-                cause = f"{excerpt(text)} does not have the decimal mark of the rest of the file"
-            raise InputError(f"{self.cell(row, columns[index])}: {cause}")
+            raise InputError(f"{self.cell(row, columns[index])}: {self.fault(row, columns[index])}")
         return block
+
+    def fault(self, row: int, column: int) -> str:
+        """Why a cell holds no number."""
+        text = self.unread.get((row, column), "")
+        if is_number(text):
+            return f"{excerpt(text)} does not have the decimal mark of the rest of the file"
+        return f"{excerpt(text)} is not a finite number" if text else "the value is missing or not finite"
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds remarks: some words, and no number."""
+        return bool(np.isnan(self.values[:, column]).all()) and self.has_words(column)
+
+    def has_words(self, column: int) -> bool:
         cells = (self.unread.get((row, column), "") for row in range(len(self.values)))
-        return bool(np.isnan(self.values[:, column]).all()) and any(not is_gap(c) and not is_number(c) for c in cells)
+        return any(cell and not is_gap(cell) and not is_number(cell) for cell in cells)
 
 
 def plain_title(title: str) -> str:
     """A title with case, spaces and punctuation evened out: 'Wavelength (µm)' becomes 'wavelength_um'."""
     return "_".join(re.findall(r"[^\W_]+", title.lower().replace("µ", "u").replace("μ", "u")))
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A key that sorts f2 before f10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]{1,30})", name.casefold()))]
 
 
 def first_repeat(items: Sequence[object]) -> tuple[int, int] | None:

@@ -1,7 +1,5 @@
-"""Opens a table, whether it is text, Parquet or NPZ."""
+"""Opens the tables of a file, whatever its format."""
 
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -9,38 +7,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs import limits
-from ofs.errors import InputError
+from ofs.errors import InputError, excerpt
+from ofs.formats.array_file import SUFFIXES, Variable, read_arrays
 from ofs.formats.delimited import read_delimited
+from ofs.formats.jcamp import is_jcamp, read_jcamp
 from ofs.formats.numbers import parse_number
-from ofs.formats.table import Table
-from ofs.formats.text import check_file
+from ofs.formats.table import Origin, Table
+from ofs.formats.text import check_file, check_unpacked, read_text
+from ofs.formats.workbook import read_workbook
 
 Column = tuple[str, NDArray[Any]]
 
 
-def read_table(path: Path, encoding: str | None = None) -> Table:
-    match path.suffix.lower():
-        case ".parquet" | ".pq":
-            return table_of_columns(path, _parquet_columns(path), "Parquet")
-        case ".npz":
-            return table_of_columns(path, list(read_npz(path).items()), "NPZ")
-        case _:
-            return read_delimited(path, encoding)
+def read_tables(path: Path, encoding: str | None = None) -> list[Table]:
+    """At least one. A file of arrays is taken as columns of one length."""
+    suffix, origin = path.suffix.lower(), Origin(str(path))
+    if suffix in (".parquet", ".pq"):
+        return [table_of_columns(origin, _parquet_columns(path), "Parquet columns")]
+    if suffix in (".xlsx", ".xlsm"):
+        return read_workbook(path)
+    if suffix in SUFFIXES:
+        variables = read_arrays(path).items()
+        columns = [(title_of(name, item), item.values.squeeze()) for name, item in variables if item.values.size > 1]
+        return [table_of_columns(origin, columns, f"{SUFFIXES[suffix]} columns")]
+    text = read_text(path, encoding=encoding)
+    return read_jcamp(origin, text) if is_jcamp(text) else read_delimited(origin, text)
 
 
-def read_npz(path: Path) -> dict[str, NDArray[Any]]:
-    check_file(path)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > limits.DATA_FILE_BYTES:
-            raise InputError(f"{path}: it unpacks to more than the limit of {limits.DATA_FILE_BYTES:,} bytes")
-        with np.load(path, allow_pickle=False) as arrays:
-            return {name: np.asarray(arrays[name]) for name in arrays.files}
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError, RuntimeError) as error:
-        raise InputError(f"{path}: not a whole NPZ file; is it cut off? ({error})") from None
-    except ValueError as error:
-        raise InputError(f"{path}: only plain arrays of numbers and text are read ({error})") from None
+def read_table(path: Path) -> Table:
+    first, *others = read_tables(path)
+    if others:
+        raise InputError(f"{others[0].place(-1)}: a second table begins, where the file should hold one")
+    return first
+
+
+def title_of(name: str, variable: Variable) -> str:
+    return name.rpartition("/")[2] + f" ({variable.unit})" * (variable.unit not in ("", "1"))
 
 
 def _parquet_columns(path: Path) -> list[Column]:
@@ -49,9 +51,11 @@ def _parquet_columns(path: Path) -> list[Column]:
 
     check_file(path)
     try:
-        with pq.ParquetFile(path) as file:
+        with path.open("rb") as raw, pq.ParquetFile(raw) as file:
             if file.metadata.num_rows * file.metadata.num_columns > limits.TABLE_CELLS:
                 raise InputError(f"{path}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
+            groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+            check_unpacked(path, sum(group.total_byte_size for group in groups))
             table = file.read()
         columns = [(name, table.column(i).to_numpy()) for i, name in enumerate(table.column_names)]
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
@@ -62,16 +66,18 @@ def _parquet_columns(path: Path) -> list[Column]:
     return [("" if name.startswith("__index_level_") else name, values) for name, values in columns]
 
 
-def table_of_columns(path: Path, columns: list[Column], form: str) -> Table:
+def table_of_columns(origin: Origin, columns: list[Column], note: str) -> Table:
     if len(columns) < 2:
-        raise InputError(f"{path}: a table needs at least two columns, and this has {len(columns)}")
+        raise InputError(f"{origin}: a table needs at least two columns, and this has {len(columns)}")
     length = columns[0][1].size
+    if length * len(columns) > limits.TABLE_CELLS:
+        raise InputError(f"{origin}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
     values = np.full((length, len(columns)), np.nan)
     unread = {}
     for index, (name, column) in enumerate(columns):
         if column.shape != (length,) or length == 0:
             raise InputError(
-                f"{path}: '{name}' has shape {column.shape}; expected a column of {length or 'some'} values"
+                f"{origin}: {excerpt(name)} has shape {column.shape}; expected a column of {length or 'some'} values"
             )
         if column.dtype.kind in "iuf":
             values[:, index] = column
@@ -79,16 +85,17 @@ def table_of_columns(path: Path, columns: list[Column], form: str) -> Table:
         for row, cell in enumerate(_as_text(column)):
             values[row, index] = parse_number(cell, ".")
             unread[row, index] = cell
+    values[np.isinf(values)] = np.nan
     header = [name.strip() for name, _ in columns]
     numbers = np.array([parse_number(name, ".") for name in header])
     return Table(
-        path,
+        origin,
         header,
         numbers,
         values,
         lambda index: _as_text(columns[index][1]),
         unread=unread,
-        notes=(f"{form} columns",),
+        notes=(note,),
     )
 
 

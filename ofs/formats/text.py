@@ -19,8 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _ARCHIVES = {
-    b"PK\x03\x04": "a workbook or zip archive; export or unpack it as text",
-    b"\xd0\xcf\x11\xe0": "an old Office file; export it as text",
+    b"PK\x03\x04": "a workbook or zip archive; save it as .xlsx or text, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old Office file; save it as .xlsx or text",
     b"\x1f\x8b": "compressed with gzip; unpack it",
 }
 
@@ -41,6 +41,11 @@ def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> None:
         raise InputError(f"{path}, line 1: this is a Git LFS pointer, not the data; run 'git lfs pull'")
 
 
+def check_unpacked(path: Path, size: int) -> None:
+    if size > limits.DATA_FILE_BYTES:
+        raise InputError(f"{path}: it unpacks to more than the limit of {limits.DATA_FILE_BYTES:,} bytes")
+
+
 def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES, encoding: str | None = None) -> str:
     """The file's text with plain line feeds, in whichever encoding it was saved."""
     check_file(path, limit)
@@ -50,7 +55,8 @@ def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES, encoding: str | N
             raise InputError(f"{path}: this is {kind}")
     text = _decode(raw, path, encoding).lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+        text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub(r"\r+\n", "\n", text)
+        text = text.replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: binary data where text was expected")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ofs.data.hitran import read_lines
 from ofs.data.line_by_line import build_atmosphere
-from ofs.data.profile import read_profile
+from ofs.data.profile_table import read_profile
 from ofs.data.solar import g173_sunlight, read_sunlight
 from ofs.errors import InputError
 from ofs.jobs.context import Outcome, check_output_file
@@ -24,12 +24,15 @@ def build_atmosphere_table(
     step_nm: float,
     out: Path,
     overwrite: bool,
+    solar_column: str | None = None,
 ) -> Outcome:
     check_output_file(out, (".csv", ".npz"))
     if out.exists() and not overwrite:
         raise InputError(f"{out}: already exists; add --overwrite to replace it")
+    if solar_column is not None and solar is None:
+        raise InputError("--solar-column needs --solar")
     lines, layers = read_lines(line_files), read_profile(profile)
-    sunlight = g173_sunlight() if solar is None else read_sunlight(solar)
+    sunlight = g173_sunlight() if solar is None else read_sunlight(solar, solar_column)
     atmosphere = build_atmosphere(lines, layers, sunlight, window_nm, step_nm)
     columns = atmosphere.columns()
     if out.suffix.lower() == ".csv":
@@ -44,4 +47,4 @@ def build_atmosphere_table(
     summary = (
         f"{len(lines):,} lines of {', '.join(gases).upper()} at {count:,} wavelengths; sunlight from {sunlight.source}."
     )
-    return Outcome(json, lines=[summary, *atmosphere.notes, f"Written: {out}"])
+    return Outcome(json, lines=[summary, *layers.notes, *sunlight.notes, *atmosphere.notes, f"Written: {out}"])

@@ -1,6 +1,8 @@
 """Say what was read from a library and an atmosphere, and which algorithms there are."""
 
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,25 @@ from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
+from ofs.data.spectra.request import listed
 from ofs.errors import InputError, suggest
-from ofs.jobs.context import Outcome
+from ofs.jobs.context import Outcome, check_output_file
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import ProblemConfig
 from ofs.settings import Settings
-from ofs.views.sheet import Column, Sheet
+from ofs.store.atomic import write_file
+from ofs.views.sheet import MADE_BY, Column, Sheet
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 
 
-def describe_data(config: ProblemConfig, list_filters: bool) -> Outcome:
+def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None = None) -> Outcome:
     """Both are described even where they do not fit together, which is when a description is most needed."""
-    library, atmosphere = (load_library(config.library, config.library_format), load_atmosphere(config.atmosphere))
+    if plot:
+        check_output_file(plot, (".png", ".pdf", ".svg"), MADE_BY.encode())
+    library = load_library(config.library, config.library_format, config.grid.window_nm)
+    atmosphere = load_atmosphere(config.atmosphere)
+    identical = [[library.names[index] for index in ids] for ids in library.identical]
     try:
         working = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")
         use = working.notes[-1] if working is not library else "on its own wavelengths, without resampling"
@@ -39,6 +47,7 @@ def describe_data(config: ProblemConfig, list_filters: bool) -> Outcome:
         ("Filters", f"{len(library)}: {', '.join(library.names[:3])}{', ...' * (len(library) > 3)}"),
         ("Mean transmission", f"{_listed(filters['mean_transmission'])} (percentiles {spread})"),
         ("Peak to peak", _listed(filters["peak_to_peak"])),
+        *(("Identical curves" * (not number), listed(names)) for number, names in enumerate(identical[:10])),
         ("Use", use),
     ]
     atmosphere_facts = [
@@ -50,11 +59,23 @@ def describe_data(config: ProblemConfig, list_filters: bool) -> Outcome:
     if list_filters:
         sheets.append(Sheet("Filters", (Column("id", "d"), Column("name")), list(enumerate(library.names))))
     json = {
-        "library": _basics(library) | filters | {"use": use, "names": library.names},
+        "library": _basics(library) | filters | {"use": use, "names": library.names, "identical": identical},
         "atmosphere": _basics(atmosphere)
         | {"largest_optical_depth": depths, "derivatives": list(atmosphere.derivatives)},
     }
-    return Outcome(json, sheets)
+    if plot is None:
+        return Outcome(json, sheets)
+    _draw(plot, library, atmosphere, config.grid.window_nm)
+    return Outcome(json | {"plot": str(plot)}, sheets, [f"Written: {plot}"])
+
+
+def _draw(out: Path, library: Library, atmosphere: Atmosphere, window_nm: tuple[float, float] | None) -> None:
+    from ofs.views.plots.canvas import render
+    from ofs.views.plots.inputs import as_read
+
+    footer = f"Library {library.source}: {'; '.join(library.notes)}."
+    draw = partial(as_read, library=library, atmosphere=atmosphere, window_nm=window_nm)
+    write_file(out, render(draw, footer, out.suffix.lower()[1:]))
 
 
 def _listed(values: Any) -> str:

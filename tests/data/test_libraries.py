@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from support import PUBLISHED_BEST, problem_of, write_library
 
 import ofs
-from ofs.data.library_table import LibraryFormat
 from ofs.data.sources import load_library
+from ofs.data.spectra.request import LibraryFormat
 from ofs.data.sron import SHAPES
 from ofs.errors import InputError
 
@@ -106,7 +106,7 @@ def test_less_common_layouts(text, names):
         ("wavelength_nm,a,b,c\n1625,0.1,0.1,0.1\n1626,0.2,45,0.1\n", "line 3, column 'b': transmission 45 is outside"),
         ("wavelength_nm,a\n1625,-0.3\n1626,0.2\n", "line 2, column 'a': transmission -0.3"),
         ("wavelength_nm,a\n1.625,0.1\n1.626,0.2\n", "line 2: 1.625 is not an optical wavelength in nm"),
-        ("wavenumber,a\n6100,0.1\n6101,0.2\n", "wavenumbers"),
+        ("x,a\n6100,0.1\n6101,0.2\n", "nm .* or cm-1 .*library_format.axis"),
         ("x,600,640\n1625,0.1,0.1\n1626,0.2,0.2\n", "set library_format.wavelengths"),
         ("wavelength_nm,a\n1625,0,1\n1626,0,2\n", "line 2: 3 values under 2 columns"),
         ("wavelength_nm;a\n1625;0,1\n1626;0,2\n1627;0.3\n", "line 4.*decimal mark"),

@@ -1,5 +1,8 @@
 """Reflectance spectra of the ground."""
 
+from pathlib import Path
+
+import exports
 import numpy as np
 import pytest
 
@@ -38,3 +41,31 @@ def test_a_surface_that_cannot_be_used_is_named(tmp_path, nm, scale, cause):
     surfaces = read_surfaces(write(tmp_path / "s.csv", nm, soil=scale * cubic(nm)))
     with pytest.raises(InputError, match=f"s.csv, surface 'soil': .*{cause}"):
         surfaces.on(WANTED_NM)
+
+
+def test_a_spectral_library_in_a_folder_with_deleted_bands():
+    nm = np.arange(2500.0, 399, -10)
+    percent = np.where((nm > 1800) & (nm < 1950), -1.23e34, 100 * cubic(np.clip(nm, 1500, 1800)))
+    preamble = (
+        "Name: Sand\nX Units: Wavelength (micrometers)\nY Units: Reflectance (percent)\n"
+        + f"Number of X Values: {len(nm)}\n\n"
+    )
+    for name in ("sand10", "sand9"):
+        exports.write(f"ground/{name}.txt", preamble + exports.rows(nm / 1e3, percent, sep="\t"))
+    surfaces = read_surfaces(Path("ground"))
+    assert surfaces.names == ("sand9", "sand10")
+    np.testing.assert_allclose(surfaces.on(WANTED_NM), [cubic(WANTED_NM)] * 2, rtol=1e-6)
+    with pytest.raises(InputError, match="value at 1820 nm is missing"):
+        surfaces.on(WANTED_NM + 200)
+
+
+@pytest.mark.parametrize(
+    "layout", ["r_and_t.csv", "merged_captions.csv", "comsol_sweep.txt", "by_quantity.xlsx", "version_73.mat"]
+)
+def test_reflectance_is_what_is_taken(layout):
+    np.testing.assert_allclose(read_surfaces(exports.WRITERS[layout][0]()).on(exports.NM), 1 - exports.T, atol=1e-5)
+
+
+def test_transmissions_are_not_surfaces():
+    with pytest.raises(InputError, match="no reflectance here, only transmission"):
+        read_surfaces(exports.WRITERS["plain"][0]())

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from ofs.data.hitran import read_lines
 from ofs.data.library import Library
-from ofs.data.profile import read_profile
+from ofs.data.profile_table import read_profile
 from ofs.data.selection_text import read_selection
 from ofs.data.solar import read_sunlight
 from ofs.data.sources import load_atmosphere, load_library

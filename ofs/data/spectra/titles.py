@@ -1,0 +1,201 @@
+"""What a title says that its values are.
+
+A whole word such as 'reflectance' settles it. A short one such as 'R', 'OD' or 'dark' may as well be part of a filter's
+name, and counts only where the titles around it bear it out.
+"""
+
+import functools
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ofs.formats.table import plain_title
+
+Kind = (
+    Literal["transmission", "absorbance", "dB", "dBm", "amplitude"]
+    | Literal["reflectance", "deviation", "raw signal", "second axis", "other", "unclear"]
+)
+CONVERTIBLE: tuple[Kind, ...] = ("transmission", "absorbance", "dB", "amplitude", "dBm")
+"""What gives a transmission, the most direct first."""
+
+
+@dataclass(frozen=True)
+class Meaning:
+    kind: Kind | None = None
+    percent: bool = False
+    stem: str = ""
+    """What is left of the title: the name of the sample, if anything."""
+    sure: bool = True
+    reason: str = "as the titles state"
+
+    @functools.cached_property
+    def key(self) -> str:
+        """Equal for the titles of one sample."""
+        return "_".join(word for word in plain_title(self.stem).split("_") if word not in _FILLERS)
+
+
+_FILLERS = {"total", "mean", "avg", "average", "measured", "data", "spectrum", "spectral", "value", "level", "of", "y"}
+_FILLERS |= {"fraction", "linear", "in", "normalized", "normalised", "corrected", "trace", "abs", "factor"}
+
+
+def _word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.IGNORECASE)
+
+
+# In order of precedence: 'transmittance, std. dev.' is a deviation. Each has its sure words and then its short ones.
+_WORDS: list[tuple[Kind, re.Pattern[str], re.Pattern[str]]] = [
+    (
+        "deviation",
+        _word(r"std?[._ ]*dev\w*\.?|(standard[_ ]?)?deviation|standard[_ ]?error|uncertainty|variance|±|\+/-"),
+        _word(r"std\.?|s\.?d\.?|sigma|σ|err|errors?|unc|sem|rms|noise"),
+    ),
+    (
+        "other",
+        _word(
+            r"kubelka.?munk|group[_ ]delay|absorptance|absorptivity|emissivity|(?<=[(\[])(deg|rad|°|°C|K|s|ms)(?=[)\]])"
+        ),
+        _word(r"phase|arg|real|imag(inary)?|temperature|time|angle|pixels?|index|[RT] ?\+ ?[RT]( ?\+ ?A)?"),
+    ),
+    (
+        "raw signal",
+        _word(r"counts|cps|single[_ ]?(beam|channel)|baseline 1?0?0 ?%T|(?<=[(\[])([munμ]?W|m?V|ADU|DN)(?=[)\]])"),
+        _word(r"raw|intensity|signal|power|flux|(dark|ref|reference|background|baseline|blank|sample)\.?$"),
+    ),
+    (
+        "reflectance",
+        _word(r"(?<!anti.)reflect(ance|ion|ivity|ed)s?|reflexion|% ?R|R ?%"),
+        _word(r"refl\.?|albedo"),
+    ),
+    ("absorbance", _word(r"absorban(ces?|z)|optical[_ ]?density"), _word(r"abs\.?|o\.?d\.?(?!\d)")),
+    ("transmission", _word(r"transmi(ss|tt)(ion|ance|ivity|ed)s?|% ?T|T ?%"), _word(r"trans?\.?|transm\.?")),
+    ("unclear", _word(r"(?!)"), _word(r"absorption|extinction|attenuation|(insertion[_ ])?loss")),
+]
+_LETTER = re.compile(r"(?<![^\W_])([TRA]|[tr](?![a-z]))(?=(\d+|[sp]|tot|total|order|avg|T[EM])?(?![^\W_]))")
+_LETTERS: dict[str, Kind] = {"T": "transmission", "R": "reflectance", "A": "other"}
+_DECIBELS = _word(r"dBm?(/\w+)?")
+_PERCENT = re.compile(r"%|(?<![a-z])(percent(age)?|pct)(?![a-z])", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[(\[]\s*(1|-|a\.? ?u\.?|arb\.?( units)?|)\s*[)\]]", re.IGNORECASE)
+_S_PARAMETER = re.compile(
+    r"(?<![^\W_])S_?\(?(\d|Z(?:min|max)\(\d\)),?(\d|Z(?:min|max)\(\d\))(?!\d)|abs\([tr]\)|\|[tr]\|"
+)
+_MAGNITUDE = re.compile(r"abs|mag(nitude)?|\||linear|\^2|\*\*2|(?<=[|)])2", re.IGNORECASE)
+_SQUARED = re.compile(r"\^2|\*\*2|(?<=[|)])2")
+_WORTH_A_WARNING: tuple[Kind, ...] = ("absorbance", "reflectance", "deviation")
+
+
+def _without(text: str, found: re.Match[str]) -> str:
+    return f"{text[: found.start()]} {text[found.end() :]}"
+
+
+def _tidy(text: str) -> str:
+    text = _NO_UNIT.sub("", _PERCENT.sub("", text))
+    return " ".join(re.sub(r"^\W*[(\[](.*)[)\]]\W*$", r"\1", text).split()).strip(" _-.,:;/|")
+
+
+@functools.lru_cache(maxsize=1024)
+def parse(title: str) -> Meaning:
+    """What one title says, or with `sure` false may be saying."""
+    text = unicodedata.normalize("NFKC", title[:200]).strip()
+    percent = bool(re.search(r"(?<!\d)%|percent|pct", text, re.IGNORECASE))
+    if decibels := _DECIBELS.search(text):
+        if re.search(r"(?<![^\W_])\d+(\.\d+)? ?$", text[: decibels.start()]) and not _S_PARAMETER.search(text):
+            return Meaning(stem=_tidy(text))  # '3dB' is part of a name
+        text = _without(text, decibels)
+    meaning = _scattering(text, bool(decibels)) or _by_words(text)
+    if decibels and (meaning.kind in (None, "unclear", *CONVERTIBLE) or re.search("power|intens", text, re.IGNORECASE)):
+        return Meaning("dBm" if decibels[0].lower().startswith("dbm") else "dB", False, meaning.stem)
+    return replace(meaning, percent=percent, sure=meaning.sure or bool(decibels))
+
+
+def _scattering(text: str, in_decibels: bool) -> Meaning | None:
+    """A solver's S21, which is an amplitude unless it is squared."""
+    if not (found := _S_PARAMETER.search(text)):
+        return None
+    rest = _without(text, found)
+    magnitude = in_decibels or not found[1] or bool(_MAGNITUDE.search(rest))
+    kind: Kind = "transmission" if _SQUARED.search(text) else "amplitude" if magnitude else "unclear"
+    if (found[1] == found[2]) if found[1] else ("r" in found[0]):
+        kind = "reflectance" if kind == "transmission" else "other"
+    if re.search(r"phase|arg|real|imag|\b(re|im|deg)\b", rest, re.IGNORECASE):
+        kind, magnitude = "other", True
+    return Meaning(kind, False, _tidy(_MAGNITUDE.sub("", rest)), magnitude or "," in found[0])
+
+
+def _by_words(text: str) -> Meaning:
+    # 'TotalTransmittance' and 'StdDev' have words too.
+    rest = re.sub(r"(?<=[a-z]{2})(?=(Trans|Refl|Absorb))", " ", text)
+    found: list[tuple[Kind, bool]] = []
+    for kind, *patterns in _WORDS:
+        for pattern, sure in zip(patterns, (True, False), strict=True):
+            if match := pattern.search(rest):
+                bracketed = rest[: match.start()].endswith(("(", "[")) and rest[match.end() :].startswith((")", "]"))
+                found.append((kind, sure or bracketed))
+                rest = _without(rest, match)
+                break
+    if not found:
+        if letter := _LETTER.search(rest):
+            return Meaning(_LETTERS[letter[1].upper()], False, _tidy(_without(rest, letter)), False)
+        return Meaning(stem=_tidy(text))
+    # A short word changes what a sure one says only if it is one for a deviation: 'raw transmission' is a transmission.
+    sure_ones = [kind for kind, sure in found if sure]
+    kind = found[0][0] if found[0][0] == "deviation" or not sure_ones else sure_ones[0]
+    return Meaning(kind, False, _tidy(rest), bool(sure_ones))
+
+
+def meanings(titles: Sequence[str]) -> list[Meaning]:
+    """What each title says in the company of the others. A doubt that remains has no kind, and `sure` false."""
+    parsed = [parse(title) for title in titles]
+    if all(meaning.sure for meaning in parsed):
+        return parsed
+    letters = [not m.sure and m.kind is not None and _is_letter(t) for t, m in zip(titles, parsed, strict=True)]
+    kinds: dict[str, set[Kind | None]] = {}
+    for title, meaning in zip(titles, parsed, strict=True):
+        kinds.setdefault(meaning.key, set()).add(meaning.kind)
+        kinds.setdefault(plain_title(title), set()).add(None)
+    count = Counter(meaning.kind for meaning in parsed)
+    clear = sum(count[kind] for kind in CONVERTIBLE)
+    all_alike, all_marked = len(set(titles)) == 1, not count[None]
+    # Among filters named A to Z, R and T are two more.
+    few_others = count[None] <= clear or (not any(len(t) < 3 for t in titles if parse(t).kind is None) and clear > 1)
+
+    def holds(title: str, meaning: Meaning, is_letter: bool) -> bool:
+        partners = kinds[meaning.key] - {meaning.kind}
+        if is_letter:
+            if all_alike or (meaning.percent and not meaning.key):
+                return not meaning.key or meaning.kind == "transmission"
+            if meaning.kind == "transmission":
+                alone = not meaning.key and all(len(other) > 1 or parse(other).kind for other in titles)
+                return alone or (few_others and bool(partners - {None}))
+            return few_others and bool(partners & {*CONVERTIBLE, "reflectance"})
+        if _S_PARAMETER.search(title):
+            return all(re.fullmatch("S_?[12]{2}", other) for other in titles)
+        if meaning.kind in ("raw signal", "other", "unclear"):
+            is_common_name = bool(re.search(r"dark|ref|blank|sample|base|back", title, re.IGNORECASE))
+            in_company = (
+                bool(partners & set(CONVERTIBLE)) or sum(not m.key and m.kind == meaning.kind for m in parsed) > 1
+            )
+            if not meaning.key:
+                return in_company or not is_common_name
+            return bool(partners & set(CONVERTIBLE)) or (None in partners and not meaning.key.isdigit())
+        return (
+            not meaning.key
+            or bool(partners - {"raw signal", "other"})
+            or (all_marked and meaning.kind != "deviation" and not any(letters))
+        )
+
+    settled = []
+    for title, meaning, is_letter in zip(titles, parsed, letters, strict=True):
+        if meaning.sure or holds(title, meaning, is_letter):
+            absorbance = is_letter and all_alike and meaning.kind == "other"  # PerkinElmer's 'A'
+            settled.append(replace(meaning, sure=True, kind="absorbance" if absorbance else meaning.kind))
+        else:
+            doubtful = meaning.kind in _WORTH_A_WARNING and (not is_letter or count[meaning.kind] == len(titles))
+            settled.append(Meaning(None, meaning.percent, _tidy(title), not doubtful))
+    return settled
+
+
+def _is_letter(title: str) -> bool:
+    return bool(_LETTER.search(title)) and not any(pattern.search(title) for _, *both in _WORDS for pattern in both)

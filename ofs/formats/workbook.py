@@ -1,0 +1,86 @@
+"""Excel workbooks. Each sheet is searched for tables as a text would be. Formulas and macros are never run."""
+
+import dataclasses
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from ofs import limits
+from ofs.errors import InputError, excerpt
+from ofs.formats.delimited import read_delimited
+from ofs.formats.table import NoTableError, Origin, Table
+from ofs.formats.text import check_file, check_unpacked
+
+_SHEET_ROWS = 2**20
+
+
+def read_workbook(path: Path) -> list[Table]:
+    tables, passed = [], []
+    for name, text in _sheets(path):
+        try:
+            found = read_delimited(Origin(f"{path}, sheet {excerpt(name)}", "row"), text, "\t")
+        except NoTableError:
+            passed.append(excerpt(name))
+        else:
+            tables += [dataclasses.replace(table, subject=name) for table in found]
+    if not tables:
+        raise NoTableError(f"{path}: no visible sheet holds rows of numbers")
+    notes = ("a workbook", *[f"passed over as hidden or without a table: sheet {', '.join(passed)}"] * bool(passed))
+    return [dataclasses.replace(table, notes=(*notes, *table.notes)) for table in tables]
+
+
+def _sheets(path: Path) -> list[tuple[str, str]]:
+    import openpyxl
+
+    check_file(path)
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+            _check_archive(path, file)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            return list(_as_text(path, book.worksheets))
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+        raise InputError(f"{path}: not a whole workbook; is it cut off? ({excerpt(error)})") from None
+
+
+def _check_archive(path: Path, file: IO[bytes]) -> None:
+    with zipfile.ZipFile(file) as archive:
+        check_unpacked(path, sum(member.file_size for member in archive.infolist()))
+        for member in archive.infolist():
+            with archive.open(member) as part:
+                if b"<!DOCTYPE" in part.read(4096).replace(b"\0", b"") and member.filename.endswith((".xml", ".rels")):
+                    raise InputError(
+                        f"{path}, part {excerpt(member.filename)}: it declares XML entities, which are not read"
+                    )
+
+
+def _as_text(path: Path, sheets: list[Any]) -> Iterator[tuple[str, str]]:
+    cells = size = 0
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some writers state them wrongly
+        lines = []
+        for row in sheet.iter_rows() if sheet.sheet_state == "visible" else ():
+            lines.append([_text_of(cell) for cell in row])
+            # One shared string may stand in any number of cells.
+            cells, size = cells + max(1, len(row)), size + sum(map(len, lines[-1]))
+            check_unpacked(path, size)
+            if cells > limits.TABLE_CELLS or len(lines) > _SHEET_ROWS:
+                raise InputError(f"{path}, sheet {excerpt(sheet.title)}: it is over the limit of rows or cells")
+        width = max(map(len, lines), default=0)
+        check_unpacked(path, size + width * len(lines))
+        yield sheet.title, "".join("\t".join(line) + "\t" * (width - len(line)) + "\n" for line in lines)
+
+
+def _text_of(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if type(value) in (int, float):
+        # A cell that shows 51% holds 0.51, whatever its title says.
+        is_percent = "%" in cell.number_format.replace('"%"', "").replace(r"\%", "")
+        return f"{100 * value:.15g}%" if is_percent else repr(value)
+    return " ".join(str(value).replace('"', "'").split())
