@@ -1,0 +1,144 @@
+import csv
+import html
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, problem_of, write_library
+
+from ofs.design.ideal import ideal_masks
+from ofs.experiment.budgets import Budgets
+from ofs.experiment.review import alternative, find_best
+
+NAMES = ["=1+1", "<script>alert(1)</script>", "$a_b$", 'comma, "quote"', "@x", "λ 5", *"abcdef"]
+FEW_DRAWS = "--set final_samples=200"
+
+
+@pytest.fixture
+def twelve():
+    library = problem_of().library
+    return write_library("twelve.csv", library.wavelength_nm, library.transmission[library.sharpest(600)[::50]], NAMES)
+
+
+def rows_of(path):
+    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
+
+
+def test_the_design_for_the_real_filters(cli, resolved):
+    found = cli("design --json --library", resolved["library"], "--atmosphere", resolved["atmosphere"]).json
+    assert (found["filters"], found["pixels"], found["proven"]) == (BEST_FOR_TYPICAL, [40] * 16, True)
+    assert found["total"] == pytest.approx(0.04869, abs=1e-5)
+    assert found["lower_bound"] <= found["linearized"] == pytest.approx(found["objective"], rel=0.1)
+    assert found["ideal_total"] <= 0.0085
+    first = {"id": "47", "name": "circle-800-200", "shape": "circle", "lattice_nm": "800.0", "width_nm": "200.0"}
+    assert rows_of(Path(found["out"], "filters.csv"))[0] == first | {"pixels": "40"}
+    assert "best for noise alone has 7.13%" in Path(found["out"], "design.html").read_text(encoding="utf-8")
+
+
+def test_free_shares_and_fabrication_on_the_real_filters(resolved):
+    problem = problem_of(**resolved, **REAL)
+
+    def best(**keys):
+        config = config_of(algo="exact", **resolved, **REAL, **keys)
+        return alternative(config, problem, find_best(config, problem, effort=0.02), {})
+
+    free, robust = best(shares="free"), best(fabrication_nm=1)
+    assert (len(free.filters), sum(free.pixels)) == (16, 640)
+    assert free.lower_bound**0.5 <= free.total <= 0.0474
+    assert robust.as_built.rms <= 0.061
+    assert not robust.proven
+
+
+def test_the_folder_reads_back_and_names_stay_text(cli, twelve):
+    found = cli(f"design --json --size 10 --set shares=free {FEW_DRAWS} --out d --library", twelve).json
+    for selection in ("d", "d/filters.csv --library twelve.csv"):
+        (again,) = cli("error-budget --json --samples 2", selection).json["results"]
+        assert (again["filters"], again["pixels"], again["total"]) == (
+            found["filters"],
+            found["pixels"],
+            found["total"],
+        )
+    assert cli("describe --json --library d/curves.csv").json["library"]["names"] == found["names"]
+    own = cli(f"design --json --size 10 --set shares=free {FEW_DRAWS} --library d/curves.csv").json
+    assert own["total"] == pytest.approx(found["total"])
+    page = Path("d/design.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert all(name in html.unescape(page) for name in found["names"])
+    assert set(found["names"]) & {"=1+1", "@x"}
+    for name in ("filters.csv", "curves.csv"):
+        cells = [cell for row in csv.reader(Path("d", name).read_text(encoding="utf-8").splitlines()) for cell in row]
+        assert not any(cell.startswith(("=", "@")) for cell in cells)
+
+
+def test_a_report_of_one_design_is_its_page_even_without_the_data(cli, twelve):
+    cli(f"design --size 6 {FEW_DRAWS} --out d --library", twelve)
+    cli(f"optimize --algo exchange --size 6 {QUICK_FLAGS} --out e --library", twelve)
+    cli("report e --out e.html")
+    cli("report d e --out both.html")
+    twelve.unlink()
+    cli("report d --out d.html")
+    pages = {name: Path(f"{name}.html").read_text(encoding="utf-8") for name in ("d", "e", "both")}
+    assert [name for name, page in pages.items() if "Why these filters?" in page] == ["d", "e"]
+    assert "noise alone, and so optimistic" in pages["e"]
+    assert "Proven optimal" in pages["both"]
+
+
+def test_a_repeat_restores_the_files_and_other_work_is_refused(cli, twelve):
+    command = f"design --size 6 {FEW_DRAWS} --out d --library twelve.csv"
+    cli(command)
+    shutil.copytree("d", "first")
+    Path("d/filters.csv").unlink()
+    Path("d/result.json").write_text("{")
+    cli(command)
+    assert all(Path("d", path.name).read_bytes() == path.read_bytes() for path in Path("first").iterdir())
+    assert "different work" in cli(command, "--set uncertainty.shift_nm=0.1", status=2).err
+
+
+def test_each_point_of_a_sweep_is_the_design_for_it(cli, twelve):
+    common = f"--json {FEW_DRAWS} --library twelve.csv"
+    swept = cli(f"design {common} --sweep size=5,8 --sweep uncertainty.filter_gain=0,1e-3 --out s").json
+    alone = cli(f"design {common} --size 5 --set uncertainty.filter_gain=0.001").json
+    assert swept["sweep"][1]["setting"] == {"size": 5, "uncertainty.filter_gain": 0.001}
+    assert (swept["sweep"][1]["filters"], swept["sweep"][1]["total"]) == (
+        alone["filters"],
+        pytest.approx(alone["total"]),
+    )
+    assert [float(row["total"]) for row in rows_of("s/sweep.csv")] == [point["total"] for point in swept["sweep"]]
+    assert Path("s/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_ideal_masks_have_the_error_that_is_claimed():
+    problem, counts = problem_of(**REAL), np.full(8, 80.0)
+    start = problem.baseline[:160:20]
+    masks, claimed = ideal_masks(problem.models, "mean", problem.library.transmission[start], counts)
+    write_library("masks.csv", problem.library.wavelength_nm, masks, "abcdefgh")
+    own = problem_of(**REAL, library=Path("masks.csv").resolve())
+    assert Budgets(config_of(final_samples=2), own).of(np.arange(8)).linearized == pytest.approx(claimed)
+    assert set(np.unique(masks)) == {0, 1}
+    assert claimed < 0.1 * problem.criterion().value(start, counts)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("", "needs 16 distinct filters, and 12 of the library's 12 are allowed"),
+        ("--size 3", "no selection can be identifiable"),
+        ("--size 5 --set constraints.exclude=[z*]", "no name matches 'z*'"),
+        ("--size 5 --set constraints.exclude=[a] --set constraints.require=[a]", "both required and excluded"),
+        ("--size 5 --set instrument.pixels=4", "do not fit on 4 pixels"),
+        ("--size 5 --set fabrication_nm=-1", "cannot be negative"),
+        ("--sweep size=5,13", "sweep size=13"),
+        ("--sweep size", "expected KEY=V1,V2"),
+        ("--size 5 --sweep sise=5,6", "did you mean 'size'"),
+        ("--size 5 --sweep runs=1,2", "has no effect"),
+        ("--sweep size=5 --sweep seed=1 --sweep shares=free", "one key or two"),
+    ],
+)
+def test_an_impossible_request_writes_nothing(cli, twelve, words, message):
+    assert message in cli("design --library twelve.csv", words, status=2).err
+    assert not Path("runs").exists()
+
+
+def test_a_black_box_cannot_choose_shares(cli):
+    assert "use --algo exact" in cli("optimize --algo ea --set", Word("shares=free"), status=2).err
