@@ -10,7 +10,8 @@ from ofs.simulator.plain import retrieve_plain
 from ofs.simulator.shifts import shifted
 
 GOOD = [1295, 2344, 2458, 3056, 4241, 231, 1568, 1236]
-SOURCES = "noise pixel_gain filter_gain filter_shift surface_1 surface_2 surface_3 surface_4 temperature pressure shift offset"
+SOURCES = "noise pixel_gain filter_gain filter_shift surface_1 surface_2 surface_3 surface_4"
+SOURCES += " temperature pressure shift offset"
 
 
 def ids(selection):
