@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bayes, scale, speed
+from benchmarks import bayes, reading, real, scale, speed, surrogate
 from benchmarks.harness import Bench
 from ofs.threads import single_threaded
 
@@ -14,6 +14,11 @@ PARTS = {
     "resolved": speed.resolved,
     "start-up": speed.start_up,
     "algorithms": speed.algorithms,
+    "real-errors": real.real_errors,
+    "exact": real.exact,
+    "design": real.design,
+    "surrogate": surrogate.surrogate,
+    "reading": reading.reading,
     "studies": scale.studies,
     "bo": bayes.bo,
     "tenfold": scale.tenfold,
@@ -25,16 +30,19 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--library", type=Path)
     parser.add_argument("--atmosphere", type=Path)
+    parser.add_argument("--resolved-atmosphere", type=Path, help="for real errors and designs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
-    given = {key: getattr(arguments, key) for key in ("library", "atmosphere")}
+    given = {key: getattr(arguments, key) for key in ("library", "atmosphere", "resolved_atmosphere")}
     data = {key: path.resolve() for key, path in given.items() if path and path.exists()}
     print(*(f"{key}: {data.get(key, 'built-in')}" for key in given), sep="\n")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), single_threaded():
-        bench = Bench(data, Path(folder))
+        resolved = data.pop("resolved_atmosphere", None)
+        bench = Bench(data, Path(folder), resolved_atmosphere=resolved)
         for algo in ("umda-u-pls-dist", "dd-ea"):  # compile before anything is timed
             bench.command(f"optimize --algo {algo} --budget 30")
+        bench.command("design", with_data=False)
         for part in arguments.parts or PARTS:
             print(part, flush=True)
             PARTS[part](bench)

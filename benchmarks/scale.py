@@ -8,6 +8,7 @@ from benchmarks.harness import MAIN, Bench, Cost
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.store.results import RunFiles
 
+_BUDGETS = {"bo": 130, "surrogate": 100}
 _READERS = ("compare", "select-diverse", "plot best-so-far", "plot objective", "plot box", "report", "export")
 
 
@@ -23,15 +24,16 @@ def studies(bench: Bench) -> None:
         small, large = (bench.command(f"{words} {folder}", with_data=False) for folder in ("hundred", "thousand"))
         bench.figure(f"{words}, 100 runs", small.seconds, "s", most=10)
         bench.figure("  peak memory", small.megabytes, "MB", most=1000)
-        _growth(bench, "  1000 runs", large, small)
+        growth(bench, "  1000 runs", large, small)
 
 
-def _growth(bench: Bench, name: str, large: Cost, small: Cost) -> None:
+def growth(bench: Bench, name: str, large: Cost, small: Cost) -> None:
     bench.figure(f"{name}: time", large.seconds / small.seconds, "×", most=10)
     bench.figure(f"{name}: memory", large.megabytes / small.megabytes, "×", most=10)
 
 
-def tenfold(bench: Bench) -> None:
+def larger_libraries(bench: Bench) -> dict[str, str]:
+    """Writes usual.npz and larger ones, and returns the flags for each way to be ten times as large."""
     library, rng = bench.problem().library, np.random.default_rng(0)
     axis, curves = library.wavelength_nm, library.transmission
     copies = np.concatenate(
@@ -41,18 +43,22 @@ def tenfold(bench: Bench) -> None:
     np.savez(bench.folder / "usual.npz", wavelength_nm=axis, transmission=curves)
     np.savez(bench.folder / "many.npz", wavelength_nm=axis, transmission=copies)
     np.savez(bench.folder / "fine.npz", wavelength_nm=fine, transmission=[np.interp(fine, axis, c) for c in curves])
-    cases = {
+    return {
         "filters": "--library many.npz",
         "wavelengths": f"--library fine.npz --set grid.step_nm={fine[1] - fine[0]}",
         "M": "--library usual.npz --set size=160",
     }
-    commands = [f"optimize --algo {name} --budget {130 if name == 'bo' else 1050}" for name in ALGORITHMS]
+
+
+def tenfold(bench: Bench) -> None:
+    cases = larger_libraries(bench)
+    commands = [f"optimize --algo {name} --budget {_BUDGETS.get(name, 1050)}" for name in ALGORITHMS]
     commands += ["simulate baseline", "describe", "sizes --sizes 8,16", "neighbourhood --points 12"]
     commands += ["mutation-precision", "bias-variance", "plot spectrum"]
     for words in commands:
         usual = bench.command(f"{words} --library usual.npz")
         for name, flags in cases.items():
-            _growth(
+            growth(
                 bench,
                 f"{words.removeprefix('optimize --algo ').split()[0]}, {name}",
                 bench.command(f"{words} {flags}"),

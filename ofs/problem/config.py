@@ -9,7 +9,7 @@ from pydantic import Field, JsonValue, StrictInt, field_validator, model_validat
 
 from ofs import limits
 from ofs.data.grid import Grid
-from ofs.data.library_table import LibraryFormat
+from ofs.data.spectra.request import LibraryFormat
 from ofs.errors import excerpt, suggest
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.registry import ALGORITHMS, DEFAULT_BUDGET

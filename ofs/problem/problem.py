@@ -154,7 +154,9 @@ class Loader:
         if config.simulator:
             load_plugin(config.simulator)
         problem = Problem(
-            config, self._library(config.library, config.library_format), self._atmosphere(config.atmosphere)
+            config,
+            self._library(config.library, config.library_format, config.grid.window_nm),
+            self._atmosphere(config.atmosphere),
         )
         if config.spectral_model == "resolved" and np.median(np.diff(problem.atmosphere.wavelength_nm)) > 0.02:
             log.warning(

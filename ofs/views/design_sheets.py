@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from ofs.data.spectra.statements import plain_marker
 from ofs.experiment.review import Alternative, Review
 from ofs.problem.config import Config
 from ofs.views.budget_sheets import PPB
@@ -64,7 +65,7 @@ def filters_csv(review: Review) -> str:
 
 def curves_csv(review: Review, names: Sequence[str], curves: Sequence[Sequence[float]]) -> str:
     """In the plainest layout of a library."""
-    return to_csv(["wavelength_nm", *names], zip(review.wavelength_nm, *curves, strict=True))
+    return plain_marker(names) + to_csv(["wavelength_nm", *names], zip(review.wavelength_nm, *curves, strict=True))
 
 
 def alternatives_sheet(title: str, points: Sequence[Alternative], notes: Sequence[str] = ()) -> Sheet:
