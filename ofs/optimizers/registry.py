@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ofs.design.exact import Exact, ExactSettings
 from ofs.design.exchange import Exchange, ExchangeSettings
 from ofs.optimizers.bayes import Bayes, BayesSettings
 from ofs.optimizers.dd_ea import DdEa, DdEaSettings
@@ -45,6 +46,7 @@ def _nevergrad(title: str, name: str) -> Algorithm:
 
 
 ALGORITHMS = {
+    "exact": Algorithm("branch and bound on the linearized model, with a proof", Exact, ExactSettings, informed=True),
     "exchange": Algorithm("exchange search on the linearized model", Exchange, ExchangeSettings, informed=True),
     "surrogate": Algorithm(
         "learns a model of the instrument", Surrogate, SurrogateSettings, may_be_distinct=True, budget=300
