@@ -35,6 +35,7 @@ class Bench:
     data: dict[str, Path]
     """The library and the atmosphere; empty for the built-in ones."""
     folder: Path
+    resolved_atmosphere: Path | None = None
     misses: list[str] = field(default_factory=list)
 
     def problem(self, **keys: object) -> Problem:
