@@ -65,7 +65,10 @@ class _Cache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
-            context.refresh()
+            # Machine code needs Numba's runtime, but not the compiler's tables, which take a fifth of a second to load.
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
             if (path := self._path(signature, context.codegen())).is_file():
                 content = path.read_bytes()
                 if content == self._sealed(path, content[32:]):

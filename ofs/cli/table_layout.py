@@ -15,6 +15,8 @@ def lay_out(sheet: Sheet, width: int) -> list[tuple[list[str], list[str]]]:
 
     Columns that cannot stand side by side go on in another table, which repeats the first column.
     """
+    if not sheet.columns:
+        return []
     rows = [[column.title for column in sheet.columns], *sheet.shown_rows()]
     columns = [_Column(cells, bool(column.format)) for column, *cells in zip(sheet.columns, *rows, strict=True)]
     tables = []

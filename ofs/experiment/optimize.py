@@ -78,7 +78,7 @@ def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
         raise InputError("--shard needs --out, so that all the shards write to one folder")
     with cluster.connect(execution.scheduler) if execution.scheduler else contextlib.nullcontext() as client:
         with progress.task("scoring the baseline and finding the bound"):
-            folders = [_prepare(plan) for plan in plans]
+            folders = [prepare(plan) for plan in plans]
         every = (
             Work(plan.problem, Task(plan.config, plan.space, run), RunFiles(folder, run), _name(plan))
             for plan, folder in zip(plans, folders, strict=True)
@@ -117,7 +117,7 @@ def _note_older_noise(folders: set[Path]) -> None:
         )
 
 
-def _prepare(plan: Plan) -> Path:
+def prepare(plan: Plan) -> Path:
     """Claim the folder and store its yardsticks. Scoring the baseline also compiles the kernel for the workers."""
     config, problem = plan.config, plan.problem
     folder = plan.out or new_folder(str(config.label))

@@ -22,6 +22,7 @@ _MANIFEST_START = b'{\n "format_version":'
 def stored_work(folder: Path) -> list[Path]:
     """The files that hold results: traces, then checkpoints, or a record."""
     runs = [path for part in (TRACES, UNFINISHED) for path in sorted((folder / part).glob(_TRACE_NAMES))]
+    runs = [path for path in runs if path.parent.name == TRACES or _has_content(path)]
     return runs or ([folder / RECORD] if (folder / RECORD).is_file() and _is_record(folder / RECORD) else [])
 
 
@@ -53,6 +54,14 @@ def recovered_manifest(folder: Path, wanted: Manifest, vouch: Vouch | None) -> M
             )
         version = 1
     return wanted.model_copy(update={"format_version": version, "config": wanted.config.changed(runs=runs)})
+
+
+def _has_content(checkpoint: Path) -> bool:
+    """An empty one only reserves its run's number, and any may vanish as its run ends."""
+    try:
+        return checkpoint.stat().st_size > 0
+    except FileNotFoundError:
+        return False
 
 
 def _is_record(path: Path) -> bool:
