@@ -143,7 +143,7 @@ class DesignJob:
         (found, folder), config, data = self.result(), self.manifest.config, self.manifest.data.model_dump()
         first, *rest = headline(found, config), *verdict(found, config)
         sheets: Sequence[Sheet] = [
-            Sheet(first, (), (), rest),
+            Sheet.of_facts(first, (), rest),
             list_sheet(found),
             budget_sheet(found.compared, config.target),
             assumptions_sheet(config, found.assumptions),
