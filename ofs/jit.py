@@ -83,7 +83,10 @@ class _Cache:
                 path = self._path(signature, result.codegen)
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.unlink(missing_ok=True)
-                path.write_bytes(self._sealed(path, dumps(self._codec.reduce(result))))
+                # Loading a helper's environment imports its module, and with one of Numba's comes SciPy's LAPACK.
+                *code, environments = self._codec.reduce(result)
+                needed = tuple(one for one in environments if one.consts or one.globals["__name__"].startswith("ofs."))
+                path.write_bytes(self._sealed(path, dumps((*code, needed))))
         except Exception as error:
             if not _Cache._warned:
                 _Cache._warned = True

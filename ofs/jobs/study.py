@@ -20,6 +20,8 @@ from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import label_of, run_plans
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context, Job, Outcome
+from ofs.jobs.design import DesignJob, DesignOptions
+from ofs.jobs.error_budget import ErrorBudget
 from ofs.jobs.export import Export
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.plot import OF_CONFIG, OF_SELECTIONS, Plot, PlotOptions
@@ -45,9 +47,15 @@ class _SimulateOptions(Settings):
     selections: tuple[str | tuple[StrictInt | str, ...], ...] = Field(min_length=1)
 
 
+class _BudgetOptions(_SimulateOptions):
+    surfaces: Path | None = None
+
+
 _OPTIONS: dict[str, type[Settings]] = {
     "simulate": _SimulateOptions,
+    "error-budget": _BudgetOptions,
     "optimize": Settings,
+    "design": DesignOptions,
     "compare": CompareOptions,
     "select-diverse": DiverseOptions,
     "plot": PlotOptions,
@@ -130,9 +138,12 @@ class Study:
         given, keys = _split(rest, _OPTIONS[entry.job])
         _refuse_unknown(keys, [*_Entry.model_fields, *_OPTIONS[entry.job].model_fields])
         options: Any = validate(_OPTIONS[entry.job], given, layer.place)
+        if surfaces := getattr(options, "surfaces", None):
+            surfaces = resolve_path(self._file.folder, str(given["surfaces"]), layer.place(("surfaces",)))
+            options = options.model_copy(update={"surfaces": surfaces})
         context = Context([keys, *self._overrides], [self._shared], self._planned, self._load)
         config = context.config()
-        self._data.update(filter(None, (config.library, config.atmosphere)))
+        self._data.update(filter(None, (config.library, config.atmosphere, surfaces)))
         default_name = slug(label_of(config)) if entry.job == "optimize" else getattr(options, "kind", entry.job)
         name = entry.name or default_name
         with _located(layer.place(())):
@@ -158,6 +169,11 @@ class Study:
         match entry.job:
             case "simulate":
                 return Simulate(context, list(map(self._selection, options.selections)))
+            case "error-budget":
+                selections = list(map(self._selection, options.selections))
+                return ErrorBudget(context, selections, options.surfaces, stem.with_suffix(".png"))
+            case "design":
+                return DesignJob(context, options, stem, self._file.folder)
             case "optimize":
                 return Optimize(context, stem)
             case "compare":
@@ -207,8 +223,9 @@ class Study:
         done = [{"name": name, "job": kind, "result": outcomes[name].json} for name, kind in self._kinds.items()]
         sheets = [sheet for outcome in others.values() for sheet in outcome.sheets]
         about = (line for one in self._planned.values() for line in closing_lines(one.data.model_dump(), one.config))
-        reports = [f"Report: {outcomes[name].json['out']}" for name, kind in self._kinds.items() if kind == "report"]
-        lines = [*dict.fromkeys(about), f"Results: {self._out}", *reports]
+        pages = [f"Design: {self._out / n / 'design.html'}" for n, kind in self._kinds.items() if kind == "design"]
+        pages += [f"Report: {outcomes[n].json['out']}" for n, kind in self._kinds.items() if kind == "report"]
+        lines = [*dict.fromkeys(about), f"Results: {self._out}", *pages]
         outcome = Outcome({"out": str(self._out), "complete": True, "jobs": done}, sheets, lines)
         studies.save_ending(self._out, self._request, {"json": outcome.json, "lines": lines}, self._jobs)
         return outcome
@@ -224,7 +241,7 @@ class Study:
             except InputError as error:
                 failures.append(f"job '{name}': {error}")
                 continue
-            if self._kinds[name] in ("simulate", "compare"):
+            if self._kinds[name] in ("simulate", "error-budget", "compare"):
                 write_json(self._out / f"{name}.json", outcomes[name].json)
         if failures:
             raise OfsError(f"{'; '.join(failures)}. The other jobs are done, in {self._out}")

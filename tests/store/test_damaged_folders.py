@@ -65,15 +65,22 @@ def test_traces_of_format_1_are_shown_to_match_by_replay(cli, change, cause):
         assert len(ofs.read_results("a").runs) == 2
 
 
-@pytest.mark.parametrize("name", ["manifest.json", "result.json"])
-def test_an_experiment_is_restored(cli, name):
-    command = "bias-variance --points 3 --samples 20 --out a"
+@pytest.mark.parametrize("kind", ["bias-variance --points 3 --samples 20", "design --set final_samples=50"])
+def test_a_folder_with_a_record_is_restored(cli, small_library, kind):
+    command = f"{kind} --size 6 --out a --library {small_library}"
     cli(command)
     before = snapshot("a")
-    DAMAGE["cut"](Path("a", name))
-    assert "different work" in cli(command, "--points 4", status=2).err
-    cli(command)
-    assert snapshot("a") == before
+    others = [path.name for path in before if path.suffix != ".json"]
+    for damage, names in (
+        ("deleted", ["manifest.json", *others]),
+        ("cut", ["manifest.json"]),
+        ("cut", ["result.json"]),
+    ):
+        for name in names:
+            DAMAGE[damage](Path("a", name))
+        assert "different work" in cli(command, "--size 7", status=2).err
+        cli(command)
+        assert snapshot("a") == before
 
 
 def test_an_empty_manifest_does_not_open_a_folder_of_other_files(cli):
