@@ -1,6 +1,7 @@
 """A design's page: the answer, and then what a review asks, each with its answer before its evidence."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ from ofs.store.manifest import Manifest
 from ofs.views.budget_sheets import PPB, assumptions_sheet, budget_sheet, source_order
 from ofs.views.design_sheets import TOTAL, alternatives_sheet, headline, list_sheet, verdict
 from ofs.views.report import Panel, Section
-from ofs.views.score_sheets import data_line, flags, in_units, scene_cells, settings_sheet
+from ofs.views.score_sheets import data_line, flags, scene_cells, settings_sheet
 from ofs.views.sheet import Column, Sheet
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ class DesignPage:
 
     def sections(self) -> list[Section]:
         return [
-            Section("The filters", [list_sheet(self._review)]),
+            Section("The filters", [replace(list_sheet(self._review), title="")]),
             *([self._sweep()] if self._review.sweep else []),
             self._budget(),
             self._panels(),
@@ -58,10 +59,12 @@ class DesignPage:
         return self.image(partial(sweep, points=self._review.sweep))
 
     def _error(self, error: float | None) -> str:
-        return "no unique fit" if error is None else in_units(error, self._design.in_ppb(error))
+        if error is None:
+            return "no unique fit"
+        return f"{error:.2%}" if (ppb := self._design.in_ppb(error)) is None else f"{error:.2%} ({ppb:.1f} ppb)"
 
     def _sweep(self) -> Section:
-        lead = "Each row is a design of its own, the best for that setting. sweep.csv lists their filters."
+        lead = "Each row is a design of its own, the best found for that setting. sweep.csv lists their filters."
         sheet = alternatives_sheet("", self._review.sweep)
         return Section("How does it depend on the settings?", [sheet], {"sweep": self.sweep_image()}, lead=[lead])
 
@@ -162,7 +165,7 @@ class DesignPage:
         enough = next(point for point in points if point.total <= _NEARLY * best.total)
         lead = f"Of the sizes tried, {len(best.filters)} types give the least error, {self._error(best.total)}."
         if enough is not best:
-            lead += f" {len(enough.filters)} types come within a fiftieth of that, at {enough.total:.2%}."
+            lead += f" {len(enough.filters)} types come close, at {enough.total:.2%}."
         why = "More types average out their own errors of calibration, but must take weaker filters from the library."
         sheet = alternatives_sheet("", points, ["For filters that come out as drawn."])
         figure = self.image(partial(sizes, review=self._review))
@@ -175,8 +178,8 @@ class DesignPage:
         lead = [
             f"Masks that pass or block each bin, on the same pixels, would give {self._error(review.ideal_total)}, "
             f"against this library's {self._design.total:.2%}.",
-            "No slab can be made like these. They show where resonances should sit and how narrow they should be: "
-            "curves closer to them, or to their inverses, will do better. ideal-curves.csv holds them.",
+            "No slab can be made like these. They show where resonances should sit, and how narrow they should be. "
+            "A design's folder has them in ideal-curves.csv.",
         ]
         figure = self.image(partial(ideal, review=review, target=self._config.target))
         return Section("What would a better library give?", figures={"ideal masks": figure}, lead=lead)

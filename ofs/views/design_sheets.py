@@ -42,6 +42,8 @@ def verdict(review: Review, config: Config) -> list[str]:
             f"{in_units(built.rms, design.in_ppb(built.rms))} (rms over {built.builds} fresh builds); "
             f"nine builds in ten stay below {built.p90:.2%}."
         )
+    if config.library is None:
+        lines.append("The built-in library is synthetic: good for trying ofs, never for choosing filters to make.")
     return lines
 
 

@@ -142,7 +142,7 @@ def settings_sheet(manifest: Manifest) -> Sheet:
     config = manifest.config
 
     def listed(values: Mapping[str, object]) -> str:
-        return ", ".join(f"{key} {value}" for key, value in values.items())
+        return ", ".join(listed(v) if isinstance(v, dict) else f"{key} {v}" for key, v in values.items())
 
     facts = [(kind, f"{item.source} (fingerprint {item.fingerprint})") for kind, item in manifest.data]
     facts += [("scene", listed(scene.numbers())) for scene in config.scenes or [config.scene]]

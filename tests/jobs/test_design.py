@@ -33,7 +33,7 @@ def test_the_design_for_the_real_filters(cli, resolved):
     assert found["ideal_total"] <= 0.0085
     first = {"id": "47", "name": "circle-800-200", "shape": "circle", "lattice_nm": "800.0", "width_nm": "200.0"}
     assert rows_of(Path(found["out"], "filters.csv"))[0] == first | {"pixels": "40"}
-    assert "best for noise alone has 7.13%" in Path(found["out"], "design.html").read_text(encoding="utf-8")
+    assert "the 160 sharpest filters, has 12.68%" in Path(found["out"], "design.html").read_text(encoding="utf-8")
 
 
 def test_free_shares_and_fabrication_on_the_real_filters(resolved):
