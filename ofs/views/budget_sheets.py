@@ -13,6 +13,7 @@ PPB = Column("ppb", ".1f")
 ASSUMED = "These sizes are assumptions, not measurements of your instrument; set your own under 'uncertainty'."
 NOT_MODELLED = "Not modelled, unless you add terms for them: clouds, aerosol, stray light, errors in the lines."
 _MOST_LOSSES = 40
+_INDENT = 2 * "\N{NO-BREAK SPACE}"
 
 
 def budget_sheet(budgets: Named, target: str) -> Sheet:
@@ -28,7 +29,7 @@ def budget_sheet(budgets: Named, target: str) -> Sheet:
 
     every = [budget for _, budget in budgets]
     rows = [row("total", [budget.total for budget in every])]
-    rows += [row(f"  {name}", [budget.sources.get(name) for budget in every]) for name in source_order(every)]
+    rows += [row(_INDENT + name, [budget.sources.get(name) for budget in every]) for name in source_order(every)]
     rows.append(row("total, simulated", [budget.objective**0.5 if budget.total else None for budget in every]))
     notes = [
         "One standard deviation of one sounding, to first order; the sources add in squares. "

@@ -23,7 +23,7 @@ def headline(review: Review, config: Config) -> str:
 def verdict(review: Review, config: Config) -> list[str]:
     """Whether the design is proven, and what it comes to as built."""
     design, sample = review.design, review.proof.get("sampled_builds")
-    most, shares = (f"up to {config.size}", "any") if config.shares == "free" else (config.size, "even")
+    most, shares = (f"{config.size} or fewer", "any") if config.shares == "free" else (config.size, "even")
     choices = f"{most} of the {review.library_size:,} allowed filters, on {shares} shares of the pixels,"
     if review.proven:
         lines = [f"Proven optimal: no other {choices} have a smaller linearized error."]
