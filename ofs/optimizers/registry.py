@@ -46,7 +46,7 @@ def _nevergrad(title: str, name: str) -> Algorithm:
 
 
 ALGORITHMS = {
-    "exact": Algorithm("branch and bound on the linearized model, with a proof", Exact, ExactSettings, informed=True),
+    "exact": Algorithm("branch and bound, with a proof", Exact, ExactSettings, informed=True, budget=1),
     "exchange": Algorithm("exchange search on the linearized model", Exchange, ExchangeSettings, informed=True),
     "surrogate": Algorithm(
         "learns a model of the instrument", Surrogate, SurrogateSettings, may_be_distinct=True, budget=300

@@ -108,6 +108,14 @@ def runs_sheet(results: Results, most: int = 20) -> Sheet:
     return Sheet(title, columns, rows, [note, *[BELOW_THE_BOUND] * below])
 
 
+def _proof(details: Mapping[str, Any]) -> str:
+    found, nodes = details.get("sampled_builds", details), f"{details['nodes']:,} node{'s' * (details['nodes'] > 1)}"
+    scope = f" for {found['builds']} sampled builds, but not for all" if "builds" in found else ""
+    if found["proven"]:
+        return f"proven optimal{scope}, in {nodes}"
+    return f"none; a gap of {found['gap']:.2%} is left after {nodes}, which settings.nodes can raise"
+
+
 def answer_sheets(results: Results, library: Library | None = None) -> list[Sheet]:
     """The best run's filters, and how good they are."""
     best, config, yardsticks = results.best, results.config, results.yardsticks
@@ -129,6 +137,8 @@ def answer_sheets(results: Results, library: Library | None = None) -> list[Shee
         kind = "filters or fewer, on any numbers of pixels," if config.shares == "free" else kind
         notes.append(f"No allowed selection of {config.size} {kind} has a linearized objective below the bound.")
         notes += [BELOW_THE_BOUND] * (best.objective < bound)
+    if config.informed and "proven" in best.details:
+        facts.append(("Proof", _proof(best.details)))
     facts.append(("Filter ids", ",".join(map(str, best.filters))))
     title = f"Filters chosen by {results.label}" + (f", run {best.run}" if len(results.runs) > 1 else "")
     return [

@@ -156,6 +156,11 @@ def test_exchange_does_not_depend_on_its_seed(reference):
         )
 
 
+def test_the_command_says_whether_it_has_a_proof(cli):
+    assert "proven optimal" in cli("optimize --algo exact --size 8 --set retrieval.method=optimal").out
+    assert "a gap of" in cli("optimize --algo exact --set uncertainty=typical --set settings.nodes=5").out
+
+
 def test_a_limit_on_nodes_leaves_a_gap_and_repeats():
     first, second = (ofs.optimize("exact", uncertainty="typical", settings={"nodes": 20}, **QUICK).best for _ in "ab")
     assert (first.details["proven"], first.details["nodes"]) == (False, 20)
