@@ -32,7 +32,7 @@ lowest: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --python $(LOWEST) --resolution lowest-direct --editable ".[dask,g173]"
-	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis pytest
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hitran-api hypothesis pytest
 	$(LOWEST)/bin/ofs run configs/smoke.yaml --jobs $(JOBS) --out $(LOWEST)/smoke
 	$(LOWEST)/bin/pytest -q $(LOWEST_TESTS)
 

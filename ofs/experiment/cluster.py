@@ -149,7 +149,7 @@ class _Session:
         for number, item in enumerate(self._work):
             checkpoint = cluster_worker.SchedulerCheckpoint(self._name, number, item.files.load())
             arguments = problems[item.problem], item.task, item.title, checkpoint, ofs.__version__
-            self._pending[submit(cluster_worker.carry_out, *arguments, pure=False)] = number
+            self._pending[submit(cluster_worker.carry_out, *arguments, pure=False, priority=-number)] = number
 
     def _collect_checkpoints(self, seconds: float) -> None:
         for key, stamp in self._ask("get_metadata", seconds, ["stamps"], default={}).items():

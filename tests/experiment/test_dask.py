@@ -105,7 +105,7 @@ def test_workers_stop_with_their_client_and_a_lost_scheduler_takes_one_line(clus
     assert re.search(r"mine, run 0: \d+ of 400 evaluations, best \d", said)
 
     client = start(f"{SLOW_SEARCH} --out a {where}")
-    wait_for(Path("a/traces/run-00000.parquet").exists)
+    wait_for(lambda: any(Path("a/traces").glob("*")))
     scheduler.kill()
     (line,) = [line for line in finish(client, 1)[1].splitlines() if not line.startswith("searching")]
     assert re.match("Error: the Dask scheduler was lost.* kept; repeat the command", line)
