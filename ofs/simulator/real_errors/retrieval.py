@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints
+from ofs.lanes import WIDTH
 from ofs.simulator.draws import Draws, draw
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization
 from ofs.simulator.plain import measure_plain, retrieve_plain
-from ofs.simulator.real_errors.signals import LANES, measure, predict
-from ofs.simulator.real_errors.skeleton import REACH, Skeleton, build_skeleton
+from ofs.simulator.real_errors.signals import measure, predict
+from ofs.simulator.real_errors.skeleton import REACH, build_skeleton
 from ofs.simulator.real_errors.steps import advance, start_fit
-from ofs.simulator.real_errors.tables import ShiftFunctions, Tables, build_tables
+from ofs.simulator.real_errors.tables import ShiftFunctions, TableMaker, Tables
 
 STEP_TOLERANCE = 3e-3
 """A fit ends when it has less than this left to go, in standard deviations of each estimated term."""
@@ -24,11 +25,11 @@ _AT_ONCE = 1024
 class RealErrors:
     def __init__(self, model: ForwardModel) -> None:
         self.model = model
-        self._functions = ShiftFunctions.of(model)
 
     @cached_property
-    def _skeleton(self) -> Skeleton:
-        return build_skeleton(self.model)
+    def _maker(self) -> TableMaker | None:
+        functions = ShiftFunctions.of(self.model)
+        return TableMaker(self.model, build_skeleton(self.model), functions) if functions else None
 
     def errors(self, linear: Linearization, samples: int, rng: np.random.Generator) -> Floats:
         return self.model.errors(self.retrieve(linear, draw(self.model, linear.filters, linear.counts, samples, rng)))
@@ -57,11 +58,7 @@ class RealErrors:
 
     def _tables(self, linear: Linearization) -> Tables | None:
         sigma = np.sqrt(linear.sensitivity.variance(linear.filters, linear.counts))
-        return (
-            build_tables(self.model, self._skeleton, self._functions, linear.filters, sigma)
-            if self._functions
-            else None
-        )
+        return self._maker.tables(linear.filters, sigma) if self._maker else None
 
     def _completed(self, fitted: Floats, linear: Linearization, signals_of: Callable[[Ints], Floats]) -> Floats:
         if len(failed := np.flatnonzero(np.isnan(fitted).any(axis=1))):
@@ -85,14 +82,14 @@ class RealErrors:
         bounds = (model.lower[:free], model.upper[:free])
         fit = start_fit(observed, model.truth[:terms], weights, bounds, 1 / (STEP_TOLERANCE * self._spread(linear)))
         active = usable = np.flatnonzero(~np.isnan(observed[0]))
-        predicted = np.empty((-(-observed.shape[1] // LANES), terms + 1, len(observed), LANES))
+        predicted = np.empty((-(-observed.shape[1] // WIDTH), terms + 1, len(observed), WIDTH))
         for round_ in range(_MOST_ROUNDS):
             if not len(active):
                 break
-            # All draws start from the truth, so in the first round one block serves them all.
+            # All draws start from the truth, so in the first round one vector serves them all.
             padded = _padded(active if round_ else active[:1])
             predict(tables, fit.states.take(padded, axis=1), predicted)
-            active = advance(fit, active, predicted[: len(padded) // LANES], round_)
+            active = advance(fit, active, predicted[: len(padded) // WIDTH], round_)
         good = np.zeros(observed.shape[1], dtype=bool)
         good[usable], good[active] = True, False
         good &= (np.abs(fit.states[free:]) <= REACH).all(axis=0)
@@ -109,5 +106,5 @@ class RealErrors:
 
 
 def _padded(draws: Ints) -> Ints:
-    """To whole blocks, by repeating the last."""
-    return draws[np.minimum(np.arange(len(draws) + -len(draws) % LANES), len(draws) - 1)]
+    """To whole vectors, by repeating the last."""
+    return draws[np.minimum(np.arange(len(draws) + -len(draws) % WIDTH), len(draws) - 1)]

@@ -1,6 +1,6 @@
 """One Gauss–Newton step within bounds for each of many draws. Compiled.
 
-The error terms have no bounds, so they are eliminated from the normal equations, for a block of draws at once. Each
+The error terms have no bounds, so they are eliminated from the normal equations, for a vector of draws at once. Each
 draw then solves a small problem in the fitted parameters alone.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.jit import inlined, jit
-from ofs.simulator.real_errors.signals import LANES
+from ofs.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
 
 # Columns of a draw's memory, each for every fitted parameter: the last step, the gradient, the Hessian times the step.
 _STEP, _GRADIENT, _BENT = 0, 1, 2
@@ -42,16 +42,17 @@ def start_fit(
 
 @jit
 def advance(fit: Fit, active: Ints, predicted: Floats, round_: int) -> Ints:
-    """Step these draws on from the model at their states, which one block may give for all. Returns those not done."""
+    """Step these draws on from the model at their states, which one vector may give for all. Returns those not done."""
     terms, free = len(fit.states), len(fit.lower)
     # The last row holds the downhill gradient.
-    system, residual = np.empty((terms + 1, terms, LANES)), np.empty((len(fit.weights), LANES))
-    weighted, step = np.empty((len(fit.weights), LANES)), np.zeros((terms, LANES))
+    system = aligned_zeros((terms + 1) * terms).reshape(terms + 1, terms, WIDTH)
+    weighted = aligned_zeros(2 * len(fit.weights)).reshape(2, len(fit.weights), WIDTH)
+    step = aligned_zeros(terms).reshape(terms, WIDTH)
     hessian, work = np.empty((free, free)), np.empty((free + 7, free))
     left, kept = np.empty_like(active), 0
-    for first in range(0, len(active), LANES):
-        draws = active[first : first + LANES]
-        _normal_equations(fit, draws, predicted[min(first // LANES, len(predicted) - 1)], residual, weighted, system)
+    for first in range(0, len(active), WIDTH):
+        draws = active[first : first + WIDTH]
+        _normal_equations(fit, draws, predicted[min(first // WIDTH, len(predicted) - 1)], weighted, system)
         _eliminate(system, free)
         for lane in range(len(draws)):
             _bounded_step(fit, draws[lane], system, lane, round_, hessian, work)
@@ -73,65 +74,47 @@ def advance(fit: Fit, active: Ints, predicted: Floats, round_: int) -> Ints:
 
 
 @inlined
-def _normal_equations(fit: Fit, draws: Ints, model: Floats, residual: Floats, weighted: Floats, system: Floats) -> None:
+def _normal_equations(fit: Fit, draws: Ints, model: Floats, work: Floats, system: Floats) -> None:
     """The lower triangle of JᵀWJ + P, and JᵀWr − Px below it."""
-    terms, filters = len(fit.states), len(fit.weights)
+    terms, filters, residual, weighted = len(fit.states), len(fit.weights), work[0], work[1]
     for f in range(filters):
-        for lane in range(LANES):
+        for lane in range(WIDTH):
             residual[f, lane] = fit.observed[f, draws[min(lane, len(draws) - 1)]] - model[terms, f, lane]
     for j in range(terms):
         for f in range(filters):
-            for lane in range(LANES):
-                weighted[f, lane] = fit.weights[f] * model[j, f, lane]
+            store(weighted, f * WIDTH, fit.weights[f] * load(model[j], f * WIDTH))
         for i in range(j, terms + 1):
-            _inner_products(model[i] if i < terms else residual, weighted, system[i, j])
+            other, total = model[i] if i < terms else residual, spread(1.0 if i == j >= len(fit.lower) else 0.0)
+            for at in range(0, filters * WIDTH, WIDTH):
+                total = multiply_add(load(other, at), load(weighted, at), total)
+            store(system[i], j * WIDTH, total)
         if j >= len(fit.lower):
-            for lane in range(LANES):
-                system[j, j, lane] += 1.0
-                system[terms, j, lane] -= fit.states[j, draws[min(lane, len(draws) - 1)]]
-
-
-@inlined
-def _inner_products(a: Floats, b: Floats, out: Floats) -> None:
-    """Over the filters, four at a time, which spares most of the loads and stores of `out`."""
-    for lane in range(LANES):
-        out[lane] = 0.0
-    for f in range(0, len(a) - 3, 4):
-        a0, a1, a2, a3, b0, b1, b2, b3 = a[f], a[f + 1], a[f + 2], a[f + 3], b[f], b[f + 1], b[f + 2], b[f + 3]
-        for lane in range(LANES):
-            out[lane] += a0[lane] * b0[lane] + a1[lane] * b1[lane] + (a2[lane] * b2[lane] + a3[lane] * b3[lane])
-    for f in range(len(a) - len(a) % 4, len(a)):
-        a0, b0 = a[f], b[f]
-        for lane in range(LANES):
-            out[lane] += a0[lane] * b0[lane]
+            for lane in range(len(draws)):
+                system[terms, j, lane] -= fit.states[j, draws[lane]]
 
 
 @inlined
 def _eliminate(system: Floats, free: int) -> None:
     """Gaussian elimination of the error terms, the last first. Each pivot is replaced by its inverse."""
-    terms = len(system) - 1
-    for k in range(terms - 1, free - 1, -1):
-        inverse = system[k, k]
-        for lane in range(LANES):
-            inverse[lane] = 1 / inverse[lane]
+    gradient = system[-1]
+    for k in range(len(system) - 2, free - 1, -1):
+        row = system[k]
+        inverse = 1 / load(row, k * WIDTH)
+        store(row, k * WIDTH, inverse)
         for j in range(k):
-            coupling = system[k, j]
-            for i in range(j, k + 1):
-                into, other = (system[i, j], system[k, i]) if i < k else (system[terms, j], system[terms, k])
-                for lane in range(LANES):
-                    into[lane] -= other[lane] * coupling[lane] * inverse[lane]
+            share, at = 0 - load(row, j * WIDTH) * inverse, j * WIDTH
+            for i in range(j, k):
+                store(system[i], at, multiply_add(share, load(row, i * WIDTH), load(system[i], at)))
+            store(gradient, at, multiply_add(share, load(gradient, k * WIDTH), load(gradient, at)))
 
 
 @inlined
 def _substitute(system: Floats, free: int, step: Floats) -> None:
     for k in range(free, len(step)):
-        for lane in range(LANES):
-            step[k, lane] = system[-1, k, lane]
-        for j in range(k):
-            for lane in range(LANES):
-                step[k, lane] -= system[k, j, lane] * step[j, lane]
-        for lane in range(LANES):
-            step[k, lane] *= system[k, k, lane]
+        rest = load(system[-1], k * WIDTH)
+        for at in range(0, k * WIDTH, WIDTH):
+            rest = rest - load(system[k], at) * load(step, at)
+        store(step, k * WIDTH, rest * load(system[k], k * WIDTH))
 
 
 @inlined
