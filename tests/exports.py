@@ -76,6 +76,8 @@ one_file(
     header("wvl", *mixed(each("{}_R"), each("{}_T"), each("{}_A"))) + rows(NM / 1e3, *mixed(0.9 - T, T, 0.1 + 0 * T)),
     each("{}_T"),
 )
+one_file("suffix_r.csv", header("nm", *mixed(NAMES, each("{}_R"))) + rows(NM, *mixed(T, 1 - T)))
+one_file("dashes.csv", header("nm", *NAMES) + "-,-,-,-\n" + rows(NM, *T))
 one_file("errors.csv", header("nm", *mixed(NAMES, each("{}_err"))) + rows(NM, *mixed(T, T / 100)))
 one_file("both.csv", header("nm", *mixed(each("{} OD"), each("{} (%)"))) + rows(NM, *mixed(OD, 100 * T)))
 one_file("second_axis.csv", header("freq (THz)", "lambda (um)", *NAMES) + rows(C_NM_THZ / NM, NM / 1e3, *T))
@@ -231,8 +233,8 @@ folder(
     "yokogawa",
     ".csv",
     lambda _, t: (
-        '70DCSV\n// AQ6370D OPTICAL SPECTRUM ANALYZER //\n5\n"CTRWL",1650.0\n"WLFREQ", 0\n" \
-    + ""SMPL", 40\n"MEAS"\n"LSUNT",0\n'
+        '70DCSV\n// AQ6370D OPTICAL SPECTRUM ANALYZER //\n5\n"CTRWL",1650.0\n"WLFREQ", 0\n'
+        + '"SMPL", 40\n"MEAS"\n"LSUNT",0\n'
         + "\n[TRACE DATA]\n"
         + rows(NM, 10 * np.log10(t), sep=", ")
     ),
@@ -244,6 +246,17 @@ folder(
         "#Thorlabs FTS\n[SpectrumHeader]\n#XAxisUnit;cm^-1\n#YAxisUnit;dB\n#Length;40\n[Data]\n"
         + rows(1e7 / NM, 10 * np.log10(t), sep=";")
         + "[EndOfFile]\n"
+    ),
+)
+folder("logarithm", ".csv", lambda _, t: "Wellenlänge [nm];Log(1/T)\n" + rows(NM, -np.log10(t), sep=";"))
+folder("short_preamble", ".txt", lambda _, t: "Y: dB\nX: THz\n" + rows(C_NM_THZ / NM, 10 * np.log10(t), sep="\t"))
+folder("last_setting", ".csv", lambda _, t: "Integration Time (ms),100\n" + rows(NM, t))
+folder(
+    "peaks_first",
+    ".txt",
+    lambda _, t: (
+        "Data Mode:\tAbs\n\nPeak\tStart\tApex\n1\t1659.0\t1650.0\n2\t1645.0\t1642.0\n\nData Points\nnm\tAbs\n"
+        + rows(NM, -np.log10(t), sep="\t")
     ),
 )
 folder("opus", ".dpt", lambda _, t: rows(1e7 / NM, t, sep="\t"))

@@ -10,8 +10,7 @@ from ofs.data.library import Library
 from ofs.data.spectra.curves import Curves
 from ofs.data.spectra.files import named, read_file
 from ofs.data.spectra.folder import read_folder
-from ofs.data.spectra.request import LibraryFormat as LibraryFormat
-from ofs.data.spectra.request import Remarks, Request, listed
+from ofs.data.spectra.request import LibraryFormat, Remarks, Request, listed
 from ofs.data.spectra.scales import Converted, Window, convert
 from ofs.errors import InputError, excerpt
 

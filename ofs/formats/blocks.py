@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from ofs.errors import InputError, excerpt
 from ofs.formats.dialect import EMPTY, GAP, NUMBER, WORD, Dialect, Line, kinds_of, sample
 from ofs.formats.numbers import is_number, number_in
-from ofs.formats.wavelengths import names_axis
+from ofs.formats.wavelengths import is_surely_axis, names_axis
 
 _SUMMARY = re.compile(r"\W*(mean|average|total|sum|min(imum)?|max(imum)?|std\w*)\b", re.IGNORECASE)
-_NEARLY_A_NUMBER = re.compile(r"[-+]?\d[\d.,]*.?[\d.,]*([eE][-+]?\d*)?")
+_NEARLY_A_NUMBER = re.compile(r"[-+]?\d[\d.,]{0,40}.?[\d.,]{0,40}([eE][-+]?\d*)?")
 _FEW_ROWS = 10
 
 
@@ -145,6 +145,8 @@ class _Finder:
         while self.columns[0] == 0 and len(group) > 2 and _SUMMARY.match(self.lines[group[-1]][1]):
             stop = group.pop()
         above = self._text(start, group[0])
+        if len(group) > 2 and is_surely_axis(self._cell(group[1], 0)) and not names_axis(self._cell(group[0], 0)):
+            del group[0], above[:]  # a title with numbers in it, over a header of wavelengths
         while above and self._is_spoilt_first_row(above, group[0]):
             group.insert(0, above.pop())
         for index in self._text(group[-1] + 1, stop):
@@ -154,7 +156,8 @@ class _Finder:
 
     def _is_spoilt_first_row(self, above: list[int], first: int) -> bool:
         kinds = self.dialect.kinds(self.lines[above[-1]])
-        if len(above) > 1 and (NUMBER in kinds or (GAP in kinds and WORD not in kinds)):
+        only_gaps = WORD not in kinds and bool(re.search(r"\w", self.lines[above[-1]][1]))  # '-' is a unit
+        if len(above) > 1 and (NUMBER in kinds or only_gaps):
             titles = self.dialect.filled(self.lines[above[-2]])
             fitting = len(titles) == len(self.dialect.filled(self.lines[first])) and not any(map(is_number, titles))
             if fitting and names_axis(titles[0]) and not names_axis(self._cell(above[-1], 0)):

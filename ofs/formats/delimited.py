@@ -1,5 +1,6 @@
 """Text tables in any common dialect, wherever they stand in their file."""
 
+import functools
 import logging
 import re
 from collections.abc import Sequence
@@ -8,20 +9,20 @@ import numpy as np
 
 from ofs import limits
 from ofs.arrays import Floats
-from ofs.errors import InputError
+from ofs.errors import InputError, excerpt
 from ofs.formats.blocks import Block, find_blocks, is_comment
 from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of
 from ofs.formats.header import Header, find_header
 from ofs.formats.numbers import is_number, parse_number
 from ofs.formats.preamble import fields, stated_rows, stated_titles
 from ofs.formats.table import NoTableError, Origin, Table
-from ofs.formats.wavelengths import is_only_axis
+from ofs.formats.wavelengths import is_only_axis, names_axis
 
 log = logging.getLogger(__name__)
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _BLANK = ' \t\f\v\xa0,;|"'
-_AXIS_UNIT = re.compile(r"\s*(nm|[uµμ]m|cm-1|THz)$")
+_AXIS_UNIT = re.compile(r"(nm|[uµμ]m|cm-1|THz)$")
 
 
 def read_delimited(origin: Origin, text: str, separator: str | None = None) -> list[Table]:
@@ -37,7 +38,7 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
     blocks, footer = find_blocks(dialect, lines, shapes)
     if not text.endswith("\n") and not footer and text.rpartition("\n")[2].strip():
         _check_last_cell(dialect, blocks[-1].rows)
-    if len(blocks) > 1 and footer and blocks[-1].above and _begin_alike(blocks[-1].above[0][1], footer[0][1]):
+    if footer and _begins_a_block(footer[0][1], blocks):
         raise InputError(f"{origin.at(footer[-1][0])}: another block begins, but has no rows; is the file cut off?")
     return [_table(dialect, block, footer if block is blocks[-1] else [], separator is None) for block in blocks]
 
@@ -52,7 +53,9 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     mark = dialect.decimal_mark(rows)
     values, unread, percent = _read_rows(dialect, mark, header)
     around = [line for line in block.above if line[0] != header.line and line[0] not in header.taken]
-    preamble = fields([text for _, text in block.above])
+    # What was taken for two titles, or for titles in a comment, may as well be a setting.
+    is_remark = any(number == header.line and is_comment(text) for number, text in block.above)
+    preamble = fields([text for _, text in (block.above if len(header.titles) == 2 or is_remark else around)])
     if (count := stated_rows(preamble)) and len(rows) < count and count not in range(values.shape[1] + 1):
         raise InputError(
             f"{origin.at(rows[-1][0])}: {len(rows)} rows where the preamble states {count}; is it cut off?"
@@ -63,14 +66,14 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
             span = f" {numbers[0]}" if len(numbers) == 1 else f"s {numbers[0]} to {numbers[-1]}"
             notes.append(f"passed over as {part}: {origin.counted_in}{span}")
     titles = header.titles
-    if not any(titles) or any(number == header.line and is_comment(text) for number, text in block.above):
+    if not any(titles) or is_remark:
         titles = stated_titles(preamble, len(titles)) or titles
     return Table(
         origin,
         titles,
         _header_numbers(titles, mark),
         values,
-        lambda column: ["".join(dialect.split(row)[column : column + 1]).strip() for row in rows],
+        functools.cache(lambda column: ["".join(dialect.split(row)[column : column + 1]).strip() for row in rows]),
         lines=[header.line, *(number for number, _ in rows)],
         unread=unread,
         percent_columns=frozenset(percent),
@@ -78,12 +81,16 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
         captions=header.captions,
         preamble=preamble,
         footer=fields([text for _, text in footer[:200]]),
-        heading=[text for _, text in around[-20:]],
+        heading=[text[:2000] for _, text in around[-20:]],
     )
 
 
-def _begin_alike(whole: str, perhaps_cut: str) -> bool:
-    return shape_of(whole).startswith(shape_of(perhaps_cut)[:8])
+def _begins_a_block(text: str, blocks: list[Block]) -> bool:
+    if not (above := blocks[-1].above):
+        return False
+    if len(blocks) == 1:
+        return text == above[-1][1] and names_axis(text)
+    return shape_of(above[0][1]).startswith(shape_of(text)[:8])
 
 
 def _header_numbers(header: list[str], mark: str) -> Floats:
@@ -113,9 +120,9 @@ def _read_rows(dialect: Dialect, mark: str, header: Header) -> tuple[Floats, dic
     """The values, the text of the cells that are not numbers, and the columns with percent signs."""
     rows, width = header.rows, len(header.titles)
     unread: dict[tuple[int, int], str] = {}
-    percent: set[int] = set()
+    signs: dict[int, list[int]] = {}
     if (values := _read_plain_block(rows, dialect.separator, mark)) is not None and values.shape == (len(rows), width):
-        return values, unread, percent
+        return values, unread, set()
     values = np.full((len(rows), width), np.nan)
     # Where curves with axes of their own stand side by side, a row may end with any of them.
     ends = {c for c, title in enumerate(header.titles) if c and is_only_axis(title)} if dialect.separator != " " else ()
@@ -139,8 +146,14 @@ def _read_rows(dialect: Dialect, mark: str, header: Header) -> tuple[Floats, dic
                 if cell:
                     unread[row, index] = cell
             elif "%" in cell:
-                percent.add(index)
-    return values, unread, percent
+                signs.setdefault(index, []).append(row)
+    for column, signed in signs.items():
+        # Among fractions, one percent sign must not rescale the rest.
+        if 0 < np.fmax.reduce(np.delete(values[:, column], signed), initial=0) <= 1.1 and 2 * len(signed) < len(rows):
+            line = rows[signed[0]]
+            cell = excerpt(dialect.split(line)[column].strip())
+            raise InputError(f"{dialect.origin.at(line[0])}: {cell} is in percent, and the rest of its column is not")
+    return values, unread, set(signs)
 
 
 def _check_width(dialect: Dialect, header: Header, row: int, cells: list[str]) -> None:

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 from ofs.formats.blocks import Block, is_comment
 from ofs.formats.dialect import Dialect, Line
-from ofs.formats.numbers import is_gap, is_number
+from ofs.formats.numbers import is_gap, is_number, number_in
 from ofs.formats.wavelengths import is_only_axis, names_axis
 
 _UNIT = re.compile(
     r"[\[(].*[\])]|[nuµμ]?m|% ?[TR]?|[TR] ?%|T|-|Abs\.?|OD|dBm?|a\.u\.|counts|percent|1/cm|cm\^?-1|[TG]Hz|Å|"
     r"km|hPa|mb|mbar|K|pp[mb]v?|cm\^?-[23]|m?W[ /*].*|"
 )
-_RULER = re.compile(r"[#%\s]*[-=_*+\s|]*")
-_WORD_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\(.*?\)|\[.*?\]|/ \S+|%(?!\S)))*\S*|\S+')
-_OTHER_GAPS = (r"\s*\t\s*", r"\s{2,}", r"(?<=[)\]])\s+", r"\s*,\s*", r"\s*;\s*")
+_RULER = re.compile(r"[#%\s]*+[-=_*+\s|]*")
+_WORD_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\(.{0,60}?\)|\[.{0,60}?\]|/ \S+|%(?!\S)))*\S*|\S+')
+_OTHER_GAPS = (r"\t+", r"\s{2,}", r"(?<=[)\]])\s+", ",", ";")
 _MOST_LINES = 5
 
 
@@ -48,9 +48,10 @@ def find_header(dialect: Dialect, block: Block) -> Header:
     stack = [_titles(dialect, line, width) for line in text]
     if len(stack) > 1 and stack[1] and all(map(_UNIT.fullmatch, nearest)):
         return _assemble(dialect, block, text, [nearest, stack[1]], 1)
-    if stack and stack[0]:
+    is_setting = width == 2 and len(nearest) == 2 and is_number(nearest[1])
+    if stack and stack[0] and not is_setting:
         return _assemble(dialect, block, text, stack, 0)
-    if nearest and _was_meant_as_header(dialect, nearest, width):
+    if nearest and not is_setting and _was_meant_as_header(dialect, nearest, width):
         return Header(text[0][0], nearest, block.rows)
     # NumPy's savetxt writes the header as a comment.
     if comments and (titles := _titles(dialect, comments[0], width)):
@@ -65,8 +66,14 @@ def _is_value(cell: str) -> bool:
 def _is_header(dialect: Dialect, block: Block, above: list[str]) -> bool:
     """A word and then numbers: wavelengths or numbered filters, unless a header of its own stands above."""
     first = dialect.filled(block.rows[0])
-    if not first or _is_value(first[0]) or first[:1] == dialect.filled(block.rows[:2][-1])[:1] * (len(block.rows) > 1):
+    if not first or _is_value(first[0]):
         return False
+    if len(block.rows) > 1:
+        # Each row may begin with the same label, or with nothing.
+        second, at = dialect.filled(block.rows[1]), block.columns[0]
+        ours, theirs = (number_in("".join(cells[at : at + 1])) for cells in (first, second))
+        if second[:1] == first[:1] and abs(ours - theirs) <= 0.1 * abs(ours):
+            return False
     return names_axis(first[0]) or len(above) < max(2, len(first) - 1)
 
 
@@ -74,7 +81,9 @@ def _has_axis(titles: list[str], strictly: bool) -> bool:
     """Further from the rows, a line such as 'Wavelength step, 2' is a setting."""
     if len(titles) == 2 and (strictly or "unit" in titles[0].lower()):
         return is_only_axis(titles[0]) and not is_number(titles[1])
-    return any(map(is_only_axis if strictly else names_axis, titles[:50]))
+    if strictly:
+        return any(map(is_only_axis, titles[: 1 if any(map(is_number, titles)) else 50]))
+    return any(map(names_axis, titles[:50]))
 
 
 def _was_meant_as_header(dialect: Dialect, cells: list[str], width: int) -> bool:
@@ -91,12 +100,14 @@ def _titles(dialect: Dialect, line: Line, width: int) -> list[str] | None:
         text = re.sub(r"^\s*(#+|%+(?![TR]\b)) ?", "", text)
         text = text.lstrip(" \t")
     cells = dialect.filled((number, text))
+    if cells and cells[0].endswith(":") and not names_axis(cells[0]):
+        return None
     if dialect.separator != " " and len(cells) >= width:
         return cells if len(cells) == width or (not is_comment(line[1]) and _has_axis(cells, False)) else None
     ways = [re.split(gap, text.strip()) for gap in _OTHER_GAPS] if dialect.separator == " " or len(cells) == 1 else []
     if dialect.separator == " ":
         ways = [_WORD_WITH_UNIT.findall(text), cells, *ways]
-    elif len(cells) == 1 and names_axis(text):
+    elif len(cells) == 1 and names_axis(text) and ":" not in text:
         ways.append(_WORD_WITH_UNIT.findall(text))
     else:
         ways = []

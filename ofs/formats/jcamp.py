@@ -14,9 +14,9 @@ from ofs.formats.dialect import Line
 from ofs.formats.numbers import number_in
 from ofs.formats.table import NoTableError, Origin, Table
 
-_START = re.compile(r"\s*(\$\$.*\s*)*##\s*(TITLE|JCAMP.?DX)\s*=", re.IGNORECASE)
+_START = re.compile(r"\s*+(\$\$.*+\s*+)*+##\s*(TITLE|JCAMP.?DX)\s*=", re.IGNORECASE)
 _DATA_LABELS = ("xydata", "xypoints")
-_AFFN = r"[-+]?(?:\d+\.?\d*|\.\d+)"
+_AFFN = r"[-+]?(?:\d++\.?\d*+|\.\d+)"
 _PLAIN_NUMBER = re.compile(rf"{_AFFN}(?:[eE][-+]?\d+)?", re.ASCII)
 # In packed lines an exponent needs its sign, since E and e are also digits.
 _TOKEN = re.compile(rf"[\s,;]*(?:({_AFFN}(?:[eE][-+]\d+)?|\?)|([@%A-Za-s])(\d*\.?\d*))", re.ASCII)
@@ -41,11 +41,14 @@ class _Block:
 
 
 def is_jcamp(text: str) -> bool:
-    return bool(_START.match(text[:2000])) and bool(re.search(r"(?im)^\s*##\s*(JCAMP|XYDATA|XYPOINTS)", text))
+    return bool(_START.match(text[:2000])) and bool(re.search(r"(?im)^[ \t]*##[ \t]*(JCAMP|XYDATA|XYPOINTS)", text))
 
 
 def read_jcamp(origin: Origin, text: str) -> list[Table]:
-    if tables := [_table(block) for block in _blocks(origin, text) if block.data]:
+    blocks = list(_blocks(origin, text))
+    if damaged := [block for block in blocks if "firstx" in block.labels and not block.data]:
+        raise InputError(f"{origin.at(damaged[0].labels['end'][0])}: this block ends without ##XYDATA or ##XYPOINTS")
+    if tables := [_table(block) for block in blocks if block.data]:
         return tables
     raise NoTableError(f"{origin.at(1)}: this JCAMP-DX file has no ##XYDATA or ##XYPOINTS")
 
@@ -62,6 +65,8 @@ def _blocks(origin: Origin, text: str) -> Iterator[_Block]:
             continue
         key, _, value = line.partition("=")
         label = re.sub(r"[\s#/_-]", "", key.lower())
+        if open_blocks and open_blocks[-1].data and label in ("title", *_DATA_LABELS):
+            raise InputError(f"{origin.at(number)}: a new spectrum begins before the ##END of the last")
         if not open_blocks or (label == "title" and label in open_blocks[-1].labels):
             open_blocks.append(_Block(origin))
         open_blocks[-1].labels[label] = number, value.strip()
@@ -89,7 +94,7 @@ def _table(block: _Block) -> Table:
         lines=[line, *lines],
         notes=("JCAMP-DX",),
         subject=block.labels.get("title", (0, ""))[1],
-        preamble=[(key, block.labels[key][1]) for key in ("xunits", "yunits") if key in block.labels],
+        preamble=[(key, block.labels.get(key, (0, "missing"))[1]) for key in ("xunits", "yunits")],
     )
 
 

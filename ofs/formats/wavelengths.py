@@ -37,6 +37,7 @@ _AXIS_WORDS = {
     "frequency": r"frequency|frequencies|freqs?",
     "energy": r"energy",
 }
+_AXIS_WORD = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _AXIS_WORDS.items()))
 _FILLERS = {"vacuum", "vac", "air", "photon", "optical", "in", "x", "f", "nu", "per", "1", "d", "onde", "free", "space"}
 # Narrower than a factor of 1000, so no number is a plausible wavelength in two of nm, µm and m.
 _OPTICAL_NM = (100.0, 50_000.0)
@@ -64,10 +65,10 @@ def _words(title: str) -> list[str]:
 
 
 def _kind_of_word(word: str) -> str | None:
-    return next((kind for kind, pattern in _AXIS_WORDS.items() if re.fullmatch(pattern, word)), None)
+    return found.lastgroup if (found := _AXIS_WORD.fullmatch(word)) else None
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2**16)
 def axis_kind(title: str) -> str | None:
     """'wavelength', 'wavenumber', 'frequency' or 'energy', if the title begins so, or is nothing but such a unit."""
     words = [word for word in _words(title) if word not in _FILLERS]
@@ -92,14 +93,21 @@ def names_wavelength(title: str) -> bool:
     return axis_kind(title) == "wavelength"
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2**16)
 def is_only_axis(title: str) -> bool:
     """'Wavelength (nm)' is; 'Wavelength step' and 'lambda_1650' are not."""
+    if not names_axis(title):
+        return False
     others = [w for w in _words(title) if w not in _FILLERS and w != "a" and w.removesuffix("s") not in _UNIT_WORDS]
-    return names_axis(title) and all(map(_kind_of_word, others))
+    return all(map(_kind_of_word, others))
 
 
-@functools.lru_cache(maxsize=1024)
+def is_surely_axis(title: str) -> bool:
+    """'wl3' may be a filter, where another column can be the axis."""
+    return is_only_axis(title) and (unit_in(title) is not None or title[-1] not in "123456789")
+
+
+@functools.lru_cache(maxsize=2**16)
 def unit_in(title: str) -> Unit | None:
     text = unicodedata.normalize("NFKC", title[:200]).lower()
     words = [word.removeprefix("wavelength").removesuffix("s") for word in _words(title)]
@@ -121,14 +129,14 @@ def _optical(values: Floats, unit: Unit) -> NDArray[np.bool]:
     return (nm >= _OPTICAL_NM[0] * (1 - 1e-12)) & (nm <= _OPTICAL_NM[1] * (1 + 1e-12))
 
 
-def _fits(values: Floats, unit: Unit) -> bool:
+def fits_unit(values: Floats, unit: Unit) -> bool:
     return 2 * int(_optical(values, unit).sum()) > len(values)
 
 
 def unit_by_size(values: Floats) -> Unit | None:
     """The one of nm, µm and m in which most of these numbers are optical wavelengths."""
     units: tuple[Unit, ...] = ("nm", "um", "m")
-    return next((unit for unit in units if _fits(values, unit)), None)
+    return next((unit for unit in units if fits_unit(values, unit)), None)
 
 
 def _readings(values: Floats, kind: str | None) -> list[Unit]:
@@ -147,11 +155,13 @@ def _readings(values: Floats, kind: str | None) -> list[Unit]:
         others = ["um-1", "eV"]
     elif length is None:
         others = ["Hz"]
-    return [unit for unit in (length, *others) if unit and _fits(values, unit)]
+    return [unit for unit in (length, *others) if unit and fits_unit(values, unit)]
 
 
 def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: Hint) -> tuple[Unit, str]:
-    if unit := unit_in(title):
+    # In 'Wavelength(A)' the A may also be the name of a trace.
+    is_trace = title.endswith("(A)") and _PLAINLY_NM[0] <= values.max() <= _PLAINLY_NM[1]
+    if (unit := unit_in(title)) and not is_trace:
         return unit, "as the header states"
     if hint.unit:
         return hint.unit, hint.reason

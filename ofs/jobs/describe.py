@@ -73,7 +73,7 @@ def _draw(out: Path, library: Library, atmosphere: Atmosphere, window_nm: tuple[
     from ofs.views.plots.canvas import render
     from ofs.views.plots.inputs import as_read
 
-    footer = f"Library {library.source}: {'; '.join(library.notes)}."
+    footer = f"Read: {'; '.join(library.notes)}."
     draw = partial(as_read, library=library, atmosphere=atmosphere, window_nm=window_nm)
     write_file(out, render(draw, footer, out.suffix.lower()[1:]))
 

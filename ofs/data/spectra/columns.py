@@ -9,7 +9,7 @@ from ofs.data.spectra.request import NothingWantedError, Remarks, Request, liste
 from ofs.data.spectra.statements import Statements
 from ofs.data.spectra.titles import CONVERTIBLE, Kind, Meaning, meanings, parse
 from ofs.errors import InputError
-from ofs.formats.wavelengths import is_only_axis, unit_in
+from ofs.formats.wavelengths import is_surely_axis
 
 _PLURALS: dict[Kind | None, str] = {
     "deviation": "deviations",
@@ -39,17 +39,20 @@ def choose(
     remarks: Remarks,
 ) -> dict[int, Meaning]:
     """The positions in `titles` to take. `numbers` are those of the columns in the file, from 1."""
+    own = meanings(titles)
     found = [
-        Meaning("second axis") if _is_axis(title) else _completed(meaning, caption, stated)
-        for title, caption, meaning in zip(titles, captions, meanings(titles), strict=True)
+        Meaning("second axis") if is_surely_axis(title) else _completed(meaning, caption, stated)
+        for title, caption, meaning in zip(titles, captions, own, strict=True)
     ]
     shown = [title or f"column {number}" for title, number in zip(titles, numbers, strict=True)]
     if patterns := request.form.columns:
         found = _as_set(found, [_matches(patterns, *column) for column in zip(titles, numbers, strict=True)], request)
-    elif any(m.kind and m.kind != "dBm" and is_wanted(m.kind, request) and not m.key for m in meanings(titles)):
+    elif any(m.kind and m.kind != "dBm" and is_wanted(m.kind, request) and not m.key for m in own):
         # Beside a column that is called just 'Transmission', one that says nothing is not a second filter.
-        own = zip(found, meanings(titles), strict=True)
-        found = [meaning if said.kind or said.percent else replace(meaning, kind="other") for meaning, said in own]
+        found = [
+            meaning if said.kind or said.percent else replace(meaning, kind="other")
+            for meaning, said in zip(found, own, strict=True)
+        ]
     taken = {index: meaning for index, meaning in enumerate(found) if is_wanted(meaning.kind, request)}
     if not taken and request.form.quantity:
         taken = {index: replace(m, kind=None) for index, m in enumerate(found) if m.kind == "unclear"}
@@ -59,7 +62,7 @@ def choose(
     silent = [index for index, meaning in taken.items() if meaning.kind is None and not request.form.quantity]
     if silent and stated.mention and stated.mention != request.wanted:
         doubt = f"the file speaks of {stated.mention}, and nothing states what the values are"
-        if not any(titles[index] for index in silent):
+        if stated.mention != "reflectance" and not any(titles[index] for index in silent):
             raise InputError(f"{place}: {doubt}; {request.remedy('quantity', 'transmission or absorbance')}")
         remarks.warn(f"{doubt}; they are taken as {request.wanted}")
     if request.wanted == "transmission" and (doubts := [shown[index] for index in silent if not taken[index].sure]):
@@ -67,13 +70,10 @@ def choose(
     return taken
 
 
-def _is_axis(title: str) -> bool:
-    """'wl3' may be a filter."""
-    return is_only_axis(title) and (unit_in(title) is not None or title[-1] not in "123456789")
-
-
 def _completed(meaning: Meaning, caption: str, stated: Statements) -> Meaning:
     """A title counts first, then the caption above it, then the preamble."""
+    if not caption and not stated.values:
+        return meaning
     above = parse(caption)
     if re.fullmatch(r"baseline.*", caption, re.IGNORECASE) and above.kind == "raw signal" and above.sure:
         return above
@@ -112,7 +112,7 @@ def _nothing_wanted(found: list[Meaning], shown: list[str], place: str, request:
         return InputError(f"{place}: the table has wavelengths but no {request.item}s")
     if "unclear" in kinds:
         remedy = request.remedy("quantity", "transmission, absorbance, dB or amplitude")
-        return InputError(f"{place}: it is not clear what {listed(shown)} holds; if it is one of these, {remedy}")
+        return InputError(f"{place}: it is not clear what quantity is in {listed(shown)}; if you know, {remedy}")
     if request.form.columns and set(kinds) == {"other"}:
         return InputError(f"{place}: library_format.columns matches none of {listed(shown)}")
     held = " and ".join(dict.fromkeys(str(_PLURALS.get(kind, kind)) for kind in kinds))

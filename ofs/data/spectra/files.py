@@ -17,7 +17,7 @@ from ofs.errors import InputError, excerpt
 from ofs.formats.array_file import SUFFIXES
 from ofs.formats.table import Table, first_repeat, plain_title
 from ofs.formats.table_file import read_tables
-from ofs.formats.wavelengths import Hint, is_only_axis, names_axis, unit_by_size, unit_in
+from ofs.formats.wavelengths import Hint, fits_unit, is_only_axis, names_axis, unit_by_size, unit_in
 
 
 def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
@@ -96,7 +96,8 @@ def _hint(path: Path, table: Table, stated: Statements, request: Request, remark
     own = next((unit_in(title) for title in table.header[:20] if names_axis(title)), None) or stated.unit
     if setting and own and own != setting:
         remarks.warn(f"library_format.axis is not used, since the file states {own}")
-    if stated.unit:
+    # 'units: nm' may speak of something else.
+    if stated.unit and any(fits_unit(edge, stated.unit) for edge in (table.header_numbers, *table.values.T[:4])):
         return Hint(stated.unit, "as the preamble states", remedy)
     if setting:
         return Hint(setting, "as library_format says", remedy)

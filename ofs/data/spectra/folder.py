@@ -58,6 +58,10 @@ def read_folder(folder: Path, request: Request, remarks: Remarks) -> list[Curves
             f"passed over as holding no {request.wanted}: {listed(_printable(path.name) for path in failures)}"
         )
     found = [part for own in parts.values() for part in own]
+    # A title that all files share names a quantity, not a filter.
+    unknown = Counter(m.stem for part in found for m in part.meanings if m.key and not m.kind and not m.percent)
+    if not request.form.quantity and (shared := [title for title, count in unknown.items() if count == len(parts) > 1]):
+        remarks.warn(f"the title {listed(shared)} is not known, and is taken to mean {request.wanted}")
     return one_of_each(by_labels(found, request, remarks), remarks)
 
 

@@ -22,15 +22,15 @@ Window = tuple[float, float] | None
 class Scale:
     name: str
     convert: Callable[[Floats], Floats]
-    limits: str
+    limits: str = ""
 
 
 _FRACTION = Scale("fractions of 1", lambda values: values, "0 to 1")
 _PERCENT = Scale("percent", lambda values: values / 100, "0 to 100 percent")
-_ABSORBANCE = Scale("absorbance or optical density, as 10^−A", lambda values: 10.0**-values, "absorbances, from 0 up")
-_GAIN = Scale("dB, as 10^(dB/10)", lambda values: 10.0 ** (values / 10), "dB of transmission, from 0 down")
-_LOSS = Scale("dB of loss, as 10^(−dB/10)", lambda values: 10.0 ** (-values / 10), "dB of loss, from 0 up")
-_AMPLITUDE = Scale("amplitudes, as their square", lambda values: values * np.abs(values), "amplitudes, 0 to 1")
+_ABSORBANCE = Scale("absorbance or optical density, as 10^−A", lambda values: 10.0**-values)
+_GAIN = Scale("dB, as 10^(dB/10)", lambda values: 10.0 ** (values / 10))
+_LOSS = Scale("dB of loss, as 10^(−dB/10)", lambda values: 10.0 ** (-values / 10))
+_AMPLITUDE = Scale("amplitudes, as their square", lambda values: values * np.abs(values))
 _BY_NAME = {"fraction": _FRACTION, "percent": _PERCENT, "absorbance": _ABSORBANCE, "amplitude": _AMPLITUDE}
 
 
@@ -48,18 +48,24 @@ class Converted:
         cell, value, scale = self.curves.cell(index, q), self.curves.values[index, q], self.scales[index]
         if np.isnan(value):
             return InputError(f"{cell.place}: {cell.fault}{hint}")
+        if not scale.limits:
+            found = f"{self.fractions[index, q]:.3g}, which is outside 0 to 1"
+            return InputError(f"{cell.place}: from {scale.name}, {value:g} is a transmission of {found}{hint}")
         if scale is _FRACTION and self.curves.meanings[index].kind is None and not hint:
-            hint = _hint(self.curves.values[index], request)
+            hint = _hint(self.curves.values, index, request)
         return InputError(f"{cell.place}: {request.wanted} {value:g} is outside {scale.limits}{hint}")
 
 
-def _hint(values: Floats, request: Request) -> str:
-    """Only what the whole curve allows, and every such reading."""
+def _hint(curves: Floats, index: int, request: Request) -> str:
+    """A setting holds for all curves, so it is offered only if they all allow it, and with every other that does."""
+    values = curves[index]
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     if np.nanmedian(values) < 0 and high < 0.5:
         return f"; if the values are in dB, {request.remedy('quantity', 'dB')}"
     if low < -1 or not HIGHEST < high <= 100 * HIGHEST:
         return ""
+    if (np.fmax.reduce(curves, axis=1) <= HIGHEST).any():
+        return "; if this curve alone is in percent or absorbance, add (%) or (Abs) to its title"
     hint = f"; if the values are in percent, {request.remedy('transmission', 'percent')}"
     return hint + f"; if they are absorbances, {request.remedy('quantity', 'absorbance')}" * _may_be_absorbance(
         high, request

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ofs.data.spectra.titles import Meaning, parse
+from ofs.data.spectra.titles import CONVERTIBLE, Meaning, parse
 from ofs.formats.table import Table
 from ofs.formats.wavelengths import Unit, axis_kind, is_only_axis, names_axis, unit_in
 
@@ -72,7 +72,7 @@ def mention_in(text: str) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def _of_field(key: str, value: str) -> Statements:
-    if _AXIS_KEY.fullmatch(key) and (unit := unit_in(value)) and not re.match(r"[-\d.]+\s", value):
+    if _AXIS_KEY.fullmatch(key) and (unit := unit_in(value)) and not re.search(r"^[-\d.]+\s|[,;\t].*[,;\t]", value):
         return Statements(unit=unit)
     if _VALUE_KEY.fullmatch(key) and re.search(r"[^\W\d]|%", value):
         meaning = parse({"A": "Abs", "AU": "Abs"}.get(value, value))
@@ -96,7 +96,7 @@ def _of_field(key: str, value: str) -> Statements:
     if (
         not key
         and axis_kind(value)
-        and (meaning := parse(value)).kind
+        and (meaning := parse(value)).kind in (*CONVERTIBLE, "reflectance")
         and (meaning.sure or meaning.kind == "absorbance")
     ):
         return Statements(values=_stated(meaning))

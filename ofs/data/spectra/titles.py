@@ -49,15 +49,19 @@ def _word(pattern: str) -> re.Pattern[str]:
 _WORDS: list[tuple[Kind, re.Pattern[str], re.Pattern[str]]] = [
     (
         "deviation",
-        _word(r"std?[._ ]*dev\w*\.?|(standard[_ ]?)?deviation|standard[_ ]?error|uncertainty|variance|±|\+/-"),
-        _word(r"std\.?|s\.?d\.?|sigma|σ|err|errors?|unc|sem|rms|noise"),
+        _word(
+            r"std?[._ ]*dev\w*\.?|(standard[_ ]?)?deviation|standard[_ ]?error"
+            r"|uncertainty|variance|±|\+/-|(?-i:(d|Δ|δ|delta_?)[TR])"
+        ),
+        _word(r"std\.?|s\.?d\.?|sigma|σ|err|errors?|unc|sem|rms"),
     ),
     (
         "other",
         _word(
-            r"kubelka.?munk|group[_ ]delay|absorptance|absorptivity|emissivity|(?<=[(\[])(deg|rad|°|°C|K|s|ms)(?=[)\]])"
+            r"kubelka.?munk|group[_ ]delay|absorptance|absorptivity|emissivity"
+            r"|(?<=[(\[])(deg|rad|°|°C|K|[mp]?s)(?=[)\]])"
         ),
-        _word(r"phase|arg|real|imag(inary)?|temperature|time|angle|pixels?|index|[RT] ?\+ ?[RT]( ?\+ ?A)?"),
+        _word(r"pdl|phase|arg|real|imag(inary)?|temperature|time|angle|pixels?|index|[RT] ?\+ ?[RT]( ?\+ ?A)?"),
     ),
     (
         "raw signal",
@@ -66,12 +70,26 @@ _WORDS: list[tuple[Kind, re.Pattern[str], re.Pattern[str]]] = [
     ),
     (
         "reflectance",
-        _word(r"(?<!anti.)reflect(ance|ion|ivity|ed)s?|reflexion|% ?R|R ?%"),
+        _word(r"(?<!anti.)reflect(ance|ion|ivity|ed)s?|reflexion(sgrad)?|反射率|% ?R|R ?%"),
         _word(r"refl\.?|albedo"),
     ),
-    ("absorbance", _word(r"absorban(ces?|z)|optical[_ ]?density"), _word(r"abs\.?|o\.?d\.?(?!\d)")),
-    ("transmission", _word(r"transmi(ss|tt)(ion|ance|ivity|ed)s?|% ?T|T ?%"), _word(r"trans?\.?|transm\.?")),
-    ("unclear", _word(r"(?!)"), _word(r"absorption|extinction|attenuation|(insertion[_ ])?loss")),
+    (
+        "absorbance",
+        _word(
+            r"absorban(ces?|z|cia)|extinktion|吸光度|optical[_ ]?density|log(10)? ?\(?1 ?/ ?T\)?|- ?log(10)? ?\(?T\)?"
+        ),
+        _word(r"abs\.?|o\.?d\.?(?!\d)"),
+    ),
+    (
+        "transmission",
+        _word(r"transmi(ss|tt)(ion|ance|ivity|ed)s?(grad)?|透[过過射]率|(?<!\d)% ?T|T ?%"),
+        _word(r"trans?\.?|transm\.?"),
+    ),
+    (
+        "unclear",
+        _word(r"(log(10)?|ln) ?(\(.*\)|[TR])"),
+        _word(r"level|absorption|extinction|attenuation|(insertion[_ ])?loss"),
+    ),
 ]
 _LETTER = re.compile(r"(?<![^\W_])([TRA]|[tr](?![a-z]))(?=(\d+|[sp]|tot|total|order|avg|T[EM])?(?![^\W_]))")
 _LETTERS: dict[str, Kind] = {"T": "transmission", "R": "reflectance", "A": "other"}
@@ -83,6 +101,7 @@ _S_PARAMETER = re.compile(
 )
 _MAGNITUDE = re.compile(r"abs|mag(nitude)?|\||linear|\^2|\*\*2|(?<=[|)])2", re.IGNORECASE)
 _SQUARED = re.compile(r"\^2|\*\*2|(?<=[|)])2")
+_NO_DIGITS = str.maketrans("123456789", "0" * 9)
 _WORTH_A_WARNING: tuple[Kind, ...] = ("absorbance", "reflectance", "deviation")
 
 
@@ -95,15 +114,19 @@ def _tidy(text: str) -> str:
     return " ".join(re.sub(r"^\W*[(\[](.*)[)\]]\W*$", r"\1", text).split()).strip(" _-.,:;/|")
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2**16)
 def parse(title: str) -> Meaning:
     """What one title says, or with `sure` false may be saying."""
+    # Names such as 'circle-600-160' come in thousands, and differ in nothing that could be a word.
+    shape = title.translate(_NO_DIGITS)
+    if shape != title and re.fullmatch(r"(?!.*log)[\w.=-]+", title) and parse(shape) == Meaning(stem=shape):
+        return Meaning(stem=title)
     text = unicodedata.normalize("NFKC", title[:200]).strip()
     percent = bool(re.search(r"(?<!\d)%|percent|pct", text, re.IGNORECASE))
     if decibels := _DECIBELS.search(text):
         if re.search(r"(?<![^\W_])\d+(\.\d+)? ?$", text[: decibels.start()]) and not _S_PARAMETER.search(text):
             return Meaning(stem=_tidy(text))  # '3dB' is part of a name
-        text = _without(text, decibels)
+        text = _NO_UNIT.sub("", _without(text, decibels)).strip()
     meaning = _scattering(text, bool(decibels)) or _by_words(text)
     if decibels and (meaning.kind in (None, "unclear", *CONVERTIBLE) or re.search("power|intens", text, re.IGNORECASE)):
         return Meaning("dBm" if decibels[0].lower().startswith("dbm") else "dB", False, meaning.stem)
@@ -134,7 +157,6 @@ def _by_words(text: str) -> Meaning:
                 bracketed = rest[: match.start()].endswith(("(", "[")) and rest[match.end() :].startswith((")", "]"))
                 found.append((kind, sure or bracketed))
                 rest = _without(rest, match)
-                break
     if not found:
         if letter := _LETTER.search(rest):
             return Meaning(_LETTERS[letter[1].upper()], False, _tidy(_without(rest, letter)), False)
@@ -150,51 +172,58 @@ def meanings(titles: Sequence[str]) -> list[Meaning]:
     parsed = [parse(title) for title in titles]
     if all(meaning.sure for meaning in parsed):
         return parsed
-    letters = [not m.sure and m.kind is not None and _is_letter(t) for t, m in zip(titles, parsed, strict=True)]
-    kinds: dict[str, set[Kind | None]] = {}
-    for title, meaning in zip(titles, parsed, strict=True):
-        kinds.setdefault(meaning.key, set()).add(meaning.kind)
-        kinds.setdefault(plain_title(title), set()).add(None)
-    count = Counter(meaning.kind for meaning in parsed)
-    clear = sum(count[kind] for kind in CONVERTIBLE)
-    all_alike, all_marked = len(set(titles)) == 1, not count[None]
-    # Among filters named A to Z, R and T are two more.
-    few_others = count[None] <= clear or (not any(len(t) < 3 for t in titles if parse(t).kind is None) and clear > 1)
+    company = _Company(titles, parsed)
+    return [m if m.sure else company.settle(title, m) for title, m in zip(titles, parsed, strict=True)]
 
-    def holds(title: str, meaning: Meaning, is_letter: bool) -> bool:
-        partners = kinds[meaning.key] - {meaning.kind}
-        if is_letter:
-            if all_alike or (meaning.percent and not meaning.key):
-                return not meaning.key or meaning.kind == "transmission"
-            if meaning.kind == "transmission":
-                alone = not meaning.key and all(len(other) > 1 or parse(other).kind for other in titles)
-                return alone or (few_others and bool(partners - {None}))
-            return few_others and bool(partners & {*CONVERTIBLE, "reflectance"})
+
+class _Company:
+    """The titles of one table, which decide whether a short word in one of them is a quantity or a name."""
+
+    def __init__(self, titles: Sequence[str], parsed: Sequence[Meaning]) -> None:
+        pairs = list(zip(titles, parsed, strict=True))
+        self.size, self.all_alike = len(titles), len(set(titles)) == 1
+        self.count = Counter(meaning.kind for meaning in parsed)
+        self.bare = Counter(meaning.kind for meaning in parsed if not meaning.key)
+        self.letters = {title for title, meaning in pairs if not meaning.sure and _is_letter(title)}
+        self.kinds_of_sample: dict[str, set[Kind | None]] = {}
+        for title, meaning in pairs:
+            self.kinds_of_sample.setdefault(meaning.key, set()).add(meaning.kind)
+            self.kinds_of_sample.setdefault(plain_title(title), set()).add(None)
+        # Among filters named A to Z, R and T are two more.
+        shortest_name = min((len(title) for title, meaning in pairs if meaning.kind is None), default=99)
+        marked = sum(self.count[kind] for kind in CONVERTIBLE)
+        self.named_by_letter = shortest_name < 2
+        self.few_names = self.count[None] <= marked or (shortest_name > 2 and marked > 1)
+        self.all_end_in_a = all(re.search(r"[ _(\[]A[)\]]?$", title) for title in titles)
+        self.all_s_parameters = all(re.fullmatch("S_?[12]{2}", title) for title in titles)
+
+    def settle(self, title: str, meaning: Meaning) -> Meaning:
+        partners, is_letter = self.kinds_of_sample[meaning.key] - {meaning.kind}, title in self.letters
+        if self._letter_holds(meaning, partners) if is_letter else self._word_holds(title, meaning, partners):
+            absorbance = is_letter and self.all_alike and meaning.kind == "other"  # PerkinElmer's 'A'
+            return replace(meaning, sure=True, kind="absorbance" if absorbance else meaning.kind)
+        doubtful = meaning.kind in _WORTH_A_WARNING and (not is_letter or self.count[meaning.kind] == self.size)
+        return Meaning(None, meaning.percent, _tidy(title), not (doubtful or self.all_end_in_a))
+
+    def _letter_holds(self, meaning: Meaning, partners: set[Kind | None]) -> bool:
+        if self.all_alike or (meaning.percent and not meaning.key):
+            return not meaning.key or meaning.kind == "transmission"
+        if meaning.kind == "transmission":
+            return (not meaning.key and not self.named_by_letter) or (self.few_names and bool(partners - {None}))
+        one_each = bool(meaning.key) and None in partners and self.count[meaning.kind] == self.count[None]
+        return one_each or (self.few_names and bool(partners & {*CONVERTIBLE, "reflectance"}))
+
+    def _word_holds(self, title: str, meaning: Meaning, partners: set[Kind | None]) -> bool:
         if _S_PARAMETER.search(title):
-            return all(re.fullmatch("S_?[12]{2}", other) for other in titles)
-        if meaning.kind in ("raw signal", "other", "unclear"):
-            is_common_name = bool(re.search(r"dark|ref|blank|sample|base|back", title, re.IGNORECASE))
-            in_company = (
-                bool(partners & set(CONVERTIBLE)) or sum(not m.key and m.kind == meaning.kind for m in parsed) > 1
-            )
-            if not meaning.key:
-                return in_company or not is_common_name
-            return bool(partners & set(CONVERTIBLE)) or (None in partners and not meaning.key.isdigit())
-        return (
-            not meaning.key
-            or bool(partners - {"raw signal", "other"})
-            or (all_marked and meaning.kind != "deviation" and not any(letters))
-        )
-
-    settled = []
-    for title, meaning, is_letter in zip(titles, parsed, letters, strict=True):
-        if meaning.sure or holds(title, meaning, is_letter):
-            absorbance = is_letter and all_alike and meaning.kind == "other"  # PerkinElmer's 'A'
-            settled.append(replace(meaning, sure=True, kind="absorbance" if absorbance else meaning.kind))
-        else:
-            doubtful = meaning.kind in _WORTH_A_WARNING and (not is_letter or count[meaning.kind] == len(titles))
-            settled.append(Meaning(None, meaning.percent, _tidy(title), not doubtful))
-    return settled
+            return self.all_s_parameters
+        if meaning.kind not in ("raw signal", "other", "unclear"):
+            all_marked = not self.count[None] and not self.letters and meaning.kind != "deviation"
+            return not meaning.key or bool(partners - {"raw signal", "other"}) or all_marked
+        if partners & set(CONVERTIBLE):
+            return True
+        if meaning.key:
+            return None in partners and not meaning.key.isdigit()
+        return self.bare[meaning.kind] > 1 or not re.search("dark|ref|blank|sample|base|back", title, re.IGNORECASE)
 
 
 def _is_letter(title: str) -> bool:

@@ -48,8 +48,10 @@ def _curves(axes: Axes, library: Library, start: float, stop: float, legend: boo
     entries = []
     for order, index in enumerate(spread(_NAMED_OF_MANY if many else _MOST_NAMED)):
         style = line_style(order, markevery=(0.02 * order, 0.25), markersize=4, linewidth=1.1)
+        if not legend:
+            style |= {"marker": None, "linewidth": 0.6}
         (line,) = axes.plot(axis, library.transmission[index, near], **style)
-        entries.append((line, f"{index}  {library.names[index]}"))
+        entries.append((line, "  ".join(dict.fromkeys([str(index), library.names[index]]))))
     if many:
         others = [np.column_stack([axis, library.transmission[index, near]]) for index in spread(_MOST_IN_GREY)]
         axes.add_collection(LineCollection(others, colors=GREY, linewidths=0.4, alpha=0.2, zorder=1, rasterized=True))

@@ -1,0 +1,117 @@
+"""The part that a column plays in its table: axis, row numbers or remarks."""
+
+import re
+
+import numpy as np
+
+from ofs.arrays import Floats, Ints
+from ofs.formats.table import Table
+from ofs.formats.wavelengths import (
+    axis_kind,
+    fits_unit,
+    is_only_axis,
+    is_surely_axis,
+    names_axis,
+    names_wavelength,
+    unit_by_size,
+    unit_in,
+)
+
+
+def axis_column(table: Table, first: int) -> int:
+    """The first column titled as a wavelength, else as another axis, else the first one of numbers."""
+    columns = range(first, len(table.header))
+    named = [c for c in columns if names_axis(table.header[c]) and (c == first or _may_be_axis(table, c))]
+    if named:
+        titles = table.header
+        return min(
+            named, key=lambda c: (c != named[0] and not is_only_axis(titles[c]), axis_kind(titles[c]) != "wavelength")
+        )
+    if np.isfinite(table.header_numbers[first + 1 :]).any():
+        return first
+    numeric = (c for c in columns if np.isfinite(table.values[:, c]).mean() > 0.5)
+    return next((c for c in numeric if c > first or not is_index(table, c)), first)
+
+
+def _may_be_axis(table: Table, column: int) -> bool:
+    title = table.header[column]
+    if unit := unit_in(title):
+        return fits_unit(table.values[:, column], unit) or not unit_by_size(table.values[:, 0])
+    return is_surely_axis(title) or axis_kind(title) == "wavelength"
+
+
+def is_index(table: Table, column: int) -> bool:
+    return len(table.header) > 2 and is_count(table.values[:, column])
+
+
+def repeated_axes(table: Table, axis: int, others: list[int]) -> list[int]:
+    """The axis, and the columns to its right that start another set of curves over much the same range."""
+    title = _without_numbers(table.header[axis])
+    alike = [c for c in others if c > axis and _without_numbers(table.header[c]) == title and c + 1 < len(table.header)]
+    if not alike or np.isnan(x := table.values[:, axis]).all():
+        return [axis]
+    if title and is_only_axis(table.header[axis]):
+        return [
+            axis,
+            *(c for c in alike if is_only_axis(title.replace("_", " ")) and _is_near(table.values[0, c], x, 10)),
+        ]
+    return [axis, *(c for c in alike if _is_near(table.values[0, c], x, 1.2) and _is_steady(table.values[:, c]))]
+
+
+def rows_used(table: Table, columns: list[int]) -> Ints:
+    """Of curves side by side, some may end early."""
+    return np.arange(np.flatnonzero(np.isfinite(table.values[:, columns]).any(axis=1)).max(initial=0) + 1)
+
+
+def _without_numbers(title: str) -> str:
+    return re.sub(r"(?<!-)\d+|[. _]", "", title).lower()
+
+
+def _is_near(value: float, axis: Floats, factor: float) -> bool:
+    return bool(np.nanmin(axis) / factor <= value <= np.nanmax(axis) * factor)
+
+
+def _is_steady(values: Floats) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def implied_title(table: Table, axis: int, column: int) -> str:
+    """An untitled column that is inverse to the axis is a frequency."""
+    with np.errstate(all="ignore"):
+        product = table.values[:, axis] * table.values[:, column]
+        spread = np.ptp(table.values[:, axis]) / table.values[0, axis]
+        is_inverse = len(product) > 4 and abs(np.ptp(product) / product[0]) < 0.01 * abs(spread)
+    return "frequency" if is_inverse else ""
+
+
+def is_remarks(table: Table, column: int, axis: int) -> bool:
+    share = float(np.isfinite(table.values[:, column]).mean())
+    if share > 0.5:
+        return False
+    if column < axis or (not table.header[column] and any(table.header)):
+        return table.has_words(column) or share * len(table.values) < (1 if table.header[column] else 10)
+    return table.is_text(column) or (share == 0 and not table.header[column] and not table.has_words(column))
+
+
+def column_captions(table: Table, axes: list[int]) -> list[str]:
+    """A caption reaches to the next one, as a merged cell does. One over a curve also names that curve's axis."""
+    cells = [*table.captions, *[""] * len(table.header)][: len(table.header)]
+    for axis in axes if len(axes) > 1 else ():
+        cells[axis] = cells[axis] or cells[axis + 1]
+    for column in range(1, len(cells)):
+        cells[column] = cells[column] or cells[column - 1]
+    return cells
+
+
+def has_row_numbers(table: Table) -> bool:
+    """pandas and R write theirs as a first column without a title. Sorting or filtering leaves gaps in them."""
+    if table.header[0] or len(table.header) < 2 or not table.header[1] or np.isfinite(table.header_numbers[1]):
+        return False
+    return is_count(table.values[:, 0]) or any(
+        is_surely_axis(title) or names_wavelength(title) for title in table.header
+    )
+
+
+def is_count(values: Floats) -> bool:
+    return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
