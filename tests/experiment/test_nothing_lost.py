@@ -50,7 +50,7 @@ def test_every_algorithm_resumes_without_repeating_an_evaluation(algo, small_lib
 
     def interrupted_once(*arguments):
         count.append(1)
-        if len(count) == 9:
+        if len(count) == min(9, whole.best.evaluations):
             raise KeyboardInterrupt
         return original(*arguments)
 
