@@ -47,4 +47,4 @@ def best_by_size(config: Config, problem: Problem, options: SizesOptions) -> Rec
         rows.append(
             {"size": task.space.size, "types": len(set(answer.filters)), "lower_bound": bound, **asdict(answer)}
         )
-    return Record({"distinct": config.constraints.distinct}, rows)
+    return Record({"distinct": config.constraints.distinct, "shares": config.shares}, rows)

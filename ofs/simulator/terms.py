@@ -23,6 +23,7 @@ from ofs.simulator.uncertainty import Uncertainty
 
 Slot = Literal["albedo", "surface", "depth", "path", "log_light", "shift", "offset", "gain"]
 NOISE = "noise"
+_LARGEST_LOG_CHANGE = 10.0
 _ATMOSPHERE_UNITS = {"temperature": "K, in every layer", "pressure": "hPa, at the surface"}
 
 
@@ -80,6 +81,11 @@ def _atmosphere(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterato
             effects["depth"] = scene.air_mass * spectrum.derivatives[f"dtau_{name}"]
         if f"dlight_{name}" in spectrum.derivatives:
             effects["log_light"] = spectrum.derivatives[f"dlight_{name}"]
+        if (change := deviation * sum(np.abs(effect).max() for effect in effects.values())) > _LARGEST_LOG_CHANGE:
+            raise InputError(
+                f"uncertainty.atmosphere.{name}: {deviation:g} changes the logarithm of the light by up to "
+                f"{change:.3g}, which is too much for a derivative to describe; is it in the column's unit?"
+            )
         yield Term(name, _ATMOSPHERE_UNITS.get(name, "in the unit of the atmosphere's column"), effects, deviation)
 
 

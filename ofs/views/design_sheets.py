@@ -17,7 +17,8 @@ def headline(review: Review, config: Config) -> str:
     design = review.design
     over = f", the {config.aggregate} of {len(design.scenes)} scenes" if len(design.scenes) > 1 else ""
     error = in_units(design.total or 0, design.total_ppb)
-    return f"{len(design.filters)} filter types measure {config.target.upper()} with a total error of {error}{over}."
+    subject = f"{len(design.filters)} filter types measure" if design.filters[1:] else "One filter type measures"
+    return f"{subject} {config.target.upper()} with a total error of {error}{over}."
 
 
 def verdict(review: Review, config: Config) -> list[str]:

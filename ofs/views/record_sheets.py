@@ -43,6 +43,8 @@ def _sizes(record: Record) -> Sheet:
     keys = ("size", "types", "linearized", "lower_bound", "objective", "precision", "precision_ppb")
     columns = (Column("M", "d"), Column("types", "d"), LINEARIZED, Column("lower bound", ".3e"), OBJECTIVE, *PRECISION)
     title = f"The best selection of M {'distinct filters' if record.summary['distinct'] else 'filters, with repeats'}"
+    if record.summary.get("shares") == "free":
+        title = "The best selection of at most M filters, on any shares of the pixels"
     below = any(row["objective"] < (row["lower_bound"] or 0) for row in record.rows)
     return Sheet(title, columns, [[row[key] for key in keys] for row in record.rows], [BELOW_THE_BOUND] * below)
 

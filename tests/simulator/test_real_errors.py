@@ -109,6 +109,7 @@ def disagreement(model, selection, rng, draws=4):
         {"retrieval": {"method": "optimal", "fit": FIVE_GASES}, "spectral_model": "binned"},
         {"retrieval": {"method": "optimal", "fit": ["ch4"]}},
         {"retrieval": {"method": "optimal", "bounds": {"albedo": [0.1499, 0.1501]}}},
+        {"retrieval": {"method": "optimal", "bounds": {"ch4": [0, 100], "h2o": [0, 1000]}}, "scene": {"albedo": 0.6}},
         {"target": "ch4/h2o", "scene": {"albedo": 0.5, "solar_zenith_deg": 30, "gases": {"h2o": 3}}},
     ],
     ids=str,

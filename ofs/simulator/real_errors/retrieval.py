@@ -12,7 +12,7 @@ from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization
 from ofs.simulator.plain import measure_plain, retrieve_plain
 from ofs.simulator.real_errors.signals import measure, predict
-from ofs.simulator.real_errors.skeleton import REACH, build_skeleton
+from ofs.simulator.real_errors.skeleton import REACH, build_skeleton, served_bounds
 from ofs.simulator.real_errors.steps import advance, start_fit
 from ofs.simulator.real_errors.tables import ShiftFunctions, TableMaker, Tables
 
@@ -79,7 +79,7 @@ class RealErrors:
         if not model.optimal:
             tables = tables._replace(blocks=tables.blocks[:1])
         weights = model.sensitivity.weights(linear.filters, linear.counts)
-        bounds = (model.lower[:free], model.upper[:free])
+        bounds = served_bounds(model)
         fit = start_fit(observed, model.truth[:terms], weights, bounds, 1 / (STEP_TOLERANCE * self._spread(linear)))
         active = usable = np.flatnonzero(~np.isnan(observed[0]))
         predicted = np.empty((-(-observed.shape[1] // WIDTH), terms + 1, len(observed), WIDTH))
@@ -93,6 +93,8 @@ class RealErrors:
         good = np.zeros(observed.shape[1], dtype=bool)
         good[usable], good[active] = True, False
         good &= (np.abs(fit.states[free:]) <= REACH).all(axis=0)
+        cut = bounds[1] < model.upper[:free]
+        good &= (fit.states[:free][cut] < bounds[1][cut, None] * (1 - 1e-9)).all(axis=0)
         return np.where(good, fit.states[:free], np.nan).T
 
     def _spread(self, linear: Linearization) -> Floats:

@@ -16,7 +16,8 @@ from ofs.simulator.forward import ForwardModel
 from ofs.simulator.terms import Slot
 
 REACH = 5.0
-"""The skeleton serves all that the bounds allow, and error terms up to this many standard deviations."""
+"""The skeleton serves error terms up to this many standard deviations."""
+_MOST_GAS = 10.0
 
 # Each is tried in turn. A third as many points may be taken, or they would fit the samples and not the model.
 _STATES = (420, 1200)
@@ -58,6 +59,13 @@ class Skeleton:
     """Bins by some states: what all the functions together get wrong."""
 
 
+def served_bounds(model: ForwardModel) -> tuple[Floats, Floats]:
+    """The fitted parameters' own, but with no gas above ten times its amount, where a fit hardly ever ends."""
+    free = len(model.parameters)
+    most = [_MOST_GAS * max(1, term.truth) if "depth" in term.effects else np.inf for term in model.parameters]
+    return model.lower[:free], np.minimum(model.upper[:free], most)
+
+
 def build_skeleton(model: ForwardModel) -> Skeleton:
     def by_points(slot: Slot) -> Floats:
         return np.array([np.broadcast_to(term.effect(slot), model.clear_electrons.shape) for term in model.terms])
@@ -91,7 +99,7 @@ def _sample_states(model: ForwardModel, count: int) -> Floats:
     """Crowded near the bounds, where an approximation fails first, and near the truth, where most fits end."""
     rng, free = np.random.default_rng(0), len(model.parameters)
     states = np.clip(rng.normal(0, REACH / 2, (count, len(model.terms))), -REACH, REACH)
-    truth, lower, upper = model.truth[:free], model.lower[:free], model.upper[:free]
+    truth, (lower, upper) = model.truth[:free], served_bounds(model)
     anywhere = lower + (upper - lower) * np.clip(rng.uniform(-0.1, 1.1, (count, free)), 0, 1)
     nearness = np.minimum(1, 10 ** rng.uniform(-3, 6, (count, free)))
     states[:, :free] = truth + nearness * (anywhere - truth)
