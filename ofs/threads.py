@@ -8,33 +8,53 @@ import importlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from typing import Any
 
 _VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
-_lock = threading.Lock()
-_limit = contextlib.ExitStack()
-_users = 0
+
+class _Limit(contextlib.ContextDecorator):
+    """May nest, and may overlap between the threads of a Dask worker. An inner loop can afford it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # a finalizer may come in at any moment
+        self._users = 0
+        self._modules = 0
+        self._libraries: list[Any] = []
+        self._before: list[tuple[Any, int]] = []
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                # Looking for libraries takes milliseconds, and a new one comes with an import.
+                if self._modules != len(sys.modules):
+                    self._libraries, self._modules = _loaded_libraries(), len(sys.modules)
+                self._before = [(one, count) for one in self._libraries if (count := one.get_num_threads()) != 1]
+                for library, _ in self._before:
+                    library.set_num_threads(1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                for library, count in self._before:
+                    library.set_num_threads(count)
 
 
-@contextlib.contextmanager
-def single_threaded() -> Iterator[None]:
-    """May nest, and may overlap between the threads of a Dask worker."""
-    from threadpoolctl import threadpool_limits
+def _loaded_libraries() -> list[Any]:
+    from threadpoolctl import ThreadpoolController
 
-    global _users
-    with _lock:
-        if _users == 0:
-            importlib.import_module("scipy.linalg")  # the kernel calls SciPy's BLAS, which must be loaded by now
-            _limit.enter_context(threadpool_limits(1))
-        _users += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _users -= 1
-            if _users == 0:
-                _limit.close()
+    importlib.import_module("scipy.linalg")  # it has a BLAS of its own, which work may load when it is too late
+    return list(ThreadpoolController().lib_controllers)
+
+
+_LIMIT = _Limit()
+
+
+def single_threaded() -> _Limit:
+    """A context manager, and a decorator."""
+    return _LIMIT
 
 
 def single_threaded_program() -> contextlib.AbstractContextManager[None]:

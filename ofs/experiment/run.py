@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ofs.experiment.seeds import restart, stream
 from ofs.experiment.task import Task, build_optimizer
 from ofs.optimizers.interface import Optimizer
 from ofs.problem.problem import Problem
+from ofs.simulator.objective import Estimate
 from ofs.store.manifest import origin_of
 from ofs.store.trace import Answer, Trace
 from ofs.threads import single_threaded
@@ -39,12 +40,14 @@ class Checkpoint(Protocol):
 def execute(problem: Problem, task: Task, checkpoint: Checkpoint, advance: Advance | None = None) -> bytes:
     """Carry out a run, and return its trace and answer, encoded."""
     run = Run(problem, task, checkpoint, advance)
-    answer = run.finish()
-    return run.trace.encode(str(task.config.label), task.run, answer)
+    return run.encoded(run.finish())
 
 
 class Run:
-    """Resumes by replay: the optimizer starts afresh and is told the saved values instead of new ones."""
+    """Resumes by replay: the optimizer starts afresh and is told the saved values instead of new ones.
+
+    `finish` drives the task's own optimizer. One from outside calls `evaluate` itself, and then `answer`.
+    """
 
     def __init__(
         self, problem: Problem, task: Task, checkpoint: Checkpoint | None = None, advance: Advance | None = None
@@ -55,58 +58,82 @@ class Run:
         self._objective = problem.objective()
         self._noise = stream(*task.names)
         self._saved = _restore(checkpoint.load() if checkpoint else None)
-        self._saved_at = time.monotonic()
+        self._saved_at = self._began = time.monotonic()
 
     def finish(self) -> Answer:
         try:
             return self._search(*build_optimizer(self._problem, self._task))
         except (Exception, KeyboardInterrupt):
             with contextlib.suppress(OfsError):
-                self._save()
+                self.save()
             raise
 
     def _search(self, optimizer: Optimizer, complete: Callable[[Ints], Ints]) -> Answer:
         config, trace = self._task.config, self.trace
         while (left := config.evaluations - len(trace)) and len(asked := optimizer.ask()):
-            values = [self._evaluate(selection) for selection in complete(asked[:left])]
+            values = [self.evaluate(selection) for selection in complete(asked[:left])]
             if len(values) == len(asked):
                 optimizer.tell(asked, np.array(values))
         if not trace:
             raise OfsError(f"{config.algo} asked for no evaluations")
-        best = min(range(len(trace)), key=lambda number: trace.estimates[number].objective)
         recommended = getattr(optimizer, "recommend", lambda: None)()
-        chosen = trace.selections[best] if recommended is None else complete(recommended[None])[0]
-        score = self._objective.score(chosen, config.final_samples, stream(*self._task.names, "final"))
-        return Answer(
-            **vars(score.grouped() if config.shares == "free" else score),
-            run=self._task.run,
-            best_observed=trace.estimates[best].objective,
-            evaluations=len(trace),
-            details=getattr(optimizer, "details", {}),
-        )
+        trace.seconds = time.monotonic() - self._began
+        chosen = None if recommended is None else complete(recommended[None])[0]
+        return self.answer(chosen, getattr(optimizer, "details", {}))
 
-    def _evaluate(self, selection: Ints) -> float:
-        number, task = len(self.trace), self._task
-        if number < len(self._saved) and not np.array_equal(selection, self._saved.selections[number]):
-            log.warning("%s, run %d: the optimizer left its saved path at evaluation %d", *task.names[1:], number + 1)
-            self._saved = Trace()
-        if number < len(self._saved):
-            estimate = self._saved.estimates[number]
-        else:
-            rng = restart(self._noise, *task.names, "noise", number)
-            estimate = self._objective.estimate(selection, task.config.samples, rng)
-        self.trace.selections.append(selection)
-        self.trace.estimates.append(estimate)
-        if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
-            self._save()
+    def estimate(self, selection: Ints, number: int) -> Estimate:
+        """With the noise of this run's evaluation of that number, which nothing else decides."""
+        rng = restart(self._noise, *self._task.names, "noise", number)
+        return self._objective.estimate(selection, self._task.config.samples, rng)
+
+    def evaluate(self, selection: Ints) -> float:
+        """The next evaluation of the trace."""
+        trace = self.trace
+        number = len(trace)
+        estimate = self._replayed(selection, number) or self.estimate(selection, number)
+        trace.selections.append(selection)
+        trace.estimates.append(estimate)
+        trace.seconds = (now := time.monotonic()) - self._began
+        if now - self._saved_at > CHECKPOINT_SECONDS:
+            self.save()
         if self._advance:
             improved, self._best = estimate.objective < self._best, min(estimate.objective, self._best)
             self._advance(number + 1, f"best {self._best:.2e}" if improved else None)
         return estimate.objective
 
-    def _save(self) -> None:
+    def _replayed(self, selection: Ints, number: int) -> Estimate | None:
+        if number >= len(self._saved):
+            return None
+        if not np.array_equal(selection, self._saved.selections[number]):
+            _, label, run = self._task.names
+            log.warning("%s, run %d: the optimizer left its saved path at evaluation %d", label, run, number + 1)
+            self._saved = Trace()
+            return None
+        if number + 1 == len(self._saved):  # the clock goes on from where it stood, without the replay
+            self._began = time.monotonic() - self._saved.seconds
+        return self._saved.estimates[number]
+
+    def answer(self, chosen: Ints | None, details: dict[str, Any]) -> Answer:
+        """Without a choice, the selection with the least observed value."""
+        config, trace = self._task.config, self.trace
+        best = min(range(len(trace)), key=lambda number: trace.estimates[number].objective)
+        selection = trace.selections[best] if chosen is None else chosen
+        score = self._objective.score(selection, config.final_samples, stream(*self._task.names, "final"))
+        return Answer(
+            **vars(score.grouped() if config.shares == "free" else score),
+            run=self._task.run,
+            best_observed=trace.estimates[best].objective,
+            evaluations=len(trace),
+            details=details,
+            seconds=round(trace.seconds, 4),
+        )
+
+    def encoded(self, answer: Answer | None = None) -> bytes:
+        return self.trace.encode(str(self._task.config.label), self._task.run, answer)
+
+    def save(self) -> None:
         if self._checkpoint and len(self.trace) > len(self._saved):
-            self._checkpoint.save(self.trace.encode(str(self._task.config.label), self._task.run))
+            self._checkpoint.save(self.encoded())
         self._saved_at = time.monotonic()
 
 

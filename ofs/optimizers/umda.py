@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
+from ofs.jit import inlined, jit
+from ofs.lanes import dot
 from ofs.optimizers.interface import Search
 from ofs.optimizers.population import LARGEST, CommaPopulation, fittest
 
@@ -66,37 +67,46 @@ def sample_distinct(p: Floats, metric: Floats, uniforms: Floats) -> Ints:
     `metric` is one column of φ, a square matrix, or empty for no distance factor.
     """
     selections = np.empty(uniforms.shape, dtype=np.int64)
-    summed, ones = np.empty(len(p)), np.ones(len(p))
-    flat = metric.reshape(-1)
+    left, summed, ones = np.empty(len(p)), np.empty(len(p)), np.ones(len(p))
+    masses, flat = np.empty(-(-len(p) // _BLOCK)), metric.reshape(-1)
     for row in range(len(uniforms)):
-        left = p.copy()
-        summed[:] = 0.0
+        for j in range(len(p)):
+            left[j], summed[j] = p[j], 0.0
         for position in range(uniforms.shape[1]):
-            u, total = uniforms[row, position], np.dot(left, summed)
             # With nothing drawn yet, or only filters at distance 0 left, distance says nothing.
-            drawn = _pick(left, summed, u * total) if total > 0 else _pick(left, ones, u * np.dot(left, ones))
-            selections[row, position] = drawn
+            factor, total = summed, _weigh(left, summed, masses) if position and len(flat) else 0.0
+            if total == 0:
+                factor, total = ones, _weigh(left, ones, masses)
+            drawn = selections[row, position] = _pick(left, factor, masses, uniforms[row, position] * total)
             left[drawn] = 0.0
             if metric.shape[1] == 1:
                 origin = flat[drawn]
                 for j in range(len(p)):
                     summed[j] += abs(flat[j] - origin)
             elif metric.shape[1] > 1:
-                summed += metric[drawn]
+                for j in range(len(p)):
+                    summed[j] += metric[drawn, j]
     return selections
 
 
-@jit
-def _pick(p: Floats, factor: Floats, target: float) -> int:
-    """The first index at which the running sum of p · factor passes the target. BLAS skips whole blocks."""
-    start = 0
-    running = 0.0
-    while start + _BLOCK < len(p):
-        after = running + np.dot(p[start : start + _BLOCK], factor[start : start + _BLOCK])
-        if after > target:
-            break
-        running, start = after, start + _BLOCK
-    for j in range(start, len(p)):
+@inlined
+def _weigh(p: Floats, factor: Floats, masses: Floats) -> float:
+    """Sum p · factor over each block of filters, and over all."""
+    total = 0.0
+    for block in range(len(masses)):
+        start = block * _BLOCK
+        masses[block] = dot(p[start : start + _BLOCK], factor[start : start + _BLOCK])
+        total += masses[block]
+    return total
+
+
+@inlined
+def _pick(p: Floats, factor: Floats, masses: Floats, target: float) -> int:
+    """The first index at which the running sum of p · factor passes the target."""
+    block, running = 0, 0.0
+    while block + 1 < len(masses) and running + masses[block] <= target:
+        block, running = block + 1, running + masses[block]
+    for j in range(block * _BLOCK, len(p)):
         running += p[j] * factor[j]
         if running > target:
             return j

@@ -9,6 +9,7 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
+from ofs.jit import jit
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import linearize, squared_error
 from ofs.simulator.noise_only.gases import is_noise_only
@@ -60,6 +61,9 @@ def error_batches(
     simulator: Simulator, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator
 ) -> Iterator[Floats | None]:
     batch = max(64, _BATCH_VALUES // max(16, len(set(filters.tolist()))))
+    if samples <= batch:  # an evaluation within a run, for which even an unseen task is a cost
+        yield simulator.errors(filters, scene, samples, rng)
+        return
     with progress.task("retrieving", samples, "draws") as step:
         for done in range(0, samples, batch):
             step(done)
@@ -75,13 +79,20 @@ def estimate(
         if errors is None:
             worst = model.largest_error
             return Estimate(worst**2, 0.0, samples, 0.0, worst, identifiable=False)
-        squares = errors * errors
-        sum1 += float(errors.sum())
-        sum2 += float(squares.sum())
-        sum4 += float((squares * squares).sum())
+        first, second, fourth = _power_sums(errors)
+        sum1, sum2, sum4 = sum1 + first, sum2 + second, sum4 + fourth
     variance = max(0.0, sum4 - sum2**2 / samples) / (samples - 1)
     precision = math.sqrt(max(0.0, sum2 - sum1**2 / samples) / (samples - 1))
     return Estimate(sum2 / samples, variance, samples, sum1 / samples, precision, identifiable=True)
+
+
+@jit
+def _power_sums(errors: Floats) -> tuple[float, float, float]:
+    first = second = fourth = 0.0
+    for at in range(len(errors)):
+        square = errors[at] * errors[at]
+        first, second, fourth = first + errors[at], second + square, fourth + square * square
+    return first, second, fourth
 
 
 def aggregate_values(values: Floats | Sequence[Floats] | Sequence[float], how: Aggregate) -> Floats:
@@ -90,7 +101,9 @@ def aggregate_values(values: Floats | Sequence[Floats] | Sequence[float], how: A
 
 
 def aggregate_estimates(scenes: Sequence[Estimate], how: Aggregate) -> Estimate:
-    if how == "worst" or len(scenes) == 1 or not all(scene.identifiable for scene in scenes):
+    if len(scenes) == 1:
+        return scenes[0]
+    if how == "worst" or not all(scene.identifiable for scene in scenes):
         return max(scenes, key=lambda scene: (not scene.identifiable, scene.objective))
     count = len(scenes)
     return Estimate(

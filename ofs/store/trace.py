@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from ofs.arrays import Ints
@@ -17,6 +18,7 @@ from ofs.simulator.objective import Estimate
 
 ORIGIN_KEY = b"ofs.origin"
 _ANSWER_KEY = b"ofs.answer"
+_SECONDS_KEY = b"ofs.seconds"
 _ESTIMATE_TYPES = {
     "objective": np.float64,
     "variance": np.float64,
@@ -35,6 +37,8 @@ class Answer(Score):
     best_observed: float
     evaluations: int
     details: dict[str, Any]
+    seconds: float | None = field(default=None, compare=False)
+    """What the search took by the clock, over all its sittings. None in results of format 1."""
 
 
 _ANSWER = TypeAdapter(Answer)
@@ -46,6 +50,8 @@ class Trace:
     estimates: list[Estimate] = field(default_factory=list)
     origin: str = ""
     """What decides the run's numbers, as JSON."""
+    seconds: float = 0.0
+    """What these evaluations took, with the optimizer's work."""
 
     def __len__(self) -> int:
         return len(self.estimates)
@@ -56,19 +62,20 @@ class Trace:
             name: np.array([getattr(estimate, name) for estimate in self.estimates], dtype=kind)
             for name, kind in _ESTIMATE_TYPES.items()
         }
-        offsets = np.arange(count + 1, dtype=np.int32) * size
-        table = pa.table(
-            {
-                "label": pa.repeat(label, count),
-                "run": np.full(count, run),
-                "evaluation": np.arange(1, count + 1),
-                "filters": pa.ListArray.from_arrays(offsets, np.concatenate(self.selections[:count]).astype(np.int32)),
-                "best_so_far": np.minimum.accumulate(columns["objective"]),
-                **columns,
-            },
-            metadata={ORIGIN_KEY: self.origin}
-            | ({} if answer is None else {_ANSWER_KEY: json.dumps(asdict(answer), allow_nan=False)}),
-        )
+        ends, text = np.arange(count + 1, dtype=np.int32), label.encode()
+        filters = _arrow(np.concatenate(self.selections[:count]).astype(np.int32))
+        arrays = {
+            "label": pa.StringArray.from_buffers(count, pa.py_buffer(ends * len(text)), pa.py_buffer(text * count)),
+            "run": _arrow(np.full(count, run)),
+            "evaluation": _arrow(np.arange(1, count + 1)),
+            "filters": pa.ListArray.from_arrays(_arrow(ends * size), filters),
+            "best_so_far": _arrow(np.minimum.accumulate(columns["objective"])),
+            **{name: _arrow(column) for name, column in columns.items()},
+        }
+        footer = {ORIGIN_KEY: self.origin, _SECONDS_KEY: repr(self.seconds)}
+        if answer is not None:
+            footer[_ANSWER_KEY] = json.dumps(asdict(answer), allow_nan=False)
+        table = pa.Table.from_arrays(list(arrays.values()), list(arrays), metadata=footer)
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, compression="zstd", use_dictionary=["label", "run", "samples"])
         return sink.getvalue().to_pybytes()
@@ -77,7 +84,14 @@ class Trace:
     def decode(cls, content: bytes) -> "Trace":
         table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
         rows = table.select(list(_ESTIMATE_TYPES)).to_pylist()
-        return cls(list(selections_of(table)), [Estimate(**row) for row in rows])
+        seconds = float((table.schema.metadata or {}).get(_SECONDS_KEY, 0))
+        return cls(list(selections_of(table)), [Estimate(**row) for row in rows], seconds=seconds)
+
+
+def _arrow(values: NDArray[Any]) -> pa.Array:
+    """`pa.array` would import pandas wherever that is installed, which takes as long as a run."""
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)])
 
 
 def selections_of(table: pa.Table) -> Ints:

@@ -67,7 +67,9 @@ def test_plugins_get_settings_seeds_and_parallel_runs(cli):
     output = cli(command, "--out a").json
     assert output["runs"][0]["details"] == {"batch": 3}
     assert output["runs"][0]["objective"] == pytest.approx(0.01, rel=0.1)
-    assert json.loads(finish(start(f"{command} --out b --jobs 2"))[0])["runs"] == output["runs"]
+    parallel = json.loads(finish(start(f"{command} --out b --jobs 2"))[0])
+    assert all(run.pop("seconds") > 0 for run in (*parallel["runs"], *output["runs"]))
+    assert parallel["runs"] == output["runs"]
     assert traces("a") == traces("b")
 
 
