@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ofs.analysis.compare import Comparison
-    from ofs.api import compare, optimize, read_results, simulate
+    from ofs.api import compare, objective, optimize, read_results, simulate
     from ofs.data.atmosphere import Atmosphere
     from ofs.data.library import Library
     from ofs.errors import InputError, OfsError
+    from ofs.jobs.objective_function import ObjectiveFunction
     from ofs.optimizers.interface import Optimizer, Search
     from ofs.problem.problem import Problem
     from ofs.problem.scoring import Score
@@ -23,6 +24,7 @@ __all__ = [
     "Comparison",
     "InputError",
     "Library",
+    "ObjectiveFunction",
     "OfsError",
     "Optimizer",
     "Problem",
@@ -32,6 +34,7 @@ __all__ = [
     "Search",
     "Simulator",
     "compare",
+    "objective",
     "optimize",
     "read_results",
     "simulate",
@@ -39,11 +42,12 @@ __all__ = [
 
 # Imported on first use, so that `ofs --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "api": ("compare", "optimize", "read_results", "simulate"),
+    "api": ("compare", "objective", "optimize", "read_results", "simulate"),
     "analysis.compare": ("Comparison",),
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),
     "errors": ("InputError", "OfsError"),
+    "jobs.objective_function": ("ObjectiveFunction",),
     "problem.problem": ("Problem",),
     "problem.scoring": ("Score",),
     "store.results": ("Results",),

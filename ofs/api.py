@@ -1,51 +1,143 @@
 """The Python functions behind `import ofs`. Keyword arguments are the keys of a config file."""
 
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ofs import limits
 from ofs.analysis.compare import Comparison
 from ofs.analysis.series import Measure
 from ofs.arrays import plain_values
+from ofs.errors import InputError, excerpt
 from ofs.experiment.backends import Execution
+from ofs.experiment.recording import show_open_runs
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
+from ofs.jobs.objective_function import SEARCH_KEYS, ObjectiveFunction
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.selections import Selection
 from ofs.jobs.simulate import Simulate
+from ofs.optimizers.interface import Optimizer
 from ofs.paths import AnyPath, user_path
 from ofs.problem.overrides import Layer, user_layers
+from ofs.problem.plugins import given_optimizer
 from ofs.problem.scoring import Score
 from ofs.settings import validate
 from ofs.store.results import Results
 from ofs.threads import single_threaded
 
+log = logging.getLogger(__name__)
+
 
 @single_threaded()
 def simulate(selection: Selection, *, config: AnyPath | None = None, **keys: Any) -> Score:
-    """Score 'baseline', a list of ids or names, a file of them, or the best of a results folder."""
-    return Simulate(_context(config, keys), [plain_values(selection)]).scores()[0]
+    """Score 'baseline', a list of ids or names, a file of them, or the best of a results folder.
+
+    Each call loads the data, and the same arguments give the same noise. In a loop, use `objective`.
+    """
+    score = Simulate(_context(config, keys), [_selection(selection)]).scores()[0]
+    _LOOP.note(config, keys)
+    return score
+
+
+@single_threaded()
+def objective(
+    *, out: AnyPath | None = None, run: int | None = None, config: AnyPath | None = None, **keys: Any
+) -> ObjectiveFunction:
+    """The objective as a function for an optimizer of your own, with the data loaded once.
+
+    With `out`, its evaluations are recorded there as one run for `compare`: the next free one, unless `run` is given.
+    """
+    if unused := [key for key in SEARCH_KEYS if key in keys]:
+        hint = {"algo": "; name your optimizer with label", "runs": "; make one objective for each run"}
+        raise InputError(f"{unused[0]}: has no meaning for an optimizer from outside{hint.get(unused[0], '')}")
+    if run is not None and not 0 <= (run := _whole_number(run, "run")) < limits.RUNS:
+        raise InputError(f"run: must be from 0 to {limits.RUNS - 1:,} (got {run})")
+    return ObjectiveFunction(_context(config, keys), _optional_path(out, "out"), run)
 
 
 @single_threaded()
 def optimize(
-    algo: str, *, out: AnyPath | None = None, jobs: int = 1, config: AnyPath | None = None, **keys: Any
+    algo: str | Callable[..., Optimizer],
+    *,
+    out: AnyPath | None = None,
+    jobs: int = 1,
+    config: AnyPath | None = None,
+    **keys: Any,
 ) -> Results:
-    """Run, resume or extend a search. With `jobs` above 1, call it under `if __name__ == "__main__":`."""
-    folder = None if out is None else user_path(out, "out")
-    return Optimize(_context(config, keys | {"algo": algo}), folder, Execution(jobs)).results()
+    """Run, resume or extend a search, by an algorithm's name or an optimizer's class.
+
+    With `jobs` above 1, call it under `if __name__ == "__main__":`.
+    """
+    folder, execution = _optional_path(out, "out"), Execution(_whole_number(jobs, "jobs"))
+    # None leaves the choice to the config file.
+    named = algo is None or isinstance(algo, str)
+    with contextlib.nullcontext(algo) if named else given_optimizer(algo, in_workers=execution.jobs > 1) as name:
+        return Optimize(_context(config, keys | ({} if name is None else {"algo": name})), folder, execution).results()
 
 
+@single_threaded()
 def read_results(folder: AnyPath) -> Results:
-    """Open the folder of an earlier `optimize`."""
-    return Results(user_path(folder, "folder"))
+    """Open the folder of an earlier `optimize`, or of a recorded `objective`."""
+    show_open_runs([path := user_path(folder, "folder")])
+    return Results(path)
 
 
 @single_threaded()
 def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "objective") -> Comparison:
     """Rank the algorithms in these folders, and test a reference against the others."""
     options = validate(CompareOptions, {"reference": reference, "on": on}, lambda _: "")
-    return Compare(Context(), [user_path(folder, "folder") for folder in folders], options).comparison
+    show_open_runs(paths := [user_path(folder, "folder") for folder in folders])
+    return Compare(Context(), paths, options).comparison
 
 
 def _context(config: AnyPath | None, keys: dict[str, Any]) -> Context:
-    file = None if config is None else user_path(config, "config")
-    return Context([*user_layers(file), Layer(plain_values(keys), "arguments")])
+    return Context([*user_layers(_optional_path(config, "config")), Layer(plain_values(keys), "arguments")])
+
+
+def _optional_path(given: AnyPath | None, place: str) -> Path | None:
+    return None if given is None else user_path(given, place)
+
+
+def _whole_number(given: object, place: str) -> int:
+    if isinstance(given, bool) or not isinstance(given, int | np.integer):
+        raise InputError(f"{place}: should be a whole number, not {excerpt(given)}")
+    return int(given)
+
+
+def _selection(given: Any) -> Selection:
+    if isinstance(given, str | os.PathLike):
+        return given if isinstance(given, str) else user_path(given, "selection")
+    is_collection = isinstance(given, Collection) and not isinstance(given, bytes | bytearray | Mapping)
+    tokens = plain_values(given if isinstance(given, np.ndarray) or not is_collection else list(given))
+    if not isinstance(tokens, list) or any(isinstance(one, bool) or not isinstance(one, int | str) for one in tokens):
+        raise InputError(
+            f"selection: expected 'baseline', a path, or a list of filter ids or names, not {excerpt(given)}"
+        )
+    return tokens
+
+
+class _Loop:
+    """Notices `simulate` being used as an optimizer's objective."""
+
+    _CALLS = 20
+
+    def __init__(self) -> None:
+        self._last, self._calls = "", 0
+
+    def note(self, *arguments: object) -> None:
+        last, self._last = self._last, repr(arguments)
+        self._calls = self._calls + 1 if last == self._last else 1
+        if self._calls == self._CALLS:
+            log.warning(
+                "ofs.simulate loads the data at every call, and gives a selection the same noise each time. "
+                "In a loop use ofs.objective, which loads once and draws fresh noise"
+            )
+
+
+_LOOP = _Loop()

@@ -39,11 +39,19 @@ def threads_seen_by(work):
     return seen
 
 
-@pytest.mark.parametrize("way", ["optimize", "simulate", "program", "worker"])
+@pytest.mark.parametrize("way", ["optimize", "simulate", "objective", "unclosed", "program", "worker"])
 def test_every_way_in_computes_on_one_thread(way, cli):
     plan = plan_runs(config_of(algo="ea", budget=3, **QUICK), problem_of(), None)
     sent = pickle.loads(pickle.dumps(plan.problem))
+
+    def own_loop():
+        with ofs.objective(out="own", **QUICK) as objective:
+            objective(range(16))
+            objective.linearized(range(16))
+
     ways = {
+        "objective": own_loop,
+        "unclosed": lambda: ofs.objective(out="own", **QUICK)(range(16)),
         "optimize": lambda: ofs.optimize("umda-u-pls-dist", budget=3, **QUICK),
         "simulate": lambda: ofs.simulate("baseline", **QUICK),
         "program": lambda: cli(f"optimize --algo ea --budget 3 {QUICK_FLAGS}"),

@@ -1,25 +1,52 @@
 """Users' own optimizers, metrics and simulators: importing them, and checking what they return."""
 
 import contextlib
+import inspect
 import json
 import pkgutil
+import re
 import sys
 import traceback
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints, plain_values
-from ofs.errors import InputError, OfsError
+from ofs.errors import InputError, OfsError, excerpt
 from ofs.optimizers.interface import Search
 from ofs.optimizers.metrics import Metric
 from ofs.simulator.parameters import Scene
 
+_given: ContextVar[tuple[str, Any]] = ContextVar("the plug-in given as an object", default=("", None))
+
+
+@contextlib.contextmanager
+def given_optimizer(factory: Any, *, in_workers: bool) -> Iterator[str]:
+    """Its name as a plug-in, which leads to it for a while even where it cannot be imported."""
+    if not (inspect.isclass(factory) or inspect.isfunction(factory)):
+        hint = "; give the class itself, and its arguments as settings" * (callable(factory) or hasattr(factory, "ask"))
+        raise InputError(f"algo: expected an algorithm's name or an optimizer's class, not {excerpt(factory)}{hint}")
+    if inspect.isclass(factory) and not (hasattr(factory, "ask") and hasattr(factory, "tell")):
+        raise InputError(f"algo: {factory.__name__} is not an optimizer, which has the methods ask and tell")
+    module, path = factory.__module__, factory.__qualname__
+    name = f"{module}:{re.sub(r'<locals>.|[<>]', '', path)}"
+    if in_workers and ("<" in path or not hasattr(sys.modules.get(module), "__file__")):
+        raise InputError(f"jobs: other processes cannot import {name}; define it at the top of a file, or use jobs=1")
+    token = _given.set((name, factory))
+    try:
+        yield name
+    finally:
+        _given.reset(token)
+
 
 def load_plugin(name: str) -> Any:
     """Looks among the installed packages, then in the current folder."""
+    given_name, given = _given.get()
+    if name == given_name:
+        return given
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)
     try:
