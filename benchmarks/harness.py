@@ -1,8 +1,11 @@
 """Runs and times whole commands, and prints each figure beside its target."""
 
+import functools
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Mapping
@@ -13,6 +16,8 @@ from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 
 MAIN = "optimize --algo umda-u-pls-dist --metric d1"
+RELEASE = "748f2b4"
+_ROOT = Path(__file__).resolve().parents[1]
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
 _METER = """
@@ -52,6 +57,23 @@ class Bench:
         if done.returncode:
             raise RuntimeError(f"ofs {words} failed: {done.stderr}")
         return Cost(*map(float, done.stdout.split()))
+
+    @functools.cached_property
+    def release(self) -> dict[str, str] | None:
+        """The `env` in which a command runs the earlier release, compiled. None without the project's history."""
+        try:
+            archive = subprocess.check_output(["git", "archive", RELEASE, "ofs"], cwd=_ROOT, stderr=subprocess.DEVNULL)
+        except (OSError, subprocess.CalledProcessError):
+            print(f"  git does not have commit {RELEASE} here, so nothing is measured against it", flush=True)
+            return None
+        folder = self.empty_folder()
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        env = {"PYTHONPATH": folder}
+        self.command(f"{MAIN} --budget 30", env=env)
+        if not any(Path(folder).rglob("*.pyc")) and not sys.pycache_prefix:
+            raise RuntimeError(f"the installed ofs was run in place of commit {RELEASE}")
+        return env
 
     def empty_folder(self) -> str:
         return tempfile.mkdtemp(dir=self.folder)

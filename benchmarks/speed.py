@@ -1,19 +1,22 @@
-"""Whole runs against one plain SciPy fit per draw, and start-up."""
+"""Whole runs against the earlier release and against one plain SciPy fit per draw, and start-up."""
 
 import cProfile
 import functools
+import multiprocessing
 import pstats
 import statistics
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
 import ofs
-from benchmarks.harness import MAIN, Bench, seconds_of
-from ofs.arrays import Floats
+from benchmarks.harness import MAIN, RELEASE, Bench, Cost, seconds_of
+from ofs.arrays import Floats, Ints
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.simulator.noise_only.gases import Gases
+from ofs.store.trace import selections_of
 
 _RETRIEVALS = 2100 * 1000
 
@@ -38,17 +41,39 @@ def _plain_fit_seconds(bench: Bench) -> float:
 
 def runs(bench: Bench) -> None:
     before = _plain_fit_seconds(bench)
-    one, ten = bench.command(MAIN), bench.command(f"{MAIN} --runs 10")
-    random = bench.command("optimize --algo random --runs 10")
+    one, one_gain = _side_by_side(bench, MAIN, 7)
+    ten, ten_gain = _side_by_side(bench, f"{MAIN} --runs 10", 3)
+    random, random_gain = _side_by_side(bench, "optimize --algo random --runs 10", 1)
     plain = (before + _plain_fit_seconds(bench)) / 2 * _RETRIEVALS
+    baseline, baseline_gain = _side_by_side(bench, "simulate baseline --samples 2000000", 1)
+
+    def against_release(gain: float | None, least: float) -> None:
+        if gain is not None:
+            bench.figure(f"  against commit {RELEASE}", gain, "×", least=least)
+
     bench.figure("one plain SciPy fit", 1e6 * plain / _RETRIEVALS, "µs")
     bench.figure("the main command, one run, with start-up", one.seconds, "s")
-    bench.figure("  speed-up", plain / one.seconds, "×", least=1000)
+    against_release(one_gain, 1.5)
+    bench.figure("  against plain fits", plain / one.seconds, "×", least=1500)
     bench.figure("  peak memory", one.megabytes, "MB", most=600)
     bench.figure("the main command, each of ten runs", ten.seconds / 10, "s")
-    bench.figure("  speed-up", 10 * plain / ten.seconds, "×", least=3000)
+    against_release(ten_gain, 2)
+    bench.figure("  against plain fits", 10 * plain / ten.seconds, "×", least=6000)
     bench.figure("random, each of ten runs", random.seconds / 10, "s")
-    bench.figure("  speed-up", 10 * plain / random.seconds, "×", least=1000)
+    against_release(random_gain, 1)
+    bench.figure("  against plain fits", 10 * plain / random.seconds, "×", least=1000)
+    bench.figure("the baseline's 160 filters, two million draws", baseline.seconds, "s")
+    against_release(baseline_gain, 1)
+
+
+def _side_by_side(bench: Bench, words: str, repeats: int) -> tuple[Cost, float | None]:
+    """The typical cost, and how many times as fast as the release. They take turns, as a machine's speed drifts."""
+    costs, gains = [], []
+    for _ in range(repeats):
+        costs.append(bench.command(words))
+        if bench.release:
+            gains.append(bench.command(words, env=bench.release).seconds / costs[-1].seconds)
+    return sorted(costs, key=lambda cost: cost.seconds)[repeats // 2], statistics.median(gains) if gains else None
 
 
 def breakdown(bench: Bench) -> None:
@@ -60,14 +85,47 @@ def breakdown(bench: Bench) -> None:
     functions = pstats.Stats(profile).get_stats_profile().func_profiles
     total = functions["execute"].cumtime
     shares = {
-        "bounded fits (kernel)": functions["fit_draws"].cumtime,
-        "drawing the noise": functions["errors"].tottime,
-        "choosing and setting up the polynomial": functions["target"].cumtime - functions["fit_draws"].cumtime,
+        "bounded fits, with their polynomial": functions["fit_in_box"].cumtime,
+        "drawing the noise": functions["standard_normals"].cumtime,
         "grouping pixels and linearizing": functions["group_pixels"].cumtime + functions["linearize"].cumtime,
         "the optimizer's sampling": functions["ask"].cumtime + functions["tell"].cumtime,
     }
-    for name, seconds in {**shares, "moments, seeds and the trace": total - sum(shares.values())}.items():
+    for name, seconds in {**shares, "boxes, moments, seeds and the trace": total - sum(shares.values())}.items():
         bench.figure(name, 100 * seconds / total, "%")
+
+
+def own_loop(bench: Bench) -> None:
+    """In a process of its own, whose BLAS nobody holds to one thread between the calls."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        within, called, recorded = pool.submit(_evaluation_seconds, bench.data).result()
+    bench.figure("an evaluation within a run, without the optimizer", 1e6 * np.median(within), "µs")
+    bench.figure("  a call of ofs.objective, against that", np.median(called / within), "×", most=1.5)
+    bench.figure("  a call that is recorded", np.median(recorded / within), "×", most=1.5)
+
+
+def _evaluation_seconds(keys: dict[str, Any]) -> Floats:
+    """Three ways by several turns, all on the selections of one run of the main algorithm."""
+    rows = selections_of(ofs.optimize("umda-u-pls-dist", **keys).traces(["filters"]))
+
+    class Replay:
+        def __init__(self, search: ofs.Search) -> None:
+            self._batches = iter(np.split(rows, len(rows) // 50))
+
+        def ask(self) -> Ints:
+            return next(self._batches)
+
+        def tell(self, selections: Ints, values: Floats) -> None:
+            """The path is fixed."""
+
+    def within() -> float:
+        return ofs.optimize(Replay, runs=2, **keys).runs[1].seconds or np.nan
+
+    def called(out: str | None) -> float:
+        with ofs.objective(out=out, **keys) as objective:
+            objective(rows[:100])  # builds the polynomials, as the first of the two runs does
+            return seconds_of(lambda: [objective(row) for row in rows])
+
+    return np.array([(within(), called(None), called("own-loop")) for _ in range(7)]).T / len(rows)
 
 
 def resolved(bench: Bench) -> None:
@@ -89,7 +147,7 @@ def algorithms(bench: Bench) -> None:
     before, costs = cost("random"), {}
     for name, algorithm in ALGORITHMS.items():
         for metric in (" --metric d1", " --metric d2") if algorithm.uses_metric else ("",):
-            if name not in ("bo", "random"):
+            if name not in ("bo", "exact", "surrogate", "random"):
                 own, after = cost(name + metric), cost("random")
                 costs[name], before = 2 * own / (before + after), after
                 bench.figure(f"{name}{metric}, against random", costs[name], "×", most=2)
