@@ -1,4 +1,4 @@
-# The study of Antonov et al., arXiv:2410.13657, with `random`, `surrogate` and `exchange` for comparison.
+# The study of Antonov et al., arXiv:2410.13657, with `random`, `surrogate`, `exchange` and `exact` for comparison.
 # Give the data with --library and --atmosphere, or use `make paper`. docs/paper.md has the outcome.
 runs: 20
 
@@ -21,8 +21,9 @@ jobs:
   - {job: optimize, algo: umda-u-pls-dist, metric: d2}
   - {job: optimize, algo: random}
   - {job: optimize, algo: exchange}
+  - {job: optimize, algo: exact}
   - {job: optimize, algo: surrogate}
-  - {job: optimize, algo: surrogate, budget: 100, label: "surrogate, 100"}
+  - {job: optimize, algo: surrogate, budget: 100, label: surrogate-100}
 
   # The authors' exploration gave other step lengths than ours. These are runs with their γ and δmin.
   - {job: optimize, algo: dd-ea-crossover, metric: d1, settings: {gamma: 390}, runs: 60, label: "dd-ea-crossover:d1, their gamma"}

@@ -11,6 +11,7 @@ jobs:
   - {job: optimize, algo: random, reevaluate: 0.1}
   - {job: optimize, algo: surrogate, budget: 60}
   - {job: optimize, algo: exchange, settings: {restarts: 4}}
+  - {job: optimize, algo: exact, runs: 1}
   - {job: simulate, selections: [baseline, umda, exchange], samples: 5000}
   - {job: compare, reference: "umda-u-pls-dist:d1"}
   - {job: select-diverse, name: diverse-set, max_objective: 2e-3}
@@ -23,4 +24,6 @@ jobs:
   - {job: plot, kind: profiles, inputs: [exchange], format: svg}
   - {job: plot, kind: step-sizes, format: pdf}
   - {job: export, name: iohprofiler}
+  - {job: design, size: 8}
+  - {job: error-budget, selections: [design, baseline], samples: 500}
   - {job: report, title: Smoke test}

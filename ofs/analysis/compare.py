@@ -86,7 +86,7 @@ def _rank(item: Series, on: Measure, size: int, seed: int) -> Rank:
         float(np.median(values)),
         *median_interval(values, seed),
         best=float(values.min()),
-        budget=item.members[0].config.evaluations,
+        budget=item.members[0].config.budget or max(run.evaluations for run in item.runs),
         informed=item.informed,
         fewest_distinct=fewest,
         mostly_distinct=fewest > 0.75 * size,
