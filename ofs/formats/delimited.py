@@ -16,7 +16,7 @@ from ofs.formats.header import Header, find_header
 from ofs.formats.numbers import is_number, parse_number
 from ofs.formats.preamble import fields, stated_rows, stated_titles
 from ofs.formats.table import NoTableError, Origin, Table
-from ofs.formats.wavelengths import is_only_axis, names_axis
+from ofs.formats.wavelengths import is_only_axis
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
     blocks, footer = find_blocks(dialect, lines, shapes)
     if not text.endswith("\n") and not footer and text.rpartition("\n")[2].strip():
         _check_last_cell(dialect, blocks[-1].rows)
-    if footer and _begins_a_block(footer[0][1], blocks):
+    if footer and _begins_a_block(footer, blocks):
         raise InputError(f"{origin.at(footer[-1][0])}: another block begins, but has no rows; is the file cut off?")
     return [_table(dialect, block, footer if block is blocks[-1] else [], separator is None) for block in blocks]
 
@@ -85,12 +85,13 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     )
 
 
-def _begins_a_block(text: str, blocks: list[Block]) -> bool:
-    if not (above := blocks[-1].above):
-        return False
-    if len(blocks) == 1:
-        return text == above[-1][1] and names_axis(text)
-    return shape_of(above[0][1]).startswith(shape_of(text)[:8])
+def _begins_a_block(footer: list[Line], blocks: list[Block]) -> bool:
+    """Whether the footer repeats the header, or starts as the text above each of several blocks does."""
+    above = blocks[-1].above
+    headers = {shape_of(text) for _, text in above[-3:] if is_only_axis(re.split(r"[\t,;]|\s\s", text)[0])}
+    if any(shape_of(text) in headers for _, text in footer[:5]):
+        return True
+    return len(blocks) > 1 and bool(above) and shape_of(above[0][1]).startswith(shape_of(footer[0][1])[:8])
 
 
 def _header_numbers(header: list[str], mark: str) -> Floats:

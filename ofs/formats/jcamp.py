@@ -48,6 +48,9 @@ def read_jcamp(origin: Origin, text: str) -> list[Table]:
     blocks = list(_blocks(origin, text))
     if damaged := [block for block in blocks if "firstx" in block.labels and not block.data]:
         raise InputError(f"{origin.at(damaged[0].labels['end'][0])}: this block ends without ##XYDATA or ##XYPOINTS")
+    line, stated = blocks[-1].labels.get("blocks", (0, "")) if blocks else (0, "")
+    if number_in(stated) > len(blocks):  # writers differ on whether the outer block counts
+        raise InputError(f"{origin.at(line)}: fewer than these {stated} blocks are in the file")
     if tables := [_table(block) for block in blocks if block.data]:
         return tables
     raise NoTableError(f"{origin.at(1)}: this JCAMP-DX file has no ##XYDATA or ##XYPOINTS")

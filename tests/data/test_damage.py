@@ -88,9 +88,11 @@ def test_a_last_curve_that_stops_short_is_noticed(layout, lost_lines):
 
 
 @pytest.mark.parametrize("layout", ["lumerical.txt", "cst.txt", "titled_blocks.txt"])
-def test_a_last_header_without_its_rows_is_noticed(layout):
+@pytest.mark.parametrize("blocks", [1, 2])
+def test_a_last_header_without_its_rows_is_noticed(layout, blocks):
     path, _ = victim(layout)
-    path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-40]))
+    lines = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join(lines[: len(lines) // 3 * (blocks + 1) - 40]))
     with pytest.raises(InputError, match=r"line \d+.*cut off"):
         load_library(path)
 

@@ -105,6 +105,7 @@ def test_what_can_be_read_in_two_ways_is_refused_until_a_setting_decides(text, m
         ("nm,a,b,c\n" + rows(NM[:20], *T[:, :20]) + "lamp change\n" + rows(NM[20:], *T[:, 20:]), "line 22"),
         ("nm,a\n1640,0.5\n1641,0.6%\n1642,0.5\n", "line 3: .* is in percent, and the rest"),
         ("nm,a,b,c\n" + rows(NM, *T[:2], 100 * T[2]), r"add \(%\) or \(Abs\) to its title$"),
+        ("nm,Absorbance (mAU)\n" + rows(NM, 1e3 * OD[0]), "which no absorbance is"),
         ("x R T extra\n" + rows(NM, 1 - T[0], T[0], sep=" "), "3 values under 4 columns"),
     ],
     ids=lambda value: value[:20],

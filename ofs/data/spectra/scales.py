@@ -118,6 +118,9 @@ def _stated(part: Curves, index: int, request: Request, remarks: Remarks) -> tup
         return _GAIN, reason
     if kind == "dB":  # a passive filter has no gain, so the sign tells which is meant
         return _LOSS if np.nansum(part.values[index]) > 0 else _GAIN, reason
+    if kind == "absorbance" and (part.values[index] > 2 * _MOST_ABSORBANCE).mean() > 0.5:
+        place = part.cell(index, int(np.nanargmax(part.values[index]))).place
+        raise InputError(f"{place}: most of this curve is above {2 * _MOST_ABSORBANCE:g}, which no absorbance is")
     if kind in ("absorbance", "amplitude"):
         return _BY_NAME[kind], reason
     if form.transmission and (not meaning.percent or len(part) > 1 or not part.label):
