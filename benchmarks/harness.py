@@ -82,8 +82,8 @@ class Bench:
         missed = (least is not None and value < least) or (most is not None and value > most)
         target = f"at least {least:g}" if least is not None else "" if most is None else f"at most {most:g}"
         number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-        print(f"  {name:<58}{number:>8} {unit:<4} {target}{'  MISSED' * missed}", flush=True)
-        self.misses += [name] * missed
+        print(f"  {name:<58}{number:>8} {unit:<4} {target}{'  MISSED' if missed else ''}", flush=True)
+        self.misses += [name] if missed else []
 
 
 def seconds_of(work: Callable[[], object], repeats: int = 1) -> float:
