@@ -1,23 +1,19 @@
-"""The answers to what a design review asks of a selection. They are stored whole, so its page needs no data."""
+"""Works out the answers to what a design review asks of a selection."""
 
 import math
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.data.library import Geometry
-from ofs.design.budget import OverBuilds
 from ofs.design.exact import Proof, solve
 from ofs.design.ideal import ideal_masks
 from ofs.design.replacements import Replacements
 from ofs.design.space import Space
 from ofs.errors import InputError
 from ofs.experiment.budgets import Budget, Budgets
+from ofs.experiment.findings import BASELINE, FOR_NOISE, Alternative, Elsewhere, Review, Substitute
 from ofs.experiment.seeds import stream
 from ofs.experiment.sizes import possible_sizes
 from ofs.problem.config import Config
@@ -27,113 +23,12 @@ from ofs.problem.scoring import finite
 from ofs.simulator.linearized import squared_error
 from ofs.simulator.pixels import group_pixels
 from ofs.simulator.uncertainty import Uncertainty
-from ofs.store.manifest import RECORD, DamagedFile
-from ofs.store.records import Record
 
-BASELINE, FOR_NOISE = "baseline", "best for noise"
 _SUN_ZENITHS_DEG = (0, 40, 60, 70, 80)
 _ALBEDOS = (0.03, 0.05, 0.1, 0.15, 0.3, 0.5, 0.8)
 _FABRICATIONS_NM = (0.2, 0.5, 1.0, 2.0)
 # The searches that only give context get this share of the usual nodes.
 _SIDE_EFFORT = 0.02
-
-
-@dataclass(frozen=True)
-class Substitute:
-    id: int
-    name: str
-    total: float
-
-
-@dataclass(frozen=True)
-class Alternative:
-    """Of a search beside the design's own: for another size, or at a point of a sweep."""
-
-    setting: dict[str, Any]
-    filters: list[int]
-    pixels: list[int]
-    total: float
-    total_ppb: float | None
-    lower_bound: float
-    proven: bool
-    as_built: OverBuilds | None = None
-
-
-@dataclass(frozen=True)
-class Elsewhere:
-    albedo: float
-    solar_zenith_deg: float
-    total: float | None
-    saturated: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class Design(Budget):
-    """The budget of the best selection, with its proof. docs/design.md defines the fields."""
-
-    out: Path
-    lower_bound: float
-    proven: bool
-    details: dict[str, Any]
-    ideal_total: float
-    sizes: list[Alternative]
-    sweep: list[Alternative]
-
-
-@dataclass(frozen=True)
-class Review:
-    design: Budget
-    lower_bound: float
-    """Of the linearized objective, for the library's own curves."""
-    proof: dict[str, Any]
-    assumptions: dict[str, tuple[float, str]]
-    library_size: int
-    wavelength_nm: list[float]
-    absorbed: list[float]
-    """The share of the light that the target gas takes, in the first scene."""
-    curves: list[list[float]]
-    geometry: list[Geometry] | None
-    substitutes: list[Substitute | None]
-    others: dict[str, Budget]
-    surfaces: str | None
-    elsewhere: list[Elsewhere]
-    builds: list[OverBuilds]
-    sizes: list[Alternative]
-    ideal_total: float
-    ideal_curves: list[list[float]]
-    sweep: list[Alternative] = field(default_factory=list)
-
-    @property
-    def proven(self) -> bool:
-        return bool(self.proof.get("proven"))
-
-    @property
-    def compared(self) -> list[tuple[str, Budget]]:
-        return [("design", self.design), *self.others.items()]
-
-    def record(self) -> Record:
-        """Its one row is the design, so the folder stands for that selection."""
-        summary = asdict(self)
-        return Record(summary, [summary.pop("design")])
-
-    @classmethod
-    def of_record(cls, record: Record, folder: Path) -> "Review":
-        try:
-            return TypeAdapter(cls).validate_python(record.summary | {"design": record.rows[0]})
-        except (ValueError, IndexError):
-            raise DamagedFile(folder / RECORD) from None
-
-    def result(self, out: Path) -> Design:
-        return Design(
-            **vars(self.design),
-            out=out,
-            lower_bound=self.lower_bound,
-            proven=self.proven,
-            details=self.proof,
-            ideal_total=self.ideal_total,
-            sizes=self.sizes,
-            sweep=self.sweep,
-        )
 
 
 def find_best(config: Config, problem: Problem, effort: float = 1.0) -> Proof:

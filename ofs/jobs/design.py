@@ -15,7 +15,8 @@ from ofs.data.surfaces import read_surfaces
 from ofs.design.exact import ExactSettings
 from ofs.errors import InputError, excerpt
 from ofs.experiment.budgets import Budgets
-from ofs.experiment.review import Alternative, Review, alternative, find_best, review
+from ofs.experiment.findings import Alternative, Review
+from ofs.experiment.review import alternative, find_best, review
 from ofs.formats.yaml_file import parse_yaml
 from ofs.jobs.context import Context, Outcome
 from ofs.jobs.error_budget import ASSUMPTION_KEYS

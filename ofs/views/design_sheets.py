@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from ofs.data.spectra.statements import plain_marker
-from ofs.experiment.review import Alternative, Review
+from ofs.experiment.findings import Alternative, Review
 from ofs.problem.config import Config
 from ofs.views.budget_sheets import PPB
 from ofs.views.score_sheets import in_units
