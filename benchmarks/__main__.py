@@ -14,6 +14,7 @@ PARTS = {
     "resolved": speed.resolved,
     "start-up": speed.start_up,
     "algorithms": speed.algorithms,
+    "own-loop": speed.own_loop,
     "real-errors": real.real_errors,
     "exact": real.exact,
     "design": real.design,
