@@ -45,7 +45,9 @@ class _Limit(contextlib.ContextDecorator):
 def _loaded_libraries() -> list[Any]:
     from threadpoolctl import ThreadpoolController
 
-    importlib.import_module("scipy.linalg")  # it has a BLAS of its own, which work may load when it is too late
+    # SciPy has a BLAS of its own, which work may load when it is too late. The import is slow, so the program skips it.
+    if any(os.environ.get(name) != "1" for name in _VARIABLES):
+        importlib.import_module("scipy.linalg")
     return list(ThreadpoolController().lib_controllers)
 
 

@@ -69,8 +69,8 @@ def test_commands_take_a_recorded_folder(keys, rows, cli):
     for length in (5, 12):
         with ofs.objective(out="mine", **keys) as objective:
             objective(rows[:length])
-    ranks = {rank.label: rank.runs for rank in ofs.compare("mine", "random").ranking}
-    assert ranks == {"external": 2, "random": 2}
+    ranks = {rank.label: (rank.runs, rank.budget) for rank in ofs.compare("mine", "random").ranking}
+    assert ranks == {"external": (2, 12), "random": (2, 12)}
     for words in ("compare mine random", "simulate mine", "plot convergence mine random --out c.png"):
         cli(words)
 

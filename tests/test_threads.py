@@ -1,12 +1,14 @@
 """With two BLAS threads, sums change their order on some processors. So no work may ever see two."""
 
+import os
 import pickle
+import re
 import sys
 from pathlib import Path
 
 import pytest
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be set to two threads)
-from support import QUICK, QUICK_FLAGS, ROOT, config_of, problem_of
+from support import QUICK, QUICK_FLAGS, ROOT, config_of, finish, problem_of, start
 from threadpoolctl import ThreadpoolController
 
 import ofs
@@ -61,3 +63,12 @@ def test_every_way_in_computes_on_one_thread(way, cli):
     seen = threads_seen_by(ways[way])
     assert len(seen) > 10
     assert [name for name, threads in seen.items() if threads > 1] == []
+
+
+def test_a_search_loads_neither_pandas_nor_a_second_blas():
+    """Each takes about as long to import as the search does to run."""
+    command = f"optimize --algo umda-u-pls-dist --budget 60 {QUICK_FLAGS}"
+    finish(start(command))  # compiling needs SciPy
+    _, imports = finish(start(command, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}))
+    assert "ofs.simulator.normals" in imports
+    assert not re.findall(r"\| +(pandas|scipy\.linalg)\b", imports)

@@ -21,7 +21,7 @@ _WARM_UP = 12
 def standard_normals(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
     """Stands in for `rng.standard_normal(shape)`."""
     out = np.empty(shape)
-    fill_normals(rng.bit_generator.random_raw(3), out.reshape(-1))
+    fill_normals(rng.bit_generator.random_raw(3), out.ravel())
     return out
 
 

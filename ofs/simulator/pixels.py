@@ -1,10 +1,9 @@
 """How a selection shares the detector's pixels. One with uneven shares lists a filter for every pixel."""
 
-from functools import cache
-
 import numpy as np
 
 from ofs.arrays import Floats, Ints
+from ofs.jit import jit
 
 
 def pixel_counts(size: int, pixels: int) -> Ints:
@@ -13,18 +12,21 @@ def pixel_counts(size: int, pixels: int) -> Ints:
     return each + (np.arange(size) < remainder)
 
 
-@cache
-def _pixel_list(size: int, pixels: int) -> list[int]:
-    return pixel_counts(size, pixels).tolist()
-
-
 def group_pixels(selection: Ints, pixels: int) -> tuple[Ints, Floats]:
     """The distinct filters, rising, and the pixels behind each. A retrieval sees only each group's mean."""
-    counts: dict[int, int] = {}
-    for filter_id, count in zip(selection.tolist(), _pixel_list(len(selection), pixels), strict=True):
-        counts[filter_id] = counts.get(filter_id, 0) + count
-    filters = sorted(counts)
-    return np.array(filters), np.array([counts[filter_id] for filter_id in filters], dtype=float)
+    return _grouped(np.ascontiguousarray(selection, dtype=np.int64), selection.argsort(), pixels)
+
+
+@jit
+def _grouped(selection: Ints, order: Ints, pixels: int) -> tuple[Ints, Floats]:
+    each, remainder = divmod(pixels, len(selection))
+    filters, counts, found = np.empty(len(selection), dtype=np.int64), np.zeros(len(selection)), 0
+    for position in order:
+        if found == 0 or selection[position] != filters[found - 1]:
+            filters[found] = selection[position]
+            found += 1
+        counts[found - 1] += each + (position < remainder)
+    return filters[:found], counts[:found]
 
 
 def as_selection(filters: Ints, counts: Ints) -> Ints:

@@ -40,6 +40,23 @@ def test_first_positions_take_the_spare_pixels():
     assert (filters.tolist(), counts.tolist()) == ([2, 7], [2, 3])
 
 
+def test_groups_equal_a_count_of_the_pixels(rng):
+    for size in range(1, 60):
+        selection = rng.integers(20, size=size)
+        expected = np.unique(np.repeat(selection, pixel_counts(size, 101)), return_counts=True)
+        np.testing.assert_array_equal(group_pixels(selection, 101), expected)
+
+
+def test_a_draws_fit_does_not_depend_on_its_neighbours_in_the_register(rng):
+    """A poor selection, whose draws take different numbers of steps and reach the bounds."""
+    model = problem_of(scene={"albedo": 0.01, "solar_zenith_deg": 84}).models[0]
+    linear = linearize(model.sensitivity, *group_pixels(np.arange(8) * 500, 640))
+    fast, noise = retrieval.NoiseOnly(model), rng.standard_normal((61, 8))
+    together = fast.target(linear, noise)
+    assert 0 < np.isclose(together, 0.55).sum() < 60
+    assert together.tolist() == [fast.target(linear, draw[None])[0] for draw in noise]
+
+
 @pytest.mark.parametrize(
     "keys",
     [
