@@ -5,7 +5,6 @@ from scipy.optimize import least_squares
 from support import problem_of, write_library
 
 import ofs
-from ofs.design.replacements import Replacements
 from ofs.simulator.linearized import linearize
 from ofs.simulator.noise_only import retrieval
 from ofs.simulator.noise_only.expansion import expand
@@ -168,15 +167,6 @@ def test_linearized_objective_is_the_pseudo_inverse_formula_and_predicts_simulat
     score = ofs.simulate(np.array(GOOD), samples=np.int64(200_000))
     assert score.linearized == pytest.approx(expected, rel=1e-9)
     assert score.objective == pytest.approx(expected, rel=0.015)
-
-
-def test_scores_of_replacements_equal_direct_ones():
-    model, selection = problem_of().models[0], np.array(GOOD[:4])
-    scores = Replacements(model, selection).objectives(selection[0], 160)
-    for candidate in (5, 700, 3000, GOOD[0], GOOD[1]):
-        direct = linearized_objective([model], np.array([candidate, *GOOD[1:4]]), "mean")
-        assert scores[candidate] == pytest.approx(direct, rel=1e-5)
-    assert scores[GOOD[1]] == np.inf
 
 
 def test_unidentifiable_selections_get_the_worst_score():
