@@ -6,7 +6,7 @@ root alone, so every processor gives the same numbers. The radius takes 40 bits,
 """
 
 import numpy as np
-from numpy import float32, int32, uint64
+from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats
@@ -28,19 +28,13 @@ def standard_normals(rng: np.random.Generator, shape: int | tuple[int, ...]) -> 
 @jit
 def fill_normals(key: Words, out: Floats) -> None:
     """Fill a vector from a key of three random words. A longer vector begins with the numbers of a shorter one."""
-    state = _seeded(key)
-    words, last = np.empty(STREAMS, dtype=uint64), np.empty(2 * STREAMS)
+    state, words = _seeded(key), np.empty(STREAMS, dtype=uint64)
+    halves, singles = np.empty(2 * STREAMS, dtype=uint32), np.empty(2 * STREAMS, dtype=float32)
     for _ in range(_WARM_UP):
         _next_words(state, words)
     for start in range(0, len(out), 2 * STREAMS):
         _next_words(state, words)
-        block = out[start : start + 2 * STREAMS]
-        if len(block) == 2 * STREAMS:
-            box_muller(words, block)
-        else:
-            box_muller(words, last)
-            for at in range(len(block)):
-                block[at] = last[at]
+        box_muller(words, halves, singles, out[start : start + 2 * STREAMS])
 
 
 @jit
@@ -71,18 +65,26 @@ def _next_words(state: Words, words: Words) -> None:
         state[3 * STREAMS + at] = counter + uint64(1)
 
 
-@jit
-def box_muller(words: Words, out: Floats) -> None:
-    """r·cos θ for each word, then r·sin θ for each. The high 40 bits give exp(−r²/2), and the low 24 give θ."""
+@inlined
+def box_muller(words: Words, halves: NDArray[uint32], singles: NDArray[float32], out: Floats) -> None:
+    """r·cos θ for each word, then r·sin θ for each. The high 40 bits give exp(−r²/2), and the low 24 give θ.
+
+    The widest type in a loop decides how many fit in a register, so the arithmetic has its own, in 32 bits.
+    `halves` and `singles` are room for that, two for each word.
+    """
     for at in range(STREAMS):
-        word = words[at]
-        high, low = int32(word >> uint64(40)), int32(word >> uint64(24) & uint64(0xFFFF))
+        halves[at], halves[STREAMS + at] = words[at] >> uint64(32), words[at]
+    for at in range(STREAMS):
+        upper, lower = halves[at], halves[STREAMS + at]
+        high, low = int32(upper >> 8), int32((upper & 0xFF) << 8 | lower >> 24)
         uniform = float32(high) * float32(2.0**-24) + (float32(low) + float32(0.5)) * float32(2.0**-40)
         radius = np.sqrt(float32(-2) * _log(uniform))
         # The first two bits mirror a quarter of the circle onto the others.
-        cosine, sine = _cos_sin((float32(int32(word & uint64(0x3FFFFF))) + float32(0.5)) * float32(np.pi / 2**23))
-        out[at] = (-radius if word & uint64(0x800000) else radius) * cosine
-        out[STREAMS + at] = (-radius if word & uint64(0x400000) else radius) * sine
+        cosine, sine = _cos_sin((float32(int32(lower & 0x3FFFFF)) + float32(0.5)) * float32(np.pi / 2**23))
+        singles[at] = (-radius if lower & 0x800000 else radius) * cosine
+        singles[STREAMS + at] = (-radius if lower & 0x400000 else radius) * sine
+    for at in range(len(out)):
+        out[at] = singles[at]
 
 
 @inlined

@@ -27,12 +27,13 @@ def test_numbers_are_the_transform_of_numpys_sfc64(rng):
 
 def test_transform_is_exact_out_to_its_last_value(rng):
     words, out = rng.bit_generator.random_raw(STREAMS), np.empty(2 * STREAMS)
+    room = np.empty(2 * STREAMS, dtype=np.uint32), np.empty(2 * STREAMS, dtype=np.float32)
     for zeros in range(1, 41):
         far = words & (2 ** (64 - zeros) - 1)
-        box_muller(far, out)
+        box_muller(far, *room, out)
         np.testing.assert_allclose(out, exact(far), atol=3e-6)
     assert out.max() > 7.5
-    box_muller(np.full(STREAMS, 2**64 - 1, dtype=np.uint64), out)
+    box_muller(np.full(STREAMS, 2**64 - 1, dtype=np.uint64), *room, out)
     assert np.abs(out).max() < 1e-5
 
 
