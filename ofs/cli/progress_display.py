@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 REFRESH_SECONDS = 0.25
 BAR_AFTER_SECONDS = 1.0
 LINE_AFTER_SECONDS = 10.0
-_LONGEST_SILENCE_SECONDS = 300.0
+LONGEST_SILENCE_SECONDS = 300.0
 _MOST_TASKS = 9
 
 
@@ -53,7 +53,7 @@ class _Lines:
 
     def __call__(self, reports: list[Report]) -> None:
         now = time.monotonic()
-        pause = min(max(LINE_AFTER_SECONDS, (now - self._started) / 10), _LONGEST_SILENCE_SECONDS)
+        pause = min(max(LINE_AFTER_SECONDS, (now - self._started) / 10), LONGEST_SILENCE_SECONDS)
         if now - self._said >= pause and (shown := _worth_showing(reports)):
             self._said = now
             sys.stderr.write(printable("; ".join(map(self._describe, shown))) + "\n")

@@ -28,7 +28,7 @@ class Terminal(io.StringIO):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    for name in ("REFRESH_SECONDS", "BAR_AFTER_SECONDS", "LINE_AFTER_SECONDS"):
+    for name in ("REFRESH_SECONDS", "BAR_AFTER_SECONDS", "LONGEST_SILENCE_SECONDS"):
         monkeypatch.setattr(progress_display, name, 0.01)
 
 

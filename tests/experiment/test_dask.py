@@ -100,7 +100,7 @@ def test_workers_stop_with_their_client_and_a_lost_scheduler_takes_one_line(clus
         wait_for(lambda: time.time() - Path("calls").stat().st_mtime > 1, seconds=60)
 
     # The only thread of the only worker is free for the next job.
-    monkeypatch.setattr(progress_display, "LINE_AFTER_SECONDS", 0.1)
+    monkeypatch.setattr(progress_display, "LONGEST_SILENCE_SECONDS", 0.1)
     said = cli(SLOW_SEARCH, "--runs 1 --budget 400 --label mine", where).err
     assert re.search(r"mine, run 0: \d+ of 400 evaluations, best \d", said)
 
