@@ -35,7 +35,7 @@ class Picks:
         leaders = sorted((one for source in self._sources for one in _leaders(source)), key=lambda one: one[0])
         stored = self._merged([(name, selection) for _, name, selection in leaders])
         given = [(choice.name, np.array(choice.filters())) for choice in self._given]
-        note = f"The folders have {len(stored)} leading selections, and all but the best {most_stored} are left out."
+        note = f"Of the stored selections, only the best {'is' if most_stored == 1 else f'{most_stored} are'} drawn."
         return dict(self._merged(stored[:most_stored] + given)), note * (len(stored) > most_stored)
 
     def _merged(self, named: Sequence[tuple[str, Ints]]) -> list[tuple[str, Ints]]:

@@ -66,6 +66,6 @@ def test_a_plot_says_what_it_leaves_out(cli, keys):
         ofs.optimize("random", budget=5, seed=seed, out=f"study/s{seed}", **keys)
     worst = max(range(5), key=lambda seed: ofs.read_results(f"study/s{seed}").best.objective)
     out = " ".join(cli("plot profiles study").out.split())
-    assert "5 leading selections, and all but the best 4" in out
+    assert "only the best 4 are drawn" in out
     assert [f"s{seed} (best run)" in out for seed in range(5)] == [seed != worst for seed in range(5)]
     assert "a selection is needed" in cli("plot profiles", status=2).err
