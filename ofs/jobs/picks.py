@@ -9,6 +9,7 @@ from ofs.arrays import Ints
 from ofs.errors import InputError
 from ofs.jobs.context import SELECTION_KINDS, Context, Source
 from ofs.jobs.selections import Selection, is_folder, resolve_selections
+from ofs.paths import user_path
 from ofs.simulator.pixels import group_pixels
 
 _MOST_GIVEN = 12
@@ -21,8 +22,9 @@ class Picks:
     def __init__(self, context: Context, arguments: Sequence[Selection], *, simulating: bool) -> None:
         if not arguments:
             raise InputError("a selection is needed: a results folder, 'baseline', ids with commas, or a file of them")
-        folders = [Path(str(item)) for item in arguments if is_folder(context, item)]
-        given = [item for item in arguments if not is_folder(context, item)]
+        items = [user_path(item) if isinstance(item, str) and item.startswith("~/") else item for item in arguments]
+        folders = [Path(str(item)) for item in items if is_folder(context, item)]
+        given = [item for item in items if not is_folder(context, item)]
         if len(given) > _MOST_GIVEN:
             raise InputError(f"{len(given)} selections do not fit in one figure; give at most {_MOST_GIVEN}")
         self._sources = context.one_problem(folders, SELECTION_KINDS) if folders else []

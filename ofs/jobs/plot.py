@@ -14,6 +14,7 @@ from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_output_fil
 from ofs.jobs.picks import Picks
 from ofs.jobs.selections import Selection
 from ofs.optimizers.dd_ea import DdEaSettings
+from ofs.paths import user_path
 from ofs.settings import Settings, validate
 from ofs.store.atomic import write_file
 from ofs.store.manifest import Manifest
@@ -77,7 +78,7 @@ class Drawing:
             self._config, self._problem = self._picks.config, self._picks.problem
             self.data = self._problem.data
         else:
-            self._open(context, [Path(str(folder)) for folder in inputs])
+            self._open(context, [user_path(str(folder), "folder") for folder in inputs])
         self._footer = data_line(self.data, self._config)
 
     def _open(self, context: Context, folders: Sequence[Path]) -> None:

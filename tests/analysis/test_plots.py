@@ -69,3 +69,10 @@ def test_a_plot_says_what_it_leaves_out(cli, keys):
     assert "only the best 4 are drawn" in out
     assert [f"s{seed} (best run)" in out for seed in range(5)] == [seed != worst for seed in range(5)]
     assert "a selection is needed" in cli("plot profiles", status=2).err
+
+
+@pytest.mark.parametrize("kind", ["box", "profiles"])
+def test_plots_expand_the_home_folder(cli, keys, kind, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path("home").resolve()))
+    ofs.optimize("random", budget=2, out="home/a", **keys)
+    assert cli("plot", kind, "~/a").out == cli("plot", kind, "home/a").out
