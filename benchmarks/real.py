@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from benchmarks.harness import MAIN, Bench, seconds_of
 from benchmarks.scale import growth, larger_libraries
 from ofs.arrays import Floats, Ints
-from ofs.design.exact import Proof
+from ofs.designs.exact import Proof
 from ofs.experiment.review import find_best
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem

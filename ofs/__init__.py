@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ofs.analysis.compare import Comparison
-    from ofs.api import compare, objective, optimize, read_results, simulate
+    from ofs.api import compare, design, error_budget, objective, optimize, read_results, simulate
     from ofs.data.atmosphere import Atmosphere
     from ofs.data.library import Library
     from ofs.errors import InputError, OfsError
+    from ofs.experiment.budgets import Budget
+    from ofs.experiment.findings import Design
     from ofs.jobs.objective_function import ObjectiveFunction
     from ofs.optimizers.interface import Optimizer, Search
     from ofs.problem.problem import Problem
@@ -21,7 +23,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Atmosphere",
+    "Budget",
     "Comparison",
+    "Design",
     "InputError",
     "Library",
     "ObjectiveFunction",
@@ -34,6 +38,8 @@ __all__ = [
     "Search",
     "Simulator",
     "compare",
+    "design",
+    "error_budget",
     "objective",
     "optimize",
     "read_results",
@@ -42,11 +48,13 @@ __all__ = [
 
 # Imported on first use, so that `ofs --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "api": ("compare", "objective", "optimize", "read_results", "simulate"),
+    "api": ("compare", "design", "error_budget", "objective", "optimize", "read_results", "simulate"),
     "analysis.compare": ("Comparison",),
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),
     "errors": ("InputError", "OfsError"),
+    "experiment.budgets": ("Budget",),
+    "experiment.findings": ("Design",),
     "jobs.objective_function": ("ObjectiveFunction",),
     "problem.problem": ("Problem",),
     "problem.scoring": ("Score",),

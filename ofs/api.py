@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,13 @@ from ofs.analysis.series import Measure
 from ofs.arrays import plain_values
 from ofs.errors import InputError, excerpt
 from ofs.experiment.backends import Execution
+from ofs.experiment.budgets import Budget
+from ofs.experiment.findings import Design
 from ofs.experiment.recording import show_open_runs
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
+from ofs.jobs.design import DesignJob, DesignOptions
+from ofs.jobs.error_budget import ErrorBudget
 from ofs.jobs.objective_function import SEARCH_KEYS, ObjectiveFunction
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.selections import Selection
@@ -32,6 +36,32 @@ from ofs.store.results import Results
 from ofs.threads import single_threaded
 
 log = logging.getLogger(__name__)
+
+
+@single_threaded()
+def design(
+    *,
+    out: AnyPath | None = None,
+    surfaces: AnyPath | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    config: AnyPath | None = None,
+    **keys: Any,
+) -> Design:
+    """Find the best filters under real errors, and write their folder, with the lab's list and the page."""
+    given = {"surfaces": _optional_path(surfaces, "surfaces"), "sweep": {} if sweep is None else plain_values(sweep)}
+    options = validate(DesignOptions, given, lambda _: "")
+    review, folder = DesignJob(_context(config, keys), options, _optional_path(out, "out")).result()
+    return review.result(folder)
+
+
+@single_threaded()
+def error_budget(
+    selection: Selection, *, surfaces: AnyPath | None = None, config: AnyPath | None = None, **keys: Any
+) -> Budget:
+    """Where a selection's error comes from, under real errors."""
+    return ErrorBudget(_context(config, keys), [_selection(selection)], _optional_path(surfaces, "surfaces")).budgets()[
+        0
+    ]
 
 
 @single_threaded()

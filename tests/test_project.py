@@ -18,7 +18,7 @@ LAYERS = [
     "formats",
     "data",
     "simulator",
-    "design",
+    "designs",
     "optimizers",
     "problem",
     "store",

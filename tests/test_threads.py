@@ -17,7 +17,7 @@ from ofs.experiment.run import execute
 from ofs.experiment.task import Task
 from ofs.store.results import RunFiles
 
-NUMERICAL = tuple(str(ROOT / "ofs" / name) for name in ("data", "simulator", "design", "optimizers", "analysis"))
+NUMERICAL = tuple(str(ROOT / "ofs" / name) for name in ("data", "simulator", "designs", "optimizers", "analysis"))
 
 
 def threads_seen_by(work):
@@ -41,7 +41,7 @@ def threads_seen_by(work):
     return seen
 
 
-@pytest.mark.parametrize("way", ["optimize", "simulate", "objective", "unclosed", "program", "worker"])
+@pytest.mark.parametrize("way", ["optimize", "simulate", "error_budget", "objective", "unclosed", "program", "worker"])
 def test_every_way_in_computes_on_one_thread(way, cli):
     plan = plan_runs(config_of(algo="ea", budget=3, **QUICK), problem_of(), None)
     sent = pickle.loads(pickle.dumps(plan.problem))
@@ -56,6 +56,7 @@ def test_every_way_in_computes_on_one_thread(way, cli):
         "unclosed": lambda: ofs.objective(out="own", **QUICK)(range(16)),
         "optimize": lambda: ofs.optimize("umda-u-pls-dist", budget=3, **QUICK),
         "simulate": lambda: ofs.simulate("baseline", **QUICK),
+        "error_budget": lambda: ofs.error_budget(range(0, 4000, 500), **QUICK),
         "program": lambda: cli(f"optimize --algo ea --budget 3 {QUICK_FLAGS}"),
         "worker": lambda: execute(sent, Task(plan.config, plan.space, 0), RunFiles(Path(), 0)),
     }

@@ -9,7 +9,7 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.data.surfaces import Surfaces
-from ofs.design.budget import Linearized, OverBuilds, OverSurfaces
+from ofs.designs.budget import Linearized, OverBuilds, OverSurfaces
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem

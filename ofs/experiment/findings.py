@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ofs.data.library import Geometry
-from ofs.design.budget import OverBuilds
+from ofs.designs.budget import OverBuilds
 from ofs.experiment.budgets import Budget
 from ofs.store.manifest import RECORD, DamagedFile
 from ofs.store.records import Record

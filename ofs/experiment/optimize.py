@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ofs import progress
-from ofs.design.space import Space
+from ofs.designs.space import Space
 from ofs.errors import InputError, OfsError
 from ofs.experiment import cluster
 from ofs.experiment.backends import Execution, Tally, Work, run_here, run_in_processes

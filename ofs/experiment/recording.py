@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ofs import limits
 from ofs.arrays import Ints
-from ofs.design.space import Space
+from ofs.designs.space import Space
 from ofs.errors import InputError, OfsError
 from ofs.experiment.optimize import Plan, prepare
 from ofs.experiment.run import Run

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ofs.design.space import Space
+from ofs.designs.space import Space
 from ofs.experiment.seeds import stream
 from ofs.experiment.task import Task, build_optimizer
 from ofs.problem.config import Config

@@ -7,10 +7,10 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.design.exact import Proof, solve
-from ofs.design.ideal import ideal_masks
-from ofs.design.replacements import Replacements
-from ofs.design.space import Space
+from ofs.designs.exact import Proof, solve
+from ofs.designs.ideal import ideal_masks
+from ofs.designs.replacements import Replacements
+from ofs.designs.space import Space
 from ofs.errors import InputError
 from ofs.experiment.budgets import Budget, Budgets
 from ofs.experiment.findings import BASELINE, FOR_NOISE, Alternative, Elsewhere, Review, Substitute
@@ -32,9 +32,9 @@ _SIDE_EFFORT = 0.02
 
 
 def find_best(config: Config, problem: Problem, effort: float = 1.0) -> Proof:
-    design = problem.design(config, search_space(config, problem), stream(config.seed, "design"))
+    brief = problem.brief(config, search_space(config, problem), stream(config.seed, "design"))
     nodes = config.settings.get("nodes") if effort == 1 else None
-    return solve(design, nodes if isinstance(nodes, int) else None, effort)
+    return solve(brief, nodes if isinstance(nodes, int) else None, effort)
 
 
 def alternative(config: Config, problem: Problem, proof: Proof, setting: dict[str, Any]) -> Alternative:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ofs.arrays import Ints
 from ofs.data.grid import binned
-from ofs.design.space import Space
+from ofs.designs.space import Space
 from ofs.experiment.seeds import stream
 from ofs.optimizers.interface import Optimizer, Search, Spectra
 from ofs.optimizers.reevaluation import Reevaluating
@@ -35,8 +35,8 @@ def build_optimizer(problem: Problem, task: Task) -> tuple[Optimizer, Callable[[
     config, space, rng = task.config, task.space, stream(*task.names, "optimizer")
     algorithm = ALGORITHMS.get(str(config.algo))
     if algorithm and algorithm.informed:
-        design = problem.design(config, space, rng)
-        return algorithm.build(design, algorithm.settings.model_validate(config.settings)), np.asarray
+        brief = problem.brief(config, space, rng)
+        return algorithm.build(brief, algorithm.settings.model_validate(config.settings)), np.asarray
     metric = problem.metric(config.metric or "d1").among(space.pool)
     search = Search(
         len(space.pool), space.free, config.evaluations, rng, metric, _spectra(problem, space), space.distinct

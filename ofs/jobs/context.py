@@ -78,13 +78,13 @@ class Context:
     def config(self, source: Source | None = None) -> Config:
         if source is None:
             return build_config([*[_REAL] * self.real, *self.defaults, *self.layers])
-        if source.manifest.config.scenes and self._gives("scene") and not self._gives("scenes"):
+        if source.manifest.config.scenes and self.gives("scene") and not self.gives("scenes"):
             log.warning("%s has a list of scenes, so 'scene' has no effect; add --set 'scenes=[]'", source.folder)
         stored = source.manifest.config.model_dump(mode="json", include=_INHERITED)
         defaults = [dataclasses.replace(d, values=_without(d.values, _INHERITED)) for d in self.defaults]
         # A search under noise alone says nothing of the instrument's errors, and their budget is what is asked for.
         made_real = self.real and source.manifest.config.uncertainty.is_none and source.manifest.kind != "design"
-        if made_real and not self._gives("uncertainty"):
+        if made_real and not self.gives("uncertainty"):
             log.info("%s was made for noise alone; its selection is judged here under real errors.", source.folder)
         return build_config([*defaults, Layer(stored, str(source.folder / NAME)), *[_REAL] * made_real, *self.layers])
 
@@ -95,24 +95,24 @@ class Context:
             return self._loaded(config)
         if not simulating:
             config = config.changed(simulator=None)
-        elif config.simulator and source.folder not in self.planned and not self._gives("simulator"):
+        elif config.simulator and source.folder not in self.planned and not self.gives("simulator"):
             raise InputError(
                 f"{source.folder} was made with the plug-in simulator {config.simulator}, and a results folder "
                 f"cannot make ofs run code. If you trust it, add --set simulator={config.simulator}"
             )
         for kind in ("library", "atmosphere"):
-            if (path := getattr(config, kind)) and not path.exists() and not self._gives(kind):
+            if (path := getattr(config, kind)) and not path.exists() and not self.gives(kind):
                 raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
         config, problem = self._loaded(config)
         for kind, stored in source.manifest.data:
             # Ids mean nothing in another library, but a selection may well be tried in another atmosphere.
-            if problem.data[kind]["fingerprint"] != stored.fingerprint and (kind == "library" or not self._gives(kind)):
+            if problem.data[kind]["fingerprint"] != stored.fingerprint and (kind == "library" or not self.gives(kind)):
                 raise InputError(
                     f"{source.folder} was made with another {kind}: {stored.source} had fingerprint "
                     f"{stored.fingerprint}, and {problem.data[kind]['source']} has {problem.data[kind]['fingerprint']}"
                 )
         for name, now in problem.data["atmosphere"].get("derivatives", {}).items():
-            if source.manifest.data.atmosphere.derivatives.get(name, now) != now and not self._gives("atmosphere"):
+            if source.manifest.data.atmosphere.derivatives.get(name, now) != now and not self.gives("atmosphere"):
                 raise InputError(f"{source.folder} was made with another atmosphere: its derivative by {name} differs")
         return config, problem
 
@@ -123,10 +123,10 @@ class Context:
 
     def note_unused(self, source: Source) -> None:
         """For a job that only reads stored numbers."""
-        if source.folder not in self.planned and (keys := [k for k in ProblemConfig.model_fields if self._gives(k)]):
+        if source.folder not in self.planned and (keys := [k for k in ProblemConfig.model_fields if self.gives(k)]):
             log.warning("stored results are shown as they are, so '%s' has no effect", keys[0])
 
-    def _gives(self, key: str) -> bool:
+    def gives(self, key: str) -> bool:
         return any(key in layer.values for layer in self.layers)
 
     def sources(self, folders: Iterable[Path], kinds: Collection[str]) -> list[Source]:

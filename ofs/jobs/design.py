@@ -12,7 +12,7 @@ from pydantic import Field, JsonValue, field_validator
 from ofs import progress
 from ofs.arrays import fingerprint
 from ofs.data.surfaces import read_surfaces
-from ofs.design.exact import ExactSettings
+from ofs.designs.exact import ExactSettings
 from ofs.errors import InputError, excerpt
 from ofs.experiment.budgets import Budgets
 from ofs.experiment.findings import Alternative, Review

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ofs.design.exact import Exact, ExactSettings
-from ofs.design.exchange import Exchange, ExchangeSettings
+from ofs.designs.exact import Exact, ExactSettings
+from ofs.designs.exchange import Exchange, ExchangeSettings
 from ofs.optimizers.bayes import Bayes, BayesSettings
 from ofs.optimizers.dd_ea import DdEa, DdEaSettings
 from ofs.optimizers.ea import Ea, EaSettings
@@ -25,7 +25,7 @@ DEFAULT_BUDGET = 2100
 class Algorithm:
     title: str
     build: Callable[[Any, Any], Optimizer]
-    """Called with a Search, or a Design if informed, and the settings."""
+    """Called with a Search, or a Brief if informed, and the settings."""
     settings: type[Settings]
     uses_metric: bool = False
     distinct: bool = False

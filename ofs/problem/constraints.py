@@ -7,7 +7,7 @@ import numpy as np
 
 from ofs.arrays import Ints
 from ofs.data.library import Library
-from ofs.design.space import Space
+from ofs.designs.space import Space
 from ofs.errors import InputError, excerpt
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config

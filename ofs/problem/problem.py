@@ -12,11 +12,11 @@ from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
-from ofs.design.bound import lower_bound
-from ofs.design.criterion import Criterion
-from ofs.design.exchange import Design
-from ofs.design.fabrication import as_built, design_builds, sample_shifts
-from ofs.design.space import Space
+from ofs.designs.bound import lower_bound
+from ofs.designs.criterion import Criterion
+from ofs.designs.exchange import Brief
+from ofs.designs.fabrication import as_built, design_builds, sample_shifts
+from ofs.designs.space import Space
 from ofs.errors import InputError, suggest
 from ofs.optimizers.metrics import METRICS, Metric
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
@@ -101,14 +101,14 @@ class Problem:
         """With the filters as they are in the library."""
         return Criterion.of([[model.sensitivity] for model in self.models], self.config.aggregate)
 
-    def design(self, config: Config, space: Space, rng: np.random.Generator) -> Design:
+    def brief(self, config: Config, space: Space, rng: np.random.Generator) -> Brief:
         """What an informed algorithm is given."""
         if not config.fabrication_nm:
-            return Design(self.criterion(), space, config.evaluations, rng)
+            return Brief(self.criterion(), space, config.evaluations, rng)
         every = np.arange(len(self.library))
         shifts_nm = sample_shifts(config.fabrication_nm, design_builds(len(self.models)), len(every), rng)
         builds = [as_built(model, every, shifts_nm) for model in self.models]
-        return Design(Criterion.of(builds, self.config.aggregate), space, config.evaluations, rng)
+        return Brief(Criterion.of(builds, self.config.aggregate), space, config.evaluations, rng)
 
     def check_size(self, size: int, place: str) -> None:
         if size > limits.SIZE:

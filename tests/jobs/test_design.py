@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, problem_of, write_library
 
-from ofs.design.ideal import ideal_masks
+import ofs
+from ofs.designs.ideal import ideal_masks
 from ofs.experiment.budgets import Budgets
 from ofs.experiment.review import alternative, find_best
 
@@ -142,3 +143,15 @@ def test_an_impossible_request_writes_nothing(cli, twelve, words, message):
 
 def test_a_black_box_cannot_choose_shares(cli):
     assert "use --algo exact" in cli("optimize --algo ea --set", Word("shares=free"), status=2).err
+
+
+def test_python_gives_what_the_commands_give(cli, twelve):
+    keys = {"library": twelve, "size": 6, "final_samples": 200}
+    found = ofs.design(sweep={"size": np.arange(5, 7)}, out="d", **keys)
+    printed = cli(f"design --json --size 6 {FEW_DRAWS} --library", twelve).json
+    assert isinstance(found, ofs.Design)
+    assert (found.filters, found.objective, found.proven) == (printed["filters"], printed["objective"], True)
+    assert [point.total for point in found.sweep][1] == pytest.approx(found.total)
+    assert ofs.error_budget(found.out, final_samples=200).sources == printed["sources"]
+    with pytest.raises(ofs.InputError, match="sweep"):
+        ofs.design(sweep=[5, 6], **keys)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.design.criterion import Information
+from ofs.designs.criterion import Information
 from ofs.jit import inlined, jit
 
 

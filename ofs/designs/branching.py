@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.design.bound import Dual, Mixture
-from ofs.design.criterion import Criterion
-from ofs.design.pricing import Menu, narrow
+from ofs.designs.bound import Dual, Mixture
+from ofs.designs.criterion import Criterion
+from ofs.designs.pricing import Menu, narrow
 
 
 def narrowed(menu: Menu, criterion: Criterion, dual: Dual, cutoff: float) -> Menu:

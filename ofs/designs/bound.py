@@ -17,10 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.design.criterion import Criterion, Information
-from ofs.design.mixing import ends, improve, information_of
-from ofs.design.pricing import Menu, price
-from ofs.design.space import Space
+from ofs.designs.criterion import Criterion, Information
+from ofs.designs.mixing import ends, improve, information_of
+from ofs.designs.pricing import Menu, price
+from ofs.designs.space import Space
 
 _MOST_TURNS = 300
 _MOST_SHORTLISTS = 30

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.design.criterion import Criterion
-from ofs.design.fabrication import as_built, sample_shifts
+from ofs.designs.criterion import Criterion
+from ofs.designs.fabrication import as_built, sample_shifts
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization, linearize
 from ofs.simulator.objective import Aggregate

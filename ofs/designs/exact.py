@@ -18,11 +18,11 @@ from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.design.bound import Dual, Mixture, menu_of, relax
-from ofs.design.branching import allowed_part, children, narrowed
-from ofs.design.descent import descend
-from ofs.design.exchange import Design, local_optima, rounded
-from ofs.design.pricing import Menu
+from ofs.designs.bound import Dual, Mixture, menu_of, relax
+from ofs.designs.branching import allowed_part, children, narrowed
+from ofs.designs.descent import descend
+from ofs.designs.exchange import Brief, local_optima, rounded
+from ofs.designs.pricing import Menu
 from ofs.settings import Settings
 
 PROOF_TOLERANCE = 1e-8
@@ -59,8 +59,8 @@ class Proof:
 class Exact:
     """Asks for its answer once, so that the run has a trace."""
 
-    def __init__(self, design: Design, settings: ExactSettings) -> None:
-        self._proof = proof = solve(design, settings.nodes)
+    def __init__(self, brief: Brief, settings: ExactSettings) -> None:
+        self._proof = proof = solve(brief, settings.nodes)
         self._asked = False
         self.details = proof.details()
 
@@ -71,15 +71,15 @@ class Exact:
         self._asked = True
 
 
-def solve(design: Design, most_nodes: int | None = None, effort: float = 1.0) -> Proof:
+def solve(brief: Brief, most_nodes: int | None = None, effort: float = 1.0) -> Proof:
     """The limit is on nodes and not on time, so that results repeat. `effort` scales the default one."""
-    tree = _Tree(design, effort)
+    tree = _Tree(brief, effort)
     most_nodes = most_nodes or max(50, int(effort * _NODES / tree.node_cost))
     with progress.task("branch and bound", None, "nodes") as step:
         while not tree.is_closed and tree.nodes < most_nodes:
             tree.solve_next()
             step(tree.nodes, f"best {tree.value:.5e}, gap {tree.value / tree.bound - 1:.3%}")
-    return Proof(tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, design.criterion.builds)
+    return Proof(tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, brief.criterion.builds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,22 +91,22 @@ class _Node:
 
 
 class _Tree:
-    def __init__(self, design: Design, effort: float) -> None:
-        self._design, self._root = design, menu_of(design.space)
-        dual, mixture = relax(design.criterion, self._root)
-        restarts = max(1, int(_RESTARTS * math.sqrt(effort / len(design.criterion.cases))))
-        best = local_optima(design, dual, mixture, restarts)[0]
-        self.selection, self.value, self.nodes = best.selection(design.space), best.value, 1
+    def __init__(self, brief: Brief, effort: float) -> None:
+        self._brief, self._root = brief, menu_of(brief.space)
+        dual, mixture = relax(brief.criterion, self._root)
+        restarts = max(1, int(_RESTARTS * math.sqrt(effort / len(brief.criterion.cases))))
+        best = local_optima(brief, dual, mixture, restarts)[0]
+        self.selection, self.value, self.nodes = best.selection(brief.space), best.value, 1
         self._queue: list[tuple[float, int, _Node]] = []
         self._order = itertools.count(0, -1)  # of equal bounds the newest first, which reaches leaves
         if dual.bound < self._cutoff:
-            self._root = narrowed(self._root, design.criterion, dual, self._cutoff)
+            self._root = narrowed(self._root, brief.criterion, dual, self._cutoff)
             self._split(self._root, dual.bound, dual, mixture)
 
     @property
     def node_cost(self) -> float:
         """Roughly, against a node with one case and few open filters."""
-        cases, menu = len(self._design.criterion.cases), self._root
+        cases, menu = len(self._brief.criterion.cases), self._root
         return (1 + (cases - 1) / 2) * (1 + len(menu.open) / 1000) * max(1, menu.most_types / 32)
 
     @property
@@ -129,15 +129,15 @@ class _Tree:
         if self._is_settled(menu):
             return
         start = node.start[0], allowed_part(node.start[1], menu)
-        dual, mixture = relax(self._design.criterion, menu, start, self._cutoff)
+        dual, mixture = relax(self._brief.criterion, menu, start, self._cutoff)
         # Now and then, ever more rarely, see whether the mixture leads to a better selection.
         if dual.bound < self._cutoff and self.nodes > 8 and self.nodes.bit_count() == 1:
-            design = self._design
-            layout = descend(design.criterion, design.space, rounded(design.space, mixture, design.rng))
+            brief = self._brief
+            layout = descend(brief.criterion, brief.space, rounded(brief.space, mixture, brief.rng))
             self._offer(*layout.groups())
         if dual.bound < self._cutoff:
             self._split(
-                narrowed(menu, self._design.criterion, dual, self._cutoff), max(inherited, dual.bound), dual, mixture
+                narrowed(menu, self._brief.criterion, dual, self._cutoff), max(inherited, dual.bound), dual, mixture
             )
 
     def _is_settled(self, menu: Menu) -> bool:
@@ -156,8 +156,8 @@ class _Tree:
     def _offer(self, filters: Ints, counts: Ints | Floats) -> None:
         if counts.sum() != self._root.pixels:
             return
-        design, value = self._design, self._design.criterion.value(filters, counts.astype(float))
-        if value < self.value and (selection := design.space.selection(filters, counts.astype(np.int64))) is not None:
+        brief, value = self._brief, self._brief.criterion.value(filters, counts.astype(float))
+        if value < self.value and (selection := brief.space.selection(filters, counts.astype(np.int64))) is not None:
             self.selection, self.value = selection, value
 
     def _split(self, menu: Menu, bound: float, dual: Dual, mixture: Mixture) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
-from ofs.design.criterion import Criterion
-from ofs.design.replacements import Replacements
-from ofs.design.space import Space
+from ofs.designs.criterion import Criterion
+from ofs.designs.replacements import Replacements
+from ofs.designs.space import Space
 from ofs.simulator.pixels import pixel_counts
 
 

@@ -8,10 +8,10 @@ from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.design.bound import Dual, Mixture, menu_of, relax
-from ofs.design.criterion import Criterion
-from ofs.design.descent import Layout, descend, even_layout
-from ofs.design.space import Space
+from ofs.designs.bound import Dual, Mixture, menu_of, relax
+from ofs.designs.criterion import Criterion
+from ofs.designs.descent import Layout, descend, even_layout
+from ofs.designs.space import Space
 from ofs.errors import InputError
 from ofs.settings import Settings
 
@@ -27,7 +27,7 @@ class ExchangeSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Brief:
     """What an informed algorithm knows and the others do not."""
 
     criterion: Criterion
@@ -39,11 +39,11 @@ class Design:
 class Exchange:
     """Asks for whole selections of library ids, and only to confirm its leaders."""
 
-    def __init__(self, design: Design, settings: ExchangeSettings) -> None:
-        optima = local_optima(design, *relax(design.criterion, menu_of(design.space)), settings.restarts)
-        ranked = optima[: min(settings.leaders, design.budget)]
-        self._leaders = np.array([layout.selection(design.space) for layout in ranked])
-        self._rounds = min(settings.confirmations, design.budget // len(ranked))
+    def __init__(self, brief: Brief, settings: ExchangeSettings) -> None:
+        optima = local_optima(brief, *relax(brief.criterion, menu_of(brief.space)), settings.restarts)
+        ranked = optima[: min(settings.leaders, brief.budget)]
+        self._leaders = np.array([layout.selection(brief.space) for layout in ranked])
+        self._rounds = min(settings.confirmations, brief.budget // len(ranked))
         self._values: Floats | None = None
         self.details = {"local_optima": len(optima)}
 
@@ -62,14 +62,14 @@ class Exchange:
         return self._leaders[contradicted.argmin()]
 
 
-def local_optima(design: Design, dual: Dual, mixture: Mixture, restarts: int) -> list[Layout]:
+def local_optima(brief: Brief, dual: Dual, mixture: Mixture, restarts: int) -> list[Layout]:
     """Different ones, the best first, given the relaxation of the whole space.
 
     Descents start from the relaxation, rounded, and from random selections. Others start from a kick: one of the best
     so far with a few filters redrawn. All keep to the filters that the relaxation ranks highest, unless the bound is
     too far below to be a guide. The best is then tried against the whole library.
     """
-    criterion, space, rng = design.criterion, design.space, design.rng
+    criterion, space, rng = brief.criterion, brief.space, brief.rng
     menu = menu_of(space)
     ranked = menu.open[np.argsort(-dual.profits[len(menu.fixed) :], kind="stable")]
     pixels = np.bincount(mixture.rows[:, 0].astype(np.int64), mixture.rows[:, 1] * mixture.rows[:, 2])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.design.criterion import Criterion
+from ofs.designs.criterion import Criterion
 from ofs.simulator.linearized import Sensitivity
 
 # A handover that leaves less than this share of det(A) is singular, up to rounding.

@@ -8,17 +8,17 @@ from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, QUICK, REAL, config_of, pr
 
 import ofs
 from ofs.data.library import Library
-from ofs.design.bound import lower_bound
-from ofs.design.exact import solve
-from ofs.design.exchange import Design, Exchange, ExchangeSettings
-from ofs.design.replacements import Replacements
+from ofs.designs.bound import lower_bound
+from ofs.designs.exact import solve
+from ofs.designs.exchange import Brief, Exchange, ExchangeSettings
+from ofs.designs.replacements import Replacements
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 from ofs.simulator.pixels import group_pixels, pixel_counts
 
 
 def design_of(problem, config, seed=0):
-    return problem.design(config, search_space(config, problem), np.random.default_rng(seed))
+    return problem.brief(config, search_space(config, problem), np.random.default_rng(seed))
 
 
 def tiny_design(seed):
@@ -101,7 +101,7 @@ def test_exact_equals_brute_force_and_exchange_comes_close(seed, monkeypatch):
     assert value_of(Exchange(design, ExchangeSettings(restarts=8)).recommend()) <= values.min() * 1.01
     # Without descents to hand it the optimum, the tree has to find it.
     for module in ("exchange", "exact"):
-        monkeypatch.setattr(f"ofs.design.{module}.descend", stay)
+        monkeypatch.setattr(f"ofs.designs.{module}.descend", stay)
     proof, cut_short = solve(design, 10**5), solve(design, 3)
     assert proof.proven
     assert value_of(proof.selection) == pytest.approx(values.min(), rel=1e-7)
@@ -202,7 +202,7 @@ def test_bound_is_tight_and_follows_what_the_algorithm_may_return():
 def test_only_a_clear_contradiction_overrules_the_linearized_leader(rng, second_value, winner):
     problem, config = problem_of(), config_of(algo="exchange", size=5)
     exchange = Exchange(
-        Design(problem.criterion(), search_space(config, problem), 100, rng), ExchangeSettings(leaders=2)
+        Brief(problem.criterion(), search_space(config, problem), 100, rng), ExchangeSettings(leaders=2)
     )
     asked = exchange.ask()
     exchange.tell(asked, np.tile([1.0, second_value], 10) + rng.normal(0, 0.045, 20))
