@@ -95,6 +95,21 @@ one_file("origin.dat", "Wavelength\tT\tT\tT\nnm\t%\t%\t%\n\tf1\tf2\tf10\n" + row
 one_file("pixels.csv", header("Pixel", "Wavelength", *NAMES) + rows(np.arange(40) + 212.0, NM, *T))
 one_file("summary.csv", header("nm", *NAMES) + rows(NM, *T) + rows(["Mean"], *T.mean(axis=1)[:, None]))
 
+one_file("corner.csv", header("Wavelength (nm) / Absorbance", *NAMES) + rows(NM, *OD))
+one_file("letters_below.csv", header("nm", *mixed(NAMES, NAMES)) + ",T,R" * 3 + "\n" + rows(NM, *mixed(T, 1 - T)))
+one_file("italian.csv", header("nm", *each("Assorbanza {}")) + rows(NM, *OD))
+one_file("millielectronvolt.csv", header("Energy (meV)", *NAMES) + rows(1239841.984 / NM, *T))
+one_file("angular.csv", header("omega (rad/s)", *NAMES) + rows(2e12 * np.pi * C_NM_THZ / NM, *T))
+one_file("lost_micro.csv", header("Wavelength (?m)", *NAMES) + rows(NM / 1e3, *T))
+one_file("across_with_mode.csv", header("name", "Mode", *map(str, NM)) + rows(NAMES, ["Abs"] * 3, *OD.T))
+one_file("across_from_r.csv", header("id", *(f"X{nm}" for nm in NM)) + rows(NAMES, *T.T))
+one_file(
+    "envi.txt",
+    "ENVI ASCII Plot File\nColumn 1: Wavelength\n"
+    + "".join(f"Column {column}: {name}~~{column}\n" for column, name in enumerate(NAMES, start=2))
+    + rows(NM, *T, sep="  "),
+)
+
 # Several axes, blocks and long form
 
 CARY_FOOTER = "\n{0},\n{0}\nCollection Time: 1/2/2020 10:00:00\nStart (nm)      1659.5\nScan Rate (nm/min)  600.0\n" * 9
@@ -154,6 +169,17 @@ one_file(
     "filter,quantity,wavelength_nm,value\n"
     + rows(np.repeat(NAMES * 2, 40), np.repeat(["R", "T"], 120), np.tile(NM, 6), np.r_[1 - T.ravel(), T.ravel()]),
     each("{}_T"),
+)
+
+one_file(
+    "tidy_unit.csv",
+    "nm,filter,value,unit\n" + rows(np.tile(NM, 3), np.repeat(NAMES, 40), OD.ravel(), ["OD"] * 120),
+)
+one_file(
+    "tidy_units.csv",
+    "nm,filter,value,unit\n"
+    + rows(np.tile(NM, 3), np.repeat(NAMES, 40), np.r_[OD[0], OD[1], 100 * T[2]], np.repeat(["OD", "OD", "%T"], 40)),
+    ("f1_OD", "f2_OD", "f10_%T"),
 )
 
 # A file for each filter
@@ -284,6 +310,47 @@ folder(
     lambda _, t: (
         "Frequency (GHz),S11 (dB),S21 (dB),S21 phase (deg)\n"
         + rows(1e3 * C_NM_THZ / NM, 10 * np.log10(1 - t), 10 * np.log10(t), 90 * t)
+    ),
+)
+for _name, _above in {
+    "announced": "# Columns: wavelength (nm), reflectance, transmittance",
+    "numbered_legend": "# 1: wavelength (nm)\n# 2: reflectance\n# 3: transmittance",
+    "fortran": "! lambda R T",
+    "tecplot": 'VARIABLES = "lambda (nm)", "R", "T"\nZONE I=40',
+    "coating_design": "Wavelength Ra Ta",
+    "magnitudes": "lambda(nm) abs(R) abs(T)",
+    "rcwa": "lam REF TRN",
+}.items():
+    folder(_name, ".txt", lambda _, t, above=_above: f"{above}\n" + rows(NM, 0.8 - 0.8 * t, t, sep=" "))
+for _name, _titles in {
+    "comsol_ports": ("S-parameter, dB, 11 component (dB)", "S-parameter, dB, 21 component (dB)"),
+    "hfss": ("dB(S(Port1:1,Port1:1)) []", "dB(S(Port2:1,Port1:1)) []"),
+    "component_analyser": ("Return Loss (dB)", "Insertion Loss (dB)"),
+}.items():
+    folder(
+        _name,
+        ".txt",
+        lambda _, t, titles=_titles: (
+            header("Freq [THz]", *titles, sep="\t") + rows(C_NM_THZ / NM, *10 * np.log10([1 - t, t]), sep="\t")
+        ),
+    )
+folder(
+    "numbered_remarks", ".txt", lambda _, t: "# 1) cleaned\n# 2) dried\n# nm Abs\n" + rows(NM, -np.log10(t), sep=" ")
+)
+folder("photometric", ".txt", lambda _, t: "Photometric value: A\n" + rows(NM, -np.log10(t), sep="\t"))
+folder("interval", ".csv", lambda _, t: "nm,mean,lower,upper\n" + rows(NM, t, t - 0.02, t + 0.02))
+folder(
+    "jaz",
+    ".txt",
+    lambda _, t: "Jaz Data File\nW\tD\tR\tS\tP\n" + rows(NM, 900 + t, 9e3 + t, 8e3 * t, 100 * t, sep="\t"),
+)
+folder("ando", ".txt", lambda _, t: "LATXT\n00\n" + rows(NM, 10 * np.log10(t), sep=", ") + '"CTRWL",1650\n"AVG",1\n')
+folder(
+    "analyser_in_terahertz",
+    ".csv",
+    lambda _, t: (
+        '// OPTICAL SPECTRUM ANALYZER //\n"WLFREQ",1\n"AVG",200\n\n[TRACE DATA]\n'
+        + rows(C_NM_THZ / NM, 10 * np.log10(t))
     ),
 )
 REMARKS = [["", "", "Product Raw Data", "Item #", "Diameter", *[""] * 35], ["", "", "", "FB1650", "25.4", *[""] * 35]]
@@ -490,3 +557,5 @@ one_file(
     tuple(f"{a}_h=220" for a in SWEPT),
 )
 one_file("bare.npy", saved(lambda file: np.save(file, np.r_[[NM], T])), NUMBERED)
+one_file("named_sheet.xlsx", workbook({"OD": sheet(["nm", *NAMES], NM, *OD)}))
+one_file("named_matrix.mat", matlab(wl=NM, OD_all=OD), NUMBERED)

@@ -27,15 +27,19 @@ _POSSIBLE_SHARES = {
 _POSSIBLE_AIR_PER_CM2 = (1e23, 1e26)
 _NAMES = {
     "thickness": r"thickness|dz",
-    "altitude": r"z|alt|altitude|height",
-    "pressure": r"p|pres+|pressure",
-    "temperature": r"t|temp|temperature",
+    "altitude": r"z|alt|altitude|height|hgt",
+    "pressure": r"p|pres*|pressure",
+    "temperature": r"t|temp?|temperature",
     "air": r"air|n|density|dens|nair",
 }
 _HPA = {"hpa": 1.0, "mb": 1.0, "mbar": 1.0, "millibar": 1.0, "pa": 0.01, "kpa": 10.0, "atm": 1013.25, "bar": 1e3}
+_HPA |= {"torr": 1013.25 / 760, "mmhg": 1013.25 / 760}
+_FORMULAS = {"water": "h2o", "carbon_dioxide": "co2", "methane": "ch4", "ozone": "o3", "oxygen": "o2"}
+_FORMULAS |= {"nitrous_oxide": "n2o", "carbon_monoxide": "co"}
 _RATIOS = {"ppmv": 1e-6, "ppbv": 1e-9, "mole fraction": 1.0, "percent": 0.01}
 _AMOUNTS = {
-    "by mass": r"k?g ?/ ?kg|kg[ _]kg|g[ _]m",
+    "by mass": r"k?g ?/ ?(k?g|m)|kg[ _]kg|g[ _]m|mass|mmr|pp[mb][mw]",
+    "a humidity": r"(?<![a-z])rh(?![a-z])|humidity",
     "ppmv": r"ppm|[uμ]mol",
     "ppbv": r"ppb|nmol",
     "percent": r"%|percent",
@@ -104,7 +108,8 @@ def read_profile(path: Path) -> Profile:
 
 
 def _meaning(title: str) -> str | None:
-    words = plain_title(re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", title))).split("_")
+    plain = plain_title(re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", title)))
+    words = re.sub(rf"^({'|'.join(_FORMULAS)})(_vapou?r)?", lambda found: _FORMULAS[found[1]], plain).split("_")
     if gas := next((gas for word in words for gas in _POSSIBLE_SHARES if word in (gas, f"x{gas}")), None):
         return gas
     words = [word for word in words if word not in ("layer", "level", "mean", "number", "column", "total", "dry")]
@@ -199,7 +204,8 @@ def _share(
         per_unit |= {"cm⁻²": 1 / air, "m⁻²": 1e-4 / air}
     place, (low, high) = table.cell(0, column.index), _POSSIBLE_SHARES[gas]
     if column.amount and column.amount not in per_unit:
-        cause = "by mass, and mole fractions are needed" if column.amount == "by mass" else "a column, but 'air' is not"
+        is_column = column.amount.endswith("²")
+        cause = "a column, but 'air' is not" if is_column else f"{column.amount}, and mole fractions are needed"
         raise InputError(f"{place}: {excerpt(column.title)} is {cause}")
     means = {
         unit: float(np.average(column.values * factor, weights=weights + 1e-300)) for unit, factor in per_unit.items()

@@ -28,6 +28,7 @@ _POSSIBLE_SUNS = (0.1, 5.0)
 
 _ABOVE_THE_AIR = re.compile(r"(?<![a-z])(etr|extra.?terr|am.?0|toa|top.of)", re.IGNORECASE)
 _ON_THE_GROUND = re.compile(r"global|direct|diffuse|tilt|ground|am.?[12]", re.IGNORECASE)
+_AIR_MASS = re.compile(r"(am|air.?mass).?1\.5", re.IGNORECASE)
 _IRRADIANCE = re.compile(r"irrad|(?<![a-z])ssi|flux|solar|sun", re.IGNORECASE)
 _NOT_LIGHT = re.compile(r"time|date|quality|flag|bandwidth|resolution|fwhm|version|mode\b|integra|cumul", re.IGNORECASE)
 _SOURCES = {"w": 1.0, "watt": 1.0, "mw": 1e-3, "μw": 1e-6, "uw": 1e-6, "kw": 1e3, "erg": 1e-7}
@@ -103,15 +104,30 @@ def read_sunlight(path: Path, column: str | None = None) -> Sunlight:
     axis = axes[0] if axes else 0
     light = _light_column(table, [c for c in range(len(table.header)) if c != axis and c not in axes], column)
     x, values = table.numbers([axis, light]).T
+    kept = _measured(values)
+    x, values = x[kept], values[kept]
+
+    def place(row: int) -> str:
+        return table.place(int(kept[row]))
+
     if (wrong := (values < 0) | (x < 0)).any():
-        raise InputError(f"{table.place(int(wrong.argmax()))}: the values must be positive")
-    wavelength_nm, rows, axis_note = read_axis(x, table.header[axis], table.place, _axis_hint(table, x), trim=True)
+        raise InputError(f"{place(int(wrong.argmax()))}: the values must be positive")
+    wavelength_nm, rows, axis_note = read_axis(x, table.header[axis], place, _axis_hint(table, x), trim=True)
     with np.errstate(all="ignore"):
         irradiance, unit_note = _in_photons(table, light, wavelength_nm, values[rows])
+    heading = " ".join(table.heading)
+    if column is None and _AIR_MASS.search(heading) and not _ABOVE_THE_AIR.search(f"{heading} {table.header[light]}"):
+        log.warning("%s: the file speaks of air mass 1.5, and is taken as sunlight above the atmosphere", path)
     title = excerpt(table.header[light]) if table.header[light] else light + 1
     return Sunlight(
-        path.name, wavelength_nm, irradiance, rows, (f"sunlight: column {title}, {unit_note}; {axis_note}",)
+        path.name, wavelength_nm, irradiance, kept[rows], (f"sunlight: column {title}, {unit_note}; {axis_note}",)
     )
+
+
+def _measured(values: Floats) -> Ints:
+    """The rows, less those at either end that are marked as missing with -999 or the like."""
+    known = np.flatnonzero(values > -99)
+    return np.arange(known[0], known[-1] + 1) if len(known) else np.arange(len(values))
 
 
 def _axis_hint(table: Table, x: Floats) -> Hint:
@@ -140,6 +156,8 @@ def _light_column(table: Table, columns: list[int], wanted: str | None) -> int:
         light = [column for column in light if pattern.search(titles[column])] or light
     if not light:
         raise InputError(f"{table.place(-1)}: no sunlight at the top of the atmosphere among {listed(titles.values())}")
+    if len({_unit_in(titles[column]) for column in light} - {None}) > 1:  # the same light in several units
+        light = [next(column for column in light if _unit_in(titles[column]))]
     if len(light) > 1:
         choices = listed((titles[column] for column in light), 12)
         raise InputError(

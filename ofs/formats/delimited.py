@@ -11,12 +11,12 @@ from ofs import limits
 from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.formats.blocks import Block, find_blocks, is_comment
-from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of
+from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of, shapes_of
 from ofs.formats.header import Header, find_header
 from ofs.formats.numbers import is_number, parse_number
-from ofs.formats.preamble import fields, stated_rows, stated_titles
+from ofs.formats.preamble import fields, stated_rows
 from ofs.formats.table import NoTableError, Origin, Table
-from ofs.formats.wavelengths import is_only_axis
+from ofs.formats.wavelengths import is_only_axis, names_axis
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ _AXIS_UNIT = re.compile(r"(nm|[uµμ]m|cm-1|THz)$")
 def read_delimited(origin: Origin, text: str, separator: str | None = None) -> list[Table]:
     """One table for each block of numbers. With a separator, the text is a sheet's and needs no detection."""
     lines = [line for line in enumerate(text.split("\n"), start=1) if line[1].strip().strip(_BLANK)]
-    shapes = [shape_of(line) for _, line in lines]
+    shapes = shapes_of([line for _, line in lines])
     comments = {shape for shape in set(shapes) if is_comment(shape.decode())}
     if not (content := [shape for shape in shapes if shape not in comments]):
         raise NoTableError(f"{origin.at(1)}: the file holds no table")
@@ -65,13 +65,10 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
         if numbers := [number for number, text in passed if not is_comment(text)]:
             span = f" {numbers[0]}" if len(numbers) == 1 else f"s {numbers[0]} to {numbers[-1]}"
             notes.append(f"passed over as {part}: {origin.counted_in}{span}")
-    titles = header.titles
-    if not any(titles) or is_remark:
-        titles = stated_titles(preamble, len(titles)) or titles
     return Table(
         origin,
-        titles,
-        _header_numbers(titles, mark),
+        header.titles,
+        _header_numbers(header.titles, mark),
         values,
         functools.cache(lambda column: ["".join(dialect.split(row)[column : column + 1]).strip() for row in rows]),
         lines=[header.line, *(number for number, _ in rows)],
@@ -96,6 +93,9 @@ def _begins_a_block(footer: list[Line], blocks: list[Block]) -> bool:
 
 def _header_numbers(header: list[str], mark: str) -> Floats:
     """Spreadsheets keep titles as text, so a header's numbers may have the other decimal mark."""
+    # R writes X1650 for a title that is a number. Beside an axis, such titles are names.
+    if len(header) > 10 and header[0] not in ("", "x", "X") and not any(map(names_axis, header[:10])):
+        header = [re.sub(r"^(X|T_)(?=\d{3})", "", title) for title in header]
     bare = [_AXIS_UNIT.sub("", title) if title.lstrip("+-−")[:1] in "0123456789.," else "" for title in header]
     if not any(bare):
         return np.full(len(header), np.nan)

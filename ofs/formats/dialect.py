@@ -26,6 +26,13 @@ def shape_of(text: str) -> bytes:
     return text[:_SHAPE_CHARACTERS].encode(errors="replace").translate(_ZEROS)
 
 
+def shapes_of(texts: Sequence[str]) -> list[bytes]:
+    """Short lines are done in one call, which counts in a folder of thousands of files."""
+    if not texts or max(map(len, texts)) > _SHAPE_CHARACTERS:
+        return list(map(shape_of, texts))
+    return "\n".join(texts).encode(errors="replace").translate(_ZEROS).split(b"\n")
+
+
 @functools.lru_cache(maxsize=4096)
 def kinds_of(shape: bytes, separator: str) -> str:
     """One letter for each cell of a line: NUMBER, WORD, GAP or EMPTY."""

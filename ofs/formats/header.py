@@ -6,16 +6,21 @@ from dataclasses import dataclass, field
 from ofs.formats.blocks import Block, is_comment
 from ofs.formats.dialect import Dialect, Line
 from ofs.formats.numbers import is_gap, is_number, number_in
+from ofs.formats.preamble import legend
 from ofs.formats.wavelengths import is_only_axis, names_axis
 
 _UNIT = re.compile(
     r"[\[(].*[\])]|[nuµμ]?m|% ?[TR]?|[TR] ?%|T|-|Abs\.?|OD|dBm?|a\.u\.|counts|percent|1/cm|cm\^?-1|[TG]Hz|Å|"
-    r"km|hPa|mb|mbar|K|pp[mb]v?|cm\^?-[23]|m?W[ /*].*|"
+    r"km|hPa|mb|mbar|K|pp[mbt]v?|parts|cm\^?-[23]|molec\w*[/_].*|m[/_]s.*|m?W[ /*].*|"
 )
 _RULER = re.compile(r"[#%\s]*+[-=_*+\s|]*")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\(.{0,60}?\)|\[.{0,60}?\]|/ \S+|%(?!\S)))*\S*|\S+')
 _OTHER_GAPS = (r"\t+", r"\s{2,}", r"(?<=[)\]])\s+", ",", ";")
 _MOST_LINES = 5
+_QUOTES = ' "'
+# What stands before the titles: another language's comment sign, or a word that announces them.
+_LEAD = re.compile(r"^\s*((;|!|//) ?)?(/?(columns|fields|variables|what|units) ?[:=]\s*)?", re.IGNORECASE)
+_OCEAN_LETTERS = {"W": "Wavelength (nm)", "D": "Dark (counts)", "R": "Reference (counts)", "S": "Sample (counts)"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,10 @@ def find_header(dialect: Dialect, block: Block) -> Header:
     first = dialect.filled(block.rows[0])
     width = next((count for count in range(len(first), 1, -1) if _is_value(first[count - 1])), len(first))
     near = [line for line in block.above[-50:] if not _RULER.fullmatch(line[1])][::-1]
+    if stated := legend(block.above, width):
+        below = (_titles(dialect, line, width) for line in near if line[0] > stated[0] and not is_comment(line[1]))
+        if not any(below) and _is_value(first[0]):
+            return Header(stated[0], stated[1], block.rows)
     text = [line for line in near if not is_comment(line[1])][:_MOST_LINES]
     comments = [line for line in near[:_MOST_LINES] if not text or line[0] > text[0][0]]
     nearest = dialect.filled(text[0]) if text else []
@@ -46,7 +55,7 @@ def find_header(dialect: Dialect, block: Block) -> Header:
             if titles and not is_units and _has_axis(titles, strictly=depth > 0):
                 return _assemble(dialect, block, lines, stack, depth)
     stack = [_titles(dialect, line, width) for line in text]
-    if len(stack) > 1 and stack[1] and all(map(_UNIT.fullmatch, nearest)):
+    if len(stack) > 1 and stack[1] and not is_number(stack[1][-1]) and all(map(_UNIT.fullmatch, nearest)):
         return _assemble(dialect, block, text, [nearest, stack[1]], 1)
     is_setting = width == 2 and len(nearest) == 2 and is_number(nearest[1])
     if stack and stack[0] and not is_setting:
@@ -54,7 +63,10 @@ def find_header(dialect: Dialect, block: Block) -> Header:
     if nearest and not is_setting and _was_meant_as_header(dialect, nearest, width):
         return Header(text[0][0], nearest, block.rows)
     # NumPy's savetxt writes the header as a comment.
-    if comments and (titles := _titles(dialect, comments[0], width)):
+    stack = [_titles(dialect, line, width) for line in comments[:2]]
+    if stack and (titles := stack[0]):
+        if len(stack) > 1 and stack[1] and all(map(_UNIT.fullmatch, titles)):
+            return _assemble(dialect, block, comments[:2], stack, 1)
         return Header(comments[0][0], titles, block.rows)
     return Header(block.rows[0][0], [""] * len(first), block.rows)
 
@@ -99,7 +111,11 @@ def _titles(dialect: Dialect, line: Line, width: int) -> list[str] | None:
     if is_comment(text):
         text = re.sub(r"^\s*(#+|%+(?![TR]\b)) ?", "", text)
         text = text.lstrip(" \t")
+    if dialect.separator == " " and len(bare := _LEAD.sub("", text)) < len(text.lstrip()):
+        text = bare if len(listing := bare.split(",")) != width else " ".join(f'"{t.strip(_QUOTES)}"' for t in listing)
     cells = dialect.filled((number, text))
+    if cells == [*_OCEAN_LETTERS, "P"]:
+        return [*_OCEAN_LETTERS.values(), "Processed"]
     if cells and cells[0].endswith(":") and not names_axis(cells[0]):
         return None
     if dialect.separator != " " and len(cells) >= width:

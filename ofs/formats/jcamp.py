@@ -109,7 +109,9 @@ def _check_count(block: _Block, found: int, stated: float) -> None:
 
 def _pairs(block: _Block) -> tuple[Floats, Floats, list[int]]:
     values, lines = [], []
-    for line in block.data:
+    for number, text in block.data:
+        # Ocean's software writes the decimal comma of its country.
+        line = number, re.sub(r"^(\d+),(\d+), +(-?\d+),(\d+(E-?\d+)?)$", r"\1.\2, \3.\4", text)
         numbers, _ = _decode(line, block.origin, limits.WAVELENGTHS)
         if len(numbers) % 2:
             raise InputError(f"{block.origin.at(line[0])}: an X without its Y")

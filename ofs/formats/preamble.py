@@ -4,8 +4,12 @@ import functools
 import re
 from collections.abc import Iterable, Sequence
 
+from ofs.formats.wavelengths import is_only_axis
+
 _FIELD = re.compile(r'[\s#%!/*"$<]*([^\W\d][^\t,;:="]*?)["\s]*(?:[\t,;:=]|\s\s)[\s,;:="]*(.*?)[\s,;"]*')
 _COUNTS = re.compile(r"npoints|smpl|numberof(data|sampling)?points|numberofxvalues|numberofpixelsin\w*spectrum")
+_ENTRY = re.compile(r"(?:[#%!;\s]*col(?:umn)?\.? ?|[#%]\s*)([0-9]{1,5}) ?[:=)]\s*([^\d\s].*)", re.IGNORECASE)
+_SPECTRA_VISTA = ("Wavelength (nm)", "Reference (counts)", "Target (counts)", "Reflectance (%)")
 
 
 @functools.lru_cache(maxsize=1024)
@@ -29,8 +33,14 @@ def stated_rows(found: Iterable[tuple[str, str]]) -> int | None:
     return next((int(count) for count in counts if re.fullmatch(r"[0-9]{1,12}", count)), None)
 
 
-def stated_titles(found: Iterable[tuple[str, str]], width: int) -> list[str] | None:
-    """From lines such as '# Col 2: irradiance [W m-2 nm-1]', if every column has one."""
-    titles = {key.replace("umn", ""): value for key, value in found if key.startswith("col")}
-    keys = [f"col{number}" for number in range(1, width + 1)]
-    return [titles[key] for key in keys] if all(key in titles for key in keys) else None
+def legend(lines: Sequence[tuple[int, str]], width: int) -> tuple[int, list[str]] | None:
+    """The titles that a preamble gives one by one, as in '# Col 2: irradiance', and the line where it has done so."""
+    if width == len(_SPECTRA_VISTA) and lines and "Spectra Vista" in lines[0][1]:
+        return lines[-1][0], list(_SPECTRA_VISTA)
+    entries = {int(found[1]): (number, found[2]) for number, text in lines if (found := _ENTRY.match(text))}
+    if set(entries) != set(range(1, width + 1)):
+        return None
+    if "col" not in dict(lines)[entries[1][0]].lower() and not any(is_only_axis(text) for _, text in entries.values()):
+        return None  # numbered remarks
+    # ENVI appends each curve's colour.
+    return entries[width][0], [entries[column][1].partition("~~")[0].strip() for column in sorted(entries)]

@@ -1,5 +1,6 @@
 """Opens the tables of a file, whatever its format."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,16 @@ from ofs.errors import InputError, excerpt
 from ofs.formats.array_file import SUFFIXES, Variable, read_arrays
 from ofs.formats.delimited import read_delimited
 from ofs.formats.jcamp import is_jcamp, read_jcamp
+from ofs.formats.listings import is_rfm, is_usgs, rfm_columns, usgs_columns
 from ofs.formats.numbers import parse_number
 from ofs.formats.table import Origin, Table
 from ofs.formats.text import check_file, check_unpacked, read_text
 from ofs.formats.workbook import read_workbook
 
 Column = tuple[str, NDArray[Any]]
+
+# NetCDF's cell edges stand beside the columns, in another shape.
+_BOUNDS = re.compile(r"_(bnds|bounds)\b")
 
 
 def read_tables(path: Path, encoding: str | None = None) -> list[Table]:
@@ -29,8 +34,13 @@ def read_tables(path: Path, encoding: str | None = None) -> list[Table]:
     if suffix in SUFFIXES:
         variables = read_arrays(path).items()
         columns = [(title_of(name, item), item.values.squeeze()) for name, item in variables if item.values.size > 1]
+        columns = [(title, values) for title, values in columns if not _BOUNDS.search(title)]
         return [table_of_columns(origin, columns, f"{SUFFIXES[suffix]} columns")]
     text = read_text(path, encoding=encoding)
+    if is_rfm(text):
+        return [table_of_columns(origin, rfm_columns(origin, text), "an RFM profile")]
+    if is_usgs(text):
+        return [table_of_columns(origin, usgs_columns(path, text), "a record of the USGS spectral library")]
     return read_jcamp(origin, text) if is_jcamp(text) else read_delimited(origin, text)
 
 

@@ -13,13 +13,32 @@ from ofs.arrays import Floats, Ints
 from ofs.errors import InputError, excerpt
 from ofs.formats.table import first_repeat, plain_title
 
-Unit = Literal["nm", "um", "mm", "cm", "m", "angstrom", "cm-1", "um-1", "m-1", "THz", "GHz", "Hz", "eV"]
+Unit = Literal[
+    "nm",
+    "um",
+    "mm",
+    "cm",
+    "m",
+    "angstrom",
+    "cm-1",
+    "um-1",
+    "m-1",
+    "PHz",
+    "THz",
+    "GHz",
+    "MHz",
+    "Hz",
+    "rad/s",
+    "eV",
+    "meV",
+]
 
 _NM_PER: dict[Unit, float] = {"nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "angstrom": 0.1}
 _LIGHT_M_S = 299_792_458.0
 _NM_TIMES: dict[Unit, float] = {
-    **{"cm-1": 1e7, "um-1": 1e3, "m-1": 1e9, "eV": 1239.841984},
+    **{"cm-1": 1e7, "um-1": 1e3, "m-1": 1e9, "eV": 1239.841984, "meV": 1239841.984},
     **{"THz": _LIGHT_M_S / 1e3, "GHz": _LIGHT_M_S, "Hz": _LIGHT_M_S * 1e9},
+    **{"PHz": _LIGHT_M_S / 1e6, "MHz": _LIGHT_M_S * 1e3, "rad/s": 2e9 * np.pi * _LIGHT_M_S},
 }
 _UNIT_WORDS: dict[str, Unit] = {
     **dict.fromkeys(("nm", "nanometer", "nanometre"), "nm"),
@@ -27,6 +46,7 @@ _UNIT_WORDS: dict[str, Unit] = {
     **dict.fromkeys(("m", "meter", "metre"), "m"),
     **dict.fromkeys(("å", "aa", "ang", "angstrom", "angstroem", "ångström", "ångstrom"), "angstrom"),
     **{"mm": "mm", "cm": "cm", "cm1": "cm-1", "invcm": "cm-1", "thz": "THz", "ghz": "GHz", "hz": "Hz", "ev": "eV"},
+    **{"phz": "PHz", "mhz": "MHz", "mev": "meV"},
 }
 _INVERSES: dict[Unit, Unit] = {"cm": "cm-1", "um": "um-1", "m": "m-1"}
 _INVERSE = re.compile(r"1 ?/ ?[cuμ]?m|m ?(\^|\*\*)?[({]?[-−]1|(per|inverse|inv)[_ ][cuμ]?m|cm_1")
@@ -39,6 +59,12 @@ _AXIS_WORDS = {
 }
 _AXIS_WORD = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _AXIS_WORDS.items()))
 _FILLERS = {"vacuum", "vac", "air", "photon", "optical", "in", "x", "f", "nu", "per", "1", "d", "onde", "free", "space"}
+_FILLERS |= {"axis"}
+# Only the user knows the length, or the factor of 2π, that these were scaled by.
+_SCALED = re.compile(
+    r"\b[ap] ?/ ?(lambda|λ)|(lambda|λ) ?/ ?[ap]\b|\bc ?/ ?a\b|\brad ?/"
+    r"|(angular|normali[sz]ed).freq|^(omega|ω) ?($|[(\[/])"
+)
 # Narrower than a factor of 1000, so no number is a plausible wavelength in two of nm, µm and m.
 _OPTICAL_NM = (100.0, 50_000.0)
 # Untitled numbers that end here are a spectrophotometer's nm. An FTIR's wavenumbers go on to 4000 or more.
@@ -60,7 +86,8 @@ _NO_HINT = Hint()
 
 
 def _words(title: str) -> list[str]:
-    plain = plain_title(unicodedata.normalize("NFKC", title[:200]))
+    # A µ that was lost between code pages must not leave metres.
+    plain = plain_title(re.sub(r"[?\ufffd]+m\b", "um", unicodedata.normalize("NFKC", title[:200])))
     return re.sub(r"wave_(length|number)", r"wave\1", plain).split("_")
 
 
@@ -110,6 +137,8 @@ def is_surely_axis(title: str) -> bool:
 @functools.lru_cache(maxsize=2**16)
 def unit_in(title: str) -> Unit | None:
     text = unicodedata.normalize("NFKC", title[:200]).lower()
+    if re.search(r"rad ?/ ?s", text):
+        return "rad/s"
     words = [word.removeprefix("wavelength").removesuffix("s") for word in _words(title)]
     unit = next((_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS), None)
     if any(_kind_of_word(word) == "wavenumber" for word in words):
@@ -159,6 +188,8 @@ def _readings(values: Floats, kind: str | None) -> list[Unit]:
 
 
 def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: Hint) -> tuple[Unit, str]:
+    if _SCALED.search(title.lower()) and unit_in(title) != "rad/s":
+        raise InputError(f"{place(0)}: the axis {excerpt(title)} is scaled or angular; save wavelengths instead")
     # In 'Wavelength(A)' the A may also be the name of a trace.
     is_trace = title.endswith("(A)") and _PLAINLY_NM[0] <= values.max() <= _PLAINLY_NM[1]
     if (unit := unit_in(title)) and not is_trace:
@@ -171,12 +202,12 @@ def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: 
         return readings[0], "the only unit that fits their size" if kind else "as their size suggests"
     if not readings and kind != "frequency":
         return "nm", ""
-    # A solver's own frequencies are in c/a, and its length a is most often, but not always, 1 µm.
     spans = {unit: np.sort(in_nm(np.array([values.min(), values.max()]), unit)) for unit in readings or ["um-1"]}
     options = " or ".join(f"{unit} ({low:.5g} to {high:.5g} nm)" for unit, (low, high) in spans.items())
+    caveat = "; a solver's c/a is um-1 only if its unit of length is 1 µm" * ("um-1" in spans)
     raise InputError(
         f"{place(0)}: nothing states the unit of the axis, and {values.min():g} to {values.max():g} may be in "
-        f"{options}; {hint.remedy.format(' or '.join(spans))}"
+        f"{options}; {hint.remedy.format(' or '.join(spans))}{caveat}"
     )
 
 

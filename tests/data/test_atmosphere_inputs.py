@@ -26,7 +26,20 @@ AIR_COLUMN = AIR[0] * HEIGHT_KM * 1e5
 H2O_COLUMN = AIR[0] * 8000e-6 * 1e5 / (1 / HEIGHT_KM + 1 / 2.5)
 SMALL = np.full(len(Z), 0.1)
 
+
+def rfm(**sections):
+    text = f"! Isothermal\n{len(Z)} ! levels\n"
+    for name, (unit, values) in sections.items():
+        text += f"*{name} [{unit}]\n" + rows(*values.reshape(-1, 5).T, sep=", ", end=",")
+    return text + "*END\n"
+
+
 PROFILES = {
+    "RFM": rfm(HGT=("km", Z), PRE=("mb", P), TEM=("K", K), H2O=("ppmv", H2O), CO2=("ppmv", CO2), CH4=("ppmv", CH4)),
+    "words": "Altitude (km),Pressure (torr),T (K),Water vapour (ppmv),Carbon dioxide (ppmv),Methane (ppmv)\n"
+    + rows(Z, P * 0.750062, K, H2O, CO2, CH4),
+    "comments": "#what: altitude pressure temperature H2O CO2 CH4\n#units: km mb K ppm ppm ppm\n"
+    + rows(Z, P, K, H2O, CO2, CH4, sep=" "),
     "ppmv": "z (km),p (mb),T (K),H2O (ppmv),CO2 (ppmv),CH4 (ppmv)\n" + rows(Z, P, K, H2O, CO2, CH4),
     "unit row": "Alt Pres Temp Density H2O CO2 CH4\nkm mb K cm-3 ppmv ppmv ppmv\n"
     + rows(Z, P, K, AIR, H2O, CO2, CH4, sep=" "),
@@ -66,6 +79,10 @@ def test_layers_with_a_thickness_may_hold_ratios_or_densities(unit):
         ("z,p,t,air (cm-3),ch4\n" + rows(Z, P, K, 1e6 * AIR, CH4), "times the density"),
         ("z,p,t,h2o (ppmv),ch4 (ppmv)\n" + rows(Z, P, K, H2O, 1e3 * CH4), "in ppmv, CH4 is 0.0017 of the air"),
         ("z,p,t,h2o (g/kg),ch4\n" + rows(Z, P, K, H2O / 1600, CH4), "by mass"),
+        ("z,p,t,h2o_mmr,ch4\n" + rows(Z, P, K, H2O / 1.6e6, CH4), "by mass"),
+        ("z,p,t,h2o (RH %),ch4\n" + rows(Z, P, K, H2O / 1600, CH4), "a humidity"),
+        (PROFILES["RFM"].removesuffix("*END\n"), r"ends before \*END"),
+        (PROFILES["RFM"].replace("250.000000, ", "", 1), "line 23: .* has 44 values"),
         ("pressure_hpa,temperature_k,air,h2o,ch4\n500,250,2e25,1e17,4e19\n", "H2O is 5e-09 of the air"),
         ("pressure_hpa,temperature_k,air,ch4\n500,250,2e29,4e23\n", "the air adds up to 2e\\+29"),
         ("".join(PROFILES["ppmv"].splitlines(keepends=True)[:9]), "line 9: .*cut off"),
@@ -96,8 +113,11 @@ SUNS = {
     "photons.csv": "Wavelength (Å),Flux (photons s-1 cm-2 nm-1)\n" + rows(10 * NM, PHOTONS / 1e4),
     "lisird.csv": "time (yyyyMMdd),wavelength (nm),irradiance (W/m^2/nm),uncertainty (W/m^2/nm)\n"
     + rows(0 * NM + 2e7, NM, WATTS, WATTS / 300),
+    "two_units.txt": "Column 1: Wavelength (nm)\nColumn 2: Photons s-1 cm-2 nm-1\nColumn 3: Watts m-2 nm-1\n"
+    + rows(NM, PHOTONS / 1e4, WATTS, sep=" "),
+    "missing_ends.csv": "nm,irradiance (W/m^2/nm)\n" + rows(np.r_[200, NM, 2400], np.r_[-999, WATTS, -999]),
     "tsis.nc": hdf5(
-        {"Vacuum Wavelength": NM, "SSI": WATTS, "SSI_UNC": WATTS / 300},
+        {"Vacuum Wavelength": NM, "SSI": WATTS, "SSI_UNC": WATTS / 300, "time_bnds": np.arange(2.0)},
         {"Vacuum Wavelength": "nm", "SSI": "W m-2 nm-1", "SSI_UNC": "W m-2 nm-1"},
     )(),
 }
@@ -131,6 +151,11 @@ def test_impossible_or_unclear_sunlight_is_refused(text, message):
         read_sunlight(write("sun.csv", text))
     if "Kur" in text:
         np.testing.assert_allclose(read_sunlight(Path("sun.csv"), "MNewKur").irradiance, PHOTONS, rtol=1e-6)
+
+
+def test_sunlight_at_the_ground_brings_a_warning(caplog):
+    read_sunlight(write("sun.csv", "# AM1.5G\nnm,irradiance (W/m2/nm)\n" + rows(NM, 0.9 * WATTS)))
+    assert "speaks of air mass 1.5" in caplog.text
 
 
 def record(wavenumber, energy=104.776):

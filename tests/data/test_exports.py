@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from exports import NAMES, NM, OD, WRITERS, T, header, jcamp, rows, write
+from exports import NAMES, NM, OD, WRITERS, T, header, jcamp, matlab, mixed, rows, write
 from support import SHARED
 
 from ofs.data.sources import load_library
@@ -63,6 +63,12 @@ def test_every_sample_gives_the_result_of_the_clean_table(cli):
         "std_1,std_2,raw_1",
         "T1,T2,open",
         "a %T,b %T,c %T",
+        "etalon (K),wave plate (s),tilt 5 (deg)",
+        "pol (V),pol (H)",
+        "ideal,real",
+        "AG,AU,IL,density,Ta",
+        "Zn,Zn_Se,circle_600,mean",
+        "R_160,R_180,R_200",
     ],
 )
 def test_names_that_look_like_quantities_stay_filters(names, rng):
@@ -81,15 +87,21 @@ def test_names_that_look_like_quantities_stay_filters(names, rng):
         ("freq,a,b,c\n" + rows(1e3 / NM, *T), "um-1 .*library_format.axis", {"axis": "um-1"}),
         (rows(NM, *-10 * OD), "if the values are in dB, set library_format.quantity", {"quantity": "dB"}),
         ("Absorbance of the blank is removed first: yes\n" + rows(NM, *OD), "quantity", {"quantity": "absorbance"}),
-        ("YUNITS,K-M\n\nXYDATA\n" + rows(NM, *T), "not clear .*library_format.quantity", {"quantity": "transmission"}),
-        (rows(NM, T[0], 1 - T[0], T[1], 1 - T[1], T[2], 1 - T[2]), "add up to 1 .*columns", {"columns": [2, 4, 6]}),
+        ("YUNITS,LN\n\nXYDATA\n" + rows(NM, *T), "not clear .*library_format.quantity", {"quantity": "transmission"}),
+        ("nm,AU\n" + rows(NM, OD[0]), "not clear", {"quantity": "absorbance"}),
+        ("nm,a (A),b (A),c (A)\n" + rows(NM, *OD), "not clear", {"quantity": "absorbance"}),
+        ("nm,R_a,R_b,R_c\n" + rows(NM, *T), "are reflectances; .*quantity", {"quantity": "transmission"}),
+        ("nm,Transmission amplitude\n" + rows(NM, T[0] ** 0.5), "not clear", {"quantity": "amplitude"}),
+        (rows(NM, *mixed(0.9 - T, T, 0.1 + 0 * T)), "add up to 1.*columns", {"columns": [3, 6, 9]}),
+        (rows(NM, T[0], 1 - T[0], T[1], 1 - T[1], T[2], 1 - T[2]), "add up to 1.*columns", {"columns": [2, 4, 6]}),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
 )
 def test_what_can_be_read_in_two_ways_is_refused_until_a_setting_decides(text, message, form):
     with pytest.raises(InputError, match=rf"open.csv, line \d.*{message}"):
         load(write("open.csv", text))
-    np.testing.assert_allclose(on(load("open.csv", **form), NM), T, atol=1e-5)
+    found = on(load("open.csv", **form), NM)
+    np.testing.assert_allclose(found, T[: 1 if text.startswith(("nm,AU", "nm,Trans")) else 3], atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +117,9 @@ def test_what_can_be_read_in_two_ways_is_refused_until_a_setting_decides(text, m
         ("nm,a,b,c\n" + rows(NM[:20], *T[:, :20]) + "lamp change\n" + rows(NM[20:], *T[:, 20:]), "line 22"),
         ("nm,a\n1640,0.5\n1641,0.6%\n1642,0.5\n", "line 3: .* is in percent, and the rest"),
         ("nm,a,b,c\n" + rows(NM, *T[:2], 100 * T[2]), r"add \(%\) or \(Abs\) to its title$"),
-        ("nm,Absorbance (mAU)\n" + rows(NM, 1e3 * OD[0]), "which no absorbance is"),
+        ("nm,Absorbance\n" + rows(NM, 1e3 * OD[0]), "which no absorbance is"),
+        ("lambda(m),Y\n" + rows(NM / 1e9, -T[0]), "counted backward, change its sign"),
+        ("a/lambda,T\n" + rows(2e3 / NM, T[0]), "is scaled or angular"),
         ("x R T extra\n" + rows(NM, 1 - T[0], T[0], sep=" "), "3 values under 4 columns"),
     ],
     ids=lambda value: value[:20],
@@ -113,6 +127,58 @@ def test_what_can_be_read_in_two_ways_is_refused_until_a_setting_decides(text, m
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):
         load(write("other.csv", text))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        *("Réflectance", "Reflect. %", "1 - T", "Transmission phase", "Re(t)", "Irradiance", "Scope", "F(R)"),
+        *("Absorbance (mOD)", "Attenuation (dB/km)", "Absorption coefficient (1/cm)", "Temperature (K)"),
+    ],
+)
+def test_another_quantity_in_the_range_of_a_transmission_is_not_taken(title):
+    with pytest.raises(InputError, match="no transmission here"):
+        load(write("other.csv", f"nm,{title}\n" + rows(NM, T[0])))
+
+
+@pytest.mark.parametrize("name", ["scan_abs.csv", "scan.ABS", "absorbance/f1.csv"])
+def test_a_name_that_speaks_of_absorbance_stops_untitled_values(name):
+    path = Path(write(name, rows(NM, OD[0])).parts[0])
+    with pytest.raises(InputError, match="speaks of absorbance"):
+        load(path)
+    np.testing.assert_allclose(load(path, quantity="absorbance").transmission, T[:1], atol=1e-6)
+
+
+@pytest.mark.parametrize(("layout", "warned"), [("opus", True), ("plain", False), ("dashes.csv", False)])
+def test_values_that_nothing_marks_bring_a_warning(layout, warned, caplog):
+    load(WRITERS[layout][0]())
+    assert ("nothing states what the values are" in caplog.text) == warned
+
+
+def test_files_that_are_all_named_as_reflectances_are_refused():
+    for name, t in zip(NAMES, T, strict=True):
+        write(f"mirrors/{name}_R.csv", rows(NM, t))
+    with pytest.raises(InputError, match="are reflectances"):
+        load("mirrors")
+    assert len(load("mirrors", quantity="transmission")) == 3
+
+
+def test_the_monitor_named_r_is_left_out_though_its_result_is_named_t():
+    monitors = matlab(T={"lambda": NM / 1e9, "T": T[0]}, R={"lambda": NM / 1e9, "T": 1 - T[0]})
+    np.testing.assert_allclose(load(write("monitors.mat", monitors())).transmission, T[:1])
+
+
+def test_the_baselines_and_results_of_a_run_are_not_filters():
+    folder = WRITERS["plain"][0]()
+    write(folder / "100% or 0 Absorbance Baseline.Correction.Raw.csv", "nm, %T\n" + rows(NM, 99 + T[0]))
+    write(folder / "Results Table.csv", "Sample ID,Description\nf1,\n")
+    assert load(folder).names == NAMES
+
+
+def test_jcamp_pairs_may_have_decimal_commas():
+    start = "##TITLE=t\n##JCAMP-DX=5\n##XUNITS=NANOMETERS\n##YUNITS=Transmission (%)\n##XYPOINTS=(XY..XY)\n"
+    text = start + rows(NM, 100 * T[0], sep=", ").replace(".", ",") + "##END=\n"
+    np.testing.assert_allclose(load(write("t.jdx", text)).transmission, T[:1], atol=1e-6)
 
 
 @pytest.mark.parametrize("layout", ["deviation", "vendor", "r_and_t.csv", "absorbance.csv", "opus", "jasco", "avantes"])

@@ -66,6 +66,44 @@ def test_reflectance_is_what_is_taken(layout):
     np.testing.assert_allclose(read_surfaces(exports.WRITERS[layout][0]()).on(exports.NM), 1 - exports.T, atol=1e-5)
 
 
+SOIL = cubic(KNOWN_NM)
+RECORD = " splib07a Record={}\n"
+FIELD_FILES = {
+    "spectra vista": {
+        "a.sig": "/*** Spectra Vista SIG Data ***/\nunits= Radiance, Radiance\ndata=\n"
+        + exports.rows(KNOWN_NM, 9e3 + SOIL, 9e3 * SOIL, 100 * SOIL, sep="  ")
+    },
+    "spectral evolution": {
+        "a.sed": "Data:\nWvl\tRad. (Ref.)\tRad. (Target)\tReflect. %\n"
+        + exports.rows(KNOWN_NM, 0.9 + SOIL / 9, 0.9 * SOIL, 100 * SOIL, sep="\t")
+    },
+    "untitled deviation": {"a.txt": exports.rows(KNOWN_NM, SOIL, SOIL / 50, sep=" ")},
+    "band widths": {"a.csv": "wavelength,fwhm,soil\n" + exports.rows(KNOWN_NM, 0.9 + 0 * SOIL, SOIL)},
+    "deleted channel": {"a.asc": exports.rows(np.r_[-1.23e34, KNOWN_NM / 1e3], np.r_[-1.23e34, SOIL], sep=" ")},
+    "ancillary": {
+        "a.spectrum.txt": exports.rows(KNOWN_NM, SOIL),
+        "a.ancillary.txt": "Name: Loam\nChemistry: SiO2 70.5\n",
+    },
+    "usgs": {
+        "splib07a_Loam_AREF.txt": RECORD.format("7: Loam AREF") + exports.rows(SOIL),
+        "splib07a_Wavelengths_one.txt": RECORD.format("1: Wavelengths") + exports.rows(KNOWN_NM / 1e3),
+        "splib07a_Wavelengths_other.txt": RECORD.format("2: Wavelengths") + exports.rows(KNOWN_NM[1:] / 2e3),
+    },
+}
+
+
+@pytest.mark.parametrize("layout", FIELD_FILES)
+def test_field_spectra_give_one_surface(layout):
+    for name, text in FIELD_FILES[layout].items():
+        exports.write(f"ground/{name}", text)
+    np.testing.assert_allclose(read_surfaces(Path("ground")).on(WANTED_NM), [cubic(WANTED_NM)], rtol=1e-6)
+
+
+def test_a_usgs_record_needs_its_wavelengths():
+    with pytest.raises(InputError, match="21 values and no wavelengths"):
+        read_surfaces(exports.write("loam.txt", RECORD.format("7: Loam AREF") + exports.rows(SOIL)))
+
+
 def test_transmissions_are_not_surfaces():
     with pytest.raises(InputError, match="no reflectance here, only transmission"):
         read_surfaces(exports.WRITERS["plain"][0]())

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ofs.data.spectra.request import NothingWantedError, Remarks, Request, listed
 from ofs.data.spectra.statements import Statements
-from ofs.data.spectra.titles import CONVERTIBLE, Kind, Meaning, meanings, parse
+from ofs.data.spectra.titles import CONVERTIBLE, Kind, Meaning, is_baseline, meanings, parse
 from ofs.errors import InputError
 from ofs.formats.wavelengths import is_surely_axis
 
@@ -18,6 +18,8 @@ _PLURALS: dict[Kind | None, str] = {
     "other": "other quantities",
     "unclear": "other quantities",
 }
+_SPELT_OUT = {"R": "reflectance", "T": "transmission", "A": "absorptance"}
+_STATISTIC = re.compile(r"lower|upper|min|max|n|count|ci[\d_ ]*(low|lower|high|upper)?", re.IGNORECASE)
 
 
 def is_wanted(kind: Kind | None, request: Request) -> bool:
@@ -40,6 +42,8 @@ def choose(
 ) -> dict[int, Meaning]:
     """The positions in `titles` to take. `numbers` are those of the columns in the file, from 1."""
     own = meanings(titles)
+    if {"R", "T"} <= set(captions) <= set(_SPELT_OUT):
+        captions = [_SPELT_OUT[caption] for caption in captions]
     found = [
         Meaning("second axis") if is_surely_axis(title) else _completed(meaning, caption, stated)
         for title, caption, meaning in zip(titles, captions, own, strict=True)
@@ -53,6 +57,8 @@ def choose(
             meaning if said.kind or said.percent else replace(meaning, kind="other")
             for meaning, said in zip(found, own, strict=True)
         ]
+    elif any(title.lower() in ("mean", "average") for title in titles):
+        found = [Meaning("deviation") if _STATISTIC.fullmatch(t) else m for t, m in zip(titles, found, strict=True)]
     taken = {index: meaning for index, meaning in enumerate(found) if is_wanted(meaning.kind, request)}
     if not taken and request.form.quantity:
         taken = {index: replace(m, kind=None) for index, m in enumerate(found) if m.kind == "unclear"}
@@ -66,8 +72,20 @@ def choose(
             raise InputError(f"{place}: {doubt}; {request.remedy('quantity', 'transmission or absorbance')}")
         remarks.warn(f"{doubt}; they are taken as {request.wanted}")
     if request.wanted == "transmission" and (doubts := [shown[index] for index in silent if not taken[index].sure]):
+        if len(doubts) == len(taken):
+            refuse_all_marked_r(doubts, place, request)
         remarks.warn(f"taken as the names of filters, not of another quantity: {listed(doubts)}")
     return taken
+
+
+def refuse_all_marked_r(names: Sequence[str], place: str, request: Request) -> None:
+    """As 'R_soil' and 'Rs' are. 'R1' and 'R_160' may as well count rings or give a radius."""
+    marked = (parse(name).kind == "reflectance" and re.search(r"R(?![\W_]?\d)", name) for name in names)
+    if request.wanted == "transmission" and not request.form.quantity and all(marked):
+        raise InputError(
+            f"{place}: by their R, {listed(names)} are reflectances; if these are only names, "
+            + request.remedy("quantity", "transmission")
+        )
 
 
 def _completed(meaning: Meaning, caption: str, stated: Statements) -> Meaning:
@@ -75,8 +93,8 @@ def _completed(meaning: Meaning, caption: str, stated: Statements) -> Meaning:
     if not caption and not stated.values:
         return meaning
     above = parse(caption)
-    if re.fullmatch(r"baseline.*", caption, re.IGNORECASE) and above.kind == "raw signal" and above.sure:
-        return above
+    if is_baseline(caption):
+        return Meaning("raw signal")
     for other in (above if not above.key and len(caption) > 1 and above.kind != "raw signal" else None, stated.values):
         if other and meaning.kind in (None, other.kind) and not (meaning.percent and other.kind in CONVERTIBLE[1:]):
             reason = meaning.reason if meaning.kind else other.reason

@@ -1,18 +1,19 @@
 """The curves of one file, each with its name."""
 
 import dataclasses
+import re
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from ofs.data.spectra.arrays import array_tables
-from ofs.data.spectra.columns import is_wanted, say_left_out
+from ofs.data.spectra.columns import is_wanted, refuse_all_marked_r, say_left_out
 from ofs.data.spectra.curves import Curves
 from ofs.data.spectra.layouts import Reader
 from ofs.data.spectra.request import NothingWantedError, Remarks, Request, listed
 from ofs.data.spectra.statements import Statements, block_labels, mention_in, statements
-from ofs.data.spectra.titles import CONVERTIBLE, Kind, Meaning, meanings, parse
+from ofs.data.spectra.titles import CONVERTIBLE, Kind, Meaning, is_baseline, meanings, parse
 from ofs.errors import InputError, excerpt
 from ofs.formats.array_file import SUFFIXES
 from ofs.formats.table import Table, first_repeat, plain_title
@@ -26,7 +27,7 @@ def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
     tables = array_tables(path, request, remarks) if of_arrays else read_tables(path, request.form.encoding)
     parts: list[Curves] = []
     refusals: list[InputError] = []
-    for table, stated in _in_context(path, tables):
+    for table, stated in _in_context(tables, _mention_in_name(path, in_folder=bool(remarks.file))):
         if len(tables) > 1 and table.subject and not _is_spectral(table):
             remarks.warn(f"passed over as not a spectrum: {excerpt(table.subject)}")
             refusals.append(NothingWantedError(f"{table.place(-1)}: found no wavelengths"))
@@ -55,16 +56,27 @@ def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
     return one_of_each(by_labels(parts, request, remarks), remarks)
 
 
-def _in_context(path: Path, tables: list[Table]) -> list[tuple[Table, Statements]]:
+def _mention_in_name(path: Path, in_folder: bool) -> str:
+    """Among a folder's files, 'f1_abs' is settled later and in the company of the others."""
+    if path.suffix.lower() == ".abs" or (not in_folder and re.search(r"[ _.-](abs|od)$", path.stem, re.IGNORECASE)):
+        return "absorbance"
+    return mention_in(f"{path.parent.name * in_folder} {path.name}")
+
+
+def _in_context(tables: list[Table], in_name: str) -> list[tuple[Table, Statements]]:
     """Stacked blocks get a label each, and take from the first block the titles and statements that they lack."""
     said = [statements(table) for table in tables]
     for index, table in enumerate(tables):
         meaning = parse(table.quantity) if table.quantity else None
-        if meaning and (meaning.kind or meaning.percent) and (meaning.sure or not meaning.key):
+        sheet, is_absorbance = parse(table.subject), bool(meaning and meaning.kind == "absorbance")
+        if meaning and (meaning.kind or meaning.percent) and (meaning.sure or not meaning.key or is_absorbance):
             kind = "absorbance" if meaning.kind == "other" and table.quantity == "A" else meaning.kind
             said[index] = Statements(values=Meaning(kind, meaning.percent, reason="as the array's name states"))
+        elif sheet.kind in ("absorbance", "reflectance") and not sheet.key and len(table.subject) > 1:
+            by_name = Meaning(sheet.kind, sheet.percent, reason="as the names state")
+            said[index] = dataclasses.replace(said[index], values=said[index].values or by_name)
         elif len(tables) == 1 and not said[0].mention:
-            said[0] = dataclasses.replace(said[0], mention=mention_in(f"{path.stem} {table.subject}"))
+            said[0] = dataclasses.replace(said[0], mention=in_name or mention_in(table.subject))
     first, together = tables[0], Counter(table.origin for table in tables)
     if len(tables) == 1 or all(table.subject and together[table.origin] == 1 for table in tables):
         return list(zip(tables, said, strict=True))
@@ -134,11 +146,17 @@ def by_labels(parts: list[Curves], request: Request, remarks: Remarks) -> list[C
     if len(labels) < 2:
         return parts
     said = dict(zip(labels, meanings(labels), strict=True))
+    if not any(meaning.kind for part in parts for meaning in part.meanings) and not any(m.sure for m in said.values()):
+        refuse_all_marked_r(labels, parts[0].cell(0, -1).place, request)
     kept = []
     left: list[tuple[str, Kind | None]] = []
     for part in parts:
         label = said[part.label]
-        if label.kind is None or all(meaning.kind for meaning in part.meanings):
+        if is_baseline(part.label):
+            left.append((part.label, "raw signal"))
+        elif part.label == "R" and "T" in labels and len(labels) == 2 and request.wanted == "transmission":
+            left.append((part.label, "reflectance"))  # Lumerical calls the flux through any monitor T
+        elif label.kind is None or all(meaning.kind for meaning in part.meanings):
             kept.append(part)
         elif is_wanted(label.kind, request):
             filled = Meaning(label.kind, label.percent, reason="as the names state")

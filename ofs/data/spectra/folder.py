@@ -15,7 +15,11 @@ from ofs.errors import InputError
 from ofs.formats.table import NoTableError, natural_order
 
 _SYSTEM_NAME = re.compile(r"\..*|~\$.*|.*~|thumbs\.db|desktop\.ini|__macosx|icon\r", re.IGNORECASE)
-_DOCUMENT_NAME = re.compile(r"read.?me.*|licen[sc]e|copying|changelog|citation", re.IGNORECASE)
+_DOCUMENT_NAME = re.compile(
+    r"read.?me.*|licen[sc]e|copying|changelog|citation|results table|.*\.ancillary"
+    r"|s(plib)?07\w*_(wavelengths|wavenumber|bandpass)_.*",
+    re.IGNORECASE,
+)
 _ABOUT_NAME = re.compile(r"notes?|info|log|about|metadata|manifest|index|list|summary|settings|param\w*", re.IGNORECASE)
 _NOT_DATA = re.compile(
     r"\.(png|jpe?g|gif|bmp|tiff?|svg|eps|pdf|ico|webp|fig|md|rst|docx?|pptx?|odt|rtf|tex|html?|"

@@ -28,6 +28,8 @@ from ofs.formats.wavelengths import (
 )
 
 _PERCENT_TITLE = re.compile(r" ?[(\[]%[)\]]$")
+# The USGS marks a deleted channel with -1.23e34.
+_DELETED = -1e34
 _BY_SIGNS = "as its percent signs show"
 
 
@@ -127,7 +129,8 @@ class Reader:
         columns = [column for column in others if column not in structure and column not in remarks]
         self._say_remarks(sorted(remarks))
         captions = roles.column_captions(table, axes)
-        titles = [table.header[c] or roles.implied_title(table, axis, c) for c in columns]
+        of_surfaces = self.request.wanted == "reflectance"
+        titles = [table.header[c] or roles.implied_title(table, axis, c, of_surfaces) for c in columns]
         chosen = self._choose(titles, [captions[c] for c in columns], [c + 1 for c in columns])
         taken = {columns[index]: meaning for index, meaning in chosen.items()}
         self._refuse_untitled_complements(list(taken))
@@ -151,6 +154,7 @@ class Reader:
 
     def _part(self, axis: int, taken: dict[int, Meaning], rows: Ints, captions: Sequence[str]) -> Curves:
         table, columns = self.table, list(taken)
+        rows = rows[~(table.values[rows, axis] < _DELETED)]
         x = table.values[rows, axis]
         if np.isnan(x).any():
             row = int(rows[np.isnan(x).argmax()])
@@ -181,14 +185,19 @@ class Reader:
             self.remarks.note("left out remarks beside the table")
 
     def _refuse_untitled_complements(self, columns: list[int]) -> None:
-        """R and T of a lossless filter add up to 1, and nothing tells which is which."""
-        table, pairs = self.table, list(zip(columns[::2], columns[1::2], strict=False))
-        if any(table.header) or not pairs or len(columns) % 2 or self.request.form.columns or len(table.values) < 10:
+        """R and T add up to 1, or do so with A, or stand before their sum. Nothing tells which is which."""
+        table = self.table
+        if any(table.header) or len(columns) < 2 or self.request.form.columns or len(table.values) < 10:
             return
-        sums = (table.values[:, a] + table.values[:, b] for a, b in pairs)
-        if all(any(np.allclose(total, whole, rtol=0.01) for whole in (1, 100)) for total in sums):
+        values = table.values[:, columns]
+        sums = [
+            values.reshape(len(values), -1, len(weights)) @ weights
+            for weights in ((1, 1), (1, 1, 1), (1, 1, 0))
+            if len(columns) % len(weights) == 0
+        ]
+        if any(np.allclose(total, whole, rtol=0.01) for total in sums for whole in (1, 100)):
             raise InputError(
-                f"{table.place(0)}: the untitled columns add up to 1 in pairs, as reflectance and transmission do; "
+                f"{table.place(0)}: the untitled columns add up to 1, as reflectance and transmission do; "
                 + self.request.remedy("columns", "the numbers of those to take")
             )
 

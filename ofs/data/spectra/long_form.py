@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofs.arrays import Ints
+from ofs.data.spectra.statements import names_quantities
 from ofs.data.spectra.titles import parse
 from ofs.errors import InputError
 from ofs.formats.table import Table, plain_title
@@ -41,7 +42,9 @@ def find_groups(table: Table, axis: int, columns: Sequence[int]) -> Groups | Non
         order = np.argsort(group, kind="stable")
         rows = sorted(np.split(order, np.flatnonzero(np.diff(group[order])) + 1), key=lambda part: part[0])
         constant = [c for c in codes if _combined([group, codes[c]], len(x)).max() == group.max()]
-        return Groups(rows, _labels(table, parameters, rows), constant)
+        # One sample may be given as absorbance and the next in percent.
+        quantities = [c for c in constant if codes[c].any() and names_quantities(table.header[c])]
+        return Groups(rows, _labels(table, list(dict.fromkeys(parameters + quantities)), rows), constant)
     return _restarts(table, axis) if repeats else None
 
 

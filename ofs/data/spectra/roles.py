@@ -76,8 +76,10 @@ def _is_steady(values: Floats) -> bool:
     return len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
 
 
-def implied_title(table: Table, axis: int, column: int) -> str:
-    """An untitled column that is inverse to the axis is a frequency."""
+def implied_title(table: Table, axis: int, column: int, of_surfaces: bool) -> str:
+    """An untitled column that is inverse to the axis is a frequency. A slight one after a surface is its deviation."""
+    if of_surfaces and len(table.header) == column + 1 == 3 and not any(table.header):
+        return "deviation" * bool((np.abs(table.values[:, 2]) <= 0.1 * np.abs(table.values[:, 1])).mean() > 0.9)
     with np.errstate(all="ignore"):
         product = table.values[:, axis] * table.values[:, column]
         spread = np.ptp(table.values[:, axis]) / table.values[0, axis]

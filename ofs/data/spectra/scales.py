@@ -61,6 +61,8 @@ def _hint(curves: Floats, index: int, request: Request) -> str:
     values = curves[index]
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     if np.nanmedian(values) < 0 and high < 0.5:
+        if np.nanmin(curves) >= -HIGHEST or (np.fmin.reduce(curves, axis=1) > 0).any():
+            return "; if it is a flux that was counted backward, change its sign; if it is in dB, add (dB) to its title"
         return f"; if the values are in dB, {request.remedy('quantity', 'dB')}"
     if low < -1 or not HIGHEST < high <= 100 * HIGHEST:
         return ""
@@ -153,6 +155,10 @@ def _by_size(
     if (peaks > 2 * HIGHEST).mean() <= 0.5:
         if apart and (peaks > 2 * HIGHEST).any() and not window:
             raise _mixed(curves[int(np.nanargmax(peaks))], "goes far above 1", request)
+        unmarked = not any(part.meanings[index].kind or part.meanings[index].stem for part, index, _ in curves)
+        if unmarked and _may_be_absorbance(HIGHEST, request):
+            remedy = request.remedy("quantity", "absorbance")
+            remarks.warn(f"nothing states what the values are; they are taken as transmission, or else {remedy}")
         return _FRACTION, f"since no value is above {HIGHEST}"
     part, index, _ = curves[int(np.nanargmax(peaks))]
     place = part.cell(index, int(np.nanargmax(part.values[index]))).place

@@ -5,12 +5,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ofs.data.spectra.titles import CONVERTIBLE, Meaning, parse
-from ofs.formats.table import Table
+from ofs.formats.table import Table, plain_title
 from ofs.formats.wavelengths import Unit, axis_kind, is_only_axis, names_axis, unit_in
 
 _AXIS_KEY = re.compile(r"x(axis)?(units?|label|title|mode|type)?|abscissa\w*|(wavelength|horizontal|spectral)?units?")
-_VALUE_KEY = re.compile(r"y(axis)?(units?|label|title|mode|type)|yaxis|ordinate(type|mode|units?)?|quantity")
+_VALUE_KEY = re.compile(r"y(axis)?(units?|label|title|mode|type)|yaxis|units?y|ordinate(type|mode|units?)?|quantity")
 _LOOSE_KEY = re.compile(
     r"(photometric|measur\w+|data|spectrum|processing|scan|display|acquisition|vertical|level)?"
     r"(mode|type|units?|format|values?|axis|scale)|measurement|data|y|finalformat|resultspectrum"
@@ -20,10 +22,12 @@ _QUANTITY = r"absorbance|optical density|reflectance|transmi(?:ssion|ttance)|dB|
 _SENTENCE = re.compile(
     rf"(?:measured )?({_QUANTITY})(?: [(\[].*[)\]]| in %)?(?: (?:spectr\w+|data|values|scan|of|vs|versus|for)\b.*)?"
     rf"|.*\b(?:values|data|columns|spectra)(?: are| given)* (?:in|as|are) ({_QUANTITY}|percent|%)(?!\w).*"
-    r"|data from .*(absorbance|transmission|reflection).* node",
+    r"|data from .*(absorbance|transmission|reflection).* node|\w+ (absorbance|transmission|reflection) data file",
     re.IGNORECASE,
 )
-_MENTION = re.compile(r"(?<![a-z])(absorbance|optical.density|reflectance)(?![a-z])", re.IGNORECASE)
+_MENTION = re.compile(r"(?<![a-z])(absor(?=->)|absorbance|optical.density|reflectance)(?![a-z])", re.IGNORECASE)
+_QUANTITY_COLUMN = re.compile(r"(data_|measurement_)?(mode|type|units?)|quantity|measurement|variable")
+_ANALYSER = Meaning("dBm", reason="as an optical spectrum analyser writes them")
 _AXIS_PHRASE = re.compile(
     r"(?:wave ?(?:length|number)s?|frequency|lambda|start|range)\W+(?:in\W+)?(?:1/)?[^\W\d]+(?:\W?\W?1)?", re.IGNORECASE
 )
@@ -41,6 +45,7 @@ class Statements:
 
 def statements(table: Table) -> Statements:
     found = [*table.preamble, *((key, value) for key, value in table.footer if _VALUE_KEY.fullmatch(key))]
+    found += [("ctrwl", value) for key, value in table.footer if key == "ctrwl"] + _in_cells(table)
     said = [_of_field(key, value) for key, value in found]
     phrases = {unit_in(phrase) for line in table.heading for phrase in _AXIS_PHRASE.findall(line[:300])} - {None}
     unit = next((one.unit for one in said if one.unit), phrases.pop() if len(phrases) == 1 else None)
@@ -51,6 +56,21 @@ def statements(table: Table) -> Statements:
     if best and any(meaning.percent for meaning in values if meaning.kind in (None, best.kind)):
         best = replace(best, percent=True)
     return Statements(unit, best, mention_in(" ".join(table.heading)))
+
+
+def names_quantities(title: str) -> bool:
+    """Whether a column of this title says what the values beside it are."""
+    return bool(_QUANTITY_COLUMN.fullmatch(plain_title(title)))
+
+
+def _in_cells(table: Table) -> list[tuple[str, str]]:
+    """What the table says of its own values: in its corner, or in a column that is the same in every row."""
+    columns = [column for column, title in enumerate(table.header[:20]) if title and names_quantities(title)]
+    found = [("mode", cells.pop()) for column in columns if len(cells := set(table.labels(column))) == 1]
+    corner = table.header[0]
+    if corner and (names_axis(corner) or np.isfinite(table.header_numbers[-1])):
+        found += [("mode", part.strip()) for part in re.split(r"[/\\]", corner) if len(part.strip()) > 1]
+    return found
 
 
 def plain_marker(names: Sequence[str]) -> str:
@@ -67,7 +87,7 @@ def is_marked_plain(table: Table) -> bool:
 
 def mention_in(text: str) -> str:
     found = _MENTION.search(text)
-    return found[1].lower() if found and "transmi" not in text.lower() else ""
+    return re.sub("^absor$", "absorbance", found[1].lower()) if found and "transmi" not in text.lower() else ""
 
 
 @functools.lru_cache(maxsize=1024)
@@ -79,14 +99,20 @@ def _of_field(key: str, value: str) -> Statements:
         if (
             meaning.kind is None
             and not meaning.percent
-            and not re.match(r"arb|a\.u|none|lin|frac|ratio", value.lower())
+            and not re.match(r"arb|a\.u|norm|none|lin|frac|ratio", value.lower())
         ):
             meaning = Meaning("unclear", stem=value)
         return Statements(values=_stated(meaning))
+    if key.startswith("photometric") and value == "A":
+        value = "Abs"
     if _LOOSE_KEY.fullmatch(key) and not (meaning := parse(value)).key and _is_mode(meaning, value):
         return Statements(values=_stated(meaning))
-    if re.search("optical spectrum analy[sz]er", value, re.IGNORECASE):
-        return Statements(values=Meaning("dBm", reason="as an optical spectrum analyser writes them"))
+    if key == "description" and value.startswith("Total "):  # COMSOL's expression under a plot
+        return _of_field("mode", value)
+    if key == "ctrwl" or re.search("optical spectrum analy[sz]er", value, re.IGNORECASE):
+        return Statements(values=_ANALYSER)
+    if (key, value) == ("wlfreq", "1"):  # Yokogawa's switch
+        return Statements(unit="THz")
     if not key and is_only_axis(value):
         return Statements(unit=unit_in(value))
     if not key and (sentence := _SENTENCE.fullmatch(value)):

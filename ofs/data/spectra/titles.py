@@ -53,54 +53,79 @@ _WORDS: list[tuple[Kind, re.Pattern[str], re.Pattern[str]]] = [
             r"std?[._ ]*dev\w*\.?|(standard[_ ]?)?deviation|standard[_ ]?error"
             r"|uncertainty|variance|±|\+/-|(?-i:(d|Δ|δ|delta_?)[TR])"
         ),
-        _word(r"std\.?|s\.?d\.?|sigma|σ|err|errors?|unc|sem|rms"),
+        _word(r"std\.?|s\.?d\.?|sigma|σ|err|errors?|unc|sem|(?<=.)(?-i:se|SE)$|rms"),
     ),
     (
         "other",
         _word(
             r"kubelka.?munk|group[_ ]delay|absorptance|absorptivity|emissivity"
-            r"|(?<=[(\[])(deg|rad|°|°C|K|[mp]?s)(?=[)\]])"
+            r"|(return|dependent)[_ ]loss|(absorption|extinction|attenuation)[_ ]coeff\w*|(?-i:mAU|mOD|F\(R\))"
+            r"|^1 ?- ?(T|transmi\w+)|(transmi|reflect)\w+[ _-]phase$|^(re|im)\((?-i:[tr])\)"
+            r"|(temp\w*|^T) ?[(\[](K|°C)[)\]]|(time|delay|D?GD) ?[(\[][mnp]?s[)\]]"
+            r"|(?<=[(\[])(?<!\d.)(?<!\d .)(deg|rad|°|A/W)(?=[)\]])|(alpha|α) ?[(\[](1/)?cm|^IL_?(max|min)"
         ),
-        _word(r"pdl|phase|arg|real|imag(inary)?|temperature|time|angle|pixels?|index|[RT] ?\+ ?[RT]( ?\+ ?A)?"),
+        _word(
+            r"pdl|rl|k-m|phase|arg|real|imag(inary)?|temperature|time|angle|pixels?|index|fwhm|responsivity"
+            r"|[RT] ?\+ ?[RT]( ?\+ ?A)?"
+        ),
     ),
     (
         "raw signal",
         _word(r"counts|cps|single[_ ]?(beam|channel)|baseline 1?0?0 ?%T|(?<=[(\[])([munμ]?W|m?V|ADU|DN)(?=[)\]])"),
-        _word(r"raw|intensity|signal|power|flux|(dark|ref|reference|background|baseline|blank|sample)\.?$"),
+        _word(
+            r"raw|intensity|signal|power|flux|(ir)?radiance|scope( corrected for dark)?"
+            r"|(dark|ref|reference|background|baseline|blank|sample)\.?$"
+        ),
     ),
     (
         "reflectance",
-        _word(r"(?<!anti.)reflect(ance|ion|ivity|ed)s?|reflexion(sgrad)?|反射率|% ?R|R ?%"),
+        _word(
+            r"(?<!anti.)r[eé]fle[ck]t(ance|ancia|ion|ivity|ed)s?|r[eé]flexion(sgrad)?|riflettanza|reflect\."
+            r"|反射率|% ?R|R ?%"
+        ),
         _word(r"refl\.?|albedo"),
     ),
     (
         "absorbance",
         _word(
-            r"absorban(ces?|z|cia)|extinktion|吸光度|optical[_ ]?density|log(10)? ?\(?1 ?/ ?T\)?|- ?log(10)? ?\(?T\)?"
+            r"a[bs]sorb[aâ]n(ces?|za?|cia)|extinktion|吸光度|optical[_ ]?density|optische dichte|densité optique"
+            r"|log(10)? ?\(?1 ?/ ?T\)?|- ?log(10)? ?\(?T\)?"
         ),
-        _word(r"abs\.?|o\.?d\.?(?!\d)"),
+        _word(r"abs(orb)?\.?|o\.?d\.?(?!\d)"),
     ),
     (
         "transmission",
         _word(r"transmi(ss|tt)(ion|ance|ivity|ed)s?(grad)?|透[过過射]率|(?<!\d)% ?T|T ?%"),
-        _word(r"trans?\.?|transm\.?"),
+        _word(r"trans?\.?|transm\.?|trn"),
     ),
     (
         "unclear",
         _word(r"(log(10)?|ln) ?(\(.*\)|[TR])"),
-        _word(r"level|absorption|extinction|attenuation|(insertion[_ ])?loss"),
+        _word(r"level(\([A-J]\))?|absorption|extinction|ext\.|density|attenuation|(insertion[_ ])?loss|^(?-i:IL|AU)$"),
     ),
 ]
-_LETTER = re.compile(r"(?<![^\W_])([TRA]|[tr](?![a-z]))(?=(\d+|[sp]|tot|total|order|avg|T[EM])?(?![^\W_]))")
+_LETTER = re.compile(r"(?<![^\W_])([TRA]|[tr](?![a-z]))(?=(\d+|[spa]|tot|total|order|avg|T[EM])?(?![^\W_]))")
 _LETTERS: dict[str, Kind] = {"T": "transmission", "R": "reflectance", "A": "other"}
 _DECIBELS = _word(r"dBm?(/\w+)?")
 _PERCENT = re.compile(r"%|(?<![a-z])(percent(age)?|pct)(?![a-z])", re.IGNORECASE)
-_NO_UNIT = re.compile(r"[(\[]\s*(1|-|a\.? ?u\.?|arb\.?( units)?|)\s*[)\]]", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[(\[]\s*(1|1\.0|-|a\.? ?u\.?|arb\.?( units)?|)\s*[)\]]", re.IGNORECASE)
 _S_PARAMETER = re.compile(
     r"(?<![^\W_])S_?\(?(\d|Z(?:min|max)\(\d\)),?(\d|Z(?:min|max)\(\d\))(?!\d)|abs\([tr]\)|\|[tr]\|"
 )
+# Other ways to write the same: COMSOL's and HFSS's S21, and a solver's abs() of what is a power already.
+_RESPELLINGS = [
+    (re.compile(r"S-parameter,(.*?) (\d\d) component"), r"S\2\1"),
+    (re.compile(r"S\([A-Za-z]*(\d)(?::\d+)?,[A-Za-z]*(\d)(?::\d+)?\)"), r"S\1,\2"),
+    (re.compile(r"^[Aa]bs\(((\w+\.)?[TRY](_?total|_?order\w*|\d*))\)"), r"\1"),
+]
+_PER_LENGTH = re.compile(r"dB/[kcm]?m\b")
+_FIELD_AMPLITUDE = re.compile(r"transmi\w+[ _]amplitude|amplitude[ _]transmi", re.IGNORECASE)
+_BASELINE = re.compile(r"^baseline 1?0?0 ?%T$|baseline\.correction|: (dark|reference) spectrum$", re.IGNORECASE)
 _MAGNITUDE = re.compile(r"abs|mag(nitude)?|\||linear|\^2|\*\*2|(?<=[|)])2", re.IGNORECASE)
 _SQUARED = re.compile(r"\^2|\*\*2|(?<=[|)])2")
+# Absorbance units, or arbitrary ones.
+_A_AS_UNIT = re.compile(r".[(\[]AU?[)\]]$")
+_RARELY_A_QUANTITY = ("au", "il", "rl", "density", "scope", "real")
 _NO_DIGITS = str.maketrans("123456789", "0" * 9)
 _WORTH_A_WARNING: tuple[Kind, ...] = ("absorbance", "reflectance", "deviation")
 
@@ -122,6 +147,12 @@ def parse(title: str) -> Meaning:
     if shape != title and re.fullmatch(r"(?!.*log)[\w.=-]+", title) and parse(shape) == Meaning(stem=shape):
         return Meaning(stem=title)
     text = unicodedata.normalize("NFKC", title[:200]).strip()
+    for pattern, usual in _RESPELLINGS:
+        text = pattern.sub(usual, text)
+    if _PER_LENGTH.search(text):
+        return Meaning("other", stem=text)
+    if _FIELD_AMPLITUDE.search(text) and not _DECIBELS.search(text):  # said of fields and of powers alike
+        return Meaning("unclear", stem=text)
     percent = bool(re.search(r"(?<!\d)%|percent|pct", text, re.IGNORECASE))
     if decibels := _DECIBELS.search(text):
         if re.search(r"(?<![^\W_])\d+(\.\d+)? ?$", text[: decibels.start()]) and not _S_PARAMETER.search(text):
@@ -131,6 +162,11 @@ def parse(title: str) -> Meaning:
     if decibels and (meaning.kind in (None, "unclear", *CONVERTIBLE) or re.search("power|intens", text, re.IGNORECASE)):
         return Meaning("dBm" if decibels[0].lower().startswith("dbm") else "dB", False, meaning.stem)
     return replace(meaning, percent=percent, sure=meaning.sure or bool(decibels))
+
+
+def is_baseline(name: str) -> bool:
+    """A scan without a sample, which instruments save among the samples and in the same unit."""
+    return bool(_BASELINE.search(name))
 
 
 def _scattering(text: str, in_decibels: bool) -> Meaning | None:
@@ -149,7 +185,7 @@ def _scattering(text: str, in_decibels: bool) -> Meaning | None:
 
 def _by_words(text: str) -> Meaning:
     # 'TotalTransmittance' and 'StdDev' have words too.
-    rest = re.sub(r"(?<=[a-z]{2})(?=(Trans|Refl|Absorb))", " ", text)
+    rest = re.sub(r"(?<=[a-z]{2})(?=(Trans|Refl|Absorb|Abs$))", " ", text)
     found: list[tuple[Kind, bool]] = []
     for kind, *patterns in _WORDS:
         for pattern, sure in zip(patterns, (True, False), strict=True):
@@ -170,6 +206,10 @@ def _by_words(text: str) -> Meaning:
 def meanings(titles: Sequence[str]) -> list[Meaning]:
     """What each title says in the company of the others. A doubt that remains has no kind, and `sure` false."""
     parsed = [parse(title) for title in titles]
+    if any(title.endswith("(H)") for title in titles):  # then V is a polarization, and not volts
+        parsed = [Meaning(stem=t) if t.endswith("(V)") else m for t, m in zip(titles, parsed, strict=True)]
+    if all(_A_AS_UNIT.search(t) and m.kind in (None, "other") for t, m in zip(titles, parsed, strict=True)):
+        return [Meaning("unclear", stem=title) for title in titles]
     if all(meaning.sure for meaning in parsed):
         return parsed
     company = _Company(titles, parsed)
@@ -194,7 +234,7 @@ class _Company:
         marked = sum(self.count[kind] for kind in CONVERTIBLE)
         self.named_by_letter = shortest_name < 2
         self.few_names = self.count[None] <= marked or (shortest_name > 2 and marked > 1)
-        self.all_end_in_a = all(re.search(r"[ _(\[]A[)\]]?$", title) for title in titles)
+        self.all_marked_a = all(re.search(r"^A_|[ _(\[]A[)\]]?$", title) for title in titles)
         self.all_s_parameters = all(re.fullmatch("S_?[12]{2}", title) for title in titles)
 
     def settle(self, title: str, meaning: Meaning) -> Meaning:
@@ -203,7 +243,7 @@ class _Company:
             absorbance = is_letter and self.all_alike and meaning.kind == "other"  # PerkinElmer's 'A'
             return replace(meaning, sure=True, kind="absorbance" if absorbance else meaning.kind)
         doubtful = meaning.kind in _WORTH_A_WARNING and (not is_letter or self.count[meaning.kind] == self.size)
-        return Meaning(None, meaning.percent, _tidy(title), not (doubtful or self.all_end_in_a))
+        return Meaning(None, meaning.percent, _tidy(title), not (doubtful or self.all_marked_a))
 
     def _letter_holds(self, meaning: Meaning, partners: set[Kind | None]) -> bool:
         if self.all_alike or (meaning.percent and not meaning.key):
@@ -211,11 +251,14 @@ class _Company:
         if meaning.kind == "transmission":
             return (not meaning.key and not self.named_by_letter) or (self.few_names and bool(partners - {None}))
         one_each = bool(meaning.key) and None in partners and self.count[meaning.kind] == self.count[None]
-        return one_each or (self.few_names and bool(partners & {*CONVERTIBLE, "reflectance"}))
+        is_total = not meaning.key and bool(meaning.stem) and self.count["transmission"] > 0
+        return one_each or (self.few_names and (is_total or bool(partners & {*CONVERTIBLE, "reflectance"})))
 
     def _word_holds(self, title: str, meaning: Meaning, partners: set[Kind | None]) -> bool:
         if _S_PARAMETER.search(title):
             return self.all_s_parameters
+        if title.lower() in _RARELY_A_QUANTITY:
+            return not self.count[None]
         if meaning.kind not in ("raw signal", "other", "unclear"):
             all_marked = not self.count[None] and not self.letters and meaning.kind != "deviation"
             return not meaning.key or bool(partners - {"raw signal", "other"}) or all_marked
