@@ -116,3 +116,14 @@ def test_results_of_format_1_open_whole(cli):
         assert "Warning: no" not in cli(command, stored).err
     again = cli("simulate --json", stored / "ea").json["results"][0]
     assert again["linearized"] == pytest.approx(results.best.linearized)
+
+
+def test_results_of_format_2_open_whole(cli):
+    stored = ROOT / "tests/stored/format-2"
+    results = ofs.read_results(stored / "exact")
+    assert (results.best.details["proven"], sum(results.best.pixels), results.traces().num_rows) == (True, 640, 1)
+    assert ofs.error_budget(stored / "exact", samples=2).linearized == pytest.approx(results.best.linearized)
+    assert "Warning" not in cli("report", stored / "design").err
+    assert "Proven optimal" in Path("report.html").read_text(encoding="utf-8")
+    (listed,) = cli("error-budget --json --samples 2", stored / "design").json["results"]
+    assert f"{listed['total']:.2%}" in Path("report.html").read_text(encoding="utf-8")

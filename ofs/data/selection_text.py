@@ -79,13 +79,13 @@ def _read_table(lines: list[tuple[str, str]], library: Library) -> Listed:
         raise InputError(f"{place}: two columns are called '{_PIXELS}'")
     if others := [title for title in titles if title and title not in (*_HEADINGS, *_DESCRIPTIONS, _PIXELS)]:
         log.warning("%s: each row is one filter; these columns are not used: %s", place, ", ".join(others))
-    filters, pixels = [], []
-    for place, line in rows:
-        if cells := _row_cells(line, _separator(header), library, place):
-            filters.append(_find_row(cells, titles, library, place))
-            if _PIXELS in titles:
-                pixels.append(_pixel_count(cells, titles, place))
-    return Listed(filters, pixels if _PIXELS in titles else None)
+    table = [(at, cells) for at, line in rows if (cells := _row_cells(line, _separator(header), library, at))]
+    # A design's list beside its curves, as drawn or as measured: the ids are those of the library that it came from.
+    names = [cell for _, cells in table for title, cell in zip(titles, cells, strict=False) if title == "name"]
+    if _PIXELS in titles and sorted(names) == sorted(library.names):
+        titles = ["" if _HEADINGS.get(title) == "id:" else title for title in titles]
+    filters = [_find_row(cells, titles, library, at) for at, cells in table]
+    return Listed(filters, [_pixel_count(cells, titles, at) for at, cells in table] if _PIXELS in titles else None)
 
 
 def _row_cells(line: str, separator: str, library: Library, place: str) -> list[str]:

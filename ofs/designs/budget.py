@@ -26,6 +26,8 @@ class OverSurfaces:
     worst: float
     worst_name: str
     count: int
+    at_limits: int
+    """Surfaces whose target ends at a bound of the retrieval, and so would be further off without."""
 
 
 @dataclass(frozen=True)
@@ -86,9 +88,14 @@ class Linearized:
     def over_surfaces(self, reflectance: Floats, names: Sequence[str], paths: Sequence[RealErrors]) -> OverSurfaces:
         """Each surface, by bins, is scaled to the scene's albedo and retrieved with no noise or other error."""
         shapes, errors = reflectance / reflectance.mean(axis=1, keepdims=True), []
+        limited = np.zeros(len(names), dtype=bool)
         for model, linear, path in zip(self._models, self._each, paths, strict=True):
             signals = shapes * model.probes[:, 0] @ model.transmission[self._filters].T
-            errors.append(np.abs(model.errors(path.retrieve_signals(linear, signals))))
+            fitted = path.retrieve_signals(linear, signals)
+            errors.append(np.abs(model.errors(fitted)))
+            limited |= model.target_at_bounds(fitted)
         counted = np.max(errors, axis=0) if self._aggregate == "worst" else np.array(errors)
         median, p90, worst = np.percentile(counted, [50, 90, 100]).tolist()
-        return OverSurfaces(median, p90, worst, names[int(np.max(errors, axis=0).argmax())], len(names))
+        return OverSurfaces(
+            median, p90, worst, names[int(np.max(errors, axis=0).argmax())], len(names), int(limited.sum())
+        )

@@ -29,6 +29,9 @@ PROOF_TOLERANCE = 1e-8
 """Proven means that no selection is better by this share."""
 _NODES = 50_000
 _RESTARTS = 6
+# This far above the bound the tree will hardly close, nor find much, so the descents decide the answer.
+_HOPELESS = 1.15
+_RESTARTS_WITHOUT_PROOF = 60
 
 
 class ExactSettings(Settings):
@@ -94,8 +97,10 @@ class _Tree:
     def __init__(self, brief: Brief, effort: float) -> None:
         self._brief, self._root = brief, menu_of(brief.space)
         dual, mixture = relax(brief.criterion, self._root)
-        restarts = max(1, int(_RESTARTS * math.sqrt(effort / len(brief.criterion.cases))))
-        best = local_optima(brief, dual, mixture, restarts)[0]
+        share = effort / len(brief.criterion.cases)
+        best = local_optima(brief, dual, mixture, max(1, int(_RESTARTS * math.sqrt(share))))[0]
+        if best.value > _HOPELESS * dual.bound and (restarts := int(_RESTARTS_WITHOUT_PROOF * share)):
+            best = min(best, local_optima(brief, dual, mixture, restarts)[0], key=lambda layout: layout.value)
         self.selection, self.value, self.nodes = best.selection(brief.space), best.value, 1
         self._queue: list[tuple[float, int, _Node]] = []
         self._order = itertools.count(0, -1)  # of equal bounds the newest first, which reaches leaves

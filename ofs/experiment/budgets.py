@@ -1,5 +1,6 @@
 """The error budgets of selections in one problem, each checked against a simulation."""
 
+import logging
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,8 @@ from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import Score, finite
 from ofs.simulator.real_errors.retrieval import RealErrors
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,11 +45,13 @@ class Budgets:
     def _paths(self) -> list[RealErrors]:
         return [RealErrors(model) for model in self.problem.models]
 
-    def of(self, selection: Ints) -> Budget:
+    def score(self, selection: Ints) -> Score:
         """The draws depend on the seed and the selection alone."""
-        config, name = self.config, selection.tolist()
-        score = self.problem.objective().score(selection, config.final_samples, stream(config.seed, "budget", name))
-        score = score.grouped()
+        rng = stream(self.config.seed, "budget", selection.tolist())
+        return self.problem.objective().score(selection, self.config.final_samples, rng).grouped()
+
+    def of(self, selection: Ints) -> Budget:
+        config, score = self.config, self.score(selection)
         linear = self.linearized(score.filters, score.pixels)
         if not linear.identifiable:
             nothing: dict[str, Any] = dict.fromkeys(("total", "total_ppb", "surfaces", "as_built"))
@@ -70,4 +75,8 @@ class Budgets:
 
     def as_built(self, linear: Linearized, fabrication_nm: float) -> OverBuilds | None:
         """Over builds that no design was optimized for."""
-        return linear.over_builds(fabrication_nm, stream(self.config.seed, "fresh builds"))
+        if (found := linear.over_builds(fabrication_nm, stream(self.config.seed, "fresh builds"))) is None:
+            log.warning(
+                "with filters shifted by %g nm, some builds are not identifiable, so there is no spread", fabrication_nm
+            )
+        return found

@@ -32,8 +32,12 @@ class Alternative:
     total: float
     total_ppb: float | None
     lower_bound: float
+    """Of the linearized objective, which is the total squared."""
     proven: bool
+    saturated: bool
     as_built: OverBuilds | None = None
+    simulated_total: float | None = None
+    """Only where a simulation was made, and disagrees with the total."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class Design(Budget):
     ideal_total: float
     sizes: list[Alternative]
     sweep: list[Alternative]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,7 @@ class Review:
     """Of the linearized objective, for the library's own curves."""
     proof: dict[str, Any]
     assumptions: dict[str, tuple[float, str]]
+    cautions: list[str]
     library_size: int
     wavelength_nm: list[float]
     absorbed: list[float]
@@ -110,4 +116,5 @@ class Review:
             ideal_total=self.ideal_total,
             sizes=self.sizes,
             sweep=self.sweep,
+            warnings=self.cautions,
         )

@@ -1,6 +1,7 @@
 """Works out the answers to what a design review asks of a selection."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,14 +38,35 @@ def find_best(config: Config, problem: Problem, effort: float = 1.0) -> Proof:
     return solve(brief, nodes if isinstance(nodes, int) else None, effort)
 
 
-def alternative(config: Config, problem: Problem, proof: Proof, setting: dict[str, Any]) -> Alternative:
-    filters, pixels = (part.astype(int).tolist() for part in group_pixels(proof.selection, problem.instrument.pixels))
-    budgets, details = Budgets(config, problem), proof.details()
+def alternative(
+    config: Config, problem: Problem, selection: Ints, details: dict[str, Any], setting: dict[str, Any]
+) -> Alternative:
+    """`details` are those of the search that found the selection."""
+    filters, pixels = (part.astype(int).tolist() for part in group_pixels(selection, problem.instrument.pixels))
+    budgets = Budgets(config, problem)
     linear = budgets.linearized(filters, pixels)
     total, ppb = math.hypot(*linear.sources().values()), linear.ppb()
-    bound = details.get("lower_bound") or problem.lower_bound(search_space(config, problem)) or 0.0
-    built = budgets.as_built(linear, config.fabrication_nm) if config.fabrication_nm else None
-    return Alternative(setting, filters, pixels, total, ppb and total * ppb, bound, details["proven"], built)
+    return Alternative(
+        setting=setting,
+        filters=filters,
+        pixels=pixels,
+        total=total,
+        total_ppb=ppb and total * ppb,
+        lower_bound=details.get("lower_bound") or problem.lower_bound(search_space(config, problem)) or 0.0,
+        proven=bool(details.get("proven")),
+        saturated=any(model.saturated[filters].any() for model in problem.models),
+        as_built=budgets.as_built(linear, config.fabrication_nm) if config.fabrication_nm else None,
+    )
+
+
+def sweep_point(config: Config, problem: Problem, setting: dict[str, Any]) -> Alternative:
+    """Searched for and simulated as a design on its own would be."""
+    proof = find_best(config, problem)
+    found, score = (
+        alternative(config, problem, proof.selection, proof.details(), setting),
+        Budgets(config, problem).score(proof.selection),
+    )
+    return replace(found, simulated_total=math.sqrt(score.objective)) if score.disagrees else found
 
 
 def review(budgets: Budgets, selection: Ints, proof: dict[str, Any]) -> Review:
@@ -59,7 +81,7 @@ def review(budgets: Budgets, selection: Ints, proof: dict[str, Any]) -> Review:
         others = {FOR_NOISE: budgets.of(_best_for_noise(config, problem))} if not config.uncertainty.is_none else {}
         others[BASELINE] = budgets.of(problem.baseline)
         step(2)
-        sizes = _sizes(config, problem)
+        sizes = _sizes(config, problem, selection, proof)
         step(3)
         curves, counts = library.transmission[design.filters], np.array(design.pixels, dtype=float)
         masks, ideal = ideal_masks(problem.models, config.aggregate, curves, counts)
@@ -70,6 +92,7 @@ def review(budgets: Budgets, selection: Ints, proof: dict[str, Any]) -> Review:
         lower_bound=proof.get("lower_bound") or problem.lower_bound(space) or 0.0,
         proof=proof,
         assumptions=problem.models[0].assumptions,
+        cautions=problem.cautions,
         library_size=len(space.allowed),
         wavelength_nm=library.wavelength_nm.tolist(),
         absorbed=_absorbed(problem).tolist(),
@@ -94,11 +117,17 @@ def _best_for_noise(config: Config, problem: Problem) -> Ints:
     return find_best(config.changed(fabrication_nm=0.0, shares="even", size=size), naive, _SIDE_EFFORT).selection
 
 
-def _sizes(config: Config, problem: Problem) -> list[Alternative]:
-    """With the curves as they are in the library."""
-    sizes = sorted({*possible_sizes(config, problem), search_space(config, problem).size})
-    configs = [config.changed(size=size, fabrication_nm=0.0) for size in sizes]
-    return [alternative(one, problem, find_best(one, problem, _SIDE_EFFORT), {"size": one.size}) for one in configs]
+def _sizes(config: Config, problem: Problem, selection: Ints, details: dict[str, Any]) -> list[Alternative]:
+    """With the curves as they are in the library. If the design was made for those, it stands for its own size."""
+    own, found = search_space(config, problem).size, []
+    for size in sorted({*possible_sizes(config, problem), own}):
+        sized = config.changed(size=size, fabrication_nm=0.0)
+        if size == own and not config.fabrication_nm:
+            found.append(alternative(sized, problem, selection, details, {"size": size}))
+        else:
+            proof = find_best(sized, problem, _SIDE_EFFORT)
+            found.append(alternative(sized, problem, proof.selection, proof.details(), {"size": size}))
+    return found
 
 
 def _substitutes(problem: Problem, space: Space, design: Budget) -> list[Substitute | None]:

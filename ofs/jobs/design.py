@@ -16,7 +16,7 @@ from ofs.designs.exact import ExactSettings
 from ofs.errors import InputError, excerpt
 from ofs.experiment.budgets import Budgets
 from ofs.experiment.findings import Alternative, Review
-from ofs.experiment.review import alternative, find_best, review
+from ofs.experiment.review import find_best, review, sweep_point
 from ofs.formats.yaml_file import parse_yaml
 from ofs.jobs.context import Context, Outcome
 from ofs.jobs.error_budget import ASSUMPTION_KEYS
@@ -41,7 +41,7 @@ from ofs.views.design_sheets import (
     verdict,
 )
 from ofs.views.report import report_html
-from ofs.views.score_sheets import closing_lines, flags
+from ofs.views.score_sheets import data_line, flags
 from ofs.views.sheet import Sheet
 
 log = logging.getLogger(__name__)
@@ -91,6 +91,7 @@ class DesignJob:
             dict(zip(options.sweep, values, strict=True)) for values in itertools.product(*options.sweep.values())
         ]
         self._points = [(one, *_checked(context, one, folder)) for one in settings if one]
+        _refuse_equal_points(self._points)
         try:
             config, problem = _checked(context, {}, folder)
         except InputError:
@@ -101,7 +102,8 @@ class DesignJob:
         self._budgets = Budgets(config, problem, read_surfaces(options.surfaces) if options.surfaces else None)
         reflectance = self._budgets.reflectance
         stored: dict[str, Any] = {"surfaces": None if reflectance is None else fingerprint(reflectance)}
-        stored |= {"sweep": [[_spelt(setting), *own.identity[:2]] for setting, _, own in self._points]}
+        stored["sweep"] = {key: list(values) for key, values in options.sweep.items()}
+        stored["sweep_data"] = sorted({part for *_, own in self._points for part in own.identity[:2]})
         self.manifest = Manifest.of("design", config, problem, stored)
         if out is not None:
             check_folder(out, self.manifest)
@@ -137,7 +139,7 @@ class DesignJob:
         with progress.task("sweep", len(self._points), "designs") as step:
             for setting, config, problem in self._points:
                 step(len(found), _spelt(setting))
-                found.append(alternative(config, problem, find_best(config, problem), setting))
+                found.append(sweep_point(config, problem, setting))
         return found
 
     def run(self) -> Outcome:
@@ -157,7 +159,7 @@ class DesignJob:
         }
         json |= dataclasses.asdict(found.result(folder)) | {"out": str(folder)}
         lines = [
-            *closing_lines(data, config),
+            data_line(data, config),
             f"For the lab: {folder / 'filters.csv'}",
             f"Page: {folder / 'design.html'}",
         ]
@@ -179,6 +181,16 @@ def _checked(context: Context, setting: Mapping[str, Any], folder: Path) -> tupl
         return with_ids(config, problem, search_space(config, problem)), problem
     except InputError as error:
         raise InputError(f"sweep {_spelt(setting)}: {error}") if setting else error from None
+
+
+def _refuse_equal_points(points: Sequence[tuple[dict[str, Any], Config, Problem]]) -> None:
+    """Equal rows would read as 'this does not matter'."""
+    seen: dict[str, dict[str, Any]] = {}
+    for setting, config, problem in points:
+        effective = repr(config.changed(scene=None, scenes=problem.scenes))
+        if (first := seen.setdefault(effective, setting)) is not setting:
+            hint = "; a key under 'scene' has no effect where every entry of 'scenes' sets it" * bool(config.scenes)
+            raise InputError(f"sweep: {_spelt(first)} and {_spelt(setting)} are the same problem{hint}")
 
 
 def _spelt(setting: Mapping[str, Any]) -> str:

@@ -56,7 +56,11 @@ class ErrorBudget:
         # A list of ids is too long to head a column.
         titles = [name if len(name) <= 16 else f"selection {number}" for number, name in enumerate(names, start=1)]
         named, terms = list(zip(titles, found, strict=True)), problem.models[0].assumptions
-        lines = [f"{title.capitalize()} is {name}" for title, name in zip(titles, names, strict=True) if title != name]
+        given = (choice.given for choice in self._choices)
+        meanings = [
+            ",".join(map(str, one.filters)) if one and "," in n else n for one, n in zip(given, names, strict=True)
+        ]
+        lines = [f"{t.capitalize()} is {meant}" for t, n, meant in zip(titles, names, meanings, strict=True) if t != n]
         lines.append(data := data_line(problem.data, config))
         if self._plot:
             from ofs.views.plots import budgets, canvas
@@ -71,6 +75,7 @@ class ErrorBudget:
         json = {
             "data": problem.data,
             "seed": config.seed,
+            "warnings": problem.cautions,
             "assumptions": config.model_dump(mode="json", include=ASSUMPTION_KEYS),
             "results": [
                 {"selection": name, **dataclasses.asdict(budget)} for name, budget in zip(names, found, strict=True)

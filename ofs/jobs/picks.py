@@ -8,8 +8,7 @@ import numpy as np
 from ofs.arrays import Ints
 from ofs.errors import InputError
 from ofs.jobs.context import SELECTION_KINDS, Context, Source
-from ofs.jobs.selections import Selection, is_folder, resolve_selections
-from ofs.paths import user_path
+from ofs.jobs.selections import Selection, from_home, is_folder, resolve_selections
 from ofs.simulator.pixels import group_pixels
 
 _MOST_GIVEN = 12
@@ -22,7 +21,7 @@ class Picks:
     def __init__(self, context: Context, arguments: Sequence[Selection], *, simulating: bool) -> None:
         if not arguments:
             raise InputError("a selection is needed: a results folder, 'baseline', ids with commas, or a file of them")
-        items = [user_path(item) if isinstance(item, str) and item.startswith("~/") else item for item in arguments]
+        items = list(map(from_home, arguments))
         folders = [Path(str(item)) for item in items if is_folder(context, item)]
         given = [item for item in items if not is_folder(context, item)]
         if len(given) > _MOST_GIVEN:
@@ -57,5 +56,5 @@ def _leaders(source: Source) -> list[tuple[float, str, Ints]]:
     found = []
     for rank, (_, score) in enumerate(source.leaders(_FROM_A_SET), start=1):
         which = {"select-diverse": f"rank {rank}", "sizes": f"M = {len(score.filters)}"}.get(kind, "best run")
-        found.append((score.objective, f"{folder} ({which})", score.selection))
+        found.append((score.objective, folder if kind == "design" else f"{folder} ({which})", score.selection))
     return found

@@ -2,12 +2,12 @@
 
 import difflib
 import functools
+import itertools
 import os.path
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeGuard
 
 import numpy as np
 
@@ -15,10 +15,11 @@ from ofs.data.selection_text import Listed, parse_filters, read_selection
 from ofs.errors import InputError, excerpt
 from ofs.jobs.context import SELECTION_KINDS, Context, Source
 from ofs.paths import user_path
-from ofs.problem.config import Config
+from ofs.problem.config import DATA_KEYS, Config
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import Objective, Score
 from ofs.simulator.pixels import as_selection
+from ofs.store.manifest import changes
 
 Selection = str | Path | Sequence[int | str]
 """'baseline', ids or names with commas, a file of them, a results folder, or a list of ids or names."""
@@ -55,26 +56,35 @@ def resolve_selections(
     context: Context, selections: Sequence[Selection], *, simulating: bool = True
 ) -> tuple[Config, Problem, list[Choice]]:
     """The problem is that of the results folders among the selections, if there are any."""
-    selections = [user_path(item) if _starts_at_home(item) else item for item in selections]
+    selections = list(map(from_home, selections))
     groups = [_sources(context, item) for item in selections]
     folders = [group[0] for group in groups if group]
     config, problem = context.problem(folders[0] if folders else None, simulating=simulating)
     for other in folders[1:]:
-        if context.problem(other, simulating=simulating)[1].identity != problem.identity:
-            raise InputError(f"{other.folder} holds another problem than the folder before it; give it alone")
+        if (its := context.problem(other, simulating=simulating)[1]).identity != problem.identity:
+            theirs, ours = (one.config.model_dump(mode="json", exclude=DATA_KEYS) | one.data for one in (its, problem))
+            raise InputError(
+                f"{other.folder} holds another problem than {folders[0].folder}, in which "
+                f"{'; '.join(itertools.islice(changes(theirs, ours), 4))}; give it alone, or its filters as ids"
+            )
     for source in folders:
         stored = source.manifest.config
         if stored.shares == "free" and stored.instrument.pixels != config.instrument.pixels:
             raise InputError(f"{source.folder}: its pixel counts are for {stored.instrument.pixels} pixels")
     choices = [
-        Choice(_name(item), sources=group) if group else Choice(_name(item), _listed(item, problem))
+        Choice(Path(str(item)).name if item in context.planned else _name(item), sources=group)
+        if group
+        else Choice(_name(item), _listed(item, problem))
         for item, group in zip(selections, groups, strict=True)
     ]
     return config, problem, choices
 
 
-def _starts_at_home(item: Selection) -> TypeGuard[str | Path]:
-    return isinstance(item, Path) or (isinstance(item, str) and bool(re.match(r"(\./)?~[^,]*/", item)))
+def from_home(item: Selection) -> Selection:
+    """With a leading ~ expanded, where the item is a path."""
+    if isinstance(item, Path) or (isinstance(item, str) and re.match(r"(\./)?~[^,]*/", item)):
+        return user_path(item)
+    return item
 
 
 def is_folder(context: Context, item: Selection) -> bool:

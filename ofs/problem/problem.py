@@ -2,6 +2,7 @@
 
 import functools
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,7 @@ from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
 from ofs.problem.plugins import PluginSimulator, load_plugin, plugin_metric
 from ofs.problem.scoring import Objective, finite
 from ofs.simulator.forward import ForwardModel, Physics
-from ofs.simulator.objective import (
-    BuiltinSimulator,
-    Simulator,
-)
+from ofs.simulator.objective import BuiltinSimulator, Simulator
 from ofs.simulator.parameters import Scene
 from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.uncertainty import TYPICAL_ATMOSPHERE, Uncertainty
@@ -41,6 +39,8 @@ class Problem:
 
     def __init__(self, config: ProblemConfig, library: Library, atmosphere: Atmosphere) -> None:
         self.config = config.model_copy(update={"uncertainty": _settled(config.uncertainty, atmosphere)})
+        self.cautions = list(_cautions(config, atmosphere))
+        """Where the atmosphere cannot give what the config asks for, so that errors come out too small."""
         self.library_as_read = library
         self.library = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")
         self.atmosphere = atmosphere
@@ -126,14 +126,17 @@ def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere) -> Uncertainty:
                 f"uncertainty.atmosphere.{name}: {atmosphere.source} has no column dtau_{name} or dlight_{name}"
                 + suggest(name, known)
             )
-    if missing := uncertainty.left_out(known):
-        log.warning(
-            "%s has no %s, so 'typical' goes without the error of %s; 'ofs build-atmosphere' writes such columns",
-            atmosphere.source,
-            " or ".join(f"dtau_{name}" for name in missing),
-            " and ".join(missing),
-        )
     return uncertainty.settled(known)
+
+
+def _cautions(config: ProblemConfig, atmosphere: Atmosphere) -> Iterator[str]:
+    if config.spectral_model == "resolved" and np.median(np.diff(atmosphere.wavelength_nm)) > 0.02:
+        yield f"{atmosphere.source} is too coarse to resolve the lines, so 'resolved' is as optimistic as 'binned'"
+    if missing := config.uncertainty.left_out(atmosphere.parameters):
+        yield (
+            f"{atmosphere.source} has no {' or '.join(f'dtau_{name}' for name in missing)}, so 'typical' goes without "
+            f"the error of {' and '.join(missing)}; 'ofs build-atmosphere' writes such columns"
+        )
 
 
 class Loader:
@@ -158,8 +161,6 @@ class Loader:
             self._library(config.library, config.library_format, config.grid.window_nm),
             self._atmosphere(config.atmosphere),
         )
-        if config.spectral_model == "resolved" and np.median(np.diff(problem.atmosphere.wavelength_nm)) > 0.02:
-            log.warning(
-                "%s is too coarse to resolve the lines, so 'resolved' is close to 'binned'", problem.atmosphere.source
-            )
+        for caution in problem.cautions:
+            log.warning("%s", caution)
         return problem

@@ -76,7 +76,9 @@ class Score:
         """Whether the linearized value is further from the simulated one than noise explains."""
         if self.linearized is None:
             return False
-        return abs(self.linearized - self.objective) > _LINEARIZED_SLACK * self.objective + 3 * self.standard_error
+        # A few draws that happen to be small understate their own standard error, so Gaussian theory sets a floor.
+        error = max(self.standard_error, self.linearized * math.sqrt(2 / self.samples / len(self.scenes)))
+        return abs(self.linearized - self.objective) > _LINEARIZED_SLACK * self.objective + 3 * error
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
 from ofs.data.atmosphere import REFERENCE_CH4_PPB
@@ -195,6 +196,12 @@ class ForwardModel:
         """D = 1 − retrieved / true target, for rows that begin with the fitted parameters."""
         used = np.flatnonzero(self.powers)
         return 1 - ((states[:, used] / self.truth[used]) ** self.powers[used]).prod(axis=1)
+
+    def target_at_bounds(self, states: Floats) -> NDArray[np.bool_]:
+        used = np.flatnonzero(self.powers)
+        return (np.isclose(states[:, used], self.lower[used]) | np.isclose(states[:, used], self.upper[used])).any(
+            axis=1
+        )
 
     @cached_property
     def largest_error(self) -> float:

@@ -43,10 +43,13 @@ def budget_sheet(budgets: Named, target: str) -> Sheet:
         if any(spreads):
             rows += [row(f"{title}, {key}", [spread and getattr(spread, key) for spread in spreads]) for key in keys]
     if ground := next((budget.surfaces for budget in every if budget.surfaces), None):
+        worst = dict.fromkeys(budget.surfaces.worst_name for budget in every if budget.surfaces)
         notes.append(
             f"Ground: the error that each of {ground.count} measured surfaces causes on its own, without noise. "
-            f"The worst is {ground.worst_name}. p90 is the 90th percentile."
+            f"p90 is the 90th percentile. The worst: {', '.join(worst)}."
         )
+        if limited := [name for name, budget in budgets if budget.surfaces and budget.surfaces.at_limits]:
+            notes.append(f"For {' and '.join(limited)}, the retrieval's bounds cap the error of some surfaces.")
     if built := next((budget.as_built for budget in every if budget.as_built), None):
         notes.append(
             f"Builds: the total of {built.builds} instruments whose filter types each came out shifted by "

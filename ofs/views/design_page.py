@@ -32,9 +32,12 @@ class DesignPage:
             if self._config.uncertainty.is_none
             else "It rests on assumed errors of the instrument and the scene, which are listed below."
         )
-        warnings = [f"Warning: {flag}." for flag in flags("this design", self._design)]
-        meaning = f"The error is one standard deviation of one sounding. {rests_on} {self._data_line}"
-        return [*verdict(self._review, self._config), meaning, *warnings]
+        warnings = [f"Warning: {text}." for text in (*self._review.cautions, *flags("this design", self._design))]
+        if self._config.spectral_model == "binned":
+            warnings.append("Warning: the binned spectral model is optimistic; use spectral_model: resolved.")
+        scale = " For scale, methane missions ask for 1% (TROPOMI) or 10 ppb (CO2M)." * bool(self._design.total_ppb)
+        meaning = f"The error is one standard deviation of one sounding.{scale} {rests_on} {self._data_line}"
+        return [*warnings, *verdict(self._review, self._config), meaning]
 
     def sections(self) -> list[Section]:
         return [
@@ -178,7 +181,8 @@ class DesignPage:
         lead = [
             f"Masks that pass or block each bin, on the same pixels, would give {self._error(review.ideal_total)}, "
             f"against this library's {self._design.total:.2%}.",
-            "No slab can be made like these. They show where resonances should sit, and how narrow they should be. "
+            "A filter that no mask beats is kept. No slab can be made like the masks. "
+            "They show where resonances should sit, and how narrow they should be. "
             "A design's folder has them in ideal-curves.csv.",
         ]
         figure = self.image(partial(ideal, review=review, target=self._config.target))

@@ -8,6 +8,7 @@ import pytest
 from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, problem_of, write_library
 
 import ofs
+from ofs.data.grid import binned
 from ofs.designs.ideal import ideal_masks
 from ofs.experiment.budgets import Budgets
 from ofs.experiment.review import alternative, find_best
@@ -42,7 +43,8 @@ def test_free_shares_and_fabrication_on_the_real_filters(resolved):
 
     def best(**keys):
         config = config_of(algo="exact", **resolved, **REAL, **keys)
-        return alternative(config, problem, find_best(config, problem, effort=0.02), {})
+        proof = find_best(config, problem, effort=0.02)
+        return alternative(config, problem, proof.selection, proof.details(), {})
 
     free, robust = best(shares="free"), best(fabrication_nm=1)
     assert (len(free.filters), sum(free.pixels)) == (16, 640)
@@ -60,6 +62,8 @@ def test_the_folder_reads_back_and_names_stay_text(cli, twelve):
             found["pixels"],
             found["total"],
         )
+    (measured,) = cli("error-budget --json --samples 2 d/filters.csv --library d/curves.csv").json["results"]
+    assert (measured["pixels"], measured["total"]) == (found["pixels"], pytest.approx(found["total"]))
     assert cli("describe --json --library d/curves.csv").json["library"]["names"] == found["names"]
     own = cli(f"design --json --size 10 --set shares=free {FEW_DRAWS} --library d/curves.csv").json
     assert own["total"] == pytest.approx(found["total"])
@@ -109,6 +113,28 @@ def test_each_point_of_a_sweep_is_the_design_for_it(cli, twelve):
     assert Path("s/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_page_says_what_its_numbers_rest_on(cli, twelve):
+    air = binned(problem_of().atmosphere, problem_of().library.wavelength_nm)
+    np.savez("coarse.npz", **{name: column for name, column in air.columns().items() if name not in air.derivatives})
+    keys = "--set constraints.require=[a,b] --set scene.solar_zenith_deg=0"
+    found = cli(
+        f"design --json --size 6 {FEW_DRAWS} {keys} --sweep scene.albedo=0.1,1 --atmosphere coarse.npz --library",
+        twelve,
+    ).json
+    page = Path(found["out"], "design.html").read_text(encoding="utf-8")
+    for words in ("too coarse to resolve", "goes without the error of temperature and pressure"):
+        assert words in page
+        assert words in " ".join(found["warnings"])
+    assert "that holds the required ids (6, 7)" in page
+    assert [row["warning"].startswith("pixels saturate") for row in rows_of(Path(found["out"], "sweep.csv"))] == [
+        False,
+        True,
+    ]
+    assert [point["total"] for point in found["sizes"] if point["setting"] == {"size": 6}] == [
+        pytest.approx(found["total"])
+    ]
+
+
 def test_ideal_masks_have_the_error_that_is_claimed():
     problem, counts = problem_of(**REAL), np.full(8, 80.0)
     start = problem.baseline[:160:20]
@@ -130,6 +156,7 @@ def test_ideal_masks_have_the_error_that_is_claimed():
         ("--size 5 --set instrument.pixels=4", "do not fit on 4 pixels"),
         ("--size 5 --set fabrication_nm=-1", "cannot be negative"),
         ("--sweep size=5,13", "sweep size=13"),
+        ("--size 5 --config scenes.yaml --sweep scene.albedo=0.1,0.3", "are the same problem"),
         ("--sweep size", "expected KEY=V1,V2"),
         ("--size 5 --sweep sise=5,6", "did you mean 'size'"),
         ("--size 5 --sweep runs=1,2", "has no effect"),
@@ -137,6 +164,7 @@ def test_ideal_masks_have_the_error_that_is_claimed():
     ],
 )
 def test_an_impossible_request_writes_nothing(cli, twelve, words, message):
+    Path("scenes.yaml").write_text("scenes: [{albedo: 0.2}, {albedo: 0.4}]")
     assert message in cli("design --library twelve.csv", words, status=2).err
     assert not Path("runs").exists()
 

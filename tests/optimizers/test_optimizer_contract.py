@@ -11,7 +11,7 @@ import ofs
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.scoring import Objective
 
-SETTINGS = {"bo": {"initial_points": 60, "candidates": 50}, "exchange": {"restarts": 3}}
+SETTINGS = {"bo": {"initial_points": 60, "candidates": 50}, "exchange": {"restarts": 3}, "exact": {"nodes": 300}}
 CASES = [
     {"algo": name, "metric": metric, "settings": SETTINGS.get(name, {})}
     for name, algorithm in ALGORITHMS.items()
