@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import statistics
 import time
 
 import numpy as np
@@ -102,12 +103,12 @@ def _scip(problem: Problem) -> tuple[float, float, bool]:
 def exact(paper: Bench) -> None:
     bench = _resolved(paper)
     problem, proof = _best(bench)
-    ours = bench.command(f"optimize --algo exact {_REAL}")
-    bench.figure("optimize --algo exact, the whole command", ours.seconds, "s")
+    ours = statistics.median(bench.command(f"optimize --algo exact {_REAL}").seconds for _ in range(5))
+    bench.figure("optimize --algo exact, the whole command", ours, "s")
     seconds, value, proven = _scip(problem)
     bench.figure("SCIP, solving alone" if proven else "SCIP, stopped without a proof", seconds, "s")
     bench.figure("  its optimum against ours", value / proof.value, "×", least=0.999)
-    bench.figure("  speed-up", seconds / ours.seconds, "×", least=10)
+    bench.figure("  speed-up", seconds / ours, "×", least=10)
 
 
 def design(paper: Bench) -> None:

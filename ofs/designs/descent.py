@@ -41,8 +41,16 @@ def even_layout(space: Space, picks: Ints, rng: np.random.Generator) -> Layout:
 
 def descend(criterion: Criterion, space: Space, start: Layout) -> Layout:
     descent = _Descent(criterion, space, start)
-    while descent.layout.value < math.inf and sum(descent.sweep()):
-        pass
+    # Done when a whole round of moves has failed, wherever in a sweep that round began.
+    failures, moves = 0, math.inf
+    while descent.layout.value < math.inf and failures < moves:
+        tried = 0
+        for made in descent.sweep():
+            tried, failures = tried + 1, 0 if made else failures + 1
+            if failures >= moves:
+                break
+        else:
+            moves = tried
     return descent.layout
 
 

@@ -75,7 +75,7 @@ def local_optima(brief: Brief, dual: Dual, mixture: Mixture, restarts: int) -> l
     pixels = np.bincount(mixture.rows[:, 0].astype(np.int64), mixture.rows[:, 1] * mixture.rows[:, 2])
     ids = np.unique(np.concatenate([space.required, ranked[: 150 + 4 * space.size], np.flatnonzero(pixels)]))
     first = descend(criterion, space, rounded(space, mixture, rng))
-    if first.value > 1.2 * dual.bound and len(criterion.cases) < 8:
+    if first.value == math.inf or (first.value > 1.2 * dual.bound and len(criterion.cases) < 8):
         ids = space.allowed
     ids = np.union1d(ids, first.filters)
     near, within = criterion.among(ids), space.among(ids)
@@ -84,7 +84,9 @@ def local_optima(brief: Brief, dual: Dual, mixture: Mixture, restarts: int) -> l
         for number in range(1, 3 * restarts):
             leaders = sorted(found.values(), key=lambda layout: layout.value)
             step(number, f"best {leaders[0].value:.4e}")
-            if number >= restarts:
+            if leaders[0].value == math.inf:
+                start = _random(near, within, rng)
+            elif number >= restarts:
                 start = _kicked(within, _renumbered(leaders[min(len(leaders), rng.geometric(0.6)) - 1], ids), rng)
             elif number % 2:
                 start = _renumbered(rounded(space, mixture, rng, ids), ids)

@@ -1,5 +1,7 @@
 """The linearized objective of every selection that is one handover of pixels away from a given one."""
 
+from typing import Any
+
 import numpy as np
 
 from ofs.arrays import Floats, Ints
@@ -42,24 +44,28 @@ class _Case:
         self._g = given.target[:terms] @ whiten
         self._leverage = np.einsum("pf,pf->f", self._columns, self._columns)
         self._along_g = self._g @ self._columns
+        self._gained: dict[int, tuple[Any, Any]] = {}
         if not given.optimal:
             own = self._columns[:, filters] * counts
             self._spread = (own * given.variance(filters, counts)) @ own.T
             self._shared = given.jacobian[filters, given.free :].T @ own.T
 
+    def _change(self, filters: int | slice, pixels: int) -> tuple[Any, Any]:
+        """With this many more pixels: 1 over the change of weight, and least squares' added variance per its square."""
+        given, now = self._given, self._counts[filters]
+        per_pixel, per_type = given.pixel_variance[filters], given.type_variance[filters]
+        if given.optimal:
+            return (per_pixel + per_type * now) * (per_pixel + per_type * (now + pixels)) / (per_pixel * pixels), None
+        return 1 / pixels, (per_pixel + per_type * (2 * now + pixels)) / pixels
+
     def objectives(self, leaving: int, pixels: int) -> Floats:
         given, v, u, along = self._given, self._columns, self._columns[:, leaving], self._along_g
-        now = self._counts
-        change = np.full(len(now), float(pixels))
-        change[leaving] = -pixels
-        per_pixel, per_type = given.pixel_variance, given.type_variance
-        # The change of each filter's weight, inverted.
-        inverse = 1 / change
-        if given.optimal:
-            inverse *= (per_pixel + per_type * now) * (per_pixel + per_type * (now + change)) / per_pixel
-        vv, vu, uu = self._leverage + inverse, u @ v, self._leverage[leaving] + inverse[leaving]
+        if pixels not in self._gained:
+            self._gained[pixels] = self._change(slice(None), pixels)
+        (inverse, more), (own_inverse, own_more) = self._gained[pixels], self._change(leaving, -pixels)
+        vv, vu, uu = self._leverage + inverse, u @ v, self._leverage[leaving] + own_inverse
         determinant = vv * uu - vu * vu
-        singular = determinant / (inverse * inverse[leaving]) < _SINGULAR
+        singular = determinant > _SINGULAR * own_inverse * inverse
         determinant[singular] = 1.0
         alpha = (uu * along - vu * along[leaving]) / determinant
         beta = (vv * along[leaving] - vu * along) / determinant
@@ -68,8 +74,7 @@ class _Case:
         else:
             # alpha and beta are the changes of weight times k·g, of the entering and the leaving filter.
             g = self._g[:, None] - alpha * v - u[:, None] * beta
-            more = (per_pixel + per_type * (2 * now + change)) / change
-            objectives = np.einsum("pf,pf->f", g, self._spread @ g) + more * alpha**2 + more[leaving] * beta**2
+            objectives = np.einsum("pf,pf->f", g, self._spread @ g) + more * alpha**2 + own_more * beta**2
             if given.shared:
                 shared = given.jacobian[:, given.free :].T
                 objectives += ((self._shared @ g + shared * alpha + shared[:, leaving, None] * beta) ** 2).sum(axis=0)
