@@ -13,9 +13,10 @@ _READERS = ("compare", "select-diverse", "plot best-so-far", "plot objective", "
 
 
 def studies(bench: Bench) -> None:
-    serial = bench.command(f"{MAIN} --runs 50")
-    parallel = bench.command(f"{MAIN} --runs 50 --jobs 2 --out hundred")
-    bench.figure("--jobs 2 against --jobs 1, 50 runs", serial.seconds / parallel.seconds, "×", least=1.7)
+    # Starting the command and then its workers takes as long as six runs, which only a long job makes up for.
+    for runs, least in ((50, None), (200, 1.7)):
+        serial, parallel = (bench.command(f"{MAIN} --runs {runs} --jobs {jobs}") for jobs in (1, 2))
+        bench.figure(f"--jobs 2 against --jobs 1, {runs} runs", serial.seconds / parallel.seconds, "×", least=least)
     bench.command(f"{MAIN} --runs 100 --jobs 2 --out hundred")
     thousand = shutil.copytree(bench.folder / "hundred", bench.folder / "thousand")
     for run in range(100, 1000):

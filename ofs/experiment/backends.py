@@ -1,9 +1,11 @@
 """Where runs are carried out: in this process, in a pool of processes, or on a Dask cluster."""
 
 import contextlib
+import functools
 import logging
 import multiprocessing
 import os
+import pickle
 import re
 import signal
 import sys
@@ -115,10 +117,14 @@ def _run_pool(work: Sequence[Work], jobs: int, tally: Tally) -> None:
     context = multiprocessing.get_context("spawn")
     watched, held = context.Pipe(duplex=False)
     news = context.SimpleQueue()
+    sent = {problem: pickle.dumps(problem) for problem in {item.problem for item in work}}
     with ProcessPoolExecutor(pool_size(jobs, len(work)), context, _start_worker, (watched, news)) as pool:
         try:
             with _interrupts_blocked():
-                pending = {pool.submit(_carry_out_and_report, n, item): n for n, item in enumerate(work)}
+                pending = {
+                    pool.submit(_carry_out_and_report, n, sent[item.problem], item.task, item.files, item.job): n
+                    for n, item in enumerate(work)
+                }
             while pending:
                 for future in wait(pending, _NEWS_SECONDS, FIRST_EXCEPTION).done:
                     future.result()
@@ -129,9 +135,15 @@ def _run_pool(work: Sequence[Work], jobs: int, tally: Tally) -> None:
             held.close()
 
 
-def _carry_out_and_report(number: int, item: Work) -> None:
+def _carry_out_and_report(number: int, problem: bytes, task: Task, files: RunFiles, job: str) -> None:
     with progress.watch(lambda reports: _news.put((number, reports)), _NEWS_SECONDS):
-        _carry_out(item)
+        _carry_out(Work(_received(problem), task, files, job))
+
+
+@functools.lru_cache(1)
+def _received(problem: bytes) -> Problem:
+    """A worker's next run is mostly of the same problem, whose tables take a good part of a short run to make."""
+    return pickle.loads(problem)
 
 
 @contextlib.contextmanager
