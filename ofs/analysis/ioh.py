@@ -40,7 +40,8 @@ def _clear(folder: Path, keep: set[Path]) -> None:
 
 
 def _export(item: Series, folder: Path, data_line: str) -> tuple[Path, Path]:
-    size = item.members[0].config.size
+    config = item.members[0].config
+    size = config.instrument.pixels if config.shares == "free" else config.size  # as wide as the traces
     blocks, runs = [], []
     for trace in item.each_trace(["objective", "filters"]):
         values = trace["objective"].to_numpy()

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 PAPER_STEP_NM = 0.2
 # Wavelengths stored in single precision are this far off.
-_SLACK_NM = 2e-4
+SLACK_NM = 2e-4
 # The mean over a bin is a difference of two areas, of which rounding leaves too little in a narrower one.
 _SLIVER_NM = 1e-7
 
@@ -45,12 +45,12 @@ def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_d
     """The library on the grid that the simulator uses. `keep_detail` keeps a step finer than the paper's."""
     own = library.wavelength_nm
     start, stop = grid.window_nm or (own[0], own[-1])
-    if start < own[0] - _SLACK_NM or stop > own[-1] + _SLACK_NM:
+    if start < own[0] - SLACK_NM or stop > own[-1] + SLACK_NM:
         raise InputError(f"grid.window_nm: {library.source} covers only {own[0]:g} to {own[-1]:g} nm")
     _check_coverage(start, stop, library, atmosphere)
-    near = own[_between(own, start, stop, _SLACK_NM)]
+    near = own[_between(own, start, stop, SLACK_NM)]
     step = grid.step_nm or max(_default_step(near, atmosphere, keep_detail), limits.FINEST_STEP_NM)
-    slack = min(_SLACK_NM, step / 4)
+    slack = min(SLACK_NM, step / 4)
     inside = _between(own, start, stop, slack)
     count = int((stop - start + slack) / step) + 1
     if not 2 <= count <= min(limits.WAVELENGTHS, limits.TABLE_CELLS // len(library)):
@@ -78,8 +78,8 @@ def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atm
     known = atmosphere.wavelength_nm
     edges = cell_edges(known)
     # The last bin may stick out, as when filters run to 1670 nm and the atmosphere to 1669.8.
-    low = min(edges[0], known[0] - min(known[1] - known[0], PAPER_STEP_NM)) - _SLACK_NM
-    high = max(edges[-1], known[-1] + min(known[-1] - known[-2], PAPER_STEP_NM)) + _SLACK_NM
+    low = min(edges[0], known[0] - min(known[1] - known[0], PAPER_STEP_NM)) - SLACK_NM
+    high = max(edges[-1], known[-1] + min(known[-1] - known[-2], PAPER_STEP_NM)) + SLACK_NM
     if start < low or stop > high:
         first, last = max(start, known[0]), min(stop, known[-1])
         remedy = f"use --set 'grid.window_nm=[{first:g}, {last:g}]' or " if first < last else "use "
@@ -104,7 +104,7 @@ def _hole(wavelength_nm: Floats, start: float, stop: float) -> str | None:
 
 def _is_even(wavelength_nm: Floats, step: float) -> bool:
     even = wavelength_nm[:1] + step * np.arange(len(wavelength_nm))
-    return len(wavelength_nm) > 1 and bool(np.abs(wavelength_nm - even).max() <= min(_SLACK_NM, step / 10))
+    return len(wavelength_nm) > 1 and bool(np.abs(wavelength_nm - even).max() <= min(SLACK_NM, step / 10))
 
 
 def _default_step(own: Floats, atmosphere: Atmosphere, keep_detail: bool) -> float:
@@ -112,10 +112,10 @@ def _default_step(own: Floats, atmosphere: Atmosphere, keep_detail: bool) -> flo
         return PAPER_STEP_NM
     mean_step = float(own[-1] - own[0]) / (len(own) - 1)
     known = atmosphere.wavelength_nm
-    beside = known[_between(known, own[0], own[-1], _SLACK_NM)]
+    beside = known[_between(known, own[0], own[-1], SLACK_NM)]
     # Two tables made for one grid keep it; a line-resolving atmosphere that merely has the same step does not count.
     shared = len(beside) == len(own) and (mean_step >= PAPER_STEP_NM or len(known) == len(own))
-    if shared and _is_even(own, mean_step) and np.allclose(beside, own, 0, _SLACK_NM):
+    if shared and _is_even(own, mean_step) and np.allclose(beside, own, 0, SLACK_NM):
         return mean_step
     if not keep_detail:
         return PAPER_STEP_NM

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ofs import limits
 from ofs.data.library import Library
 from ofs.errors import InputError, excerpt, suggest
-from ofs.formats.table import plain_title
+from ofs.formats.table import plain_title, unguarded
 from ofs.formats.text import content_lines, read_text
 
 log = logging.getLogger(__name__)
@@ -165,7 +165,7 @@ def _tokens(text: str, library: Library, place: str, separator: str | None = Non
 
 def _unguarded(cell: str, library: Library) -> str | None:
     """The name that ofs writes like this in CSV: an apostrophe before a formula's first sign, control codes escaped."""
-    name = re.sub(r"^'(?=[=+@-])", "", cell)
+    name = unguarded(cell)
     if name not in library.names:
         escape = r"\\([tnr]|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})"
         name = re.sub(escape, lambda found: found[0].encode().decode("unicode_escape"), name)

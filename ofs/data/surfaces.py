@@ -6,12 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats
+from ofs.data.grid import SLACK_NM
 from ofs.data.library_table import read_spectra, source_name
 from ofs.data.spectra.request import Remarks, Request
 from ofs.errors import InputError, excerpt
 
-# Wavelengths stored in single precision are this far off.
-_SLACK_NM = 2e-4
 # A spline bridges the 10 nm of an imaging spectrometer, but not a band that was cut out.
 _GAP_STEPS = 3.0
 _GAP_NM = 15.0
@@ -66,8 +65,8 @@ def read_surfaces(path: Path) -> Surfaces:
 def _sound_span(known_nm: Floats, values: Floats, start: float, stop: float, place: str) -> slice:
     """The points around the wanted wavelengths, as far as none is missing."""
     missing = np.flatnonzero(np.isnan(values))
-    first = np.searchsorted(known_nm, start + _SLACK_NM, "right") - 1
-    last = np.searchsorted(known_nm, stop - _SLACK_NM)
+    first = np.searchsorted(known_nm, start + SLACK_NM, "right") - 1
+    last = np.searchsorted(known_nm, stop - SLACK_NM)
     if len(inside := missing[(missing >= first) & (missing <= last)]):
         raise InputError(
             f"{place}: its value at {known_nm[inside[0]]:g} nm is missing or not a reflectance, "
@@ -77,7 +76,7 @@ def _sound_span(known_nm: Floats, values: Floats, start: float, stop: float, pla
 
 
 def _check_covers(known_nm: Floats, start: float, stop: float, place: str) -> None:
-    if start < known_nm[0] - _SLACK_NM or stop > known_nm[-1] + _SLACK_NM:
+    if start < known_nm[0] - SLACK_NM or stop > known_nm[-1] + SLACK_NM:
         raise InputError(
             f"{place}: it covers only {known_nm[0]:g} to {known_nm[-1]:g} nm, and {start:g} to {stop:g} nm is needed"
         )

@@ -54,7 +54,7 @@ class Recording:
         self.show(chosen)
         _open.discard(self)
         if self.run.trace or not self.files.load():
-            _checkpoint(self.files).unlink(missing_ok=True)
+            self.files.checkpoint.unlink(missing_ok=True)
 
     def break_off(self) -> None:
         """A run that an error ended is kept, but must not be compared as if it were whole."""
@@ -82,10 +82,6 @@ def _of_no_outside_run(path: Path, run: int) -> str:
     return "it does not say what made it"
 
 
-def _checkpoint(files: RunFiles) -> Path:
-    return files.folder / UNFINISHED / files.trace.name
-
-
 def _first_free(folder: Path) -> RunFiles:
     """An empty checkpoint holds the number, also against programs that start at the same moment."""
     try:
@@ -93,10 +89,10 @@ def _first_free(folder: Path) -> RunFiles:
         for files in (RunFiles(folder, number) for number in range(limits.RUNS)):
             if not files.trace.exists():
                 with contextlib.suppress(FileExistsError):
-                    _checkpoint(files).touch(exist_ok=False)
+                    files.checkpoint.touch(exist_ok=False)
                     if not files.trace.exists():
                         return files
-                    _checkpoint(files).unlink()
+                    files.checkpoint.unlink()
     except OSError as error:
         raise OfsError(f"{folder}: cannot be written: {error.strerror}") from error
     raise InputError(f"{folder}: has reached the limit of {limits.RUNS:,} runs")

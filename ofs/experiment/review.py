@@ -159,5 +159,5 @@ def _elsewhere(problem: Problem, curves: Floats, counts: Floats) -> list[Elsewhe
 
 def _absorbed(problem: Problem) -> Floats:
     model = problem.models[0]
-    through = model.clear_electrons * np.exp(-model.slant_depth([problem.config.target.partition("/")[0]]))
+    through = model.clear_electrons * np.exp(-model.slant_depth([problem.config.target_gas]))
     return 1 - model.spectrum.per_bin(through) / np.maximum(model.spectrum.per_bin(model.clear_electrons), 1e-300)

@@ -109,3 +109,8 @@ def first_repeat(items: Sequence[object]) -> tuple[int, int] | None:
         return None
     seen: dict[object, int] = {}
     return next((seen[item], index) for index, item in enumerate(items) if seen.setdefault(item, index) != index)
+
+
+def unguarded(title: str) -> str:
+    """The CSV files that ofs writes put an apostrophe before what a spreadsheet would run as a formula."""
+    return re.sub(r"^'(?=\s*[=+\-@])", "", title)

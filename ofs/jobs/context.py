@@ -18,7 +18,7 @@ from ofs.store.manifest import NAME, Manifest, read_manifest
 from ofs.store.records import Record
 from ofs.store.results import open_results
 from ofs.views.score_sheets import data_line
-from ofs.views.sheet import Sheet
+from ofs.views.sheet import MADE_BY, Sheet
 
 log = logging.getLogger(__name__)
 
@@ -170,3 +170,7 @@ def check_output_file(path: Path, suffixes: Collection[str], signature: bytes = 
         raise InputError(f"{path}: is a folder, where a file is to be written")
     if path.is_file() and (content := path.read_bytes()) and not re.search(signature, content):
         raise InputError(f"{path}: is not earlier output of this command, and is left alone; choose another name")
+
+
+def check_image_file(path: Path) -> None:
+    check_output_file(path, (".png", ".pdf", ".svg"), MADE_BY.encode())

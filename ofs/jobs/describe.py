@@ -14,12 +14,12 @@ from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.data.spectra.request import listed
 from ofs.errors import InputError, suggest
-from ofs.jobs.context import Outcome, check_output_file
+from ofs.jobs.context import Outcome, check_image_file
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import ProblemConfig
 from ofs.settings import Settings
 from ofs.store.atomic import write_file
-from ofs.views.sheet import MADE_BY, Column, Sheet
+from ofs.views.sheet import Column, Sheet
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 
@@ -27,7 +27,7 @@ _PERCENTILES = (5, 25, 50, 75, 95)
 def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None = None) -> Outcome:
     """Both are described even where they do not fit together, which is when a description is most needed."""
     if plot:
-        check_output_file(plot, (".png", ".pdf", ".svg"), MADE_BY.encode())
+        check_image_file(plot)
     library = load_library(config.library, config.library_format, config.grid.window_nm)
     atmosphere = load_atmosphere(config.atmosphere)
     identical = [[library.names[index] for index in ids] for ids in library.identical]

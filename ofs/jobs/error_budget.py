@@ -11,12 +11,11 @@ import numpy as np
 from ofs.data.surfaces import read_surfaces
 from ofs.errors import InputError
 from ofs.experiment.budgets import Budget, Budgets
-from ofs.jobs.context import Context, Outcome, check_output_file
+from ofs.jobs.context import Context, Outcome, check_image_file
 from ofs.jobs.selections import Selection, resolve_selections
 from ofs.store.atomic import write_file
 from ofs.views.budget_sheets import assumptions_sheet, budget_sheet, loss_sheet
 from ofs.views.score_sheets import data_line, flags
-from ofs.views.sheet import MADE_BY
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +36,9 @@ class ErrorBudget:
         self, context: Context, selections: Sequence[Selection], surfaces: Path | None = None, plot: Path | None = None
     ) -> None:
         if plot is not None:
-            check_output_file(plot, (".png", ".pdf", ".svg"), MADE_BY.encode())
+            check_image_file(plot)
         config, problem, self._choices = resolve_selections(dataclasses.replace(context, real=True), selections)
-        if "samples" in config.model_fields_set:
+        if context.gives("samples"):  # a study's shared one is meant for its searches
             config = config.changed(final_samples=config.samples)
         self._budgets, self._plot = Budgets(config, problem, read_surfaces(surfaces) if surfaces else None), plot
 

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from ofs.analysis.quality import judge_of
 from ofs.analysis.series import INFORMED_NOTE, Measure, group_series
 from ofs.errors import InputError, suggest
-from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_output_file
+from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_image_file
 from ofs.jobs.picks import Picks
 from ofs.jobs.selections import Selection
 from ofs.optimizers.dd_ea import DdEaSettings
@@ -21,7 +21,6 @@ from ofs.store.manifest import Manifest
 from ofs.store.records import Record
 from ofs.store.results import open_results
 from ofs.views.score_sheets import data_line
-from ofs.views.sheet import MADE_BY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +56,7 @@ class PlotOptions(Settings):
 
 class Plot:
     def __init__(self, context: Context, inputs: Sequence[Selection], options: PlotOptions, out: Path) -> None:
-        check_output_file(out, (".png", ".pdf", ".svg"), MADE_BY.encode())
+        check_image_file(out)
         self._drawing, self._out = Drawing(context, inputs, options), out
 
     def run(self) -> Outcome:

@@ -1,5 +1,6 @@
 """Jobs that save rows in a results folder: the experiments, the sizes and the diverse set."""
 
+import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from ofs.store.records import Record
 from ofs.store.results import open_results
 from ofs.views.record_sheets import RECORD_SHEETS, record_csv
 from ofs.views.score_sheets import closing_lines
+
+log = logging.getLogger(__name__)
 
 EXPERIMENTS: dict[str, tuple[type[Settings], Callable[[Config, Problem, Any], Record]]] = {
     "neighbourhood": (side_experiments.NeighbourhoodOptions, side_experiments.neighbourhood),
@@ -68,6 +71,12 @@ def experiment(context: Context, kind: str, options: Settings, out: Path | None)
 def select_diverse(context: Context, folders: Sequence[Path], options: DiverseOptions, out: Path | None) -> Recorded:
     """Always computed anew, since its inputs may have gained runs."""
     sources = context.one_problem(folders)
+    # The distance between selections pairs their positions, which free shares do not have.
+    if free := [source.folder for source in sources if source.manifest.config.shares == "free"]:
+        if len(free) == len(sources):
+            raise InputError(f"{free[0]}: has free shares, and a diverse set is of selections with even ones")
+        log.warning("%s has free shares, and is left out of the diverse set", ", ".join(map(str, free)))
+        sources = [source for source in sources if source.folder not in free]
     config, problem = context.problem(sources[0])
     # One set must not replace another's. A study's own inputs are left out, as the study may grow.
     foreign = (source.manifest.config for source in sources if source.folder not in context.planned)

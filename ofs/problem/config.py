@@ -88,6 +88,11 @@ class ProblemConfig(Settings):
             raise ValueError(f"should be a gas such as ch4, or a ratio of two such as ch4/co2, not {excerpt(target)}")
         return "/".join(gases)
 
+    @property
+    def target_gas(self) -> str:
+        """Of a ratio, the numerator."""
+        return self.target.partition("/")[0]
+
     @field_validator("simulator")
     @classmethod
     def _names_a_plugin(cls, name: str | None) -> str | None:

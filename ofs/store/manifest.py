@@ -60,7 +60,7 @@ class Data(Settings):
 class Manifest(Settings):
     format_version: int
     kind: str
-    """optimize, select-diverse, or the name of an experiment."""
+    """optimize, design, select-diverse, or the name of an experiment."""
     seed: int
     config: Config
     options: dict[str, Any] = Field(default_factory=dict)

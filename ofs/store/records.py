@@ -1,4 +1,4 @@
-"""The saved rows of a job that is not a search: an experiment or a diverse set."""
+"""The saved rows of a job that is not a search: a design, an experiment or a diverse set."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,8 +11,6 @@ from ofs.problem.scoring import Score
 from ofs.store.atomic import write_json
 from ofs.store.manifest import RECORD, DamagedFile, read_json, read_manifest
 
-NAME = RECORD
-
 
 @dataclass(frozen=True)
 class Record:
@@ -21,11 +19,11 @@ class Record:
 
     def save(self, folder: Path) -> None:
         """With a copy of the folder's manifest, from which that can be restored."""
-        write_json(folder / NAME, asdict(self) | {"origin": read_manifest(folder).model_dump(mode="json")})
+        write_json(folder / RECORD, asdict(self) | {"origin": read_manifest(folder).model_dump(mode="json")})
 
     @classmethod
     def load(cls, folder: Path) -> "Record":
-        if not (path := folder / NAME).exists():
+        if not (path := folder / RECORD).exists():
             raise InputError(f"{folder}: its job has not finished; repeat the command that made it")
         try:
             return TypeAdapter(cls).validate_python(read_json(path))
@@ -36,7 +34,7 @@ class Record:
     def kept(cls, folder: Path | None) -> "Record | None":
         """None where it has to be computed, for the first time or again."""
         try:
-            return cls.load(folder) if folder and (folder / NAME).exists() else None
+            return cls.load(folder) if folder and (folder / RECORD).exists() else None
         except DamagedFile:
             return None
 

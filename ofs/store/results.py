@@ -49,25 +49,25 @@ class RunFiles:
         return self.folder / TRACES / f"run-{self.run:05d}.parquet"
 
     @property
-    def _partial(self) -> Path:
+    def checkpoint(self) -> Path:
         return self.folder / UNFINISHED / self.trace.name
 
     def load(self) -> bytes | None:
         try:
-            return self._partial.read_bytes()
+            return self.checkpoint.read_bytes()
         except FileNotFoundError:
             return None
 
     def save(self, content: bytes) -> None:
-        write_file(self._partial, content, staging=self.folder)
+        write_file(self.checkpoint, content, staging=self.folder)
 
     def finish(self, content: bytes) -> None:
         write_file(self.trace, content, replace=False, staging=self.folder)
-        self._partial.unlink(missing_ok=True)
+        self.checkpoint.unlink(missing_ok=True)
 
 
 class Results:
-    """The finished runs of one algorithm. `folder`, `label`, `runs`, `lower_bound` and `traces` are public."""
+    """The finished runs of one algorithm. `folder`, `label`, `runs`, `best`, `lower_bound`, `traces` are public."""
 
     def __init__(self, folder: Path, first_runs: int | None = None) -> None:
         self.folder = folder

@@ -36,7 +36,7 @@ class DesignPage:
         if self._config.spectral_model == "binned":
             warnings.append("Warning: the binned spectral model is optimistic; use spectral_model: resolved.")
         scale = " For scale, methane missions ask for 1% (TROPOMI) or 10 ppb (CO2M)." * bool(self._design.total_ppb)
-        meaning = f"The error is one standard deviation of one sounding.{scale} {rests_on} {self._data_line}"
+        meaning = f"The error is one standard deviation of one sounding. {rests_on}{scale} {self._data_line}"
         return [*warnings, *verdict(self._review, self._config), meaning]
 
     def sections(self) -> list[Section]:
@@ -92,7 +92,7 @@ class DesignPage:
         return Section("Where does the error come from?", sheets, {"error budget": figure}, notes, lead)
 
     def _panels(self) -> Section:
-        review, design, gas = self._review, self._design, self._config.target.partition("/")[0].upper()
+        review, design, gas = self._review, self._design, self._config.target_gas.upper()
         deepest, highest = max(review.absorbed) or 1.0, max(1.0, *map(max, review.curves))
         backdrop = [share / deepest for share in review.absorbed]
         ends = f"{review.wavelength_nm[0]:g} nm", f"{review.wavelength_nm[-1]:g} nm"
@@ -121,6 +121,7 @@ class DesignPage:
             "light. A filter's contribution is its share of the weight that the retrieval puts on all, in units of "
             "their own errors. Its substitute is the best allowed filter from outside the design."
         )
+        legend += " These errors are for the curves as drawn." * bool(design.as_built)
         return Section("Why these filters?", lead=[cost, legend], panels=panels)
 
     def _robustness(self) -> Section:

@@ -1,5 +1,6 @@
 import csv
 import html
+import json
 import shutil
 from pathlib import Path
 
@@ -183,3 +184,16 @@ def test_python_gives_what_the_commands_give(cli, twelve):
     assert ofs.error_budget(found.out, final_samples=200).sources == printed["sources"]
     with pytest.raises(ofs.InputError, match="sweep"):
         ofs.design(sweep=[5, 6], **keys)
+
+
+def test_free_shares_stay_out_of_a_diverse_set_and_export_at_their_width(cli, twelve):
+    common = f"--size 6 {QUICK_FLAGS} --library twelve.csv"
+    cli(f"optimize --algo exact --set shares=free --out free {common}")
+    cli(f"optimize --algo random --budget 20 --out even {common}")
+    assert "has free shares" in cli("select-diverse free", status=2).err
+    mixed = cli("select-diverse free even --max-objective 1 --json")
+    assert "left out" in mixed.err
+    assert {len(one["filters"]) for one in mixed.json["selections"]} == {6}
+    cli("export free --out ioh")
+    (scenario,) = json.loads(next(Path("ioh").glob("*/*.json")).read_text())["scenarios"]
+    assert scenario["dimension"] == len(scenario["runs"][0]["best"]["x"]) == 640

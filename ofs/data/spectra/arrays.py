@@ -32,7 +32,7 @@ def array_tables(path: Path, request: Request, remarks: Remarks) -> list[Table]:
     along: dict[str, list[str]] = {axis: [] for axis in axes}
     unused = []
     for name in (name for name in spectra if name not in along):
-        fitting = [axis for axis in axes if _runs_along(spectra[name], axis, spectra[axis])]
+        fitting = [axis for axis in axes if _runs_along(spectra[name], spectra[axis])]
         if fitting:
             along[max(fitting, key=lambda axis: _nearness(name, axis))].append(name)
         else:
@@ -167,7 +167,7 @@ def _is_vector(item: Variable) -> bool:
     return item.values.size == max(item.values.shape, default=1)
 
 
-def _runs_along(item: Variable, axis: str, along: Variable) -> bool:
+def _runs_along(item: Variable, along: Variable) -> bool:
     if item.dimensions and along.dimensions and along.dimensions[0] not in item.dimensions:
         return False
     return along.values.size in item.values.shape

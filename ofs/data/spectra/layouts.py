@@ -17,7 +17,7 @@ from ofs.data.spectra.statements import Statements, is_marked_plain
 from ofs.data.spectra.titles import Meaning, parse
 from ofs.errors import InputError, excerpt
 from ofs.formats.numbers import is_gap
-from ofs.formats.table import Table
+from ofs.formats.table import Table, unguarded
 from ofs.formats.wavelengths import (
     Hint,
     is_only_axis,
@@ -46,7 +46,7 @@ class Reader:
         if is_marked_plain(table):
             taken = {column: Meaning() for column in range(1, len(table.header))}
             part = self._part(0, taken, np.arange(len(table.values)), [""] * len(table.header))
-            return [replace(part, names=list(map(_unguarded, table.header[1:])))]
+            return [replace(part, names=list(map(unguarded, table.header[1:])))]
         first = int(roles.has_row_numbers(table))
         axis = roles.axis_column(table, first)
         if (direction or self._direction(first, axis)) == "across":
@@ -215,9 +215,4 @@ def _names(titles: list[str], meanings: Sequence[Meaning]) -> list[str]:
         converted = meaning.kind not in (None, "transmission", "reflectance") and parse(title).kind
         bare = not meaning.key and (parse(title).kind or parse(title).percent or len(titles) == 1)
         names.append("" if bare else meaning.stem if converted else _PERCENT_TITLE.sub("", title))
-    return list(map(_unguarded, names))
-
-
-def _unguarded(title: str) -> str:
-    """The CSV files that ofs writes put an apostrophe before what a spreadsheet would run as a formula."""
-    return re.sub(r"^'(?=\s*[=+\-@])", "", title)
+    return list(map(unguarded, names))
