@@ -12,12 +12,13 @@ import typer
 
 import ofs
 from ofs.cli import analyse, data, design, experiments, search
-from ofs.cli.command import Command
+from ofs.cli.command import Command, Program
 from ofs.cli.terminal import Messages, say
 from ofs.errors import InputError, OfsError
 from ofs.threads import single_threaded_program
 
 app = typer.Typer(
+    cls=Program,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

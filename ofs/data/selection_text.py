@@ -132,7 +132,10 @@ def _find_row(tokens: list[str], titles: list[str], library: Library, place: str
     cells = tokens + [""] * len(titles)
     found = {library.find(_HEADINGS[t] + cell, place) for t, cell in zip(titles, cells, strict=False) if t in _HEADINGS}
     if len(found) > 1:
-        raise InputError(f"{place}: the id and the name are of different filters; was it made for another library?")
+        raise InputError(
+            f"{place}: the id and the name are of different filters; was it made for another library? "
+            "To go by the names, delete the column of ids"
+        )
     return found.pop()
 
 

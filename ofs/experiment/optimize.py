@@ -64,6 +64,17 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
         log.warning("%s uses no metric, so '%s' has no effect", config.algo, config.metric)
     if config.informed and config.reevaluate:
         log.warning("%s confirms its own leaders, so 'reevaluate' has no effect", config.algo)
+    searched = config.evaluations - round(config.reevaluate * config.evaluations)
+    if (
+        config.algo in ALGORITHMS
+        and isinstance(first := config.settings.get("initial_points"), int)
+        and searched <= first
+    ):
+        log.warning(
+            "the budget of %d ends within the %d initial points of %s, so this is a random search; raise --budget, or "
+            "lower settings.initial_points",
+            *(searched, first, config.algo),
+        )
     space = search_space(config, problem)
     config = with_ids(config, problem, space).changed(label=label_of(config), metric=metric, budget=config.evaluations)
     manifest = Manifest.of("optimize", config, problem)

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -129,7 +129,7 @@ class Context:
     def gives(self, key: str) -> bool:
         return any(key in layer.values for layer in self.layers)
 
-    def sources(self, folders: Iterable[Path], kinds: Collection[str]) -> list[Source]:
+    def sources(self, folders: Sequence[Path], kinds: Collection[str]) -> list[Source]:
         """Those of the wanted kinds, each once. A study, or any folder of results, stands for those inside it."""
         found: dict[Path, Source] = {}
         for folder in folders:
@@ -138,6 +138,9 @@ class Context:
             for path in inside or [folder]:
                 found.setdefault(path.resolve(), Source(path, self.planned.get(path) or read_manifest(path)))
         if wanted := [source for source in found.values() if source.manifest.kind in kinds]:
+            for source in found.values():
+                if source not in wanted and self._is_named(source, folders):
+                    log.warning("%s holds the results of '%s', and is left out", source.folder, source.manifest.kind)
             return wanted
         needed = " or ".join(f"'{kind}'" for kind in kinds)
         if not found:
@@ -147,10 +150,20 @@ class Context:
             f"{first.folder}: holds the results of '{first.manifest.kind}', and those of {needed} are needed"
         )
 
-    def one_problem(self, folders: Iterable[Path], kinds: Collection[str] = ("optimize",)) -> list[Source]:
-        first, *others = sources = self.sources(folders, kinds)
-        for other in others:
+    def _is_named(self, source: Source, folders: Sequence[Path]) -> bool:
+        """By the user, and not only as one of a study's folders."""
+        return source.folder in folders and source.folder not in self.planned
+
+    def one_problem(self, folders: Sequence[Path], kinds: Collection[str] = ("optimize",)) -> list[Source]:
+        sources = self.sources(folders, kinds)
+        first = next((source for source in sources if source.manifest.kind != "design"), sources[0])
+        for other in list(sources):
             if differences := other.manifest.problem_differences(first.manifest):
+                # A study's design starts from other defaults than its searches, and must not stand in their way.
+                if other.manifest.kind == "design" != first.manifest.kind and not self._is_named(other, folders):
+                    log.info("%s is for another problem, and is left out; give it alone to see it.", other.folder)
+                    sources.remove(other)
+                    continue
                 raise InputError(
                     f"{other.folder} and {first.folder} hold different problems: in the former, "
                     + "; ".join(differences[:6])

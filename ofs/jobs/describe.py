@@ -15,7 +15,7 @@ from ofs.data.sources import load_atmosphere, load_library
 from ofs.data.spectra.request import listed
 from ofs.errors import InputError, suggest
 from ofs.jobs.context import Outcome, check_image_file
-from ofs.optimizers.registry import ALGORITHMS
+from ofs.optimizers.registry import ALGORITHMS, Algorithm
 from ofs.problem.config import ProblemConfig
 from ofs.settings import Settings
 from ofs.store.atomic import write_file
@@ -105,21 +105,32 @@ def describe_algorithms(name: str | None) -> Outcome:
     chosen = {key: algorithm for key, algorithm in ALGORITHMS.items() if name in (None, key)}
     entries = [
         {"name": key, "title": a.title, "uses_metric": a.uses_metric, "informed": a.informed, "budget": a.budget}
-        | {"settings": a.settings().model_dump(mode="json")}
+        | {"meaning": a.meaning, "settings": a.settings().model_dump(mode="json")}
         for key, a in chosen.items()
     ]
     advice = "Change a setting with --set settings.NAME=VALUE."
     if name is not None:
         columns = [Column("setting"), Column("default"), Column("meaning")]
-        sheet = Sheet(f"{name}: {chosen[name].title}", columns, list(_settings(chosen[name].settings())), [advice])
+        sheet = Sheet(
+            f"{name}: {_explained(chosen[name])}", columns, list(_settings(chosen[name].settings())), [advice]
+        )
         return Outcome({"algorithms": entries}, [sheet])
     rows = [
-        (key, a.title, a.uses_metric, " ".join(f"{setting}={value}" for setting, value, _ in _settings(a.settings())))
+        (
+            key,
+            _explained(a),
+            a.uses_metric,
+            " ".join(f"{setting}={value}" for setting, value, _ in _settings(a.settings())),
+        )
         for key, a in chosen.items()
     ]
     columns = [Column("--algo"), Column("what it is"), Column("--metric"), Column("settings")]
     notes = [f"{advice} 'ofs algorithms NAME' explains them."]
     return Outcome({"algorithms": entries}, [Sheet("Algorithms", columns, rows, notes)])
+
+
+def _explained(algorithm: Algorithm) -> str:
+    return f"{algorithm.title}: {algorithm.meaning}"
 
 
 def _settings(settings: Settings, prefix: str = "") -> Iterator[tuple[str, str, str]]:

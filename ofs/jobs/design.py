@@ -126,8 +126,9 @@ class DesignJob:
         }
         for name, content in files.items():
             write_file(folder / name, content)
-        for flag in flags("the design", found.design):
-            log.warning("%s", flag)
+        for name, budget in found.compared:
+            for flag in flags(f"the {name}", budget):
+                log.warning("%s", flag)
         return found, folder
 
     def _compute(self) -> Review:

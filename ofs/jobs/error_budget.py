@@ -19,6 +19,7 @@ from ofs.views.score_sheets import data_line, flags
 
 log = logging.getLogger(__name__)
 
+_TITLE_WIDTH = 16
 ASSUMPTION_KEYS = {
     "spectral_model",
     "scene",
@@ -52,15 +53,14 @@ class ErrorBudget:
     def run(self) -> Outcome:
         config, problem = self._budgets.config, self._budgets.problem
         found, names = self.budgets(), [choice.name for choice in self._choices]
-        # A list of ids is too long to head a column.
-        titles = [name if len(name) <= 16 else f"selection {number}" for number, name in enumerate(names, start=1)]
+        titles = _titles(names)
         named, terms = list(zip(titles, found, strict=True)), problem.models[0].assumptions
         given = (choice.given for choice in self._choices)
         meanings = [
             ",".join(map(str, one.filters)) if one and "," in n else n for one, n in zip(given, names, strict=True)
         ]
-        lines = [f"{t.capitalize()} is {meant}" for t, n, meant in zip(titles, names, meanings, strict=True) if t != n]
-        lines.append(data := data_line(problem.data, config))
+        legend = [f"{t} is {meant}" for t, n, meant in zip(titles, names, meanings, strict=True) if t != n]
+        lines = [data := data_line(problem.data, config)]
         if self._plot:
             from ofs.views.plots import budgets, canvas
 
@@ -69,7 +69,8 @@ class ErrorBudget:
             draw = partial(budgets.budget, budgets=named, target=config.target)
             write_file(self._plot, canvas.render(draw, data, self._plot.suffix.lower()[1:]))
             lines.append(f"Written: {self._plot}")
-        sheets = [budget_sheet(named, config.target), assumptions_sheet(config, terms)]
+        budget = budget_sheet(named, config.target)
+        sheets = [dataclasses.replace(budget, notes=[*legend, *budget.notes]), assumptions_sheet(config, terms)]
         sheets += [loss_sheet(name, budget) for name, budget in named if budget.total]
         json = {
             "data": problem.data,
@@ -81,3 +82,12 @@ class ErrorBudget:
             ],
         }
         return Outcome(json, sheets, lines)
+
+
+def _titles(names: Sequence[str]) -> list[str]:
+    """Short enough to head a column: a path by its last part if that tells it apart, and a long list by its number."""
+    short = [name if len(name) <= _TITLE_WIDTH or "," in name else Path(name).name for name in names]
+    return [
+        title if len(title) <= _TITLE_WIDTH and (title == name or short.count(title) == 1) else f"selection {number}"
+        for number, (name, title) in enumerate(zip(names, short, strict=True), start=1)
+    ]

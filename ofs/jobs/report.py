@@ -1,6 +1,7 @@
 """Gather the tables and figures of results folders on one page."""
 
 import logging
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,10 +14,11 @@ from ofs.experiment.review import review
 from ofs.jobs.context import Context, Outcome, Source, check_output_file
 from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
 from ofs.settings import Settings
+from ofs.simulator.objective import welch_p
 from ofs.store.atomic import write_file
 from ofs.store.manifest import Manifest
 from ofs.store.records import Record
-from ofs.store.results import open_results
+from ofs.store.results import Results, open_results
 from ofs.views.budget_sheets import budget_sheet
 from ofs.views.comparison_sheets import comparison_sheets
 from ofs.views.design_page import DesignPage
@@ -28,6 +30,7 @@ from ofs.views.sheet import MADE_BY
 
 log = logging.getLogger(__name__)
 
+_TIED_P = 0.001
 _LEAD = "The objective is the mean squared relative error of the retrieved target. Lower is better."
 
 
@@ -108,7 +111,7 @@ class Report:
         comparison = compare_series(series, "objective", reference, results[0].config.seed)
         ranking = Section(f"Algorithms{suffix}", comparison_sheets(comparison, sources[0].data_line))
         self._draw(ranking, OF_RUNS, [one.folder for one in results])
-        winner = min(results, key=lambda one: one.best.objective)
+        winner = _winner(results)
         best = Section(f"Best selection{suffix}", answer_sheets(winner), notes=flags("It", winner.best))
         self._draw(best, OF_SELECTIONS, [winner.folder])
         problem = Section(f"Settings{suffix}", [settings_sheet(sources[0].manifest)])
@@ -133,3 +136,16 @@ class Report:
             except InputError as error:
                 section.notes.append(f"No {kind} plot: {error}")
                 log.warning("no %s plot: %s", kind, error)
+
+
+def _winner(results: Sequence[Results]) -> Results:
+    """Where simulation cannot tell the best answers apart, the linearized value does, as it has no noise."""
+    luckiest = min(results, key=lambda one: one.best.objective)
+    if luckiest.config.simulator or luckiest.best.disagrees:
+        return luckiest
+    tied = (
+        one
+        for one in results
+        if not one.best.disagrees and welch_p(one.best.estimate, luckiest.best.estimate) > _TIED_P
+    )
+    return min(tied, key=lambda one: one.best.linearized or math.inf)

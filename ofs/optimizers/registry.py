@@ -24,6 +24,8 @@ DEFAULT_BUDGET = 2100
 @dataclass(frozen=True)
 class Algorithm:
     title: str
+    """As the paper calls it."""
+    meaning: str
     build: Callable[[Any, Any], Optimizer]
     """Called with a Search, or a Brief if informed, and the settings."""
     settings: type[Settings]
@@ -41,30 +43,102 @@ class Algorithm:
         return asked if self.informed or self.may_be_distinct else self.distinct
 
 
-def _nevergrad(title: str, name: str) -> Algorithm:
-    return Algorithm(f"{title}, from Nevergrad", partial(Nevergrad, name=name), NevergradSettings)
+def _nevergrad(title: str, meaning: str, name: str) -> Algorithm:
+    return Algorithm(f"{title}, from Nevergrad", meaning, partial(Nevergrad, name=name), NevergradSettings)
 
 
 ALGORITHMS = {
-    "exact": Algorithm("branch and bound, with a proof", Exact, ExactSettings, informed=True, budget=1),
-    "exchange": Algorithm("exchange search on the linearized model", Exchange, ExchangeSettings, informed=True),
+    "exact": Algorithm(
+        "branch and bound, with a proof",
+        "finds the best selection of the linearized model, and proves it",
+        Exact,
+        ExactSettings,
+        informed=True,
+        budget=1,
+    ),
+    "exchange": Algorithm(
+        "exchange search on the linearized model",
+        "replaces one filter at a time with the best of the whole library",
+        Exchange,
+        ExchangeSettings,
+        informed=True,
+    ),
     "surrogate": Algorithm(
-        "learns a model of the instrument", Surrogate, SurrogateSettings, may_be_distinct=True, budget=300
+        "learns a model of the instrument",
+        "fits a model to the curves and the noisy values, for slow simulators",
+        Surrogate,
+        SurrogateSettings,
+        may_be_distinct=True,
+        budget=300,
     ),
-    "umda": Algorithm("UMDA", Umda, UmdaSettings),
-    "umda-u": Algorithm("UMDA-U", UmdaU, UmdaSettings),
-    "umda-u-pls": Algorithm("UMDA-U-PLS", UmdaUPls, UmdaSettings, distinct=True),
+    "umda": Algorithm(
+        "UMDA",
+        "univariate marginal distribution algorithm, which learns how often each filter is good at each position",
+        Umda,
+        UmdaSettings,
+    ),
+    "umda-u": Algorithm("UMDA-U", "UMDA with one unified distribution for all positions", UmdaU, UmdaSettings),
+    "umda-u-pls": Algorithm(
+        "UMDA-U-PLS",
+        "UMDA-U that draws without repeats, by probabilistic logic sampling",
+        UmdaUPls,
+        UmdaSettings,
+        distinct=True,
+    ),
     "umda-u-pls-dist": Algorithm(
-        "UMDA-U-PLS-Dist", partial(UmdaUPls, by_distance=True), UmdaSettings, uses_metric=True, distinct=True
+        "UMDA-U-PLS-Dist",
+        "UMDA-U-PLS that favours filters distant from those already drawn",
+        partial(UmdaUPls, by_distance=True),
+        UmdaSettings,
+        uses_metric=True,
+        distinct=True,
     ),
-    "ea": Algorithm("(μ+λ) EA", Ea, EaSettings),
-    "ea-crossover": Algorithm("(μ/2+λ) EA", partial(Ea, crossover=True), EaSettings),
-    "dd-ea": Algorithm("DD-(μ+λ) EA", DdEa, DdEaSettings, uses_metric=True),
-    "dd-ea-crossover": Algorithm("DD-(μ/2+λ) EA", partial(DdEa, crossover=True), DdEaSettings, uses_metric=True),
-    "mies": Algorithm("(μ/2, λ) MIES", Mies, MiesSettings),
-    "fast-ga": _nevergrad("Integer Fast GA", "DoubleFastGADiscreteOnePlusOne"),
-    "noisy-portfolio": _nevergrad("Noisy Portfolio", "RecombiningPortfolioOptimisticNoisyDiscreteOnePlusOne"),
-    "ngopt": _nevergrad("NGOpt", "NGOpt"),
-    "bo": Algorithm("Bayesian optimization, from scikit-optimize", Bayes, BayesSettings, budget=1000),
-    "random": Algorithm("uniform random search", RandomSearch, Settings),
+    "ea": Algorithm(
+        "(μ+λ) EA",
+        "evolutionary algorithm in which μ parents make λ mutants, and the best μ of all survive",
+        Ea,
+        EaSettings,
+    ),
+    "ea-crossover": Algorithm(
+        "(μ/2+λ) EA",
+        "the evolutionary algorithm, with crossover of two parents",
+        partial(Ea, crossover=True),
+        EaSettings,
+    ),
+    "dd-ea": Algorithm(
+        "DD-(μ+λ) EA",
+        "the evolutionary algorithm, with distance-driven mutation, a step of a drawn length",
+        DdEa,
+        DdEaSettings,
+        uses_metric=True,
+    ),
+    "dd-ea-crossover": Algorithm(
+        "DD-(μ/2+λ) EA",
+        "the evolutionary algorithm, with distance-driven mutation and crossover",
+        partial(DdEa, crossover=True),
+        DdEaSettings,
+        uses_metric=True,
+    ),
+    "mies": Algorithm(
+        "(μ/2, λ) MIES", "mixed-integer evolution strategy, which adapts its steps along the ids", Mies, MiesSettings
+    ),
+    "fast-ga": _nevergrad(
+        "Integer Fast GA",
+        "genetic algorithm with one parent, which now and then changes many filters",
+        "DoubleFastGADiscreteOnePlusOne",
+    ),
+    "noisy-portfolio": _nevergrad(
+        "Noisy Portfolio",
+        "mixes mutation rates, and spends most evaluations on repeating the best",
+        "RecombiningPortfolioOptimisticNoisyDiscreteOnePlusOne",
+    ),
+    "ngopt": _nevergrad("NGOpt", "Nevergrad's own choice of an optimizer", "NGOpt"),
+    "bo": Algorithm(
+        "Bayesian optimization, from scikit-optimize",
+        "fits a Gaussian process to the values, over the ids",
+        Bayes,
+        BayesSettings,
+        budget=1000,
+    ),
+    "random": Algorithm("uniform random search", "what any other algorithm has to beat", RandomSearch, Settings),
 }

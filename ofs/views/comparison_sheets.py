@@ -29,13 +29,19 @@ def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
             names[r.label],
             r.runs,
             r.median,
-            f"{r.median_low:.2e} to {r.median_high:.2e}",
+            f"{r.median_low:.2e} to {r.median_high:.2e}" if r.runs > 1 else None,
             r.mostly_distinct,
             r.all_distinct,
         )
         for r in ranking
     ]
-    notes = [data_line, *([INFORMED_NOTE] if any(rank.informed for rank in ranking) else []), *_budgets(ranking)]
+    distinct = "The last two columns say whether every answer has that many different filters."
+    notes = [
+        distinct,
+        data_line,
+        *([INFORMED_NOTE] if any(rank.informed for rank in ranking) else []),
+        *_budgets(ranking),
+    ]
     sheets = [Sheet(f"Ranking by {_MEASURES[comparison.on]}", columns, rows, [*notes, *comparison.warnings])]
     if comparison.tests:
         sheets.append(_tests_sheet(comparison, names))

@@ -50,8 +50,9 @@ def flags(name: str, score: Score) -> list[str]:
         found.append(f"{name} has saturated pixels; the model does not clip them, so its score is too good")
     if score.disagrees:
         found.append(
-            f"{name}: the linearized objective ({score.linearized:.3e}) and the simulated one "
-            f"({score.objective:.3e}) disagree; trust the simulated one, for which no bound holds"
+            f"{name}: the linearized objective ({score.linearized:.3e}, or {(score.linearized or 0) ** 0.5:.2%}) and "
+            f"the simulated one ({score.objective:.3e}, or {score.objective**0.5:.2%}) disagree; trust the simulated "
+            "one, for which no bound holds"
         )
     return found
 

@@ -173,3 +173,17 @@ def test_algorithms_lists_the_papers_settings(cli):
     assert listed["umda"]["settings"] == {"parents": 5, "offspring": 50}
     assert (listed["bo"]["budget"], listed["ea"]["budget"]) == (1000, 2100)
     assert "mean step size" in cli("algorithms dd-ea").out
+
+
+def test_algorithms_are_explained_and_flags_show_no_type(cli):
+    assert "univariate marginal distribution" in cli("algorithms").out
+    assert "mixed-integer evolution strategy" in cli("algorithms mies").out
+    for words in ("--help", "optimize --help", "describe --help"):
+        assert "--help" in (shown := cli(words).out)
+        assert "bool" not in shown.lower()
+
+
+def test_bo_warns_of_a_budget_within_its_initial_points(cli):
+    search = "optimize --algo bo --samples 5 --set settings.initial_points=4 --set settings.candidates=5 --budget"
+    assert "ends within the 4 initial points" in cli(search, "4").err
+    assert "initial points" not in cli(search, "5").err

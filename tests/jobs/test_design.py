@@ -197,3 +197,13 @@ def test_free_shares_stay_out_of_a_diverse_set_and_export_at_their_width(cli, tw
     cli("export free --out ioh")
     (scenario,) = json.loads(next(Path("ioh").glob("*/*.json")).read_text())["scenarios"]
     assert scenario["dimension"] == len(scenario["runs"][0]["best"]["x"]) == 640
+
+
+def test_a_studys_design_does_not_stand_in_the_way_of_its_searches(cli, twelve):
+    jobs = "[{job: optimize, algo: random, budget: 3}, {job: design}, {job: plot, kind: profiles}]"
+    Path("study.yaml").write_text(f"{{library: twelve.csv, size: 6, samples: 9, final_samples: 50, jobs: {jobs}}}")
+    cli("run study.yaml --out s")
+    assert "s/design is for another problem" in cli("plot scenes s").err
+    assert "different problems" in cli("plot scenes s/design s/random", status=2).err
+    assert "s/design holds the results of 'design', and is left out" in cli("compare s/random s/design").err
+    assert "left out" not in cli("compare s").err
