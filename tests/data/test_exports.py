@@ -66,6 +66,7 @@ def test_every_sample_gives_the_result_of_the_clean_table(cli):
         "etalon (K),wave plate (s),tilt 5 (deg)",
         "pol (V),pol (H)",
         "ideal,real",
+        "rho,sigma,tau",
         "AG,AU,IL,density,Ta",
         "Zn,Zn_Se,circle_600,mean",
         "R_160,R_180,R_200",

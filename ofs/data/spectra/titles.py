@@ -126,6 +126,7 @@ _SQUARED = re.compile(r"\^2|\*\*2|(?<=[|)])2")
 # Absorbance units, or arbitrary ones.
 _A_AS_UNIT = re.compile(r".[(\[]AU?[)\]]$")
 _RARELY_A_QUANTITY = ("au", "il", "rl", "density", "scope", "real")
+_GREEK = ("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "iota", "kappa", "rho", "tau", "omega")
 _NO_DIGITS = str.maketrans("123456789", "0" * 9)
 _WORTH_A_WARNING: tuple[Kind, ...] = ("absorbance", "reflectance", "deviation")
 
@@ -234,6 +235,7 @@ class _Company:
         marked = sum(self.count[kind] for kind in CONVERTIBLE)
         self.named_by_letter = shortest_name < 2
         self.few_names = self.count[None] <= marked or (shortest_name > 2 and marked > 1)
+        self.greek_names = any(t.lower() in _GREEK or re.fullmatch("[α-ρτ-ω]", t) for t in titles)
         self.all_marked_a = all(re.search(r"^A_|[ _(\[]A[)\]]?$", title) for title in titles)
         self.all_s_parameters = all(re.fullmatch("S_?[12]{2}", title) for title in titles)
 
@@ -259,6 +261,8 @@ class _Company:
             return self.all_s_parameters
         if title.lower() in _RARELY_A_QUANTITY:
             return not self.count[None]
+        if title.lower() in ("sigma", "σ") and self.greek_names:
+            return False
         if meaning.kind not in ("raw signal", "other", "unclear"):
             all_marked = not self.count[None] and not self.letters and meaning.kind != "deviation"
             return not meaning.key or bool(partners - {"raw signal", "other"}) or all_marked
