@@ -57,6 +57,11 @@ class Mixture:
         rows[:, 2] *= np.repeat(self.shares, [len(member) for member in self.members])
         return rows
 
+    def pixels(self, filters: int = 0) -> Floats:
+        """The mean count of each filter by id, for at least this many."""
+        rows = self.rows
+        return np.bincount(rows[:, 0].astype(np.int64), rows[:, 1] * rows[:, 2], filters).astype(float)
+
 
 def menu_of(space: Space) -> Menu:
     required, copies = np.unique(space.required, return_counts=True)

@@ -72,8 +72,7 @@ def local_optima(brief: Brief, dual: Dual, mixture: Mixture, restarts: int) -> l
     criterion, space, rng = brief.criterion, brief.space, brief.rng
     menu = menu_of(space)
     ranked = menu.open[np.argsort(-dual.profits[len(menu.fixed) :], kind="stable")]
-    pixels = np.bincount(mixture.rows[:, 0].astype(np.int64), mixture.rows[:, 1] * mixture.rows[:, 2])
-    ids = np.unique(np.concatenate([space.required, ranked[: 150 + 4 * space.size], np.flatnonzero(pixels)]))
+    ids = np.unique(np.concatenate([space.required, ranked[: 150 + 4 * space.size], np.flatnonzero(mixture.pixels())]))
     first = descend(criterion, space, rounded(space, mixture, rng))
     if first.value == math.inf or (first.value > 1.2 * dual.bound and len(criterion.cases) < 8):
         ids = space.allowed
@@ -104,8 +103,8 @@ def local_optima(brief: Brief, dual: Dual, mixture: Mixture, restarts: int) -> l
 
 def rounded(space: Space, mixture: Mixture, rng: np.random.Generator, lottery: Ints | None = None) -> Layout:
     """The filters with the most pixels in the mixture. With a lottery, they are drawn in proportion to their pixels."""
-    rows, pool = mixture.rows, space.pool if lottery is None else np.intersect1d(space.pool, lottery)
-    pixels = np.bincount(rows[:, 0].astype(np.int64), rows[:, 1] * rows[:, 2], space.allowed[-1] + 1)[pool] + 1e-6
+    pool = space.pool if lottery is None else np.intersect1d(space.pool, lottery)
+    pixels = mixture.pixels(space.allowed[-1] + 1)[pool] + 1e-6
     if not space.free:
         picks = np.arange(0)
     elif lottery is not None:

@@ -3,7 +3,6 @@
 import logging
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,13 @@ from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import Score, finite
-from ofs.simulator.real_errors.retrieval import RealErrors
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Budget(Score):
-    """A score with each filter listed once, and where its error comes from. docs/design.md defines the fields."""
+    """A score with each filter listed once, and where its error comes from. docs/errors.md defines the fields."""
 
     total: float | None
     total_ppb: float | None
@@ -41,10 +39,6 @@ class Budgets:
         self.config, self.problem, self.surfaces = config, problem, surfaces
         self.reflectance: Floats | None = None if surfaces is None else surfaces.on(problem.library.wavelength_nm)
 
-    @cached_property
-    def _paths(self) -> list[RealErrors]:
-        return [RealErrors(model) for model in self.problem.models]
-
     def score(self, selection: Ints) -> Score:
         """The draws depend on the seed and the selection alone."""
         rng = stream(self.config.seed, "budget", selection.tolist())
@@ -58,7 +52,7 @@ class Budgets:
             return Budget(**vars(score), **nothing, sources={}, without=[None] * len(score.filters), contributions=[])
         total, ppb, surfaces = math.sqrt(score.linearized or 0), linear.ppb(), None
         if self.surfaces is not None and self.reflectance is not None:
-            surfaces = linear.over_surfaces(self.reflectance, self.surfaces.names, self._paths)
+            surfaces = linear.over_surfaces(self.reflectance, self.surfaces.names, self.problem.real_errors)
         return Budget(
             **vars(score),
             total=total,

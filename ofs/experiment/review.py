@@ -62,10 +62,8 @@ def alternative(
 def sweep_point(config: Config, problem: Problem, setting: dict[str, Any]) -> Alternative:
     """Searched for and simulated as a design on its own would be."""
     proof = find_best(config, problem)
-    found, score = (
-        alternative(config, problem, proof.selection, proof.details(), setting),
-        Budgets(config, problem).score(proof.selection),
-    )
+    found = alternative(config, problem, proof.selection, proof.details(), setting)
+    score = Budgets(config, problem).score(proof.selection)
     return replace(found, simulated_total=math.sqrt(score.objective)) if score.disagrees else found
 
 
@@ -86,7 +84,10 @@ def review(budgets: Budgets, selection: Ints, proof: dict[str, Any]) -> Review:
         curves, counts = library.transmission[design.filters], np.array(design.pixels, dtype=float)
         masks, ideal = ideal_masks(problem.models, config.aggregate, curves, counts)
         linear = budgets.linearized(design.filters, design.pixels)
-        builds = [budgets.as_built(linear, nm) for nm in sorted({*_FABRICATIONS_NM, config.fabrication_nm} - {0})]
+        builds = [
+            design.as_built if nm == config.fabrication_nm else budgets.as_built(linear, nm)
+            for nm in sorted({*_FABRICATIONS_NM, config.fabrication_nm} - {0})
+        ]
     return Review(
         design=design,
         lower_bound=proof.get("lower_bound") or problem.lower_bound(space) or 0.0,
@@ -132,7 +133,7 @@ def _sizes(config: Config, problem: Problem, selection: Ints, details: dict[str,
 
 def _substitutes(problem: Problem, space: Space, design: Budget) -> list[Substitute | None]:
     """The best filter from outside the design for each one's pixels."""
-    replacements = Replacements(problem.criterion(), np.array(design.filters), np.array(design.pixels, dtype=float))
+    replacements = Replacements(problem.criterion, np.array(design.filters), np.array(design.pixels, dtype=float))
     outside = np.setdiff1d(space.allowed, design.filters)
     found: list[Substitute | None] = []
     for leaving, pixels in zip(design.filters, design.pixels, strict=True):
@@ -159,5 +160,4 @@ def _elsewhere(problem: Problem, curves: Floats, counts: Floats) -> list[Elsewhe
 
 def _absorbed(problem: Problem) -> Floats:
     model = problem.models[0]
-    through = model.clear_electrons * np.exp(-model.slant_depth([problem.config.target_gas]))
-    return 1 - model.spectrum.per_bin(through) / np.maximum(model.spectrum.per_bin(model.clear_electrons), 1e-300)
+    return 1 - model.light_through([problem.config.target_gas]) / np.maximum(model.light_through(()), 1e-300)

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -65,7 +66,7 @@ class DesignOptions(Settings):
                 raise ValueError(f"{key} has no effect on a design")
             if not values or len(set(map(str, values))) < len(values):
                 raise ValueError(f"{key} needs one or more values, each once")
-        if len(list(itertools.islice(itertools.product(*sweep.values()), _MOST_POINTS + 1))) > _MOST_POINTS:
+        if math.prod(map(len, sweep.values())) > _MOST_POINTS:
             raise ValueError(f"asks for more designs than the limit of {_MOST_POINTS}")
         return sweep
 
@@ -121,7 +122,7 @@ class DesignJob:
             "ideal-curves.csv": curves_csv(
                 found, [f"mask {n + 1}" for n in range(len(found.curves))], found.ideal_curves
             ),
-            **({"sweep.csv": sweep_csv(found.sweep), "sweep.png": page.sweep_image()} if found.sweep else {}),
+            **({"sweep.csv": sweep_csv(found.sweep), "sweep.png": page.sweep_image} if found.sweep else {}),
             "design.html": report_html("Filter design", page.sections(), page.headline, page.lead),
         }
         for name, content in files.items():
@@ -176,8 +177,7 @@ def _checked(context: Context, setting: Mapping[str, Any], folder: Path) -> tupl
     settings = validate(
         ExactSettings, config.settings if config.algo in (None, "exact") else {}, lambda _: "", ("settings",)
     )
-    defaults = {key: Config.model_fields[key].default for key in _OF_SEARCHES}
-    config = config.changed(**defaults | {"algo": "exact", "settings": settings.model_dump(mode="json")})
+    config = config.reset(_OF_SEARCHES).changed(algo="exact", settings=settings.model_dump(mode="json"))
     try:
         return with_ids(config, problem, search_space(config, problem)), problem
     except InputError as error:

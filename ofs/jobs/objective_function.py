@@ -20,7 +20,6 @@ from ofs.experiment.task import Task
 from ofs.jobs.context import Context
 from ofs.jobs.selections import resolve_selections
 from ofs.paths import user_path
-from ofs.problem.config import Config
 from ofs.problem.constraints import search_space, with_ids
 from ofs.simulator.objective import linearized_objective
 from ofs.threads import single_threaded
@@ -45,8 +44,7 @@ class ObjectiveFunction:
 
     def __init__(self, context: Context, out: Path | None, run: int | None) -> None:
         config, problem = context.problem()
-        neutral = {key: Config.model_fields[key].get_default(call_default_factory=True) for key in SEARCH_KEYS}
-        config = config.changed(**neutral, label=config.label or "external")
+        config = config.reset(SEARCH_KEYS).changed(label=config.label or "external")
         space = search_space(config, problem)
         self._context, self._problem, self._config = context, problem, with_ids(config, problem, space)
         self._excluded, self._required = frozenset(self._config.constraints.exclude), Counter(space.required.tolist())

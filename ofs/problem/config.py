@@ -1,7 +1,7 @@
 """Every key of a config file. Checking one never imports what it names."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -139,3 +139,7 @@ class Config(ProblemConfig):
 
     def changed(self, **values: Any) -> Self:
         return self.model_copy(update=values)
+
+    def reset(self, keys: Iterable[str]) -> Self:
+        """With these keys at their defaults."""
+        return self.changed(**{key: Config.model_fields[key].get_default(call_default_factory=True) for key in keys})

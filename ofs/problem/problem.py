@@ -26,6 +26,7 @@ from ofs.problem.scoring import Objective, finite
 from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import BuiltinSimulator, Simulator
 from ofs.simulator.parameters import Scene
+from ofs.simulator.real_errors.retrieval import RealErrors
 from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.uncertainty import TYPICAL_ATMOSPHERE, Uncertainty
 
@@ -85,7 +86,12 @@ class Problem:
 
     def lower_bound(self, space: Space) -> float | None:
         """Of the linearized objective; None if no selection is identifiable."""
-        return finite(lower_bound(self.criterion(), space))
+        return finite(lower_bound(self.criterion, space))
+
+    @property
+    def real_errors(self) -> list[RealErrors]:
+        """For each scene, the retrieval that takes signals from anywhere."""
+        return self._builtin.real_errors
 
     def metric(self, name: str) -> Metric:
         arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
@@ -97,6 +103,7 @@ class Problem:
         simulator: Simulator = self._builtin if name is None else PluginSimulator(name, self, settings)
         return Objective(simulator, self.models, self.config.aggregate, self.library.names)
 
+    @functools.cached_property
     def criterion(self) -> Criterion:
         """With the filters as they are in the library."""
         return Criterion.of([[model.sensitivity] for model in self.models], self.config.aggregate)
@@ -104,7 +111,7 @@ class Problem:
     def brief(self, config: Config, space: Space, rng: np.random.Generator) -> Brief:
         """What an informed algorithm is given."""
         if not config.fabrication_nm:
-            return Brief(self.criterion(), space, config.evaluations, rng)
+            return Brief(self.criterion, space, config.evaluations, rng)
         every = np.arange(len(self.library))
         shifts_nm = sample_shifts(config.fabrication_nm, design_builds(len(self.models)), len(every), rng)
         builds = [as_built(model, every, shifts_nm) for model in self.models]

@@ -97,6 +97,10 @@ class ForwardModel:
         depths = (self.scene.amount(gas) * depth for gas, depth in self.spectrum.depth.items() if gas in gases)
         return self.scene.air_mass * sum(depths, np.zeros(len(self.spectrum.bin)))
 
+    def light_through(self, gases: Collection[str]) -> Floats:
+        """Electrons per bin, for albedo 1 and a clear filter, if the air held only these gases."""
+        return self.spectrum.per_bin(self.clear_electrons * np.exp(-self.slant_depth(gases)))
+
     def slots(self, state: Floats) -> dict[Slot, Any]:
         slots = dict(self.fixed)
         for term, value in zip(self.terms, state, strict=True):

@@ -10,7 +10,7 @@ from ofs.arrays import Floats, Ints
 from ofs.jit import jit
 
 # A parameter whose effect differs from the others' by less than this share has no unique fit in double precision.
-RANK_TOLERANCE = 1e-7
+_RANK_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ def _fill_gain(jacobian: Floats, filters: Ints, weights: Floats, free: int, gain
                 for f in range(columns.shape[1]):
                     columns[i, f] -= share * columns[j, f]
             unexplained = _dot(columns[i], columns[i])
-            if unexplained <= RANK_TOLERANCE**2 * before:
+            if unexplained <= _RANK_TOLERANCE**2 * before:
                 return False
         for f in range(size):
             gain[p, f] = columns[-1, f] / unexplained * np.sqrt(weights[f])

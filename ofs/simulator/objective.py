@@ -31,7 +31,12 @@ class Simulator(Protocol):
 
 class BuiltinSimulator:
     def __init__(self, models: Sequence[ForwardModel]) -> None:
-        self._retrievals = {m.scene: NoiseOnly(m) if is_noise_only(m) else RealErrors(m) for m in models}
+        self.real_errors = [RealErrors(model) for model in models]
+        """These build nothing until they are used."""
+        self._retrievals = {
+            model.scene: NoiseOnly(model) if is_noise_only(model) else general
+            for model, general in zip(models, self.real_errors, strict=True)
+        }
 
     def errors(self, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator) -> Floats | None:
         retrieval = self._retrievals[scene]

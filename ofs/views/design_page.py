@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from ofs.experiment.findings import BASELINE, FOR_NOISE, Review
@@ -56,6 +56,7 @@ class DesignPage:
 
         return render(draw, self._data_line, "png")
 
+    @cached_property
     def sweep_image(self) -> bytes:
         from ofs.views.plots.budgets import sweep
 
@@ -69,7 +70,7 @@ class DesignPage:
     def _sweep(self) -> Section:
         lead = "Each row is a design of its own, the best found for that setting. sweep.csv lists their filters."
         sheet = alternatives_sheet("", self._review.sweep)
-        return Section("How does it depend on the settings?", [sheet], {"sweep": self.sweep_image()}, lead=[lead])
+        return Section("How does it depend on the settings?", [sheet], {"sweep": self.sweep_image}, lead=[lead])
 
     def _budget(self) -> Section:
         from ofs.views.plots.budgets import budget

@@ -115,7 +115,7 @@ def stay(criterion, space, start):
 
 @pytest.mark.parametrize("method", ["least-squares", "optimal"])
 def test_scores_of_handovers_equal_direct_ones(method):
-    criterion = problem_of(uncertainty="typical", retrieval={"method": method}).criterion()
+    criterion = problem_of(uncertainty="typical", retrieval={"method": method}).criterion
     filters, counts = np.array([231, 1295, 2344, 2458]), np.array([100.0, 140, 160, 240])
     for pixels in (1, 100):
         scores = Replacements(criterion, filters, counts).objectives(231, pixels)
@@ -201,9 +201,7 @@ def test_bound_is_tight_and_follows_what_the_algorithm_may_return():
 @pytest.mark.parametrize(("second_value", "winner"), [(0.97, 0), (0.5, 1)])
 def test_only_a_clear_contradiction_overrules_the_linearized_leader(rng, second_value, winner):
     problem, config = problem_of(), config_of(algo="exchange", size=5)
-    exchange = Exchange(
-        Brief(problem.criterion(), search_space(config, problem), 100, rng), ExchangeSettings(leaders=2)
-    )
+    exchange = Exchange(Brief(problem.criterion, search_space(config, problem), 100, rng), ExchangeSettings(leaders=2))
     asked = exchange.ask()
     exchange.tell(asked, np.tile([1.0, second_value], 10) + rng.normal(0, 0.045, 20))
     assert len(exchange.ask()) == 0

@@ -144,7 +144,7 @@ def test_ideal_masks_have_the_error_that_is_claimed():
     own = problem_of(**REAL, library=Path("masks.csv").resolve())
     assert Budgets(config_of(final_samples=2), own).of(np.arange(8)).linearized == pytest.approx(claimed)
     assert set(np.unique(masks)) == {0, 1}
-    assert claimed < 0.1 * problem.criterion().value(start, counts)
+    assert claimed < 0.1 * problem.criterion.value(start, counts)
 
 
 @pytest.mark.parametrize(

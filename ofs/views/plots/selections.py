@@ -134,7 +134,7 @@ def spectrum(figure: Figure, problem: Problem) -> None:
     per_nm = problem.instrument.electrons_per_radiance * (wavelength_nm[1] - wavelength_nm[0])
 
     def light(gases: Collection[str]) -> Floats:
-        return model.spectrum.per_bin(model.scene.albedo * model.clear_electrons * np.exp(-model.slant_depth(gases)))
+        return model.scene.albedo * model.light_through(gases)
 
     entries = [
         (top.plot(wavelength_nm, light(gases) / per_nm / 1e15, color=colour, ls=dashes, lw=1.1)[0], label)
