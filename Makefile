@@ -11,7 +11,7 @@ PROFILE ?= $(DATA)/sron/Retrieval_Model_data/atmosphere_standard.dat
 JOBS ?= 2
 
 LOWEST := .venv/lowest
-LOWEST_TESTS ?= tests/cli tests/formats tests/data tests/store tests/test_jit.py tests/experiment/test_dask.py
+LOWEST_TESTS ?= tests/cli tests/formats tests/data tests/store tests/compiled/test_jit.py tests/experiment/test_dask.py
 
 .PHONY: run test smoke lowest paper bench atmosphere
 

@@ -12,9 +12,9 @@ from benchmarks.harness import MAIN, Bench, seconds_of
 from benchmarks.scale import growth, larger_libraries
 from ofs.arrays import Floats, Ints
 from ofs.designs.exact import Proof
-from ofs.experiment.review import find_best
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
+from ofs.review.review import find_best
 from ofs.simulator.draws import draw
 from ofs.simulator.plain import measure_plain
 

@@ -9,12 +9,12 @@ if TYPE_CHECKING:
     from ofs.data.atmosphere import Atmosphere
     from ofs.data.library import Library
     from ofs.errors import InputError, OfsError
-    from ofs.experiment.budgets import Budget
-    from ofs.experiment.findings import Design
     from ofs.jobs.objective_function import ObjectiveFunction
     from ofs.optimizers.interface import Optimizer, Search
     from ofs.problem.problem import Problem
     from ofs.problem.scoring import Score
+    from ofs.review.budgets import Budget
+    from ofs.review.findings import Design
     from ofs.simulator.objective import Simulator
     from ofs.simulator.parameters import Scene
     from ofs.store.results import Results
@@ -53,8 +53,8 @@ _HOMES = {
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),
     "errors": ("InputError", "OfsError"),
-    "experiment.budgets": ("Budget",),
-    "experiment.findings": ("Design",),
+    "review.budgets": ("Budget",),
+    "review.findings": ("Design",),
     "jobs.objective_function": ("ObjectiveFunction",),
     "problem.problem": ("Problem",),
     "problem.scoring": ("Score",),

@@ -15,8 +15,6 @@ from ofs.analysis.series import Measure
 from ofs.arrays import plain_values
 from ofs.errors import InputError, excerpt
 from ofs.experiment.backends import Execution
-from ofs.experiment.budgets import Budget
-from ofs.experiment.findings import Design
 from ofs.experiment.recording import show_open_runs
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
@@ -31,6 +29,8 @@ from ofs.paths import AnyPath, user_path
 from ofs.problem.overrides import Layer, user_layers
 from ofs.problem.plugins import given_optimizer
 from ofs.problem.scoring import Score
+from ofs.review.budgets import Budget
+from ofs.review.findings import Design
 from ofs.settings import validate
 from ofs.store.results import Results
 from ofs.threads import single_threaded

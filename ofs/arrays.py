@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
+Complexes = NDArray[np.complex128]
 
 
 def fingerprint(*arrays: Floats) -> str:

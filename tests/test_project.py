@@ -15,7 +15,9 @@ import ofs
 
 # Each may import only from those before it.
 LAYERS = [
+    "compiled",
     "formats",
+    "optics",
     "data",
     "simulator",
     "designs",
@@ -23,6 +25,7 @@ LAYERS = [
     "problem",
     "store",
     "experiment",
+    "review",
     "analysis",
     "views",
     "jobs",

@@ -7,8 +7,8 @@ of high order, whose weights are multipliers: they move towards those that make 
 import numpy as np
 
 from ofs.arrays import Floats
+from ofs.compiled.jit import inlined, jit
 from ofs.designs.criterion import Information
-from ofs.jit import inlined, jit
 
 _ORDER = 40.0
 

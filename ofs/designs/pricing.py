@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
+from ofs.compiled.jit import inlined, jit
 from ofs.designs.criterion import Information
-from ofs.jit import inlined, jit
 
 
 class Menu(NamedTuple):

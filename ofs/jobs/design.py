@@ -15,9 +15,6 @@ from ofs.arrays import fingerprint
 from ofs.data.surfaces import read_surfaces
 from ofs.designs.exact import ExactSettings
 from ofs.errors import InputError, excerpt
-from ofs.experiment.budgets import Budgets
-from ofs.experiment.findings import Alternative, Review
-from ofs.experiment.review import find_best, review, sweep_point
 from ofs.formats.yaml_file import parse_yaml
 from ofs.jobs.context import Context, Outcome
 from ofs.jobs.error_budget import ASSUMPTION_KEYS
@@ -25,6 +22,9 @@ from ofs.problem.config import Config
 from ofs.problem.constraints import search_space, with_ids
 from ofs.problem.overrides import Layer, nested
 from ofs.problem.problem import Problem
+from ofs.review.budgets import Budgets
+from ofs.review.findings import Alternative, Review
+from ofs.review.review import find_best, review, sweep_point
 from ofs.settings import Settings, validate
 from ofs.store.atomic import write_file
 from ofs.store.folders import check_folder, claim_folder, new_folder

@@ -10,9 +10,9 @@ import numpy as np
 
 from ofs.data.surfaces import read_surfaces
 from ofs.errors import InputError
-from ofs.experiment.budgets import Budget, Budgets
 from ofs.jobs.context import Context, Outcome, check_image_file
 from ofs.jobs.selections import Selection, resolve_selections
+from ofs.review.budgets import Budget, Budgets
 from ofs.store.atomic import write_file
 from ofs.views.budget_sheets import assumptions_sheet, budget_sheet, loss_sheet
 from ofs.views.score_sheets import data_line, flags

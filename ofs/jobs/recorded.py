@@ -8,10 +8,10 @@ from typing import Any
 from ofs.analysis.diverse import DiverseOptions, diverse_set
 from ofs.errors import InputError
 from ofs.experiment import side_experiments
-from ofs.experiment.sizes import SizesOptions, best_by_size, size_tasks
 from ofs.jobs.context import Context, Outcome
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
+from ofs.review.sizes import SizesOptions, best_by_size, size_tasks
 from ofs.settings import Settings
 from ofs.store.atomic import write_file
 from ofs.store.folders import check_folder, claim_folder, new_folder

@@ -8,11 +8,11 @@ from pathlib import Path
 from ofs.analysis.compare import check_reference, compare_series
 from ofs.analysis.series import group_series
 from ofs.errors import InputError
-from ofs.experiment.budgets import Budgets
-from ofs.experiment.findings import Review
-from ofs.experiment.review import review
 from ofs.jobs.context import Context, Outcome, Source, check_output_file
 from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
+from ofs.review.budgets import Budgets
+from ofs.review.findings import Review
+from ofs.review.review import review
 from ofs.settings import Settings
 from ofs.simulator.objective import welch_p
 from ofs.store.atomic import write_file

@@ -7,7 +7,7 @@ position, and a filter's neighbours in order of distance are a merge of the rank
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
+from ofs.compiled.jit import jit
 
 GOOD_ENOUGH = 0.01
 """A search that has missed by less than this share is not restarted."""

@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import inlined, jit
-from ofs.lanes import dot
+from ofs.compiled.jit import inlined, jit
+from ofs.compiled.lanes import dot
 from ofs.optimizers.interface import Search
 from ofs.optimizers.population import LARGEST, CommaPopulation, fittest
 

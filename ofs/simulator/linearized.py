@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
+from ofs.compiled.jit import jit
 
 # A parameter whose effect differs from the others' by less than this share has no unique fit in double precision.
 _RANK_TOLERANCE = 1e-7

@@ -10,7 +10,7 @@ from numpy import float32, int32, uint32, uint64
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats
-from ofs.jit import inlined, jit
+from ofs.compiled.jit import inlined, jit
 
 Words = NDArray[np.uint64]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
+from ofs.compiled.jit import jit
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import linearize, squared_error
 from ofs.simulator.noise_only.gases import is_noise_only

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
+from ofs.compiled.jit import jit
 
 
 def pixel_counts(size: int, pixels: int) -> Ints:

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ofs.experiment.budgets import Budget
 from ofs.problem.config import ProblemConfig
+from ofs.review.budgets import Budget
 from ofs.simulator.terms import NOISE
 from ofs.views.sheet import Cell, Column, Sheet
 

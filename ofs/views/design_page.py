@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from ofs.experiment.findings import BASELINE, FOR_NOISE, Review
+from ofs.review.findings import BASELINE, FOR_NOISE, Review
 from ofs.store.manifest import Manifest
 from ofs.views.budget_sheets import PPB, assumptions_sheet, budget_sheet, source_order
 from ofs.views.design_sheets import TOTAL, alternatives_sheet, headline, list_sheet, verdict

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from ofs.data.spectra.statements import plain_marker
-from ofs.experiment.findings import Alternative, Review
 from ofs.problem.config import Config
+from ofs.review.findings import Alternative, Review
 from ofs.views.budget_sheets import PPB
 from ofs.views.score_sheets import in_units
 from ofs.views.sheet import Cell, Column, Sheet, to_csv

@@ -10,9 +10,9 @@ from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, proble
 
 import ofs
 from ofs.data.grid import binned
-from ofs.designs.ideal import ideal_masks
-from ofs.experiment.budgets import Budgets
-from ofs.experiment.review import alternative, find_best
+from ofs.review.budgets import Budgets
+from ofs.review.ideal import ideal_masks
+from ofs.review.review import alternative, find_best
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "$a_b$", 'comma, "quote"', "@x", "λ 5", *"abcdef"]
 FEW_DRAWS = "--set final_samples=200"

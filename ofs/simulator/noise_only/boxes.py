@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
-from ofs.lanes import dot
+from ofs.compiled.jit import jit
+from ofs.compiled.lanes import dot
 from ofs.simulator.noise_only.expansion import Expansion, expand
 from ofs.simulator.noise_only.gases import Gases
 from ofs.simulator.noise_only.kernel import Fit, fit_draws

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import inlined, jit
-from ofs.lanes import (
+from ofs.compiled.jit import inlined, jit
+from ofs.compiled.lanes import (
     WIDTH,
     Lanes,
     aligned_zeros,

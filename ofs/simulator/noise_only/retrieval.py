@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import jit
-from ofs.lanes import WIDTH
+from ofs.compiled.jit import jit
+from ofs.compiled.lanes import WIDTH
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization
 from ofs.simulator.noise_only.boxes import Box, Catalogue, box_around_truth, fit_in_box

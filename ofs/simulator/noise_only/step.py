@@ -6,8 +6,8 @@ projection). No lane's result depends on another's.
 
 from typing import NamedTuple
 
-from ofs.jit import inlined
-from ofs.lanes import Lanes, Mask, any_of, at_least, at_most, spread, where
+from ofs.compiled.jit import inlined
+from ofs.compiled.lanes import Lanes, Mask, any_of, at_least, at_most, spread, where
 
 Interval = tuple[float, float]
 Vector = tuple[Lanes, Lanes, Lanes]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.lanes import WIDTH
+from ofs.compiled.lanes import WIDTH
 from ofs.simulator.draws import Draws, draw
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization

@@ -7,8 +7,8 @@ hold one vector for each element.
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import inlined, jit
-from ofs.lanes import WIDTH, Lanes, aligned_zeros, any_of, at_least, load, multiply_add, spread, store
+from ofs.compiled.jit import inlined, jit
+from ofs.compiled.lanes import WIDTH, Lanes, aligned_zeros, any_of, at_least, load, multiply_add, spread, store
 from ofs.simulator.real_errors.tables import FILTERS_AT_ONCE, Tables
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.jit import inlined, jit
-from ofs.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
+from ofs.compiled.jit import inlined, jit
+from ofs.compiled.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
 
 # Columns of a draw's memory, each for every fitted parameter: the last step, the gradient, the Hessian times the step.
 _STEP, _GRADIENT, _BENT = 0, 1, 2

@@ -7,7 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ofs.experiment.findings import Alternative, Review
+from ofs.review.findings import Alternative, Review
 from ofs.views.budget_sheets import Named, source_order
 from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 

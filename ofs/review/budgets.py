@@ -9,11 +9,11 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.data.surfaces import Surfaces
-from ofs.designs.budget import Linearized, OverBuilds, OverSurfaces
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import Score, finite
+from ofs.review.linear_budget import Linearized, OverBuilds, OverSurfaces
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ofs.data.library import Geometry
-from ofs.designs.budget import OverBuilds
-from ofs.experiment.budgets import Budget
+from ofs.review.budgets import Budget
+from ofs.review.linear_budget import OverBuilds
 from ofs.store.manifest import RECORD, DamagedFile
 from ofs.store.records import Record
 

@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from ofs.lanes import WIDTH, aligned_zeros, any_of, dot, lane, load, multiply_add, spread, store, where
+from ofs.compiled.lanes import WIDTH, aligned_zeros, any_of, dot, lane, load, multiply_add, spread, store, where
 
 
 def every_operation(values, out):

@@ -9,18 +9,18 @@ import numpy as np
 from ofs import progress
 from ofs.arrays import Floats, Ints
 from ofs.designs.exact import Proof, solve
-from ofs.designs.ideal import ideal_masks
 from ofs.designs.replacements import Replacements
 from ofs.designs.space import Space
 from ofs.errors import InputError
-from ofs.experiment.budgets import Budget, Budgets
-from ofs.experiment.findings import BASELINE, FOR_NOISE, Alternative, Elsewhere, Review, Substitute
 from ofs.experiment.seeds import stream
-from ofs.experiment.sizes import possible_sizes
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import finite
+from ofs.review.budgets import Budget, Budgets
+from ofs.review.findings import BASELINE, FOR_NOISE, Alternative, Elsewhere, Review, Substitute
+from ofs.review.ideal import ideal_masks
+from ofs.review.sizes import possible_sizes
 from ofs.simulator.linearized import squared_error
 from ofs.simulator.pixels import group_pixels
 from ofs.simulator.uncertainty import Uncertainty

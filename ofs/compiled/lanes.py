@@ -19,7 +19,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from ofs.arrays import Floats
-from ofs.jit import inlined, jit
+from ofs.compiled.jit import inlined, jit
 
 # One register's worth: with more, a kernel's sums no longer fit in the registers, and it takes twice as long.
 WIDTH = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4

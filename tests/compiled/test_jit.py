@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 from support import finish
 
-from ofs import jit
+from ofs.compiled import jit
 
 KERNEL = """
-from ofs.jit import inlined, jit
+from ofs.compiled.jit import inlined, jit
 
 @inlined
 def half(x):

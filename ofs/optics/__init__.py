@@ -1,0 +1,1 @@
+"""Geometry in, transmission out: thin films and patterned slabs, in parallel light or a cone."""

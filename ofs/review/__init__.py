@@ -1,0 +1,1 @@
+"""What surrounds a design: error budgets, sweeps, other sizes, substitutes and refinement."""
