@@ -18,8 +18,8 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.designs.criterion import Criterion, Information
-from ofs.designs.mixing import ends, improve, information_of
-from ofs.designs.pricing import Menu, price
+from ofs.designs.mixing import improve, information_of, linear_and_prior_terms
+from ofs.designs.pricing import Candidates, price
 from ofs.designs.space import Space
 
 _MOST_TURNS = 300
@@ -39,7 +39,7 @@ class Dual:
     """Of the cases."""
     pixel_price: float
     profits: Floats
-    """Of the menu's fixed filters, then of its open ones."""
+    """Of the candidates's fixed filters, then of its open ones."""
     choice: Floats
     """What does best at this h, as rows of filter, pixels and share."""
 
@@ -63,43 +63,45 @@ class Mixture:
         return np.bincount(rows[:, 0].astype(np.int64), rows[:, 1] * rows[:, 2], filters).astype(float)
 
 
-def menu_of(space: Space) -> Menu:
+def candidates_of(space: Space) -> Candidates:
     required, copies = np.unique(space.required, return_counts=True)
     least = np.searchsorted(space.counts, copies * (1 if space.free_shares else space.pixels // space.size))
     fixed = np.column_stack([required, least, np.full(len(required), len(space.counts) - 1)])
     fewest = space.size if space.distinct and not space.free_shares else 1
     most = space.free + len(required)
-    return Menu(fixed, np.setdiff1d(space.allowed, required), space.counts, space.pixels, fewest, most)
+    return Candidates(fixed, np.setdiff1d(space.allowed, required), space.counts, space.pixels, fewest, most)
 
 
 def lower_bound(criterion: Criterion, space: Space) -> float:
-    return relax(criterion, menu_of(space))[0].bound
+    return relax(criterion, candidates_of(space))[0].bound
 
 
 def relax(
-    criterion: Criterion, menu: Menu, start: tuple[Dual, Mixture] | None = None, cutoff: float = math.inf
+    criterion: Criterion, candidates: Candidates, start: tuple[Dual, Mixture] | None = None, cutoff: float = math.inf
 ) -> tuple[Dual, Mixture]:
     """With a cutoff, it stops as soon as the bound has passed it, or clearly never will.
 
-    `start` is from a wider menu, less the members that this one bars. The bound is infinite if it allows nothing.
+    `start` is from a wider candidates, less the members that this one bars. The bound is infinite if it allows nothing.
     """
     information, multipliers = criterion.information, np.full(criterion.groups, 1 / criterion.groups)
     cases = len(information.target)
     h, weights = (start[0].h, start[0].weights) if start else (information.target, np.full(cases, 1 / cases))
     mixture = start[1] if start else Mixture([], np.empty(0), multipliers)
-    best = dual = _dual(information, menu, h, weights)
-    # Few filters ever matter, so the turns are taken on a shortlist, which the whole menu then confirms or renews.
-    length = 200 + 4 * menu.most_types
+    best = dual = _dual(information, candidates, h, weights)
+    # Few filters ever matter, so the turns are taken on a shortlist, which all candidates then confirm or renew.
+    length = 200 + 4 * candidates.most_types
     for _ in range(_MOST_SHORTLISTS):
         if best.bound >= cutoff:
             break
-        if len(menu.open) <= 2 * length:
-            return _take_turns(information, menu, dual, mixture, cutoff)
-        leading = np.argpartition(-dual.profits[len(menu.fixed) :], length)[:length]
+        if len(candidates.open) <= 2 * length:
+            return _take_turns(information, candidates, dual, mixture, cutoff)
+        leading = np.argpartition(-dual.profits[len(candidates.fixed) :], length)[:length]
         members = np.concatenate([dual.choice, *mixture.members])[:, 0].astype(np.int64)
-        shortlist = menu._replace(open=np.setdiff1d(np.union1d(menu.open[leading], members), menu.fixed[:, 0]))
+        shortlist = candidates._replace(
+            open=np.setdiff1d(np.union1d(candidates.open[leading], members), candidates.fixed[:, 0])
+        )
         hoped, mixture = _take_turns(information, shortlist, dual, mixture, cutoff)
-        dual = _dual(information, menu, hoped.h, hoped.weights)
+        dual = _dual(information, candidates, hoped.h, hoped.weights)
         best = max(best, dual, key=lambda one: one.bound)
         if dual.bound >= hoped.bound * (1 - _TOLERANCE):
             break
@@ -107,7 +109,7 @@ def relax(
 
 
 def _take_turns(
-    information: Information, menu: Menu, dual: Dual, start: Mixture, cutoff: float
+    information: Information, candidates: Candidates, dual: Dual, start: Mixture, cutoff: float
 ) -> tuple[Dual, Mixture]:
     members, multipliers = list(start.members), start.multipliers.copy()
     shares, matrices = start.shares / (start.shares.sum() or 1), np.empty((len(members) + 16, *information.prior.shape))
@@ -125,7 +127,7 @@ def _take_turns(
         if not shares.all():
             kept = np.flatnonzero(shares)
             members, shares, matrices[: len(kept)] = [members[i] for i in kept], shares[kept], matrices[kept]
-        dual = _dual(information, menu, h, weights)
+        dual = _dual(information, candidates, h, weights)
         best = dual if dual.bound >= best.bound else best
         length = float(weights @ (h * h).sum(axis=1))
         error += 2 * ridge * length
@@ -136,10 +138,10 @@ def _take_turns(
     return best, Mixture(members, shares, multipliers)
 
 
-def _dual(information: Information, menu: Menu, h: Floats, weights: Floats) -> Dual:
+def _dual(information: Information, candidates: Candidates, h: Floats, weights: Floats) -> Dual:
     weighted = h * np.sqrt(weights)[:, None]
-    total, pixel_price, profits, choice = price(information, menu, weighted)
-    linear, prior = ends(information, h, weights)
+    total, pixel_price, profits, choice = price(information, candidates, weighted)
+    linear, prior = linear_and_prior_terms(information, h, weights)
     # The bound is a parabola in the length of h, and is taken at its top.
     stretch = linear / (prior + total) if prior + total > 0 else 1.0
     bound = stretch * linear if prior + total > 0 else math.inf

@@ -1,16 +1,16 @@
 """Exchange search on the linearized objective, as in optimal experimental design. Not a black-box method."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.designs.bound import Dual, Mixture, menu_of, relax
+from ofs.designs.bound import Dual, Mixture, candidates_of, relax
 from ofs.designs.criterion import Criterion
 from ofs.designs.descent import Layout, descend, even_layout
+from ofs.designs.design_problem import DesignProblem
 from ofs.designs.space import Space
 from ofs.errors import InputError
 from ofs.settings import Settings
@@ -26,24 +26,14 @@ class ExchangeSettings(Settings):
     confirmations: int = Field(10, ge=2, le=10**4, description="Evaluations of each leader.")
 
 
-@dataclass(frozen=True, eq=False)
-class Brief:
-    """What an informed algorithm knows and the others do not."""
-
-    criterion: Criterion
-    space: Space
-    budget: int
-    rng: np.random.Generator
-
-
 class Exchange:
     """Asks for whole selections of library ids, and only to confirm its leaders."""
 
-    def __init__(self, brief: Brief, settings: ExchangeSettings) -> None:
-        optima = local_optima(brief, *relax(brief.criterion, menu_of(brief.space)), settings.restarts)
-        ranked = optima[: min(settings.leaders, brief.budget)]
-        self._leaders = np.array([layout.selection(brief.space) for layout in ranked])
-        self._rounds = min(settings.confirmations, brief.budget // len(ranked))
+    def __init__(self, problem: DesignProblem, settings: ExchangeSettings) -> None:
+        optima = local_optima(problem, *relax(problem.criterion, candidates_of(problem.space)), settings.restarts)
+        ranked = optima[: min(settings.leaders, problem.budget)]
+        self._leaders = np.array([layout.selection(problem.space) for layout in ranked])
+        self._rounds = min(settings.confirmations, problem.budget // len(ranked))
         self._values: Floats | None = None
         self.details = {"local_optima": len(optima)}
 
@@ -62,16 +52,16 @@ class Exchange:
         return self._leaders[contradicted.argmin()]
 
 
-def local_optima(brief: Brief, dual: Dual, mixture: Mixture, restarts: int) -> list[Layout]:
+def local_optima(problem: DesignProblem, dual: Dual, mixture: Mixture, restarts: int) -> list[Layout]:
     """Different ones, the best first, given the relaxation of the whole space.
 
     Descents start from the relaxation, rounded, and from random selections. Others start from a kick: one of the best
     so far with a few filters redrawn. All keep to the filters that the relaxation ranks highest, unless the bound is
     too far below to be a guide. The best is then tried against the whole library.
     """
-    criterion, space, rng = brief.criterion, brief.space, brief.rng
-    menu = menu_of(space)
-    ranked = menu.open[np.argsort(-dual.profits[len(menu.fixed) :], kind="stable")]
+    criterion, space, rng = problem.criterion, problem.space, problem.rng
+    candidates = candidates_of(space)
+    ranked = candidates.open[np.argsort(-dual.profits[len(candidates.fixed) :], kind="stable")]
     ids = np.unique(np.concatenate([space.required, ranked[: 150 + 4 * space.size], np.flatnonzero(mixture.pixels())]))
     first = descend(criterion, space, rounded(space, mixture, rng))
     if first.value == math.inf or (first.value > 1.2 * dual.bound and len(criterion.cases) < 8):
@@ -133,3 +123,6 @@ def _kicked(space: Space, layout: Layout, rng: np.random.Generator) -> Layout:
 
 def _renumbered(layout: Layout, ids: Ints) -> Layout:
     return Layout(np.searchsorted(ids, layout.filters), layout.counts)
+
+
+Brief = DesignProblem

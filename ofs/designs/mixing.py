@@ -29,7 +29,7 @@ def information_of(information: Information, rows: Floats) -> Floats:
 
 
 @jit
-def ends(information: Information, h: Floats, weights: Floats) -> tuple[float, float]:
+def linear_and_prior_terms(information: Information, h: Floats, weights: Floats) -> tuple[float, float]:
     """The weighted sums of c·h and of hᵀPh."""
     linear = prior = 0.0
     for case in range(len(h)):

@@ -13,7 +13,7 @@ from ofs.compiled.jit import inlined, jit
 from ofs.designs.criterion import Information
 
 
-class Menu(NamedTuple):
+class Candidates(NamedTuple):
     """What may still be chosen."""
 
     fixed: Ints
@@ -27,36 +27,38 @@ class Menu(NamedTuple):
 
 
 @jit
-def price(information: Information, menu: Menu, h: Floats) -> tuple[float, float, Floats, Floats]:
+def price(information: Information, candidates: Candidates, h: Floats) -> tuple[float, float, Floats, Floats]:
     """The bound on the sum, the price of a pixel, each filter's profit at that price, and the mixture.
 
     The mixture has rows of filter, pixels and share. The bound is −∞ where the pixels cannot be made to add up.
     """
-    scores = _scores(information, menu, h)
+    scores = _scores(information, candidates, h)
     profits, places = np.empty(len(scores)), np.empty(len(scores), dtype=np.int64)
-    if len(menu.counts) == 1 and menu.fewest_types == menu.most_types:
-        total, used, choice = _choose(information, menu, scores, 0.0, profits, places)
-        return total if used == menu.pixels else -np.inf, 0.0, profits, choice
-    _choose(information, menu, scores, 0.0, profits, places)
-    extreme = 2 * menu.most_types * profits.max() + 1e-300
-    low_total, low_used, low = _choose(information, menu, scores, -extreme, profits, places)
-    high_total, high_used, high = _choose(information, menu, scores, extreme, profits, places)
-    if not high_used <= menu.pixels <= low_used:
+    if len(candidates.counts) == 1 and candidates.fewest_types == candidates.most_types:
+        total, used, choice = _choose(information, candidates, scores, 0.0, profits, places)
+        return total if used == candidates.pixels else -np.inf, 0.0, profits, choice
+    _choose(information, candidates, scores, 0.0, profits, places)
+    extreme = 2 * candidates.most_types * profits.max() + 1e-300
+    low_total, low_used, low = _choose(information, candidates, scores, -extreme, profits, places)
+    high_total, high_used, high = _choose(information, candidates, scores, extreme, profits, places)
+    if not high_used <= candidates.pixels <= low_used:
         return -np.inf, 0.0, profits, low
     while True:
         # Each choice is a line in the price. The least bound is where the two cross, unless a third lies above.
         cost = (low_total - high_total) / (low_used - high_used) if low_used > high_used else 0.0
-        total, used, choice = _choose(information, menu, scores, cost, profits, places)
-        bound = total + cost * (menu.pixels - used)
-        if used == menu.pixels:
+        total, used, choice = _choose(information, candidates, scores, cost, profits, places)
+        bound = total + cost * (candidates.pixels - used)
+        if used == candidates.pixels:
             return bound, cost, profits, choice
-        if not high_used < used < low_used or bound <= (low_total + cost * (menu.pixels - low_used)) * (1 + 1e-13):
+        if not high_used < used < low_used or bound <= (low_total + cost * (candidates.pixels - low_used)) * (
+            1 + 1e-13
+        ):
             break
-        if used > menu.pixels:
+        if used > candidates.pixels:
             low_total, low_used, low = total, used, choice
         else:
             high_total, high_used, high = total, used, choice
-    share = (menu.pixels - high_used) / (low_used - high_used)
+    share = (candidates.pixels - high_used) / (low_used - high_used)
     mixture = np.empty((len(low) + len(high), 3))
     for row in range(len(mixture)):
         own = low[row] if row < len(low) else high[row - len(low)]
@@ -65,14 +67,16 @@ def price(information: Information, menu: Menu, h: Floats) -> tuple[float, float
 
 
 @jit
-def narrow(information: Information, menu: Menu, h: Floats, cost: float, profits: Floats, slack: float) -> Ints:
+def narrow(
+    information: Information, candidates: Candidates, h: Floats, cost: float, profits: Floats, slack: float
+) -> Ints:
     """The fixed filters, without the counts at which one would lose more profit than the slack."""
-    fixed = menu.fixed.copy()
-    scores = _scores(information, Menu(fixed, menu.open[:0], menu.counts, 0, 0, 0), h)
+    fixed = candidates.fixed.copy()
+    scores = _scores(information, Candidates(fixed, candidates.open[:0], candidates.counts, 0, 0, 0), h)
     for row in range(len(fixed)):
         for end, inward in ((1, 1), (2, -1)):
             while fixed[row, 1] < fixed[row, 2]:
-                count = menu.counts[fixed[row, end]]
+                count = candidates.counts[fixed[row, end]]
                 if profits[row] - _gain(information, fixed[row, 0], scores[row], count) + cost * count < slack:
                     break
                 fixed[row, end] += inward
@@ -80,15 +84,15 @@ def narrow(information: Information, menu: Menu, h: Floats, cost: float, profits
 
 
 @inlined
-def _filter(menu: Menu, row: int) -> int:
-    return menu.fixed[row, 0] if row < len(menu.fixed) else menu.open[row - len(menu.fixed)]
+def _filter(candidates: Candidates, row: int) -> int:
+    return candidates.fixed[row, 0] if row < len(candidates.fixed) else candidates.open[row - len(candidates.fixed)]
 
 
 @jit
-def _scores(information: Information, menu: Menu, h: Floats) -> Floats:
-    scores = np.empty((len(menu.fixed) + len(menu.open), len(h)))
+def _scores(information: Information, candidates: Candidates, h: Floats) -> Floats:
+    scores = np.empty((len(candidates.fixed) + len(candidates.open), len(h)))
     for row in range(len(scores)):
-        k = information.k[_filter(menu, row)]
+        k = information.k[_filter(candidates, row)]
         for case in range(len(h)):
             along = 0.0
             for term in range(h.shape[1]):
@@ -107,14 +111,14 @@ def _gain(information: Information, f: int, scores: Floats, count: int) -> float
 
 @jit
 def _choose(
-    information: Information, menu: Menu, scores: Floats, cost: float, profits: Floats, places: Ints
+    information: Information, candidates: Candidates, scores: Floats, cost: float, profits: Floats, places: Ints
 ) -> tuple[float, int, Floats]:
     """The most profitable choice at this price: its sum, its pixels, and its rows."""
-    fixed, counts = len(menu.fixed), menu.counts
-    chosen, taken = np.empty(max(fixed, menu.most_types) + 1, dtype=np.int64), 0
+    fixed, counts = len(candidates.fixed), candidates.counts
+    chosen, taken = np.empty(max(fixed, candidates.most_types) + 1, dtype=np.int64), 0
     for row in range(len(scores)):
-        f = _filter(menu, row)
-        low, high = (menu.fixed[row, 1], menu.fixed[row, 2]) if row < fixed else (0, len(counts) - 1)
+        f = _filter(candidates, row)
+        low, high = (candidates.fixed[row, 1], candidates.fixed[row, 2]) if row < fixed else (0, len(counts) - 1)
         middle = low  # the profit is concave in the count, and most filters want the least
         while low < high:
             more = _gain(information, f, scores[row], counts[middle + 1])
@@ -129,12 +133,12 @@ def _choose(
             chosen[at] = chosen[at - 1]
             at -= 1
         chosen[at] = row
-        taken += row < fixed or taken < menu.most_types
-    while taken > max(fixed, menu.fewest_types) and profits[chosen[taken - 1]] <= 0:
+        taken += row < fixed or taken < candidates.most_types
+    while taken > max(fixed, candidates.fewest_types) and profits[chosen[taken - 1]] <= 0:
         taken -= 1
     choice, total, used = np.ones((taken, 3)), 0.0, 0
     for index in range(taken):
-        f, count = _filter(menu, chosen[index]), counts[places[chosen[index]]]
+        f, count = _filter(candidates, chosen[index]), counts[places[chosen[index]]]
         choice[index, 0], choice[index, 1] = f, count
         total, used = total + _gain(information, f, scores[chosen[index]], count), used + count
     return total, used, choice

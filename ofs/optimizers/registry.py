@@ -27,7 +27,7 @@ class Algorithm:
     """As the paper calls it."""
     meaning: str
     build: Callable[[Any, Any], Optimizer]
-    """Called with a Search, or a Brief if informed, and the settings."""
+    """Called with a Search, or a DesignProblem if informed, and the settings."""
     settings: type[Settings]
     uses_metric: bool = False
     distinct: bool = False

@@ -9,8 +9,9 @@ from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, QUICK, REAL, config_of, pr
 import ofs
 from ofs.data.library import Library
 from ofs.designs.bound import lower_bound
+from ofs.designs.design_problem import DesignProblem
 from ofs.designs.exact import solve
-from ofs.designs.exchange import Brief, Exchange, ExchangeSettings
+from ofs.designs.exchange import Exchange, ExchangeSettings
 from ofs.designs.replacements import Replacements
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
@@ -201,7 +202,9 @@ def test_bound_is_tight_and_follows_what_the_algorithm_may_return():
 @pytest.mark.parametrize(("second_value", "winner"), [(0.97, 0), (0.5, 1)])
 def test_only_a_clear_contradiction_overrules_the_linearized_leader(rng, second_value, winner):
     problem, config = problem_of(), config_of(algo="exchange", size=5)
-    exchange = Exchange(Brief(problem.criterion, search_space(config, problem), 100, rng), ExchangeSettings(leaders=2))
+    exchange = Exchange(
+        DesignProblem(problem.criterion, search_space(config, problem), 100, rng), ExchangeSettings(leaders=2)
+    )
     asked = exchange.ask()
     exchange.tell(asked, np.tile([1.0, second_value], 10) + rng.normal(0, 0.045, 20))
     assert len(exchange.ask()) == 0
