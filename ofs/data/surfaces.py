@@ -8,7 +8,8 @@ import numpy as np
 from ofs.arrays import Floats
 from ofs.data.grid import SLACK_NM
 from ofs.data.library_table import read_spectra, source_name
-from ofs.data.spectra.request import Remarks, Request
+from ofs.data.spectra.request import Remarks, Request, SurfacesFormat
+from ofs.data.spectra.scales import Window
 from ofs.errors import InputError, excerpt
 
 # A spline bridges the 10 nm of an imaging spectrometer, but not a band that was cut out.
@@ -46,11 +47,11 @@ class Surfaces:
         return reflectance
 
 
-def read_surfaces(path: Path) -> Surfaces:
+def read_surfaces(path: Path, form: SurfacesFormat | None = None, window_nm: Window = None) -> Surfaces:
     """Any layout that a library may have. Bands that were deleted or drowned in noise matter only where needed."""
     request, remarks = Request("reflectance"), Remarks()
     names, spectra = [], []
-    for converted in read_spectra(path, request, remarks):
+    for converted in read_spectra(path, request, remarks, window_nm):
         part, faulty = converted.curves, converted.faulty
         for index, name in enumerate(part.names):
             # -9999 and -1.23e34 are marks for a missing value.

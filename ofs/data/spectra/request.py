@@ -17,16 +17,12 @@ log = logging.getLogger(__name__)
 _MOST_NOTES = 24
 
 
-class LibraryFormat(Settings):
+class _Format(Settings):
     """Answers for the rare file that can be read in two ways."""
 
     wavelengths: Literal["down", "across"] | None = Field(None, description="Which way wavelength runs.")
-    transmission: Literal["fraction", "percent"] | None = Field(None, description="The unit of transmissions.")
     encoding: str | None = Field(None, description="A code page such as cp1251, for text without a mark.")
     axis: Unit | None = Field(None, description="The unit of an axis that states none.")
-    quantity: Literal["transmission", "absorbance", "dB", "amplitude"] | None = Field(
-        None, description="What the values are, where the file does not say."
-    )
     columns: tuple[str, ...] = Field(
         (), description="Titles, patterns such as 'T*', or numbers of the columns to take."
     )
@@ -36,6 +32,20 @@ class LibraryFormat(Settings):
     def _one_or_several(cls, value: Any) -> Any:
         items = value if isinstance(value, list | tuple) else [value]
         return [str(item) if type(item) is int else item for item in items]
+
+
+class LibraryFormat(_Format):
+    transmission: Literal["fraction", "percent"] | None = Field(None, description="The unit of transmissions.")
+    quantity: Literal["transmission", "absorbance", "dB", "amplitude"] | None = Field(
+        None, description="What the values are, where the file does not say."
+    )
+
+
+class SurfacesFormat(_Format):
+    reflectance: Literal["fraction", "percent"] | None = Field(None, description="The unit of reflectances.")
+    quantity: Literal["reflectance", "absorbance"] | None = Field(
+        None, description="What the values are, where the file does not say. An absorbance is log(1/R)."
+    )
 
 
 @dataclass(frozen=True)
