@@ -29,7 +29,7 @@ Mask: TypeAlias = Any
 """A truth value for each lane."""
 
 
-def spread(value: float) -> Lanes:
+def broadcast(value: float) -> Lanes:
     return np.full(WIDTH, value)
 
 
@@ -76,7 +76,7 @@ def at_least(value: Lanes, limit: Lanes) -> Lanes:
 @inlined
 def dot(a: Floats, b: Floats) -> float:
     """Of two contiguous vectors. Unlike np.dot it needs no BLAS, whose import is a large part of a short command."""
-    even = odd = spread(0.0)
+    even = odd = broadcast(0.0)
     whole = len(a) - len(a) % (2 * WIDTH)
     for at in range(0, whole, 2 * WIDTH):
         even = multiply_add(load(a, at), load(b, at), even)
@@ -183,7 +183,7 @@ _define(operator.or_, _MASK, (_MASK, _MASK), _Builder.or_)
 _define(operator.invert, _MASK, (_MASK,), _Builder.not_)
 _define(abs, _LANES, (_LANES,), _intrinsic("fabs"))
 _define(multiply_add, _LANES, (_LANES,) * 3, _intrinsic("fmuladd"))
-_define(spread, _LANES, (_LANES,), lambda b, value: value)
+_define(broadcast, _LANES, (_LANES,), lambda b, value: value)
 _define(load, _LANES, (_ARRAY, types.intp), lambda b, data, at: b.load(_address(b, data, at), align=8))
 _define(store, types.none, (_ARRAY, types.intp, _LANES), lambda b, data, at, x: b.store(x, _address(b, data, at), 8))
 _define(lane, types.float64, (_LANES, types.intp), _Builder.extract_element)

@@ -10,7 +10,7 @@ A term is its derivative: what one unit of it adds to a slot. To add one, write 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
@@ -22,16 +22,36 @@ from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.uncertainty import Uncertainty
 
 Slot = Literal["albedo", "surface", "depth", "path", "log_light", "shift", "offset", "gain"]
+Group = Literal["noise", "calibration", "scene"]
+"""Where an error arises: in the detector's noise, in the instrument's calibration, or in the scene that is observed."""
 NOISE = "noise"
 _LARGEST_LOG_CHANGE = 10.0
 _ATMOSPHERE_UNITS = {"temperature": "K, in every layer", "pressure": "hPa, at the surface"}
+_ATMOSPHERE_LABELS = {"temperature": "Air temperature", "pressure": "Surface pressure"}
+_SURFACE_LABELS = {1: "Slope of the ground's spectrum", 2: "Curvature of the ground's spectrum"}
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """One value for all filters, so a retrieval can estimate it."""
+class Source:
+    """A source of error, as an error budget lists it."""
 
     name: str
+    """Its key in JSON."""
+    _: KW_ONLY
+    label: str
+    """Its name in plain words."""
+    group: Group
+    random: bool = False
+    """Whether it is new in each measurement, and so averages away over many. If not, it is systematic."""
+
+
+NOISE_SOURCE = Source(NOISE, label="Photon and detector noise", group="noise", random=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Term(Source):
+    """One value for all filters, so a retrieval can estimate it."""
+
     unit: str
     effects: dict[Slot, Floats | float]
     """Per unit, at each point of the spectrum or for all."""
@@ -45,11 +65,10 @@ class Term:
         return self.deviation * self.effects.get(slot, 0.0)
 
 
-@dataclass(frozen=True)
-class Scatter:
+@dataclass(frozen=True, eq=False)
+class Scatter(Source):
     """An error that each filter type, or each pixel, has a value of its own for."""
 
-    name: str
     unit: str
     slot: Slot
     deviation: float
@@ -59,8 +78,16 @@ class Scatter:
 def parameter(name: str, bounds: tuple[float, float], scene: Scene, spectrum: Spectrum) -> Term:
     """The albedo, or a gas as a multiple of the atmosphere's amount."""
     if name == "albedo":
-        return Term(name, "", {"albedo": 1.0}, truth=scene.albedo, bounds=bounds)
-    return Term(name, "", {"depth": scene.air_mass * spectrum.depth[name]}, truth=scene.amount(name), bounds=bounds)
+        return Term(name, "", {"albedo": 1.0}, truth=scene.albedo, bounds=bounds, label=name, group="scene")
+    return Term(
+        name,
+        "",
+        {"depth": scene.air_mass * spectrum.depth[name]},
+        truth=scene.amount(name),
+        bounds=bounds,
+        label=name,
+        group="scene",
+    )
 
 
 def _surface(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
@@ -71,6 +98,8 @@ def _surface(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[T
             f"of the albedo, as a Legendre polynomial of order {order}",
             {"surface": shape},
             deviation,
+            label=_SURFACE_LABELS.get(order, f"Shape of the ground's spectrum, order {order}"),
+            group="scene",
         )
 
 
@@ -86,19 +115,42 @@ def _atmosphere(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterato
                 f"uncertainty.atmosphere.{name}: {deviation:g} changes the logarithm of the light by up to "
                 f"{change:.3g}, which is too much for a derivative to describe; is it in the column's unit?"
             )
-        yield Term(name, _ATMOSPHERE_UNITS.get(name, "in the unit of the atmosphere's column"), effects, deviation)
+        unit = _ATMOSPHERE_UNITS.get(name, "in the unit of the atmosphere's column")
+        label = _ATMOSPHERE_LABELS.get(name, f"The atmosphere's {name}")
+        yield Term(name, unit, effects, deviation, label=label, group="scene")
 
 
 def _light_path(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term("light_path", "of every optical depth", {"path": 1.0}, given.light_path)
+    yield Term(
+        "light_path",
+        "of every optical depth",
+        {"path": 1.0},
+        given.light_path,
+        label="Length of the light path",
+        group="scene",
+    )
 
 
 def _shift(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term("shift", "nm, of all filters together", {"shift": 1.0}, given.shift_nm)
+    yield Term(
+        "shift",
+        "nm, of all filters together",
+        {"shift": 1.0},
+        given.shift_nm,
+        label="Wavelength shift of all filters",
+        group="calibration",
+    )
 
 
 def _offset(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term("offset", "e⁻, the same in every pixel", {"offset": 1.0}, given.offset_e)
+    yield Term(
+        "offset",
+        "e⁻, the same in every pixel",
+        {"offset": 1.0},
+        given.offset_e,
+        label="Signal offset of all pixels",
+        group="calibration",
+    )
 
 
 _SHARED = (_surface, _atmosphere, _light_path, _shift, _offset)
@@ -107,9 +159,31 @@ _SHARED = (_surface, _atmosphere, _light_path, _shift, _offset)
 def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
     """Besides the noise, which depends on the signal."""
     every = (
-        Scatter("pixel_gain", "of each pixel's signal", "gain", given.pixel_gain, per_pixel=True),
-        Scatter("filter_gain", "of each filter type's signal", "gain", given.filter_gain),
-        Scatter("filter_shift", "nm, of each filter type", "shift", given.filter_shift_nm),
+        Scatter(
+            "pixel_gain",
+            "of each pixel's signal",
+            "gain",
+            given.pixel_gain,
+            per_pixel=True,
+            label="Gain of each pixel",
+            group="calibration",
+        ),
+        Scatter(
+            "filter_gain",
+            "of each filter type's signal",
+            "gain",
+            given.filter_gain,
+            label="Gain of each filter",
+            group="calibration",
+        ),
+        Scatter(
+            "filter_shift",
+            "nm, of each filter type",
+            "shift",
+            given.filter_shift_nm,
+            label="Wavelength shift of each filter",
+            group="calibration",
+        ),
     )
     return tuple(scatter for scatter in every if scatter.deviation)
 

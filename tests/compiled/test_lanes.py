@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from ofs.compiled.lanes import WIDTH, aligned_zeros, any_of, dot, lane, load, multiply_add, spread, store, where
+from ofs.compiled.lanes import WIDTH, aligned_zeros, any_of, broadcast, dot, lane, load, multiply_add, store, where
 
 
 def every_operation(values, out):
@@ -11,7 +11,7 @@ def every_operation(values, out):
     results = (a + b, 2 - a, a * 3.0, 1.0 / b, abs(a), multiply_add(a, 2.0, b), low, high, where(mask, a, 7.0))
     for row in range(len(results)):
         store(out, row * WIDTH, results[row])
-    return lane(a, WIDTH - 1), any_of(mask), any_of(a > 3.0), lane(spread(4.0), 1)
+    return lane(a, WIDTH - 1), any_of(mask), any_of(a > 3.0), lane(broadcast(4.0), 1)
 
 
 def test_compiled_operations_mean_what_their_python_bodies_say(rng):

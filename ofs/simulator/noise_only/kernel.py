@@ -17,10 +17,10 @@ from ofs.compiled.lanes import (
     any_of,
     at_least,
     at_most,
+    broadcast,
     lane,
     load,
     multiply_add,
-    spread,
     store,
     where,
 )
@@ -89,7 +89,7 @@ def fit_draws(fit: Fit, noise: Floats, s: Floats) -> None:
 @inlined
 def _measure(fit: Fit, room: _Room, noise: Floats, first: int) -> Vector:
     """Note what a group observes. Returns where it starts."""
-    s0, s1, s2 = spread(fit.centre[0]), spread(fit.centre[1]), spread(fit.centre[2])
+    s0, s1, s2 = broadcast(fit.centre[0]), broadcast(fit.centre[1]), broadcast(fit.centre[2])
     for f in range(len(noise)):
         normal = load(noise, f * noise.shape[1] + first)
         store(room.observed, f * WIDTH, multiply_add(fit.sigma[f], normal, fit.signal[f]))
@@ -110,7 +110,7 @@ def _converge(fit: Fit, room: _Room, s: Vector, trusted_stride: float) -> tuple[
 
     Steps are undamped until one gains too little; from then on this is Levenberg–Marquardt.
     """
-    zero, bounds, precision = spread(0.0), fit.albedo_bounds, fit.precision
+    zero, bounds, precision = broadcast(0.0), fit.albedo_bounds, fit.precision
     damping = slope = last_stride = second_ratio = least = zero
     best, best_sums, going = s, _no_sums(), zero == 0.0
     for round_ in range(_MAX_ROUNDS):
@@ -147,7 +147,7 @@ def _converge(fit: Fit, room: _Room, s: Vector, trusted_stride: float) -> tuple[
 @inlined
 def _sums_at(fit: Fit, room: _Room, s: Vector) -> Sums:
     _fill_basis(room, fit.degrees, s)
-    coefficients, zero, sums = fit.coefficients, spread(0.0), _no_sums()
+    coefficients, zero, sums = fit.coefficients, broadcast(0.0), _no_sums()
     filters, terms = coefficients.shape
     # Two filters at a time make eight independent sums, which keep the processor's adders busy.
     for f in range(0, filters, 2):
@@ -168,7 +168,7 @@ def _fill_basis(room: _Room, degrees: Ints, s: Vector) -> None:
     for axis in range(3):
         x = s[axis]
         # T₋₁ = T₁ starts the recurrence.
-        before, slope_before, value, slope = x, spread(1.0), spread(1.0), spread(0.0)
+        before, slope_before, value, slope = x, broadcast(1.0), broadcast(1.0), broadcast(0.0)
         for at in range(2 * axis * WIDTH, len(chebyshev), 6 * WIDTH):
             store(chebyshev, at, value)
             store(chebyshev, at + WIDTH, slope)
@@ -197,7 +197,7 @@ def _plus_term(total: Quadruple, coefficient: float, basis: Floats, term: int) -
 
 @inlined
 def _no_sums() -> Sums:
-    zero = spread(0.0)
+    zero = broadcast(0.0)
     return Sums(zero, zero, zero, (zero, zero, zero), (zero, zero, zero), (zero, zero, zero, zero, zero, zero))
 
 

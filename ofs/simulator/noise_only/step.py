@@ -7,7 +7,7 @@ projection). No lane's result depends on another's.
 from typing import NamedTuple
 
 from ofs.compiled.jit import inlined
-from ofs.compiled.lanes import Lanes, Mask, any_of, at_least, at_most, spread, where
+from ofs.compiled.lanes import Lanes, Mask, any_of, at_least, at_most, broadcast, where
 
 Interval = tuple[float, float]
 Vector = tuple[Lanes, Lanes, Lanes]
@@ -50,7 +50,7 @@ def gauss_newton(sums: Sums, s: Vector, damping: Lanes, bounds: Interval) -> tup
     g0, g1, g2 = albedo * sums.gj[0], albedo * sums.gj[1], albedo * sums.gj[2]
     r0, r1, r2 = albedo * ej[0] - change * g0, albedo * ej[1] - change * g1, albedo * ej[2] - change * g2
     rg = sums.ge - change * sums.gg
-    freedom = 1.0 / sums.gg if bounds[0] < bounds[1] else spread(0.0)
+    freedom = 1.0 / sums.gg if bounds[0] < bounds[1] else broadcast(0.0)
     shift = rg * freedom
     while True:
         hessian = (
@@ -73,7 +73,7 @@ def gauss_newton(sums: Sums, s: Vector, damping: Lanes, bounds: Interval) -> tup
 @inlined
 def _box_step(h: Symmetric, g: Vector, s: Vector) -> Vector:
     """The step d that minimises dᵀHd − 2gᵀd with s + d in the box, by a primal active-set method."""
-    zero = spread(0.0)
+    zero = broadcast(0.0)
     d0 = d1 = d2 = zero
     # The side of the box that holds each variable: −1, 1, or 0 where it is free.
     side0, side1, side2 = _held(s[0], g[0]), _held(s[1], g[1]), _held(s[2], g[2])
@@ -115,7 +115,7 @@ def _held(s: Lanes, downhill: Lanes) -> Lanes:
 def _room(s: Lanes, step: Lanes) -> Lanes:
     """The share of a step that stays inside the box."""
     leaves = (abs(s + step) > 1.0) & (abs(step) > 0.0)
-    return where(leaves, at_least((_sign(step) - s) / step, 0.0), 1.0) if any_of(leaves) else spread(1.0)
+    return where(leaves, at_least((_sign(step) - s) / step, 0.0), 1.0) if any_of(leaves) else broadcast(1.0)
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit
-from ofs.compiled.lanes import WIDTH, Lanes, aligned_zeros, any_of, at_least, load, multiply_add, spread, store
+from ofs.compiled.lanes import WIDTH, Lanes, aligned_zeros, any_of, at_least, broadcast, load, multiply_add, store
 from ofs.simulator.real_errors.tables import FILTERS_AT_ONCE, Tables
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -21,7 +21,7 @@ _COLUMNS_AT_ONCE = 3
 @jit
 def measure(tables: Tables, states: Floats, gain: Floats, own_shift: Floats) -> Floats:
     """Noise-free signals, as filters by draws. Each filter has a gain and a shift in bins of its own."""
-    (filters, draws), zero = gain.shape, spread(0.0)
+    (filters, draws), zero = gain.shape, broadcast(0.0)
     signals, state, basis = np.empty(gain.shape), aligned_zeros(len(states)), aligned_zeros(tables.blocks[0, 4])
     for first in range(0, draws, WIDTH):
         albedo, shift, offset = _inputs(tables, states, first, state)
@@ -34,7 +34,7 @@ def measure(tables: Tables, states: Floats, gain: Floats, own_shift: Floats) -> 
                 sums = (zero, zero, zero, zero)
                 for point in range(start, start + points):
                     sums = _add(sums, _coefficients(tables, point, group), load(basis, (point - start) * WIDTH))
-                factor = spread(1.0) if surface < 0 else load(state, surface * WIDTH)
+                factor = broadcast(1.0) if surface < 0 else load(state, surface * WIDTH)
                 for f in range(group, min(filters, group + FILTERS_AT_ONCE)):
                     shape, _ = _shift_function(side, knot, power, shift + load(own_shift, f * draws + first))
                     _increase(signals, f * draws + first, shape * factor, sums[f - group])
@@ -58,7 +58,7 @@ def predict(tables: Tables, states: Floats, out: Floats) -> None:
         albedo, shift, offset = _inputs(tables, states, index * WIDTH, state)
         _fill_basis(tables, state, moving, columns, basis)
         for at in range(0, len(sums), WIDTH):
-            store(sums, at, spread(0.0))
+            store(sums, at, broadcast(0.0))
         for number in range(len(tables.blocks)):
             _add_block(tables, number, state, shift, basis, columns, sums)
         _chain_rule(tables, albedo, offset, sums, columns, out[index])
@@ -72,7 +72,7 @@ def _add_block(
     shape, slope = _shift_function(side, knot, power, shift)
     if power > 1 and not any_of(shape > 0):
         return
-    factor, zero = spread(1.0) if surface < 0 else load(state, surface * WIDTH), spread(0.0)
+    factor, zero = broadcast(1.0) if surface < 0 else load(state, surface * WIDTH), broadcast(0.0)
     filters, weight = tables.coefficients.shape[1], shape * factor
     for group in range(0, filters, FILTERS_AT_ONCE):
         for column in range(0, columns, _COLUMNS_AT_ONCE):
@@ -97,7 +97,7 @@ def _chain_rule(tables: Tables, albedo: Lanes, offset: Lanes, sums: Floats, colu
     for column in range(len(tables.through_air)):
         for at in range(0, filters * WIDTH, WIDTH):
             through_air = load(sums, (1 + column) * padded + at)
-            _increase(sums, (columns + tables.through_air[column]) * padded + at, spread(1.0), through_air)
+            _increase(sums, (columns + tables.through_air[column]) * padded + at, broadcast(1.0), through_air)
     for at in range(0, filters * WIDTH, WIDTH):
         white, by_shift = load(sums, at), load(sums, (columns + terms) * padded + at)
         for term in range(terms):
@@ -111,7 +111,11 @@ def _chain_rule(tables: Tables, albedo: Lanes, offset: Lanes, sums: Floats, colu
 def _inputs(tables: Tables, states: Floats, first: int, state: Floats) -> tuple[Lanes, Lanes, Lanes]:
     """Copy these draws' terms to `state`, and return their albedo, shift and offset."""
     scalars = tables.scalars
-    albedo, shift, offset = spread(scalars[_ALBEDO, -1]), spread(scalars[_SHIFT, -1]), spread(scalars[_OFFSET, -1])
+    albedo, shift, offset = (
+        broadcast(scalars[_ALBEDO, -1]),
+        broadcast(scalars[_SHIFT, -1]),
+        broadcast(scalars[_OFFSET, -1]),
+    )
     for term in range(len(states)):
         value = load(states, term * states.shape[1] + first)
         store(state, term * WIDTH, value)
@@ -124,11 +128,11 @@ def _inputs(tables: Tables, states: Floats, first: int, state: Floats) -> tuple[
 @inlined
 def _fill_basis(tables: Tables, state: Floats, moving: Ints, columns: int, basis: Floats) -> None:
     """For each point, the transmittance, and then its derivative by each moving term."""
-    air, path = tables.air, spread(1.0)
+    air, path = tables.air, broadcast(1.0)
     for term in range(len(state) // WIDTH):
         path = multiply_add(air.path[term], load(state, term * WIDTH), path)
     for point in range(tables.blocks[0, 4]):
-        depth, log_light = spread(air.depth[point]), spread(0.0)
+        depth, log_light = broadcast(air.depth[point]), broadcast(0.0)
         for term in range(len(state) // WIDTH):
             depth = multiply_add(air.depths[term, point], load(state, term * WIDTH), depth)
             log_light = multiply_add(air.log_light[term, point], load(state, term * WIDTH), log_light)
@@ -143,8 +147,8 @@ def _fill_basis(tables: Tables, state: Floats, moving: Ints, columns: int, basis
 @inlined
 def _exp(x: Lanes) -> Lanes:
     """A short series, squared eight times: good to 1e-13 for x below 5. The C library's takes one lane at a time."""
-    y = at_least(x, spread(-60.0)) * (1 / 256)
-    less_one = spread(1 / 5040)
+    y = at_least(x, broadcast(-60.0)) * (1 / 256)
+    less_one = broadcast(1 / 5040)
     for coefficient in (1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0):
         less_one = multiply_add(less_one, y, coefficient)
     less_one = less_one * y
@@ -156,12 +160,12 @@ def _exp(x: Lanes) -> Lanes:
 @inlined
 def _shift_function(side: int, knot: int, power: int, t: Lanes) -> tuple[Lanes, Lanes]:
     """Its value and its slope."""
-    past = at_least(side * t - knot, spread(0.0))
+    past = at_least(side * t - knot, broadcast(0.0))
     if power == 3:
         return past * past * past, 3 * side * past * past
     if power == 2:
         return past * past, 2 * side * past
-    return (t, spread(1.0)) if power else (spread(1.0), spread(0.0))
+    return (t, broadcast(1.0)) if power else (broadcast(1.0), broadcast(0.0))
 
 
 @inlined

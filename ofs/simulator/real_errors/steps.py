@@ -10,7 +10,7 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit
-from ofs.compiled.lanes import WIDTH, aligned_zeros, load, multiply_add, spread, store
+from ofs.compiled.lanes import WIDTH, aligned_zeros, broadcast, load, multiply_add, store
 
 # Columns of a draw's memory, each for every fitted parameter: the last step, the gradient, the Hessian times the step.
 _STEP, _GRADIENT, _BENT = 0, 1, 2
@@ -84,7 +84,7 @@ def _normal_equations(fit: Fit, draws: Ints, model: Floats, work: Floats, system
         for f in range(filters):
             store(weighted, f * WIDTH, fit.weights[f] * load(model[j], f * WIDTH))
         for i in range(j, terms + 1):
-            other, total = model[i] if i < terms else residual, spread(1.0 if i == j >= len(fit.lower) else 0.0)
+            other, total = model[i] if i < terms else residual, broadcast(1.0 if i == j >= len(fit.lower) else 0.0)
             for at in range(0, filters * WIDTH, WIDTH):
                 total = multiply_add(load(other, at), load(weighted, at), total)
             store(system[i], j * WIDTH, total)
