@@ -16,7 +16,7 @@ from ofs.simulator.linearized import Sensitivity
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
 from ofs.simulator.shifts import pulled_back, shifted
 from ofs.simulator.spectrum import Spectrum
-from ofs.simulator.terms import NOISE, NOISE_SOURCE, Scatter, Slot, Source, Term, parameter, scatters, shared_terms
+from ofs.simulator.terms import NOISE, Scatter, Slot, Term, parameter, scatters, shared_terms
 from ofs.simulator.uncertainty import Uncertainty
 
 # A ratio has no finite error if its denominator may reach 0, so that gas is fitted from this share of its amount up.
@@ -189,11 +189,6 @@ class ForwardModel:
     def saturated(self) -> Ints:
         """1 for each filter whose pixels overflow."""
         return self.instrument.overflows(self.sensitivity.signal).astype(np.int64)
-
-    @property
-    def sources(self) -> dict[str, Source]:
-        """Every source of error in this model, by its name."""
-        return {source.name: source for source in (NOISE_SOURCE, *self.scatters, *self.terms[len(self.parameters) :])}
 
     @property
     def assumptions(self) -> dict[str, tuple[float, str]]:

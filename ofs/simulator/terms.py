@@ -1,15 +1,17 @@
-"""All that can vary in a measurement: the fitted parameters, and the error terms. Nothing else counts them.
+"""Everything that can vary in a measurement: the fitted parameters and the error terms.
 
-The forward model has a few inputs, or slots:
+The forward model has eight inputs, which are called slots:
 
-    light  = clear sky · albedo · surface · exp(log_light − path · depth)
-    signal = (1 + gain) · Σ transmission(λ − shift) · light + offset
+    light(λ) = sunlight(λ) · albedo · surface(λ) · exp(log_light(λ) − path · depth(λ))
+    signal   = (1 + gain) · Σ_λ transmission(λ − shift) · light(λ) + offset
 
-A term is its derivative: what one unit of it adds to a slot. To add one, write a function and list it below.
+A term is defined by what one unit of it adds to a slot. To add an error term, give its standard deviation a key in
+`Uncertainty`, and give it a row in `ERROR_TERMS`. Budgets, retrievals and searches know the terms from here alone.
 """
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -22,88 +24,180 @@ from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.uncertainty import Uncertainty
 
 Slot = Literal["albedo", "surface", "depth", "path", "log_light", "shift", "offset", "gain"]
+SPECTRAL_SLOTS: tuple[Slot, ...] = ("surface", "depth", "log_light")
+"""These have a value at each point of the spectrum. The others are one number."""
+DETECTOR_SLOTS: tuple[Slot, ...] = ("gain", "shift", "offset")
+"""These may differ from filter to filter. The others describe the light, which is the same for all."""
+
 Group = Literal["noise", "calibration", "scene"]
 """Where an error arises: in the detector's noise, in the instrument's calibration, or in the scene that is observed."""
+
 NOISE = "noise"
+
+# One standard deviation that changes the light by a factor of e¹⁰ can only be a mistake in the unit.
 _LARGEST_LOG_CHANGE = 10.0
-_ATMOSPHERE_UNITS = {"temperature": "K, in every layer", "pressure": "hPa, at the surface"}
-_ATMOSPHERE_LABELS = {"temperature": "Air temperature", "pressure": "Surface pressure"}
-_SURFACE_LABELS = {1: "Slope of the ground's spectrum", 2: "Curvature of the ground's spectrum"}
 
 
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A source of error, as an error budget lists it."""
+@dataclass(frozen=True)
+class Description:
+    """How an error budget presents a source of error."""
 
-    name: str
-    """Its key in JSON."""
-    _: KW_ONLY
     label: str
     """Its name in plain words."""
     group: Group
+    unit: str
+    """What follows its standard deviation in a sentence."""
     random: bool = False
     """Whether it is new in each measurement, and so averages away over many. If not, it is systematic."""
 
 
-NOISE_SOURCE = Source(NOISE, label="Photon and detector noise", group="noise", random=True)
+@dataclass(frozen=True)
+class ErrorTerm:
+    """The declaration of an error term. One unit of it adds 1, or its `shape`, to its slot."""
+
+    description: Description
+    _: KW_ONLY
+    setting: str
+    """The key of `Uncertainty` that holds its standard deviation."""
+    slot: Slot
+    per: Literal["instrument", "filter", "pixel"] = "instrument"
+    """What has a value of its own. A retrieval can estimate a term only if the whole instrument shares it."""
+    shape: Callable[[Scene, Spectrum], Floats] | None = None
+    """Gives the term's effect at each point of the spectrum."""
+
+    def __post_init__(self) -> None:
+        if self.per != "instrument" and self.slot not in DETECTOR_SLOTS:
+            raise ValueError(f"{self.setting}: only {', '.join(DETECTOR_SLOTS)} can differ by {self.per}")
+        if self.shape and self.slot not in SPECTRAL_SLOTS:
+            raise ValueError(f"{self.setting}: only {', '.join(SPECTRAL_SLOTS)} can have a shape")
+
+
+# The keys are the names in budgets. The order is that of the random draws, so a new term goes last.
+ERROR_TERMS = {
+    "light_path": ErrorTerm(
+        Description("length of the light path", "scene", "of every optical depth"), setting="light_path", slot="path"
+    ),
+    "shift": ErrorTerm(
+        Description("drift of all filters", "calibration", "nm, of all filters together"),
+        setting="shift_nm",
+        slot="shift",
+    ),
+    "offset": ErrorTerm(
+        Description("offset of the signal", "calibration", "e⁻, the same in every pixel"),
+        setting="offset_e",
+        slot="offset",
+    ),
+    "pixel_gain": ErrorTerm(
+        Description("gain of each pixel", "calibration", "of each pixel's signal"),
+        setting="pixel_gain",
+        slot="gain",
+        per="pixel",
+    ),
+    "filter_gain": ErrorTerm(
+        Description("gain of each filter type", "calibration", "of each filter type's signal"),
+        setting="filter_gain",
+        slot="gain",
+        per="filter",
+    ),
+    "filter_shift": ErrorTerm(
+        Description("shift of each filter type", "calibration", "nm, of each filter type"),
+        setting="filter_shift_nm",
+        slot="shift",
+        per="filter",
+    ),
+}
+
+_KNOWN_IN_ATMOSPHERES = {
+    "temperature": Description("air temperature", "scene", "K, in every layer"),
+    "pressure": Description("surface pressure", "scene", "hPa, at the surface"),
+}
+
+
+def describe(name: str) -> Description:
+    """The description of a source of error, from its name in a budget. An unknown one is a column of an atmosphere."""
+    if name == NOISE:
+        return Description("photon and detector noise", "noise", "e⁻", random=True)
+    if name in ERROR_TERMS:
+        return ERROR_TERMS[name].description
+    if surface := re.fullmatch(r"surface_(\d+)", name):
+        return _describe_surface(int(surface[1]))
+    return _describe_atmosphere(name)
+
+
+def _describe_surface(order: int) -> Description:
+    feature = {1: "slope", 2: "curvature"}.get(order, f"order {order}")
+    unit = f"of the albedo, as a Legendre polynomial of order {order}"
+    return Description(f"{feature} of the ground's spectrum", "scene", unit)
+
+
+def _describe_atmosphere(name: str) -> Description:
+    return _KNOWN_IN_ATMOSPHERES.get(name, Description(name, "scene", "in the unit of the atmosphere's column"))
 
 
 @dataclass(frozen=True, eq=False)
-class Term(Source):
-    """One value for all filters, so a retrieval can estimate it."""
+class Term:
+    """An element of the state: a fitted parameter, or an error term that the whole instrument shares."""
 
+    name: str
     unit: str
     effects: dict[Slot, Floats | float]
-    """Per unit, at each point of the spectrum or for all."""
+    """What one `unit` adds to each slot: a number, or an array of shape (points,)."""
     deviation: float = 1.0
-    """The state counts an error term in standard deviations."""
+    """The standard deviation of an error term, in its `unit`. The state counts the term in standard deviations."""
     truth: float = 0.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
 
     def effect(self, slot: Slot) -> Floats | float:
-        """Per unit of the state."""
+        """What one unit of the state adds to the slot."""
         return self.deviation * self.effects.get(slot, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Scatter(Source):
-    """An error that each filter type, or each pixel, has a value of its own for."""
+@dataclass(frozen=True)
+class Scatter:
+    """An error term for which each filter type, or each pixel, has an independent value."""
 
+    name: str
     unit: str
     slot: Slot
     deviation: float
-    per_pixel: bool = False
+    per_pixel: bool
 
 
 def parameter(name: str, bounds: tuple[float, float], scene: Scene, spectrum: Spectrum) -> Term:
-    """The albedo, or a gas as a multiple of the atmosphere's amount."""
+    """A fitted parameter: the albedo, or a gas as a multiple of the atmosphere's amount."""
     if name == "albedo":
-        return Term(name, "", {"albedo": 1.0}, truth=scene.albedo, bounds=bounds, label=name, group="scene")
-    return Term(
-        name,
-        "",
-        {"depth": scene.air_mass * spectrum.depth[name]},
-        truth=scene.amount(name),
-        bounds=bounds,
-        label=name,
-        group="scene",
+        return Term(name, "", {"albedo": 1.0}, truth=scene.albedo, bounds=bounds)
+    return Term(name, "", {"depth": scene.air_mass * spectrum.depth[name]}, truth=scene.amount(name), bounds=bounds)
+
+
+def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
+    """The error terms of single filters and pixels that are not 0. Noise depends on the signal, and is not one."""
+    return tuple(
+        Scatter(name, term.description.unit, term.slot, deviation, per_pixel=term.per == "pixel")
+        for name, term in ERROR_TERMS.items()
+        if term.per != "instrument" and (deviation := getattr(given, term.setting))
     )
 
 
-def _surface(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+def shared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> tuple[Term, ...]:
+    """The error terms of the whole instrument that are not 0, in the order of the state."""
+    kinds = (_surface_terms, _atmosphere_terms, _declared_terms)
+    terms = tuple(term for kind in kinds for term in kind(given, scene, spectrum) if term.deviation)
+    names = [NOISE, *(term.name for term in terms), *(scatter.name for scatter in scatters(given))]
+    if clash := next((name for name in given.atmosphere if names.count(name) > 1), None):
+        raise InputError(f"uncertainty.atmosphere.{clash}: another term has that name; rename the atmosphere's column")
+    return terms
+
+
+def _surface_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    """The ground's spectrum departs from grey by a series of Legendre polynomials over the window."""
     for order, deviation in enumerate(given.surface, start=1):
         shape = np.polynomial.Legendre.basis(order)(spectrum.position)
-        yield Term(
-            f"surface_{order}",
-            f"of the albedo, as a Legendre polynomial of order {order}",
-            {"surface": shape},
-            deviation,
-            label=_SURFACE_LABELS.get(order, f"Shape of the ground's spectrum, order {order}"),
-            group="scene",
-        )
+        yield Term(f"surface_{order}", _describe_surface(order).unit, {"surface": shape}, deviation)
 
 
-def _atmosphere(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+def _atmosphere_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    """The atmosphere's columns dtau_NAME and dlight_NAME are the derivatives of the depth and of the log of light."""
     for name, deviation in given.atmosphere.items():
         effects: dict[Slot, Floats | float] = {}
         if f"dtau_{name}" in spectrum.derivatives:
@@ -115,82 +209,11 @@ def _atmosphere(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterato
                 f"uncertainty.atmosphere.{name}: {deviation:g} changes the logarithm of the light by up to "
                 f"{change:.3g}, which is too much for a derivative to describe; is it in the column's unit?"
             )
-        unit = _ATMOSPHERE_UNITS.get(name, "in the unit of the atmosphere's column")
-        label = _ATMOSPHERE_LABELS.get(name, f"The atmosphere's {name}")
-        yield Term(name, unit, effects, deviation, label=label, group="scene")
+        yield Term(name, _describe_atmosphere(name).unit, effects, deviation)
 
 
-def _light_path(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term(
-        "light_path",
-        "of every optical depth",
-        {"path": 1.0},
-        given.light_path,
-        label="Length of the light path",
-        group="scene",
-    )
-
-
-def _shift(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term(
-        "shift",
-        "nm, of all filters together",
-        {"shift": 1.0},
-        given.shift_nm,
-        label="Wavelength shift of all filters",
-        group="calibration",
-    )
-
-
-def _offset(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
-    yield Term(
-        "offset",
-        "e⁻, the same in every pixel",
-        {"offset": 1.0},
-        given.offset_e,
-        label="Signal offset of all pixels",
-        group="calibration",
-    )
-
-
-_SHARED = (_surface, _atmosphere, _light_path, _shift, _offset)
-
-
-def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
-    """Besides the noise, which depends on the signal."""
-    every = (
-        Scatter(
-            "pixel_gain",
-            "of each pixel's signal",
-            "gain",
-            given.pixel_gain,
-            per_pixel=True,
-            label="Gain of each pixel",
-            group="calibration",
-        ),
-        Scatter(
-            "filter_gain",
-            "of each filter type's signal",
-            "gain",
-            given.filter_gain,
-            label="Gain of each filter",
-            group="calibration",
-        ),
-        Scatter(
-            "filter_shift",
-            "nm, of each filter type",
-            "shift",
-            given.filter_shift_nm,
-            label="Wavelength shift of each filter",
-            group="calibration",
-        ),
-    )
-    return tuple(scatter for scatter in every if scatter.deviation)
-
-
-def shared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> tuple[Term, ...]:
-    terms = tuple(term for make in _SHARED for term in make(given, scene, spectrum) if term.deviation)
-    names = [NOISE, *(term.name for term in terms), *(scatter.name for scatter in scatters(given))]
-    if clash := next((name for name in given.atmosphere if names.count(name) > 1), None):
-        raise InputError(f"uncertainty.atmosphere.{clash}: another term has that name; rename the atmosphere's column")
-    return terms
+def _declared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    for name, term in ERROR_TERMS.items():
+        if term.per == "instrument":
+            effect = term.shape(scene, spectrum) if term.shape else 1.0
+            yield Term(name, term.description.unit, {term.slot: effect}, getattr(given, term.setting))

@@ -25,6 +25,8 @@ _AT_ONCE = 1024
 class RealErrors:
     def __init__(self, model: ForwardModel) -> None:
         self.model = model
+        self.plain_fits = 0
+        """How many draws have needed the plain fit so far. Each takes about a thousand times as long as the others."""
 
     @cached_property
     def _maker(self) -> TableMaker | None:
@@ -62,6 +64,7 @@ class RealErrors:
 
     def _completed(self, fitted: Floats, linear: Linearization, signals_of: Callable[[Ints], Floats]) -> Floats:
         if len(failed := np.flatnonzero(np.isnan(fitted).any(axis=1))):
+            self.plain_fits += len(failed)
             plain = retrieve_plain(self.model, linear.filters, linear.counts, signals_of(failed))
             fitted[failed] = plain[:, : fitted.shape[1]]
         return fitted
