@@ -47,6 +47,10 @@ def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
     return a * b + c
 
 
+def sqrt(value: Lanes) -> Lanes:
+    return np.sqrt(value)
+
+
 def where(mask: Mask, yes: Any, no: Any) -> Any:
     """Also between two tuples of lanes."""
     if isinstance(yes, tuple):
@@ -181,6 +185,8 @@ for _operator, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("eq", "==")):
 _define(operator.and_, _MASK, (_MASK, _MASK), _Builder.and_)
 _define(operator.or_, _MASK, (_MASK, _MASK), _Builder.or_)
 _define(operator.invert, _MASK, (_MASK,), _Builder.not_)
+_define(operator.neg, _LANES, (_LANES,), _Builder.fneg)
+_define(sqrt, _LANES, (_LANES,), _intrinsic("sqrt"))
 _define(abs, _LANES, (_LANES,), _intrinsic("fabs"))
 _define(multiply_add, _LANES, (_LANES,) * 3, _intrinsic("fmuladd"))
 _define(broadcast, _LANES, (_LANES,), lambda b, value: value)

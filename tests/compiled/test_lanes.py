@@ -1,14 +1,26 @@
 import numba
 import numpy as np
 
-from ofs.compiled.lanes import WIDTH, aligned_zeros, any_of, broadcast, dot, lane, load, multiply_add, store, where
+from ofs.compiled.lanes import (
+    WIDTH,
+    aligned_zeros,
+    any_of,
+    broadcast,
+    dot,
+    lane,
+    load,
+    multiply_add,
+    sqrt,
+    store,
+    where,
+)
 
 
 def every_operation(values, out):
     a, b = load(values, 1), load(values, WIDTH + 1)
     low, high = where(a < b, (a, b), (b, a))
     mask = ((a <= 0.5) & ~(b > 0)) | (a == b)
-    results = (a + b, 2 - a, a * 3.0, 1.0 / b, abs(a), multiply_add(a, 2.0, b), low, high, where(mask, a, 7.0))
+    results = (a + b, 2 - a, -a * 3.0, 1.0 / b, sqrt(abs(a)), multiply_add(a, 2.0, b), low, high, where(mask, a, 7.0))
     for row in range(len(results)):
         store(out, row * WIDTH, results[row])
     return lane(a, WIDTH - 1), any_of(mask), any_of(a > 3.0), lane(broadcast(4.0), 1)
