@@ -7,6 +7,7 @@ LIBRARY ?= $(DATA)/sron/FilterLibrary
 ATMOSPHERE ?= $(DATA)/reference/atmosphere.csv
 RESOLVED ?= $(DATA)/reference/atmosphere-resolved.csv
 LINES ?= $(patsubst %,$(DATA)/hitran/%.par,CH4 13CH4 H2O CO2 N2O CO)
+WIDE_LINES ?= $(patsubst %,$(DATA)/hitran/%.par,wide/CH4 wide/H2O wide/CO2 13CH4 N2O CO)
 PROFILE ?= $(DATA)/sron/Retrieval_Model_data/atmosphere_standard.dat
 JOBS ?= 2
 
@@ -44,6 +45,8 @@ bench: .venv/installed-bench
 
 atmosphere: .venv/installed-dev
 	$(BIN)/ofs build-atmosphere $(LINES) --profile "$(PROFILE)" --out ofs/data/builtin_atmosphere.npz --overwrite
+	$(BIN)/ofs build-atmosphere $(WIDE_LINES) --profile "$(PROFILE)" --window 1590 1680 \
+		--out ofs/data/builtin_atmosphere_wide.npz --overwrite
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

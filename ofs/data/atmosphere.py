@@ -2,7 +2,7 @@
 
 import logging
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -31,13 +31,13 @@ class Atmosphere:
     optical_depth: dict[str, Floats]
     """Vertical, by lower-case gas name."""
     ch4_absorption: Floats
-    """The a_q of metric d1, in any scale."""
+    """How strongly CH4 absorbs, in any scale. The paper's metric d1 weights the filters' curves with it."""
     notes: tuple[str, ...] = ()
     derivatives: dict[str, Floats] = field(default_factory=dict)
     """Per unit of <name>: the change of total optical depth, `dtau_<name>`, or of log radiance, `dlight_<name>`."""
 
     def columns(self) -> dict[str, Floats]:
-        """The atmosphere as the table that `read_atmosphere_table` reads."""
+        """The atmosphere as the table that `AtmosphereTable` reads."""
         return self._nominal_columns() | self.derivatives
 
     def _nominal_columns(self) -> dict[str, Floats]:
@@ -59,42 +59,65 @@ class Atmosphere:
         return found
 
 
-def read_atmosphere_table(path: Path) -> Atmosphere:
-    table = read_table(path)
-    titles = [_meaning(title) for title in table.header]
-    plain = ("wavelength", "irradiance", "ch4_absorption")
-    used = [title for title in titles if title in plain or _is_depth(title) or _is_derivative(title)]
-    if repeat := first_repeat(used):
-        raise InputError(f"{table.place(-1)}: the column '{used[repeat[1]]}' is repeated")
-    for needed in ("wavelength", "irradiance", "tau_ch4"):
-        if needed not in used:
-            raise InputError(f"{table.place(-1)}: no column '{needed}' among: {', '.join(table.header[:12])}")
-    ignored = [title for title in titles if title and title not in used]
-    for title in ignored:
-        if (hint := suggest(title, ("tau_h2o", "tau_co2", "tau_n2o", "ch4_absorption"))).endswith("?"):
-            raise InputError(f"{table.place(-1)}: unknown column '{title}'{hint}")
-    indices = [titles.index(title) for title in used]
-    block = table.numbers(indices)
-    if (negative := (block < 0) & [not _is_derivative(title) for title in used]).any():
-        row, index = np.argwhere(negative)[0]
-        raise InputError(f"{table.cell(row, indices[index])}: {block[row, index]:g} is negative")
-    axis_title = table.header[titles.index("wavelength")]
-    wavelength_nm, order, unit_note = read_axis(block[:, used.index("wavelength")], axis_title, table.place)
-    columns = dict(zip(used, np.ascontiguousarray(block[order].T), strict=True))
-    if not 1e10 < columns["irradiance"].max() < 1e30:
-        raise InputError(
-            f"{table.cell(0, titles.index('irradiance'))}: irradiance must be in photons s⁻¹ m⁻² nm⁻¹, "
-            f"about 2e18 for sunlight, but its largest value is {columns['irradiance'].max():g}"
+class AtmosphereTable:
+    """A file that holds a whole atmosphere, or else only derivatives that are to be added to one."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._table = path, (table := read_table(path))
+        self._titles = titles = [_meaning(title) for title in table.header]
+        plain = ("wavelength", "irradiance", "ch4_absorption")
+        used = [title for title in titles if title in plain or _is_depth(title) or _is_derivative(title)]
+        if repeat := first_repeat(used):
+            raise InputError(f"{table.place(-1)}: the column '{used[repeat[1]]}' is repeated")
+        values = [title for title in used if title != "wavelength"]
+        self.has_only_derivatives = bool(values) and all(map(_is_derivative, values))
+        for needed in ["wavelength"] if self.has_only_derivatives else ["wavelength", "irradiance", "tau_ch4"]:
+            if needed not in used:
+                raise InputError(f"{table.place(-1)}: no column '{needed}' among: {', '.join(table.header[:12])}")
+        ignored = [title for title in titles if title and title not in used]
+        for title in ignored:
+            if (hint := suggest(title, ("tau_h2o", "tau_co2", "tau_n2o", "ch4_absorption"))).endswith("?"):
+                raise InputError(f"{table.place(-1)}: unknown column '{title}'{hint}")
+        indices = [titles.index(title) for title in used]
+        block = table.numbers(indices)
+        if (negative := (block < 0) & [not _is_derivative(title) for title in used]).any():
+            row, index = np.argwhere(negative)[0]
+            raise InputError(f"{table.cell(row, indices[index])}: {block[row, index]:g} is negative")
+        axis_title = table.header[titles.index("wavelength")]
+        self.wavelength_nm, order, unit_note = read_axis(block[:, used.index("wavelength")], axis_title, table.place)
+        self._columns = dict(zip(used, np.ascontiguousarray(block[order].T), strict=True))
+        self._derivatives = {title: column for title, column in self._columns.items() if _is_derivative(title)}
+        dropped = (f"dropped the column '{title}', which has no use" for title in ignored)
+        self._notes = (*table.notes, unit_note, *dropped)
+
+    def atmosphere(self) -> Atmosphere:
+        columns, notes = self._columns, self._notes
+        irradiance = columns["irradiance"]
+        if not 1e10 < irradiance.max() < 1e30:
+            raise InputError(
+                f"{self._table.cell(0, self._titles.index('irradiance'))}: irradiance must be in photons s⁻¹ m⁻² nm⁻¹, "
+                f"about 2e18 for sunlight, but its largest value is {irradiance.max():g}"
+            )
+        if not 0.02 < (suns := in_suns(self.wavelength_nm, irradiance)) < 50:
+            log.warning("%s: as photons s⁻¹ m⁻² nm⁻¹, its irradiance is %.2g times that of the sun", self._path, suns)
+        if "ch4_absorption" not in columns:
+            notes += ("no column ch4_absorption, so metric d1 uses tau_ch4",)
+        depths = {title.removeprefix("tau_"): column for title, column in columns.items() if _is_depth(title)}
+        absorption = columns.get("ch4_absorption", depths["ch4"])
+        return Atmosphere(self._path.name, self.wavelength_nm, irradiance, depths, absorption, notes, self._derivatives)
+
+    def added_to(self, base: Atmosphere) -> Atmosphere:
+        """The base with this table's derivatives, interpolated linearly. They replace any with the same title."""
+        added = {
+            title: np.interp(base.wavelength_nm, self.wavelength_nm, column)
+            for title, column in self._derivatives.items()
+        }
+        return replace(
+            base,
+            source=f"{base.source} with {self._path.name}",
+            notes=(*base.notes, f"{', '.join(added)} from {self._path.name}", *self._notes),
+            derivatives=base.derivatives | added,
         )
-    if not 0.02 < (suns := in_suns(wavelength_nm, columns["irradiance"])) < 50:
-        log.warning("%s: as photons s⁻¹ m⁻² nm⁻¹, its irradiance is %.2g times that of the sun", path, suns)
-    notes = [*table.notes, unit_note, *(f"dropped the column '{title}', which has no use" for title in ignored)]
-    if "ch4_absorption" not in columns:
-        notes.append("no column ch4_absorption, so metric d1 uses tau_ch4")
-    depths = {title.removeprefix("tau_"): column for title, column in columns.items() if _is_depth(title)}
-    absorption = columns.get("ch4_absorption", depths["ch4"])
-    derivatives = {title: column for title, column in columns.items() if _is_derivative(title)}
-    return Atmosphere(path.name, wavelength_nm, columns["irradiance"], depths, absorption, tuple(notes), derivatives)
 
 
 def _is_derivative(title: str) -> bool:

@@ -34,6 +34,10 @@ class Grid(Settings):
             raise ValueError("window_nm must run from the shorter wavelength to the longer")
         return self
 
+    def window_for(self, library: Library) -> tuple[float, float]:
+        """The first and the last wavelength to use: those of the library, unless a window is given."""
+        return self.window_nm or (float(library.wavelength_nm[0]), float(library.wavelength_nm[-1]))
+
 
 def cell_edges(centres: Floats) -> Floats:
     """Each value stands for the span from halfway to one neighbour to halfway to the other."""
@@ -44,7 +48,7 @@ def cell_edges(centres: Floats) -> Floats:
 def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_detail: bool) -> Library:
     """The library on the grid that the simulator uses. `keep_detail` keeps a step finer than the paper's."""
     own = library.wavelength_nm
-    start, stop = grid.window_nm or (own[0], own[-1])
+    start, stop = grid.window_for(library)
     if start < own[0] - SLACK_NM or stop > own[-1] + SLACK_NM:
         raise InputError(f"grid.window_nm: {library.source} covers only {own[0]:g} to {own[-1]:g} nm")
     _check_coverage(start, stop, library, atmosphere)
@@ -74,18 +78,24 @@ def _between(wavelength_nm: Floats, start: float, stop: float, slack: float) -> 
     return (wavelength_nm >= start - slack) & (wavelength_nm <= stop + slack)
 
 
+def covered_span(wavelength_nm: Floats) -> tuple[float, float]:
+    """The lowest and the highest bin centre that a table with these wavelengths can serve."""
+    edges, steps = cell_edges(wavelength_nm), np.diff(wavelength_nm)
+    # The last bin may stick out, as when filters run to 1670 nm and the atmosphere to 1669.8.
+    low = min(edges[0], wavelength_nm[0] - min(steps[0], PAPER_STEP_NM))
+    high = max(edges[-1], wavelength_nm[-1] + min(steps[-1], PAPER_STEP_NM))
+    return low - SLACK_NM, high + SLACK_NM
+
+
 def _check_coverage(start: float, stop: float, library: Library, atmosphere: Atmosphere) -> None:
     known = atmosphere.wavelength_nm
-    edges = cell_edges(known)
-    # The last bin may stick out, as when filters run to 1670 nm and the atmosphere to 1669.8.
-    low = min(edges[0], known[0] - min(known[1] - known[0], PAPER_STEP_NM)) - SLACK_NM
-    high = max(edges[-1], known[-1] + min(known[-1] - known[-2], PAPER_STEP_NM)) + SLACK_NM
+    low, high = covered_span(known)
     if start < low or stop > high:
         first, last = max(start, known[0]), min(stop, known[-1])
-        remedy = f"use --set 'grid.window_nm=[{first:g}, {last:g}]' or " if first < last else "use "
+        narrower = f"use --set 'grid.window_nm=[{first:g}, {last:g}]', or " if first < last else ""
         raise InputError(
             f"{library.source} spans {start:g} to {stop:g} nm, but {atmosphere.source} covers only "
-            f"{known[0]:g} to {known[-1]:g} nm; {remedy}an atmosphere that covers the window"
+            f"{known[0]:g} to {known[-1]:g} nm; {narrower}make an atmosphere for the window with 'ofs build-atmosphere'"
         )
     if hole := _hole(known, start, stop):
         raise InputError(f"{atmosphere.source} does not cover {hole}")

@@ -1,20 +1,20 @@
 """Picks the reader for a path. No path means the built-in data."""
 
-import dataclasses
 import logging
 from pathlib import Path
 
-from ofs.data.atmosphere import Atmosphere, read_atmosphere_table
+from ofs.data.atmosphere import Atmosphere, AtmosphereTable
+from ofs.data.builtin_atmosphere import builtin_atmosphere
+from ofs.data.grid import covered_span
 from ofs.data.library import Library
 from ofs.data.library_table import read_library
 from ofs.data.spectra.request import LibraryFormat, listed
 from ofs.data.sron import is_sron_library, read_sron_library
 from ofs.data.sron_atmosphere import read_sron_atmosphere
 from ofs.data.synthetic import synthetic_library
+from ofs.errors import InputError
 
 log = logging.getLogger(__name__)
-
-BUILTIN_ATMOSPHERE = Path(__file__).with_name("builtin_atmosphere.npz")
 
 
 def load_library(
@@ -32,9 +32,19 @@ def load_library(
     return library
 
 
-def load_atmosphere(path: Path | None) -> Atmosphere:
+def load_atmosphere(path: Path | None, window_nm: tuple[float, float] | None = None) -> Atmosphere:
+    """For a window, given by its first and last wavelength. A table of only derivatives adds to the built-in one."""
     if path is None:
-        credit = "computed line by line from HITRAN lines, the AFGL US Standard profile and ASTM G173 sunlight"
-        table = read_atmosphere_table(BUILTIN_ATMOSPHERE)
-        return dataclasses.replace(table, source="built-in atmosphere", notes=(credit,))
-    return read_sron_atmosphere(path) if path.is_dir() else read_atmosphere_table(path)
+        return builtin_atmosphere(window_nm)
+    if path.is_dir():
+        return read_sron_atmosphere(path)
+    table = AtmosphereTable(path)
+    if not table.has_only_derivatives:
+        return table.atmosphere()
+    low, high = covered_span(table.wavelength_nm)
+    if window_nm is not None and (window_nm[0] < low or window_nm[1] > high):
+        raise InputError(
+            f"{path}: its derivatives cover only {table.wavelength_nm[0]:g} to {table.wavelength_nm[-1]:g} nm, and the "
+            f"window is {window_nm[0]:g} to {window_nm[1]:g} nm"
+        )
+    return table.added_to(builtin_atmosphere(window_nm))

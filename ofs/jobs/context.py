@@ -13,6 +13,7 @@ from ofs.problem.config import Config, ProblemConfig
 from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 from ofs.problem.scoring import Score
+from ofs.simulator.uncertainty import TYPICAL_SURFACE
 from ofs.store.folders import results_in
 from ofs.store.manifest import NAME, Manifest, read_manifest
 from ofs.store.records import Record
@@ -88,6 +89,30 @@ class Context:
             log.info("%s was made for noise alone; its selection is judged here under real errors.", source.folder)
         return build_config([*defaults, Layer(stored, str(source.folder / NAME)), *[_REAL] * made_real, *self.layers])
 
+    def continuing(self, out: Path | None) -> "Context":
+        """For work whose folder may hold its beginning.
+
+        Release 0.2 took the typical surface terms of a 45 nm window for a window of any width. A folder that was begun
+        with those goes on with them, since its results would otherwise be of two problems.
+        """
+        if out is None:
+            return self
+        try:
+            begun_with = read_manifest(out).config.uncertainty.surface
+            if begun_with != TYPICAL_SURFACE or not self.config().uncertainty.has_typical_surface:
+                return self
+            if self.problem()[0].uncertainty.surface == begun_with:
+                return self
+        except InputError:  # The job reports what is wrong with its config or its folder.
+            return self
+        log.warning(
+            "%s was begun with the typical surface terms of a 45 nm window, and goes on with them. They are too small "
+            "for its wider window, so a new folder would show larger errors",
+            out,
+        )
+        kept = Layer({"uncertainty": {"surface": begun_with}}, str(out / NAME))
+        return dataclasses.replace(self, layers=[*self.layers, kept])
+
     def problem(self, source: Source | None = None, *, simulating: bool = True) -> tuple[Config, Problem]:
         """With a source, its problem, changed only where the user says so."""
         config = self.config(source)
@@ -104,15 +129,17 @@ class Context:
             if (path := getattr(config, kind)) and not path.exists() and not self.gives(kind):
                 raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
         config, problem = self._loaded(config)
+        # Which of the built-in atmosphere's tables is used depends on the window.
+        other_air = self.gives("atmosphere") or (config.atmosphere is None and self.gives("grid"))
         for kind, stored in source.manifest.data:
             # Ids mean nothing in another library, but a selection may well be tried in another atmosphere.
-            if problem.data[kind]["fingerprint"] != stored.fingerprint and (kind == "library" or not self.gives(kind)):
+            if problem.data[kind]["fingerprint"] != stored.fingerprint and (kind == "library" or not other_air):
                 raise InputError(
                     f"{source.folder} was made with another {kind}: {stored.source} had fingerprint "
                     f"{stored.fingerprint}, and {problem.data[kind]['source']} has {problem.data[kind]['fingerprint']}"
                 )
         for name, now in problem.data["atmosphere"].get("derivatives", {}).items():
-            if source.manifest.data.atmosphere.derivatives.get(name, now) != now and not self.gives("atmosphere"):
+            if source.manifest.data.atmosphere.derivatives.get(name, now) != now and not other_air:
                 raise InputError(f"{source.folder} was made with another atmosphere: its derivative by {name} differs")
         return config, problem
 

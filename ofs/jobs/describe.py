@@ -29,7 +29,7 @@ def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None =
     if plot:
         check_image_file(plot)
     library = load_library(config.library, config.library_format, config.grid.window_nm)
-    atmosphere = load_atmosphere(config.atmosphere)
+    atmosphere = load_atmosphere(config.atmosphere, config.grid.window_for(library))
     identical = [[library.names[index] for index in ids] for ids in library.identical]
     try:
         working = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")

@@ -87,7 +87,7 @@ class DesignJob:
 
     def __init__(self, context: Context, options: DesignOptions, out: Path | None, folder: Path = Path()) -> None:
         """`folder` is where a sweep's relative paths start."""
-        context, self._out = dataclasses.replace(context, real=True), out
+        context, self._out = dataclasses.replace(context, real=True).continuing(out), out
         settings = [
             dict(zip(options.sweep, values, strict=True)) for values in itertools.product(*options.sweep.values())
         ]
@@ -100,7 +100,11 @@ class DesignJob:
                 raise
             setting, config, problem = self._points[-1]
             log.info("The list and the page are for the sweep's last point, %s.", _spelt(setting))
-        self._budgets = Budgets(config, problem, read_surfaces(options.surfaces) if options.surfaces else None)
+        self._budgets = Budgets(
+            config,
+            problem,
+            read_surfaces(options.surfaces, config.surfaces_format, problem.window_nm) if options.surfaces else None,
+        )
         reflectance = self._budgets.reflectance
         stored: dict[str, Any] = {"surfaces": None if reflectance is None else fingerprint(reflectance)}
         stored["sweep"] = {key: list(values) for key, values in options.sweep.items()}

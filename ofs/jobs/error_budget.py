@@ -41,7 +41,14 @@ class ErrorBudget:
         config, problem, self._choices = resolve_selections(dataclasses.replace(context, real=True), selections)
         if context.gives("samples"):  # a study's shared one is meant for its searches
             config = config.changed(final_samples=config.samples)
-        self._budgets, self._plot = Budgets(config, problem, read_surfaces(surfaces) if surfaces else None), plot
+        self._budgets, self._plot = (
+            Budgets(
+                config,
+                problem,
+                read_surfaces(surfaces, config.surfaces_format, problem.window_nm) if surfaces else None,
+            ),
+            plot,
+        )
 
     def budgets(self) -> list[Budget]:
         found = [self._budgets.of(np.array(choice.filters())) for choice in self._choices]

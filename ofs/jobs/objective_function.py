@@ -43,7 +43,7 @@ class ObjectiveFunction:
     """
 
     def __init__(self, context: Context, out: Path | None, run: int | None) -> None:
-        config, problem = context.problem()
+        config, problem = context.continuing(out).problem()
         config = config.reset(SEARCH_KEYS).changed(label=config.label or "external")
         space = search_space(config, problem)
         self._context, self._problem, self._config = context, problem, with_ids(config, problem, space)

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 class Optimize:
     def __init__(self, context: Context, out: Path | None, execution: Execution | None = None) -> None:
-        self.plan = plan_runs(*context.problem(), out)
+        self.plan = plan_runs(*context.continuing(out).problem(), out)
         self.manifest = self.plan.manifest
         self._execution = execution or Execution()
 

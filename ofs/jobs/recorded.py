@@ -54,7 +54,7 @@ class Recorded:
 
 def experiment(context: Context, kind: str, options: Settings, out: Path | None) -> Recorded:
     """A folder that already holds the rows is not computed again."""
-    config, problem = context.problem()
+    config, problem = context.continuing(out).problem()
     if isinstance(options, SizesOptions):
         size_tasks(config, problem, options)
     else:

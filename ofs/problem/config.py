@@ -9,7 +9,7 @@ from pydantic import Field, JsonValue, StrictInt, field_validator, model_validat
 
 from ofs import limits
 from ofs.data.grid import Grid
-from ofs.data.spectra.request import LibraryFormat
+from ofs.data.spectra.request import LibraryFormat, SurfacesFormat
 from ofs.errors import excerpt, suggest
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.registry import ALGORITHMS, DEFAULT_BUDGET
@@ -19,7 +19,7 @@ from ofs.simulator.parameters import Instrument, Retrieval, Scene
 from ofs.simulator.spectrum import SpectralModel
 from ofs.simulator.uncertainty import Shift, Uncertainty
 
-DATA_KEYS = {"library", "atmosphere", "library_format"}
+DATA_KEYS = {"library", "atmosphere", "library_format", "surfaces_format"}
 """These say where the data lie. Results know their data by fingerprint instead."""
 
 _PLUGIN = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d][\w.]*")
@@ -59,6 +59,7 @@ class ProblemConfig(Settings):
 
     library: Path | None = None
     library_format: LibraryFormat = Field(default_factory=LibraryFormat)
+    surfaces_format: SurfacesFormat = Field(default_factory=SurfacesFormat)
     atmosphere: Path | None = None
     grid: Grid = Field(default_factory=Grid)
     spectral_model: SpectralModel = "binned"

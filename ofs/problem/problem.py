@@ -15,7 +15,7 @@ from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.designs.bound import lower_bound
 from ofs.designs.criterion import Criterion
-from ofs.designs.exchange import Brief
+from ofs.designs.design_problem import DesignProblem
 from ofs.designs.fabrication import as_built, design_builds, sample_shifts
 from ofs.designs.space import Space
 from ofs.errors import InputError, suggest
@@ -29,6 +29,7 @@ from ofs.simulator.parameters import Scene
 from ofs.simulator.real_errors.retrieval import RealErrors
 from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.uncertainty import TYPICAL_ATMOSPHERE, Uncertainty
+from ofs.warning_log import cache_with_warnings
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +40,14 @@ class Problem:
     """What a simulator plug-in is given. `library`, `atmosphere`, `instrument` and `scenes` are public."""
 
     def __init__(self, config: ProblemConfig, library: Library, atmosphere: Atmosphere) -> None:
-        self.config = config.model_copy(update={"uncertainty": _settled(config.uncertainty, atmosphere)})
         self.cautions = list(_cautions(config, atmosphere))
-        """Where the atmosphere cannot give what the config asks for, so that errors come out too small."""
         self.library_as_read = library
         self.library = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")
+        first_nm, last_nm = self.library.wavelength_nm[[0, -1]].tolist()
+        self.window_nm = first_nm, last_nm
+        """The centres of the first and the last bin."""
+        uncertainty = _settled(config.uncertainty, atmosphere, last_nm - first_nm)
+        self.config = config.model_copy(update={"uncertainty": uncertainty})
         self.atmosphere = atmosphere
         self.instrument = config.instrument
         self.scenes = config.scenes or (config.scene,)
@@ -108,14 +112,14 @@ class Problem:
         """With the filters as they are in the library."""
         return Criterion.of([[model.sensitivity] for model in self.models], self.config.aggregate)
 
-    def brief(self, config: Config, space: Space, rng: np.random.Generator) -> Brief:
+    def brief(self, config: Config, space: Space, rng: np.random.Generator) -> DesignProblem:
         """What an informed algorithm is given."""
         if not config.fabrication_nm:
-            return Brief(self.criterion, space, config.evaluations, rng)
+            return DesignProblem(self.criterion, space, config.evaluations, rng)
         every = np.arange(len(self.library))
         shifts_nm = sample_shifts(config.fabrication_nm, design_builds(len(self.models)), len(every), rng)
         builds = [as_built(model, every, shifts_nm) for model in self.models]
-        return Brief(Criterion.of(builds, self.config.aggregate), space, config.evaluations, rng)
+        return DesignProblem(Criterion.of(builds, self.config.aggregate), space, config.evaluations, rng)
 
     def check_size(self, size: int, place: str) -> None:
         if size > limits.SIZE:
@@ -124,7 +128,7 @@ class Problem:
             raise InputError(f"{place}: {size} filters do not fit on {self.instrument.pixels} pixels")
 
 
-def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere) -> Uncertainty:
+def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere, window_width_nm: float) -> Uncertainty:
     """A term that the user named must have a derivative, while `typical` goes on without."""
     known = atmosphere.parameters
     for name, deviation in uncertainty.atmosphere.items():
@@ -133,10 +137,11 @@ def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere) -> Uncertainty:
                 f"uncertainty.atmosphere.{name}: {atmosphere.source} has no column dtau_{name} or dlight_{name}"
                 + suggest(name, known)
             )
-    return uncertainty.settled(known)
+    return uncertainty.settled(known, window_width_nm)
 
 
 def _cautions(config: ProblemConfig, atmosphere: Atmosphere) -> Iterator[str]:
+    """Where the atmosphere and the config do not match, so that errors come out too small."""
     if config.spectral_model == "resolved" and np.median(np.diff(atmosphere.wavelength_nm)) > 0.02:
         yield f"{atmosphere.source} is too coarse to resolve the lines, so 'resolved' is as optimistic as 'binned'"
     if missing := config.uncertainty.left_out(atmosphere.parameters):
@@ -144,30 +149,37 @@ def _cautions(config: ProblemConfig, atmosphere: Atmosphere) -> Iterator[str]:
             f"{atmosphere.source} has no {' or '.join(f'dtau_{name}' for name in missing)}, so 'typical' goes without "
             f"the error of {' and '.join(missing)}; 'ofs build-atmosphere' writes such columns"
         )
+    sized = {*TYPICAL_ATMOSPHERE, *config.uncertainty.atmosphere}
+    for name in atmosphere.parameters:
+        if name not in sized and not config.uncertainty.is_none:
+            yield (
+                f"{atmosphere.source} has a derivative by {name}, which has no effect until you give its standard "
+                f"deviation with --set uncertainty.atmosphere.{name}=SIZE"
+            )
 
 
 class Loader:
     """Loads problems. Those of one study share each file and each model that they have in common."""
 
     def __init__(self) -> None:
-        self._library = functools.cache(load_library)
-        self._atmosphere = functools.cache(load_atmosphere)
-        self._problems: dict[str, Problem] = {}
+        self._library = cache_with_warnings(load_library)
+        self._atmosphere = cache_with_warnings(load_atmosphere)
+        self._problem = cache_with_warnings(self._load)
 
     def __call__(self, config: ProblemConfig) -> Problem:
-        own = ProblemConfig.model_construct(**{key: getattr(config, key) for key in ProblemConfig.model_fields})
-        if (key := repr(own)) not in self._problems:
-            self._problems[key] = self._load(own)
-        return self._problems[key]
+        own_keys = {key: getattr(config, key) for key in ProblemConfig.model_fields}
+        return self._problem(ProblemConfig.model_construct(**own_keys))
+
+    def library(self, config: ProblemConfig) -> Library:
+        """As it is read, before it is brought to the working grid."""
+        return self._library(config.library, config.library_format, config.grid.window_nm)
 
     def _load(self, config: ProblemConfig) -> Problem:
         if config.simulator:
             load_plugin(config.simulator)
-        problem = Problem(
-            config,
-            self._library(config.library, config.library_format, config.grid.window_nm),
-            self._atmosphere(config.atmosphere),
-        )
-        for caution in problem.cautions:
+        library = self.library(config)
+        atmosphere = self._atmosphere(config.atmosphere, config.grid.window_for(library))
+        problem = Problem(config, library, atmosphere)
+        for caution in _cautions(config, atmosphere):
             log.warning("%s", caution)
         return problem

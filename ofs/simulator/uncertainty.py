@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ofs.errors import excerpt
 from ofs.settings import Settings
 
+# docs/errors.md gives the basis of each typical value.
 TYPICAL: dict[str, Any] = {
-    "surface": (0.01, 0.005, 0.0015, 0.001),
     "shift_nm": 0.04,
     "offset_e": 100.0,
     "filter_shift_nm": 0.005,
@@ -17,6 +17,9 @@ TYPICAL: dict[str, Any] = {
     "pixel_gain": 0.001,
 }
 TYPICAL_ATMOSPHERE = {"temperature": 5.0, "pressure": 4.0}
+TYPICAL_SURFACE = (0.01, 0.005, 0.0015, 0.001)
+_SURFACE_WINDOW_NM = 45.0
+"""The width of the window that TYPICAL_SURFACE holds for. Measured ground varies more across a wider one."""
 
 
 def _is_a_deviation(value: Any) -> Any:
@@ -33,7 +36,10 @@ Shift = Annotated[float, Field(ge=0, le=100), BeforeValidator(_is_a_deviation)]
 
 
 class Uncertainty(Settings):
-    """All 0 is the paper's problem."""
+    """With every term at 0, this is the paper's problem.
+
+    The typical sizes of `surface` and `atmosphere` depend on the data, so they stay empty until `settled` is called.
+    """
 
     base: Literal["none", "typical"] = "none"
     """What the terms that are not given start from."""
@@ -53,7 +59,10 @@ class Uncertainty(Settings):
             values = {"base": values or "none"}
         if not isinstance(values, dict):
             raise ValueError(f"should be 'typical', 'none' or a mapping of terms to deviations, not {excerpt(values)}")
-        return TYPICAL | values if values.get("base") == "typical" else values
+        if values.get("base") != "typical":
+            return values
+        # An empty list that was given means "no surface terms", and must not pass for one that was left out.
+        return TYPICAL | values | ({"surface": [0.0]} if values.get("surface") in ([], ()) else {})
 
     @field_validator("surface", mode="before")
     @classmethod
@@ -65,19 +74,30 @@ class Uncertainty(Settings):
     def _in_lower_case(cls, deviations: dict[str, float]) -> dict[str, float]:
         return {name.lower(): deviation for name, deviation in deviations.items()}
 
-    def settled(self, parameters: Collection[str]) -> Self:
-        """With every term spelt out, for an atmosphere with derivatives by these. Equal errors are then equal."""
+    @property
+    def has_typical_surface(self) -> bool:
+        """Whether the surface terms are left to `typical`, and so depend on the window."""
+        return self.base == "typical" and not self.surface
+
+    def settled(self, parameters: Collection[str], window_width_nm: float = _SURFACE_WINDOW_NM) -> Self:
+        """With every term spelt out, so that equal errors compare equal.
+
+        `parameters` are those that the atmosphere has derivatives by. The width is from the first bin to the last.
+        """
         given = TYPICAL_ATMOSPHERE if self.base == "typical" else {}
         deviations = {name: value for name, value in given.items() if name in parameters} | self.atmosphere
         order = [*TYPICAL_ATMOSPHERE, *sorted(deviations)]
-        surface = list(self.surface)
+        # Rounding to 0.01 nm keeps wavelengths that were stored in single precision from changing the sizes.
+        widening = max(1.0, round(window_width_nm, 2) / _SURFACE_WINDOW_NM)
+        typical_surface = [round(widening * deviation, 8) for deviation in TYPICAL_SURFACE]
+        surface = typical_surface if self.has_typical_surface else list(self.surface)
         while surface and not surface[-1]:
             surface.pop()
         atmosphere = {name: deviations[name] for name in order if deviations.get(name)}
         return self.model_copy(update={"base": "none", "surface": tuple(surface), "atmosphere": atmosphere})
 
     def left_out(self, parameters: Collection[str]) -> list[str]:
-        """What `typical` has to go without."""
+        """The typical terms of the atmosphere that cannot be had, since these parameters lack them."""
         wanted = TYPICAL_ATMOSPHERE if self.base == "typical" else ()
         return [name for name in wanted if name not in parameters and name not in self.atmosphere]
 

@@ -166,7 +166,7 @@ def test_the_same_smooth_filters_score_the_same_on_any_grid(rng):
 
 def test_a_window_that_the_atmosphere_lacks_is_refused_until_it_is_cut(rng):
     wide = write_library("wide.csv", np.arange(1600.0, 1700), rng.random((5, 100)), "abcde")
-    with pytest.raises(InputError, match=r"covers only 1615 to 1680 nm; use --set 'grid.window_nm=\[1615, 1680\]'"):
+    with pytest.raises(InputError, match=r"covers only 1590 to 1680 nm; use --set 'grid.window_nm=\[1600, 1680\]'"):
         problem_of(library=wide)
     assert problem_of(library=wide, grid={"window_nm": [1615, 1680]}).library.wavelength_nm[-1] == 1680
 

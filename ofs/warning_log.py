@@ -1,0 +1,61 @@
+"""Keeps the warnings that any layer logs, so that a result can carry all that its user was told."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable, Hashable, Iterator
+from contextvars import ContextVar
+from typing import ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
+
+_log = logging.getLogger("ofs")
+_open_lists: ContextVar[tuple[list[str], ...]] = ContextVar("open lists of warnings", default=())
+
+
+class _Collector(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        for messages in _open_lists.get():
+            if (message := record.getMessage()) not in messages:
+                messages.append(message)
+        # Python prints a warning that finds no handler. This handler must not take that away from a script.
+        if logging.lastResort and _handlers_of(logging.getLogger(record.name)) == [self]:
+            logging.lastResort.handle(record)
+
+
+def _handlers_of(logger: logging.Logger) -> list[logging.Handler]:
+    return logger.handlers + (_handlers_of(logger.parent) if logger.parent and logger.propagate else [])
+
+
+_COLLECTOR = _Collector(logging.WARNING)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """A list that gains each warning that this thread logs within the block, once. They are shown as usual too."""
+    messages: list[str] = []
+    _log.addHandler(_COLLECTOR)
+    token = _open_lists.set((*_open_lists.get(), messages))
+    try:
+        yield messages
+    finally:
+        _open_lists.reset(token)
+
+
+def cache_with_warnings(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """Like `functools.cache`, but whoever collects warnings also gets those of the call that filled the cache."""
+    cache: dict[Hashable, tuple[_Value, list[str]]] = {}
+
+    @functools.wraps(function)
+    def cached(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
+        # Settings hold dictionaries, which have no hash.
+        if (key := repr((arguments, keywords))) not in cache:
+            with collected_warnings() as logged:
+                cache[key] = function(*arguments, **keywords), logged
+        value, logged = cache[key]
+        for messages in _open_lists.get():
+            messages += [message for message in logged if message not in messages]
+        return value
+
+    return cached
