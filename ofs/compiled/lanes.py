@@ -1,49 +1,73 @@
-"""Several doubles in one vector register, which compiled code computes with as if they were one number.
+"""Explicit SIMD for compiled code: several doubles in one vector register, used as if they were one number.
 
-LLVM vectorises only innermost loops, and sums only with fastmath. With these values an iteration of any shape runs
-for WIDTH problems at once. Arithmetic and comparisons work lane by lane, and a plain number stands for itself in every
-lane. Each function's Python body says what it means, and the second half of the file says the same to LLVM.
+A processor's vector register has WIDTH places, which are called lanes, and one instruction works on all of them.
+A compiler uses that only for simple innermost loops. With a value of the type `Lanes`, a whole iterative algorithm can
+run for WIDTH independent problems at once, one in each lane:
+
+    x = load(values, at)                 # WIDTH neighbouring numbers
+    root = where(x > 0.0, sqrt(x), 0.0)  # lanes cannot take different branches, so both sides are computed
+    store(roots, at, root)
+
+The operators + − * /, `abs` and the comparisons work lane by lane, and a plain number stands for itself in every lane.
+A comparison gives a `Mask`, which has a truth value for each lane and the operators &, | and ~.
+
+In plain Python, `Lanes` and `Mask` are NumPy arrays of shape (WIDTH,), and the body of each function below defines what
+it means. In compiled code the same functions become single instructions, which the end of this file arranges.
 """
 
-import operator
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir  # type: ignore[import-untyped, unused-ignore]
-from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
-from numba.core.typing import signature
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, models, register_model
 
 from ofs.arrays import Floats
-from ofs.compiled.jit import inlined, jit
+from ofs.compiled import lanes_llvm
+from ofs.compiled.jit import inlined, jit_as_written
 
-# One register's worth: with more, a kernel's sums no longer fit in the registers, and it takes twice as long.
-WIDTH = 8 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 4
+WIDTH = lanes_llvm.WIDTH
+"""The number of lanes: 8 on a processor with AVX-512, and 4 on others."""
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
-"""A truth value for each lane."""
+LaneArray: TypeAlias = Any
+"""An array whose elements are lanes. Its shape is given without the last axis, of length WIDTH, that NumPy would show.
+
+With a shape of (m, n), `a[i, j]` is a value of `Lanes`, `a[i, j, k]` is the number in its lane k, and `len(a)` is m.
+Nothing else is defined. Indices are not checked, and must not be negative.
+"""
 
 
 def broadcast(value: float) -> Lanes:
+    """The same number in every lane."""
     return np.full(WIDTH, value)
 
 
+def lane(value: Lanes, index: int) -> float:
+    """The number in one lane."""
+    return float(value[index])
+
+
 def load(array: Floats, at: int) -> Lanes:
-    """WIDTH neighbours in a contiguous array of any shape. Nothing checks that they are there."""
+    """The WIDTH numbers from position `at` of a contiguous array, counted as if it were flat. Nothing is checked."""
     return array.reshape(-1)[at : at + WIDTH].copy()
 
 
 def store(array: Floats, at: int, value: Lanes) -> None:
+    """Write the numbers that `load` would read."""
     array.reshape(-1)[at : at + WIDTH] = value
 
 
+def as_lanes(array: Floats) -> LaneArray:
+    """A view of a contiguous array of shape (..., n · WIDTH) as a `LaneArray` of shape (..., n)."""
+    return array.reshape(*array.shape[:-1], -1, WIDTH)
+
+
+def zero_lanes(*shape: int) -> LaneArray:
+    """A new `LaneArray` of zeros. It is aligned, since a load across two cache lines takes twice as long."""
+    return np.zeros((*shape, WIDTH))
+
+
 def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
-    """Rounded only once, on a processor that can."""
+    """a · b + c. A processor with a fused instruction for it rounds only once."""
     return a * b + c
 
 
@@ -52,157 +76,55 @@ def sqrt(value: Lanes) -> Lanes:
 
 
 def where(mask: Mask, yes: Any, no: Any) -> Any:
-    """Also between two tuples of lanes."""
+    """In each lane, `yes` where the mask is true and `no` elsewhere. Both may be tuples of lanes, of one structure."""
     if isinstance(yes, tuple):
         return getattr(yes, "_make", tuple)(where(mask, a, b) for a, b in zip(yes, no, strict=True))
     return np.where(mask, yes, no)
 
 
 def any_of(mask: Mask) -> bool:
+    """Whether the mask is true in any lane."""
     return bool(mask.any())
-
-
-def lane(value: Lanes, index: int) -> float:
-    return float(value[index])
 
 
 @inlined
 def at_most(value: Lanes, limit: Lanes) -> Lanes:
-    """A NaN stays one."""
+    """The lesser of the two. A value that is NaN stays NaN."""
     return where(value > limit, limit, value)
 
 
 @inlined
 def at_least(value: Lanes, limit: Lanes) -> Lanes:
+    """The greater of the two. A value that is NaN stays NaN."""
     return where(value < limit, limit, value)
 
 
 @inlined
 def dot(a: Floats, b: Floats) -> float:
-    """Of two contiguous vectors. Unlike np.dot it needs no BLAS, whose import is a large part of a short command."""
-    even = odd = broadcast(0.0)
+    """The inner product of two contiguous vectors. It needs no BLAS, whose import is much of a short command's time."""
+    even = odd = broadcast(0.0)  # two sums, so that one addition need not wait for the one before
     whole = len(a) - len(a) % (2 * WIDTH)
     for at in range(0, whole, 2 * WIDTH):
         even = multiply_add(load(a, at), load(b, at), even)
         odd = multiply_add(load(a, at + WIDTH), load(b, at + WIDTH), odd)
-    total = 0.0
-    for index in range(WIDTH):
-        total += lane(even + odd, index)
+    total = sum_of_lanes(even + odd)
     for at in range(whole, len(a)):
         total += a[at] * b[at]
     return total
 
 
-@jit
+def sum_of_lanes(value: Lanes) -> float:
+    """The lanes added up, from the first to the last."""
+    return sum(value.tolist(), 0.0)
+
+
+@jit_as_written
 def aligned_zeros(size: int) -> Floats:
-    """Room for `size` values of lanes. A load across two cache lines takes twice as long."""
+    """A flat array of size · WIDTH zeros for `load` and `store`, aligned as those of `zero_lanes` are."""
     room = np.zeros((size + 1) * WIDTH)
     skip = -(np.int64(room.ctypes.data) // 8) % WIDTH
     return room[skip : skip + size * WIDTH]
 
 
-class _Vector(types.Type):  # type: ignore[misc]
-    """Numba's name for lanes, or for a mask."""
-
-
-_LANES, _MASK = _Vector("lanes"), _Vector("mask")
-_DOUBLES, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
-_ARRAY = types.Array(types.float64, 1, "C")
-
-
-@register_model(_Vector)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, _DOUBLES if kind == _LANES else _BITS)
-
-
-def _define(function: Any, result: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> None:
-    """Teach Numba a function. `emit` gets LLVM's builder and the arguments, and returns the result."""
-
-    def fits(given: Any, kind: Any) -> bool:
-        if kind == _ARRAY:
-            return isinstance(given, types.Array) and (given.dtype, given.layout) == (kind.dtype, kind.layout)
-        return given == kind or (kind != _MASK and isinstance(given, types.Integer | types.Float))
-
-    class Typing(AbstractTemplate):  # type: ignore[misc]
-        def generic(self, given: tuple[Any, ...], _: Any) -> Any:
-            ours = function.__module__ == __name__ or any(isinstance(one, _Vector) for one in given)
-            return signature(result, *given) if ours and all(map(fits, given, kinds)) else None
-
-    def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
-        def converted(value: Any, given: Any, kind: Any) -> Any:
-            if kind == _ARRAY:
-                return context.make_array(given)(context, builder, value).data
-            if kind != _LANES or given == _LANES:
-                return context.cast(builder, value, given, kind)
-            number = context.cast(builder, value, given, types.float64)
-            first = builder.insert_element(_DOUBLES(None), number, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
-
-        value = emit(builder, *map(converted, values, called.args, kinds))
-        return context.get_dummy_value() if result == types.none else value
-
-    infer_global(function)(Typing)
-    if function.__module__ == __name__:
-        lower_builtin(function, *[types.Any] * len(kinds))(lower)
-    else:
-        for pattern in {(_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)}:
-            if _Vector in pattern[: len(kinds)] and (len(kinds) == 2 or types.Number not in pattern):
-                lower_builtin(function, *pattern[: len(kinds)])(lower)
-
-
-def _intrinsic(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values)
-
-    return emit
-
-
-def _address(builder: Any, data: Any, at: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [at]), _DOUBLES.as_pointer())
-
-
-def _select(builder: Any, mask: Any, yes: Any, no: Any) -> Any:
-    if isinstance(yes.type, ir.VectorType):
-        return builder.select(mask, yes, no)
-    for index in range(len(yes.type)):
-        parts = builder.extract_value(yes, index), builder.extract_value(no, index)
-        yes = builder.insert_value(yes, _select(builder, mask, *parts), index)
-    return yes
-
-
-_Builder, _TWO = ir.IRBuilder, (_LANES, _LANES)
-for _operator, _emit in (
-    ("add", _Builder.fadd),
-    ("sub", _Builder.fsub),
-    ("mul", _Builder.fmul),
-    ("truediv", _Builder.fdiv),
-):
-    _define(getattr(operator, _operator), _LANES, _TWO, _emit)
-for _operator, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("eq", "==")):
-    _define(getattr(operator, _operator), _MASK, _TWO, lambda b, x, y, sign=_sign: b.fcmp_ordered(sign, x, y))
-_define(operator.and_, _MASK, (_MASK, _MASK), _Builder.and_)
-_define(operator.or_, _MASK, (_MASK, _MASK), _Builder.or_)
-_define(operator.invert, _MASK, (_MASK,), _Builder.not_)
-_define(operator.neg, _LANES, (_LANES,), _Builder.fneg)
-_define(sqrt, _LANES, (_LANES,), _intrinsic("sqrt"))
-_define(abs, _LANES, (_LANES,), _intrinsic("fabs"))
-_define(multiply_add, _LANES, (_LANES,) * 3, _intrinsic("fmuladd"))
-_define(broadcast, _LANES, (_LANES,), lambda b, value: value)
-_define(load, _LANES, (_ARRAY, types.intp), lambda b, data, at: b.load(_address(b, data, at), align=8))
-_define(store, types.none, (_ARRAY, types.intp, _LANES), lambda b, data, at, x: b.store(x, _address(b, data, at), 8))
-_define(lane, types.float64, (_LANES, types.intp), _Builder.extract_element)
-_define(any_of, types.boolean, (_MASK,), lambda b, mask: cgutils.as_bool_bit(b, b.bitcast(mask, ir.IntType(WIDTH))))
-_define(where, _LANES, (_MASK, _LANES, _LANES), _Builder.select)
-
-
-@infer_global(where)
-class _WhereInTuples(AbstractTemplate):  # type: ignore[misc]
-    def generic(self, given: tuple[Any, ...], _: Any) -> Any:
-        return signature(given[1], *given) if isinstance(given[1], types.BaseTuple) and given[1] == given[2] else None
-
-
-@lower_builtin(where, _Vector, types.BaseTuple, types.BaseTuple)  # type: ignore[untyped-decorator]
-def _where_in_tuples(context: Any, builder: Any, called: Any, values: Any) -> Any:
-    return _select(builder, *values)
+for _function in (broadcast, lane, load, store, as_lanes, zero_lanes, multiply_add, sqrt, where, any_of, sum_of_lanes):
+    lanes_llvm.implement(_function)

@@ -1,16 +1,19 @@
 """No state of the cache of compiled code stops a command or changes a number."""
 
+import ast
 import importlib.util
 import os
 import pickle
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
-from support import finish
+from support import ROOT, finish
 
-from ofs.compiled import jit
+from ofs.compiled import cache, sources
+from ofs.compiled.jit import inlined, jit, jit_as_written
 
 KERNEL = """
 from ofs.compiled.jit import inlined, jit
@@ -25,8 +28,14 @@ def f(x):
 """
 
 
+def forget_sources():
+    sources._read.cache_clear()
+    sources._file.cache_clear()
+
+
 def run_kernel():
     """As a new process would: the result, and whether it had to compile."""
+    forget_sources()
     spec = importlib.util.spec_from_file_location("kernel", "kernel.py")
     sys.modules["kernel"] = module = importlib.util.module_from_spec(spec)
     exec(compile(Path("kernel.py").read_text(), str(Path("kernel.py").resolve()), "exec"), vars(module))
@@ -40,10 +49,11 @@ def cached():
 @pytest.fixture(autouse=True)
 def _kernel(monkeypatch):
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
-    monkeypatch.setattr(jit._Cache, "_warned", False)
+    monkeypatch.setattr(cache.Cache, "_warned", False)
     Path("kernel.py").write_text(KERNEL.format(offset=1))
     yield
     sys.modules.pop("kernel", None)
+    forget_sources()
 
 
 @pytest.mark.parametrize(
@@ -74,20 +84,75 @@ def test_the_code_of_an_older_source_is_not_used():
     assert run_kernel() == (12, True)
 
 
-def test_nor_that_of_an_older_callee_in_another_file(monkeypatch):
+PACKAGE = {
+    "__init__": "",
+    "unused": "OTHER = 1",
+    "units": "SCALE = 10",
+    "constants": "from .units import (\n    SCALE,  # (the only one)\n)\nOFFSET = 10 * SCALE",
+    "records": "from collections import namedtuple\nPair = namedtuple('Pair', 'first second')",
+    "helpers": "from ofs.compiled.jit import inlined\n@inlined\ndef double(x):\n    return 2 * x",
+    "kernel": """
+import package.helpers as helpers
+from ofs.compiled.jit import jit
+from package import constants
+from package.records import Pair
+
+@jit
+def f(pair: Pair):
+    return helpers.double(pair.first) + constants.OFFSET
+""",
+}
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new", "expected"),
+    [
+        ("records", "first second", "second first", (102, True)),
+        ("units", "10", "20", (202, True)),
+        ("helpers", "2 * x", "3 * x", (103, True)),
+        ("unused", "1", "2", (102, False)),
+    ],
+    ids=["fields swapped", "constant two imports away", "callee", "not imported"],
+)
+def test_an_edit_is_noticed_in_every_module_that_is_imported_and_in_no_other(module, old, new, expected, monkeypatch):
+    def run_package():
+        forget_sources()
+        try:
+            kernel = importlib.import_module("package.kernel")
+            return kernel.f(kernel.Pair(first=1, second=5)), not kernel.f.stats.cache_hits
+        finally:
+            for name in [name for name in sys.modules if name.partition(".")[0] == "package"]:
+                del sys.modules[name]
+
     monkeypatch.syspath_prepend(Path.cwd())
-    Path("kernel.py").write_text("from callee import f as g, jit\n@jit\ndef f(x):\n    return g(x)")
-    for offset in (1, 10):
-        Path("callee.py").write_text(KERNEL.format(offset=offset))
-        assert run_kernel() == (2 + offset, True)
-        del sys.modules["callee"]
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python's own cache can miss an edit within a second
+    Path("package").mkdir()
+    for name, source in PACKAGE.items():
+        Path("package", f"{name}.py").write_text(source)
+    assert run_package() == (102, True)
+    Path("package", f"{module}.py").write_text(PACKAGE[module].replace(old, new))
+    assert run_package() == expected
 
 
-def test_without_numbas_private_parts(monkeypatch):
-    monkeypatch.delattr("numba.core.caching.CompileResultCacheImpl")
-    monkeypatch.setattr(jit, "_has_option", lambda name: False)
-    assert run_kernel() == (3, True)
-    assert "_nrt" not in sys.modules["kernel"].half.targetoptions
+def test_imports_are_found_wherever_pythons_parser_finds_them():
+    for path in (ROOT / "ofs").rglob("*.py"):
+        source = path.read_text(encoding="utf-8")
+        statements = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Import | ast.ImportFrom)]
+        parsed = {(getattr(node, "module", ""), alias.name) for node in statements for alias in node.names}
+        assert parsed <= set(sources._imported_names(source, "ofs")), path
+
+
+@pytest.mark.parametrize("decorator", [jit, jit_as_written])
+def test_a_helper_takes_keywords_and_any_type_and_is_plain_python_outside(decorator):
+    @inlined
+    def ratio(above, below):
+        return above / below
+
+    def f(x):
+        return ratio(below=4, above=x), ratio(x, 0.0), ratio(1, 2)
+
+    assert decorator(f)(1.0) == (0.25, float("inf"), 0.5)
+    assert ratio(Fraction(1), 3) == Fraction(1, 3)
 
 
 def test_two_kinds_of_processor_share_a_cold_cache():

@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ofs.compiled.jit import jit
 from ofs.experiment.seeds import stream
 from ofs.simulator import normals
-from ofs.simulator.normals import STREAMS, box_muller, fill_normals, standard_normals
+from ofs.simulator.normals import STREAMS, fill_normals, standard_normals
+
+
+@jit
+def box_muller(words, halves, singles, out):
+    normals.box_muller(words, halves, singles, out)
 
 
 def exact(words):
