@@ -1,4 +1,8 @@
-"""What a design minimises: the linearized objective, over scenes and over builds of the filters."""
+"""What a design minimises: the linearized objective, over scenes and over builds of the filters.
+
+A case is one scene seen through one build of the filters. The criterion is the mean of the linearized objective over
+all cases, or else the worst scene's mean over its builds.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,31 +15,44 @@ from ofs.arrays import Floats, Ints
 from ofs.simulator.linearized import Sensitivity, squared_error
 from ofs.simulator.objective import Aggregate
 
-# Only the scale of the coordinates depends on this.
+# The pixels of the paper's detector. Only the scale of the coordinates in `Information` depends on this.
 _PIXELS = 640
+# Where the whole library cannot tell two terms apart, rounding decides the eigenvalue, and it is raised to this.
+_LEAST_EIGENVALUE = 1e-14
 
 
 class Information(NamedTuple):
-    """The cases as arrays, in coordinates in which the whole library's information is the identity.
+    """The cases as arrays. A term is a fitted parameter or an error that all filters share.
 
-    A filter on n pixels adds k kᵀ / (pixel_variance / n + type_variance) to the prior's information.
+    A filter on n pixels adds k kᵀ / (pixel_variance / n + type_variance) to the information in the priors. Each case
+    has coordinates in which the information of the whole library, spread evenly over the detector, is the identity
+    matrix. That keeps the matrices well conditioned, and leaves the objective as it is.
     """
 
     k: Floats
-    """Filters by cases by terms."""
+    """Shape (filters, cases, terms): the derivatives of each filter's signal."""
     pixel_variance: Floats
+    """Shape (filters, cases), in electrons²: the variance that averages out over a filter's pixels."""
     type_variance: Floats
+    """Shape (filters, cases), in electrons²: the variance that does not."""
     prior: Floats
+    """Shape (cases, terms, terms): the information in the priors of the shared errors."""
     target: Floats
+    """Shape (cases, terms): the gradient of the target's relative change."""
+
+    def variance(self, filters: Ints, pixels: float) -> Floats:
+        """Shape (filters, cases): the variance of each one's mean signal over this many pixels."""
+        return self.pixel_variance[filters] / pixels + self.type_variance[filters]
 
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
     cases: Sequence[Sensitivity]
-    """Scene by scene, the builds of each together."""
+    """Scene by scene, with the builds of each scene together."""
     groups: int
-    """The objective is the worst of this many means over equally many cases."""
+    """The cases are cut into this many equal groups, and the criterion is the worst group's mean."""
     builds: int
+    """How many builds each scene has."""
 
     @classmethod
     def of(cls, scenes: Sequence[Sequence[Sensitivity]], aggregate: Aggregate) -> "Criterion":
@@ -44,31 +61,35 @@ class Criterion:
         return cls(cases, len(scenes) if aggregate == "worst" else 1, len(scenes[0]))
 
     def among(self, ids: Ints) -> "Criterion":
-        """On these filters, numbered from 0."""
+        """The same criterion on only these filters, numbered from 0."""
         return Criterion([case.among(ids) for case in self.cases], self.groups, self.builds)
 
     def combine(self, values: Floats) -> Floats:
-        """Over the first axis, which is the cases."""
+        """The criterion from the cases' objectives, which lie along the first axis."""
         return values[0] if len(values) == 1 else values.reshape(self.groups, -1, *values.shape[1:]).mean(1).max(0)
 
     def value(self, filters: Ints, counts: Floats) -> float:
-        """Of distinct filters on these pixels; infinite if they are not identifiable."""
+        """The criterion for distinct filters on these pixels. It is infinite if they are not identifiable."""
         return float(self.combine(np.array([squared_error(case, filters, counts) for case in self.cases])))
 
     @cached_property
     def information(self) -> Information:
-        first, shape = self.cases[0], (len(self.cases[0].signal), len(self.cases))
-        k, priors, targets = np.empty((*shape, len(first.target))), [], []
+        first = self.cases[0]
+        k, priors, targets = np.empty((len(first.signal), len(self.cases), len(first.target))), [], []
         prior_rows = np.eye(len(first.target))[first.free :]
         for index, case in enumerate(self.cases):
-            z = case.jacobian * np.sqrt(_PIXELS / len(case.signal) / case.pixel_variance)[:, None]
-            scale = 1 / np.sqrt((z * z).sum(axis=0) + prior_rows.sum(axis=0))
-            gram = (z.T @ z + prior_rows.T @ prior_rows) * np.outer(scale, scale)
-            spread, axes = np.linalg.eigh(gram)
-            whiten = scale[:, None] * axes / np.sqrt(np.maximum(spread, 1e-14))
+            whiten = _whitening(case, prior_rows)
             k[:, index] = case.jacobian @ whiten
             priors.append((prior_rows @ whiten).T @ (prior_rows @ whiten))
             targets.append(case.target @ whiten)
-        pixel = np.column_stack([case.pixel_variance for case in self.cases])
-        type_ = np.column_stack([case.type_variance for case in self.cases])
-        return Information(k, pixel, type_, np.array(priors), np.array(targets))
+        pixel_variance = np.column_stack([case.pixel_variance for case in self.cases])
+        type_variance = np.column_stack([case.type_variance for case in self.cases])
+        return Information(k, pixel_variance, type_variance, np.array(priors), np.array(targets))
+
+
+def _whitening(case: Sensitivity, prior_rows: Floats) -> Floats:
+    """Shape (terms, terms): W such that WᵀAW is the identity, where A is the information of the whole library."""
+    rows = case.jacobian * np.sqrt(_PIXELS / len(case.signal) / case.pixel_variance)[:, None]
+    scale = 1 / np.sqrt((rows * rows).sum(axis=0) + prior_rows.sum(axis=0))
+    eigenvalues, axes = np.linalg.eigh((rows.T @ rows + prior_rows.T @ prior_rows) * np.outer(scale, scale))
+    return scale[:, None] * axes / np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE))

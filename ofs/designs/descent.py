@@ -1,4 +1,12 @@
-"""From one start to a selection that no single move improves."""
+"""Local search: from one start to a selection that no single move improves.
+
+A selection is laid out as positions, each with a filter and its pixels. A sweep tries these moves, and makes each one
+that lowers the criterion, with the best taker that `replacements.py` finds:
+
+- give one position's pixels to another filter;
+- where filters may repeat, do so for all copies of one filter together;
+- hand pixels to another position. On even shares that is the spare pixel that some have, and on free shares any number.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +21,9 @@ from ofs.designs.replacements import Replacements
 from ofs.designs.space import Space
 from ofs.simulator.pixels import pixel_counts
 
+# A move must lower the criterion by this share. That is above rounding, so a descent cannot go round in circles.
+_LEAST_IMPROVEMENT = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -21,6 +32,24 @@ class Layout:
     filters: Ints
     counts: Ints
     value: float = math.inf
+    """The criterion, once it is known."""
+
+    @classmethod
+    def of(cls, space: Space, selection: Ints) -> "Layout":
+        """From a selection of the space. One with free shares lists a filter for every pixel."""
+        filters, counts = np.asarray(selection), pixel_counts(len(selection), space.pixels)
+        grouped, totals = cls(filters, counts).groups()
+        is_allowed = np.isin(grouped, space.allowed).all()
+        if not is_allowed or (listed := space.selection(grouped, totals.astype(np.int64))) is None:
+            raise ValueError("the selection is not one of the space")
+        if space.free_shares:
+            unused = space.size - len(grouped)
+            filters, counts = np.pad(grouped, (0, unused), "edge"), np.pad(totals.astype(np.int64), (0, unused))
+        else:
+            filters, counts = listed, pixel_counts(space.size, space.pixels)
+        others = list(range(space.size))
+        required = [others.pop(filters[others].tolist().index(one)) for one in space.required.tolist()]
+        return cls(filters[required + others], counts[required + others])
 
     def groups(self) -> tuple[Ints, Floats]:
         """The distinct filters that have pixels, and how many."""
@@ -35,13 +64,14 @@ class Layout:
 
 
 def even_layout(space: Space, picks: Ints, rng: np.random.Generator) -> Layout:
-    """Where pixel counts are uneven, it matters which filters start with the spare ones."""
+    """The required filters and these picks. Where the pixels do not divide evenly, random ones get the spare pixels."""
     return Layout(np.concatenate([space.required, picks]), rng.permutation(pixel_counts(space.size, space.pixels)))
 
 
 def descend(criterion: Criterion, space: Space, start: Layout) -> Layout:
+    """A start that is not identifiable is returned as it is, with an infinite value."""
     descent = _Descent(criterion, space, start)
-    # Done when a whole round of moves has failed, wherever in a sweep that round began.
+    # It ends when as many moves in a row have failed as a whole sweep has, wherever in a sweep those failures began.
     failures, moves = 0, math.inf
     while descent.layout.value < math.inf and failures < moves:
         tried = 0
@@ -80,49 +110,55 @@ class _Descent:
                 yield self._hand_over(position, 1, self.layout.counts == least)
 
     def _replace(self, positions: Ints) -> bool:
+        """Try the best other filter at these positions, which all hold one filter."""
         filters, counts = self.layout.filters.copy(), self.layout.counts
         if not (pixels := counts[positions].sum()):
             return False
-        scores = self._scores(filters[positions[0]], pixels)
-        scores[self._barred] = math.inf
+        values = self._values(filters[positions[0]], pixels)
+        values[self._barred] = math.inf
         if self._space.distinct:
-            scores[filters[counts > 0]] = math.inf
-        filters[positions] = scores.argmin()
-        return self._accept(filters, counts, scores.min())
+            values[filters[counts > 0]] = math.inf
+        filters[positions] = values.argmin()
+        return self._accept(filters, counts, values.min())
 
     def _share_out(self, position: int) -> Iterator[bool]:
-        """Large handovers before small ones. A position without pixels may take any filter."""
+        """Try to give away all of this position's pixels, then a third as many, and so on down to one.
+
+        A required filter keeps one pixel.
+        """
         pixels = self.layout.counts[position] - (position < len(self._space.required))
         while pixels > 0:
             counts = self.layout.counts
-            yield (made := self._hand_over(position, pixels, counts > 0) or self._open(position, pixels))
+            yield (made := self._hand_over(position, pixels, counts > 0) or self._add_filter(position, pixels))
             spare = self.layout.counts[position] - (position < len(self._space.required))
             pixels = min(spare, pixels if made else max(pixels // 3, int(pixels > 1)))
 
     def _hand_over(self, position: int, pixels: int, takers: NDArray[np.bool_]) -> bool:
+        """Try giving pixels to the best of the positions that `takers` marks."""
         filters, counts = self.layout.filters, self.layout.counts.copy()
-        scores = np.where(takers, self._scores(filters[position], pixels)[filters], math.inf)
+        values = np.where(takers, self._values(filters[position], pixels)[filters], math.inf)
         counts[position] -= pixels
-        counts[scores.argmin()] += pixels
-        return self._accept(filters, counts, scores.min())
+        counts[values.argmin()] += pixels
+        return self._accept(filters, counts, values.min())
 
-    def _open(self, position: int, pixels: int) -> bool:
+    def _add_filter(self, position: int, pixels: int) -> bool:
+        """Try giving pixels to the best new filter, if there is a position without pixels to put it in."""
         filters, counts = self.layout.filters.copy(), self.layout.counts.copy()
         if counts[unused := counts.argmin()]:
             return False
-        scores = np.where(self._barred, math.inf, self._scores(filters[position], pixels))
-        scores[filters[counts > 0]] = math.inf
-        filters[unused], counts[unused], counts[position] = scores.argmin(), pixels, counts[position] - pixels
-        return self._accept(filters, counts, scores.min())
+        values = np.where(self._barred, math.inf, self._values(filters[position], pixels))
+        values[filters[counts > 0]] = math.inf
+        filters[unused], counts[unused], counts[position] = values.argmin(), pixels, counts[position] - pixels
+        return self._accept(filters, counts, values.min())
 
-    def _scores(self, leaving: int, pixels: int) -> Floats:
+    def _values(self, leaving: int, pixels: int) -> Floats:
         self._replacements = self._replacements or Replacements(self._criterion, *self.layout.groups())
         return self._replacements.objectives(leaving, pixels)
 
-    def _accept(self, filters: Ints, counts: Ints, score: float) -> bool:
-        """A nearly singular candidate can score well by rounding alone, so the gain is checked directly."""
-        threshold = self.layout.value * (1 - 1e-9)
-        if score >= threshold or (value := self._criterion.value(*Layout(filters, counts).groups())) >= threshold:
+    def _accept(self, filters: Ints, counts: Ints, predicted: float) -> bool:
+        """Make the move if it helps. A nearly singular one can look good by rounding alone, so it is checked anew."""
+        threshold = self.layout.value * (1 - _LEAST_IMPROVEMENT)
+        if predicted >= threshold or (value := self._criterion.value(*Layout(filters, counts).groups())) >= threshold:
             return False
         self.layout, self._replacements = Layout(filters, counts, value), None
         return True

@@ -1,16 +1,18 @@
-"""Branch and bound on the linearized objective: the best selection with a proof, or with a valid gap.
+"""Branch and bound on the linearized objective: the best selection with a proof, or a good one with a valid gap.
 
-A node holds what may still be chosen. Its bound (`bound.py`) rules out every filter, and every pixel count,
-whose taking alone would lift it past the best selection known, and forces in those whose loss would. The node with the
-least bound is split next, on a filter that its best mixture is undecided about. Leaves get the true objective, so the
-proof holds for least squares too, where the bound has slack.
+An exchange search (`exchange.py`) gives the first selection. Each node of the tree is a set of selections
+(`candidates.py`) with a lower bound (`bound.py`). A node whose bound reaches the best selection known is dropped. Of
+the others, the one with the least bound is narrowed and split next (`branching.py`). A node that holds a single
+selection gets its true objective, so the proof also holds for least squares, where the bound has slack.
+
+The search is limited by its work and never by time, so that its results repeat.
 """
 
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,42 +20,65 @@ from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.designs.bound import Dual, Mixture, candidates_of, relax
+from ofs.designs.bound import Relaxation, relax
 from ofs.designs.branching import allowed_part, children, narrowed
-from ofs.designs.descent import descend
+from ofs.designs.candidates import Candidates
+from ofs.designs.descent import Layout, descend
 from ofs.designs.design_problem import DesignProblem
 from ofs.designs.exchange import local_optima, rounded
-from ofs.designs.pricing import Candidates
+from ofs.designs.pricing import FILTER, PIXELS, SHARE
+from ofs.designs.twins import find_twins
 from ofs.settings import Settings
 
 PROOF_TOLERANCE = 1e-8
 """Proven means that no selection is better by this share."""
-_NODES = 50_000
+NEGLIGIBLE_GAP = 0.01
+"""A gap in the squared error that is too small to matter. A simulation of 10⁴ retrievals is uncertain by 1.4%."""
+
+# The default limit on the work, counted in turns of the bound for one case and few filters. It is about twice what the
+# longest known proof takes, that of the paper's problem with 12 filters.
+_WORK = 250_000
+# Narrowing and splitting a node take about as long as this many turns.
+_TURNS_PER_NODE = 4
 _RESTARTS = 6
-# This far above the bound the tree will hardly close, nor find much, so the descents decide the answer.
-_HOPELESS = 1.15
-_RESTARTS_WITHOUT_PROOF = 60
+# If the first selection is this far above the bound, the tree will hardly close, nor find much. The exchange search
+# then decides the answer, so it gets more restarts.
+_WIDE_GAP = 0.15
+_RESTARTS_AT_WIDE_GAP = 60
 
 
 class ExactSettings(Settings):
     nodes: int | None = Field(
-        None, ge=1, le=10**7, description=f"The most to solve. Default: {_NODES:,}, or fewer where each is more work."
+        None, ge=1, le=10**7, description="The most nodes to solve. By default the limit is on the work that they take."
     )
 
 
 @dataclass(frozen=True)
 class Proof:
+    """What the search found. The selection is the best of all only if it is `proven`."""
+
     selection: Ints
     value: float
+    """The selection's criterion."""
     bound: float
     """No selection of the space is below it."""
     proven: bool
     nodes: int
     builds: int
+    """How many sampled builds the criterion is the mean of. It is 1 for the library's own curves."""
+
+    @property
+    def gap(self) -> float:
+        return self.value / self.bound - 1
 
     def details(self) -> dict[str, Any]:
-        """A proof for a sample of builds is none for all of them, nor does it bound the library's own curves."""
-        found = {"proven": self.proven, "lower_bound": self.bound, "gap": self.value / self.bound - 1}
+        """A proof for a sample of builds is none for all builds, nor does it bound the library's own curves."""
+        found = {
+            "proven": self.proven,
+            "lower_bound": self.bound,
+            "gap": self.gap,
+            "negligible_gap": self.gap <= NEGLIGIBLE_GAP,
+        }
         if self.builds == 1:
             return found | {"nodes": self.nodes}
         sample = found | {"linearized": self.value, "builds": self.builds}
@@ -61,7 +86,7 @@ class Proof:
 
 
 class Exact:
-    """Asks for its answer once, so that the run has a trace."""
+    """The search as an optimizer. It asks for its answer once, so that the run has a trace."""
 
     def __init__(self, problem: DesignProblem, settings: ExactSettings) -> None:
         self._proof = proof = solve(problem, settings.nodes)
@@ -75,45 +100,64 @@ class Exact:
         self._asked = True
 
 
-def solve(problem: DesignProblem, most_nodes: int | None = None, effort: float = 1.0) -> Proof:
-    """The limit is on nodes and not on time, so that results repeat. `effort` scales the default one."""
-    tree = _Tree(problem, effort)
-    most_nodes = most_nodes or max(50, int(effort * _NODES / tree.node_cost))
+def solve(
+    problem: DesignProblem, most_nodes: int | None = None, effort: float = 1.0, start: Ints | None = None
+) -> Proof:
+    """Search until the best selection is proven, or until `most_nodes` are solved, or else until the work is used up.
+
+    `effort` scales the default amount of work. `start` is a selection of the space that is already known, in the form
+    of `Proof.selection`. The result is never worse than it.
+    """
+    root = Candidates.of(problem.space)
+    relaxation = relax(problem.criterion, root)
+    tree = _Tree(problem, root, relaxation, _first_selection(problem, relaxation, effort, start))
+
+    def may_go_on() -> bool:
+        return tree.nodes < most_nodes if most_nodes else tree.work < effort * _WORK
+
     with progress.task("branch and bound", None, "nodes") as step:
-        while not tree.is_closed and tree.nodes < most_nodes:
+        while not tree.is_closed and may_go_on():
             tree.solve_next()
             step(tree.nodes, f"best {tree.value:.5e}, gap {tree.value / tree.bound - 1:.3%}")
     return Proof(tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, problem.criterion.builds)
 
 
-@dataclass(frozen=True, eq=False)
-class _Node:
-    fixed: Ints
-    open: NDArray[np.uint8]
-    """A bit for each filter that the root left open, which keeps a large tree small."""
-    start: tuple[Dual, Mixture]
+def _first_selection(problem: DesignProblem, relaxation: Relaxation, effort: float, start: Ints | None) -> Layout:
+    """From an exchange search, with fewer restarts where many cases make each one more work."""
+    share = effort / (1 + (len(problem.criterion.cases) - 1) / 4)
+    known = None if start is None else Layout.of(problem.space, start)
+    best = local_optima(problem, relaxation, max(1, int(_RESTARTS * math.sqrt(share))), known)[0]
+    if best.value > (1 + _WIDE_GAP) * relaxation.dual.bound and (restarts := int(_RESTARTS_AT_WIDE_GAP * share)):
+        best = min(best, local_optima(problem, relaxation, restarts)[0], key=lambda layout: layout.value)
+    return best
+
+
+class _Node(NamedTuple):
+    """A node that waits to be solved. Nodes sort by their bounds, and of equal ones the newest is first."""
+
+    bound: float
+    """Its parent's."""
+    age: int
+    candidates: Candidates
+    """Its open filters are the root's, and `is_open` says which are left."""
+    is_open: NDArray[np.uint8]
+    """One bit for each, which keeps a large tree small."""
+    parent: Relaxation
 
 
 class _Tree:
-    def __init__(self, problem: DesignProblem, effort: float) -> None:
-        self._problem, self._root = problem, candidates_of(problem.space)
-        dual, mixture = relax(problem.criterion, self._root)
-        share = effort / len(problem.criterion.cases)
-        best = local_optima(problem, dual, mixture, max(1, int(_RESTARTS * math.sqrt(share))))[0]
-        if best.value > _HOPELESS * dual.bound and (restarts := int(_RESTARTS_WITHOUT_PROOF * share)):
-            best = min(best, local_optima(problem, dual, mixture, restarts)[0], key=lambda layout: layout.value)
-        self.selection, self.value, self.nodes = best.selection(problem.space), best.value, 1
-        self._queue: list[tuple[float, int, _Node]] = []
-        self._order = itertools.count(0, -1)  # of equal bounds the newest first, which reaches leaves
-        if dual.bound < self._cutoff:
-            self._root = narrowed(self._root, problem.criterion, dual, self._cutoff)
-            self._split(self._root, dual.bound, dual, mixture)
+    """`selection` is the best one known, and `value` is its criterion."""
 
-    @property
-    def node_cost(self) -> float:
-        """Roughly, against a node with one case and few open filters."""
-        cases, candidates = len(self._problem.criterion.cases), self._root
-        return (1 + (cases - 1) / 2) * (1 + len(candidates.open) / 1000) * max(1, candidates.most_types / 32)
+    def __init__(self, problem: DesignProblem, root: Candidates, relaxation: Relaxation, first: Layout) -> None:
+        self._problem, self._criterion, self._root = problem, problem.criterion, root
+        self.selection, self.value = first.selection(problem.space), first.value
+        self.nodes, self.work = 1, 0.0
+        self._queue: list[_Node] = []
+        self._ages = itertools.count(0, -1)
+        if relaxation.dual.bound < self._cutoff:
+            self._root = narrowed(root, self._criterion, relaxation.dual, self._cutoff)
+            self._twins = find_twins(self._criterion, self._root, relaxation)
+            self._split(self._root, relaxation.dual.bound, relaxation)
 
     @property
     def _cutoff(self) -> float:
@@ -121,66 +165,67 @@ class _Tree:
 
     @property
     def is_closed(self) -> bool:
-        return not self._queue or self._queue[0][0] >= self._cutoff
+        return not self._queue or self._queue[0].bound >= self._cutoff
 
     @property
     def bound(self) -> float:
-        return self._cutoff if self.is_closed else self._queue[0][0]
+        return self._cutoff if self.is_closed else self._queue[0].bound
 
     def solve_next(self) -> None:
-        inherited, _, node = heapq.heappop(self._queue)
+        node = heapq.heappop(self._queue)
         self.nodes += 1
-        is_open = np.unpackbits(node.open, count=len(self._root.open)).view(bool)
-        candidates = self._root._replace(fixed=node.fixed, open=self._root.open[is_open])
+        is_open = np.unpackbits(node.is_open, count=len(self._root.open)).view(bool)
+        candidates = node.candidates._replace(open=self._root.open[is_open])
         if self._is_settled(candidates):
             return
-        start = node.start[0], allowed_part(node.start[1], candidates)
-        dual, mixture = relax(self._problem.criterion, candidates, start, self._cutoff)
-        # Now and then, ever more rarely, see whether the mixture leads to a better selection.
-        if dual.bound < self._cutoff and self.nodes > 8 and self.nodes.bit_count() == 1:
-            problem = self._problem
-            layout = descend(problem.criterion, problem.space, rounded(problem.space, mixture, problem.rng))
-            self._offer(*layout.groups())
-        if dual.bound < self._cutoff:
-            self._split(
-                narrowed(candidates, self._problem.criterion, dual, self._cutoff),
-                max(inherited, dual.bound),
-                dual,
-                mixture,
-            )
+        start = Relaxation(node.parent.dual, allowed_part(node.parent.mixture, candidates))
+        relaxation = relax(self._criterion, candidates, start, self._cutoff)
+        self.work += (_TURNS_PER_NODE + relaxation.turns) * self._work_of_a_turn(candidates)
+        # At nodes 16, 32, 64 and so on, a descent from the mixture may find a better selection.
+        if relaxation.dual.bound < self._cutoff and self.nodes > 8 and self.nodes.bit_count() == 1:
+            space, rng = self._problem.space, self._problem.rng
+            self._offer(*descend(self._criterion, space, rounded(space, relaxation.mixture, rng)).groups())
+        if relaxation.dual.bound < self._cutoff:
+            candidates = narrowed(candidates, self._criterion, relaxation.dual, self._cutoff)
+            self._split(candidates, max(node.bound, relaxation.dual.bound), relaxation)
+
+    def _work_of_a_turn(self, candidates: Candidates) -> float:
+        """Roughly, as timed against a turn with one case, few open filters and at most 32 types."""
+        cases = len(self._criterion.cases)
+        return (1 + (cases - 1) / 2) * (1 + len(candidates.open) / 1000) * max(1, candidates.most_types / 32)
 
     def _is_settled(self, candidates: Candidates) -> bool:
-        """Whether at most one selection is left, which is then scored."""
-        least, most = (candidates.counts[candidates.fixed[:, end]] for end in (1, 2))
-        if (
-            len(candidates.fixed) > candidates.most_types
-            or len(candidates.fixed) + len(candidates.open) < candidates.fewest_types
-        ):
+        """Whether at most one selection is left. That one is then offered."""
+        taken, still_open = len(candidates.taken), len(candidates.open)
+        fewest, most = candidates.counts[candidates.lowest], candidates.counts[candidates.highest]
+        if taken > candidates.most_types or taken + still_open < candidates.fewest_types:
             return True
-        if least.sum() >= candidates.pixels:
-            self._offer(candidates.fixed[:, 0].copy(), least)
-        elif (
-            len(candidates.fixed) == candidates.most_types or not len(candidates.open)
-        ) and most.sum() <= candidates.pixels:
-            self._offer(candidates.fixed[:, 0].copy(), most)
+        if fewest.sum() >= candidates.pixels:
+            self._offer(candidates.taken, fewest)
+        elif (taken == candidates.most_types or not still_open) and most.sum() <= candidates.pixels:
+            self._offer(candidates.taken, most)
         else:
             return False
         return True
 
     def _offer(self, filters: Ints, counts: Ints | Floats) -> None:
+        """Keep these distinct filters on these pixels, if they are a selection of the space and the best so far."""
         if counts.sum() != self._root.pixels:
             return
-        problem, value = self._problem, self._problem.criterion.value(filters, counts.astype(float))
-        if value < self.value and (selection := problem.space.selection(filters, counts.astype(np.int64))) is not None:
+        space, value = self._problem.space, self._criterion.value(filters, counts.astype(float))
+        if value < self.value and (selection := space.selection(filters, counts.astype(np.int64))) is not None:
             self.selection, self.value = selection, value
 
-    def _split(self, candidates: Candidates, bound: float, dual: Dual, mixture: Mixture) -> None:
+    def _split(self, candidates: Candidates, bound: float, relaxation: Relaxation) -> None:
         if self._is_settled(candidates):
             return
-        if len(mixture.members) == 1 and ((only := mixture.members[0])[:, 2] == 1).all():
-            self._offer(only[:, 0].astype(np.int64), only[:, 1])
-        start = replace(dual, profits=np.empty(0)), mixture
-        for child in children(candidates, mixture.rows):
+        first, *others = relaxation.mixture.members
+        if not others and (first[:, SHARE] == 1).all():  # the mixture is a single selection
+            self._offer(first[:, FILTER].astype(np.int64), first[:, PIXELS])
+        for child in children(candidates, relaxation.mixture, self._twins):
             is_open = np.zeros(len(self._root.open), dtype=bool)
             is_open[np.searchsorted(self._root.open, child.open)] = True
-            heapq.heappush(self._queue, (bound, next(self._order), _Node(child.fixed, np.packbits(is_open), start)))
+            node = _Node(
+                bound, next(self._ages), child._replace(open=self._root.open), np.packbits(is_open), relaxation
+            )
+            heapq.heappush(self._queue, node)

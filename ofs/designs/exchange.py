@@ -1,4 +1,10 @@
-"""Exchange search on the linearized objective, as in optimal experimental design. Not a black-box method."""
+"""Exchange search on the linearized objective, as in optimal experimental design. It is not a black-box method.
+
+A descent (`descent.py`) ends at a local optimum, so many are run. The first start is the best mixture of the relaxation
+(`bound.py`), rounded to a selection. Further starts are drawn from that mixture and at random, in turn. Then twice as
+many descents start from a kick: one of the best local optima so far, with a few filters redrawn. This is iterated local
+search.
+"""
 
 import math
 
@@ -7,7 +13,8 @@ from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.designs.bound import Dual, Mixture, candidates_of, relax
+from ofs.designs.bound import Mixture, Relaxation, priced, relax
+from ofs.designs.candidates import Candidates
 from ofs.designs.criterion import Criterion
 from ofs.designs.descent import Layout, descend, even_layout
 from ofs.designs.design_problem import DesignProblem
@@ -15,9 +22,18 @@ from ofs.designs.space import Space
 from ofs.errors import InputError
 from ofs.settings import Settings
 
+# A random start is drawn again, up to this often, until it is identifiable.
 _START_TRIES = 200
-# Leaders differ by far less than the noise of a simulation, so only a clear contradiction may reorder them.
+# Kicks favour the best local optima: each is kicked with this probability if those before it were passed over.
+_KICK_PROBABILITY = 0.6
+# The relaxation is no guide to the filters if the first descent ends this many times above its bound. The descents then
+# use the whole library, unless there are so many cases that this would be slow.
+_LOOSE_BOUND = 1.2
+_MANY_CASES = 8
+# The leaders differ by far less than the noise of a simulation, so only a clear contradiction may reorder them: this
+# many standard errors, estimated from at least this many evaluations of each.
 _OVERRULING_ERRORS = 5.0
+_FEWEST_CONFIRMATIONS = 5
 
 
 class ExchangeSettings(Settings):
@@ -27,10 +43,10 @@ class ExchangeSettings(Settings):
 
 
 class Exchange:
-    """Asks for whole selections of library ids, and only to confirm its leaders."""
+    """The search as an optimizer. It asks for whole selections of library ids, and only to confirm its leaders."""
 
     def __init__(self, problem: DesignProblem, settings: ExchangeSettings) -> None:
-        optima = local_optima(problem, *relax(problem.criterion, candidates_of(problem.space)), settings.restarts)
+        optima = local_optima(problem, relax(problem.criterion, Candidates.of(problem.space)), settings.restarts)
         ranked = optima[: min(settings.leaders, problem.budget)]
         self._leaders = np.array([layout.selection(problem.space) for layout in ranked])
         self._rounds = min(settings.confirmations, problem.budget // len(ranked))
@@ -44,60 +60,90 @@ class Exchange:
         self._values = values.reshape(self._rounds, len(self._leaders))
 
     def recommend(self) -> Ints:
-        if self._values is None or self._rounds < 5:
+        """The first leader that the simulations do not show to be worse than another."""
+        if self._values is None or self._rounds < _FEWEST_CONFIRMATIONS:
             return self._leaders[0]
         mean = self._values.mean(axis=0)
-        spread = self._values.var(axis=0, ddof=1).mean() / self._rounds
-        contradicted = mean > mean.min() + _OVERRULING_ERRORS * math.sqrt(2 * spread)
+        variance_of_mean = self._values.var(axis=0, ddof=1).mean() / self._rounds
+        contradicted = mean > mean.min() + _OVERRULING_ERRORS * math.sqrt(2 * variance_of_mean)
         return self._leaders[contradicted.argmin()]
 
 
-def local_optima(problem: DesignProblem, dual: Dual, mixture: Mixture, restarts: int) -> list[Layout]:
-    """Different ones, the best first, given the relaxation of the whole space.
+def local_optima(
+    problem: DesignProblem, relaxation: Relaxation, restarts: int, known: Layout | None = None
+) -> list[Layout]:
+    """Different local optima, the best first. The `relaxation` is of the whole space, and `known` is one more start.
 
-    Descents start from the relaxation, rounded, and from random selections. Others start from a kick: one of the best
-    so far with a few filters redrawn. All keep to the filters that the relaxation ranks highest, unless the bound is
-    too far below to be a guide. The best is then tried against the whole library.
+    The descents keep to a shortlist of the filters that the relaxation ranks highest. The best result is then tried
+    against the whole library.
     """
     criterion, space, rng = problem.criterion, problem.space, problem.rng
-    candidates = candidates_of(space)
-    ranked = candidates.open[np.argsort(-dual.profits[len(candidates.fixed) :], kind="stable")]
-    ids = np.unique(np.concatenate([space.required, ranked[: 150 + 4 * space.size], np.flatnonzero(mixture.pixels())]))
-    first = descend(criterion, space, rounded(space, mixture, rng))
-    if first.value == math.inf or (first.value > 1.2 * dual.bound and len(criterion.cases) < 8):
-        ids = space.allowed
-    ids = np.union1d(ids, first.filters)
-    near, within = criterion.among(ids), space.among(ids)
+    first = descend(criterion, space, rounded(space, relaxation.mixture, rng))
+    if known is not None:
+        first = min(descend(criterion, space, known), first, key=_value)
+    ids = _shortlist(problem, relaxation, first)
+    short_criterion, short_space = criterion.among(ids), space.among(ids)
     found = {first.selection(space).tobytes(): first}
     with progress.task("exchange search", 3 * restarts, "descents") as step:
         for number in range(1, 3 * restarts):
-            leaders = sorted(found.values(), key=lambda layout: layout.value)
+            leaders = sorted(found.values(), key=_value)
             step(number, f"best {leaders[0].value:.4e}")
             if leaders[0].value == math.inf:
-                start = _random(near, within, rng)
+                start = _random(short_criterion, short_space, rng)
             elif number >= restarts:
-                start = _kicked(within, _renumbered(leaders[min(len(leaders), rng.geometric(0.6)) - 1], ids), rng)
+                leader = leaders[min(len(leaders), rng.geometric(_KICK_PROBABILITY)) - 1]
+                start = _kicked(short_space, _renumbered(leader, ids), rng)
             elif number % 2:
-                start = _renumbered(rounded(space, mixture, rng, ids), ids)
+                start = _renumbered(rounded(space, relaxation.mixture, rng, ids), ids)
             else:
-                start = _random(near, within, rng)
-            end = descend(near, within, start)
+                start = _random(short_criterion, short_space, rng)
+            end = descend(short_criterion, short_space, start)
             end = Layout(ids[end.filters], end.counts, end.value)
             found.setdefault(end.selection(space).tobytes(), end)
-    best = descend(criterion, space, min(found.values(), key=lambda layout: layout.value))
+    best = descend(criterion, space, min(found.values(), key=_value))
     if best.value == math.inf:
-        raise InputError("found no selection that can tell the parameters of retrieval.fit apart; allow more filters")
+        raise InputError(_why_none_is_identifiable(criterion, space))
     found.setdefault(best.selection(space).tobytes(), best)
-    return sorted((layout for layout in found.values() if layout.value < math.inf), key=lambda layout: layout.value)
+    return sorted((layout for layout in found.values() if layout.value < math.inf), key=_value)
 
 
-def rounded(space: Space, mixture: Mixture, rng: np.random.Generator, lottery: Ints | None = None) -> Layout:
-    """The filters with the most pixels in the mixture. With a lottery, they are drawn in proportion to their pixels."""
-    pool = space.pool if lottery is None else np.intersect1d(space.pool, lottery)
+def _value(layout: Layout) -> float:
+    return layout.value
+
+
+def _shortlist(problem: DesignProblem, relaxation: Relaxation, first: Layout) -> Ints:
+    """The rising ids of the filters that the descents may use. `first` is the end of the first descent."""
+    criterion, space = problem.criterion, problem.space
+    is_loose = first.value > _LOOSE_BOUND * relaxation.dual.bound
+    if first.value == math.inf or (is_loose and len(criterion.cases) < _MANY_CASES):
+        return space.allowed
+    candidates = Candidates.of(space)
+    profits = priced(criterion, candidates, relaxation.dual).profits[len(candidates.taken) :]
+    leading = candidates.open[np.argsort(-profits, kind="stable")[: 150 + 4 * space.size]]
+    return np.unique(np.concatenate([leading, np.flatnonzero(relaxation.mixture.pixels()), first.filters]))
+
+
+def _why_none_is_identifiable(criterion: Criterion, space: Space) -> str:
+    aim = "tell the parameters of retrieval.fit apart"
+    if criterion.builds > 1:
+        return (
+            f"found no selection that can {aim} in each of {criterion.builds} sampled builds; the errors of "
+            "fabrication change the curves too much, so check fabrication_nm or the library's tolerances"
+        )
+    return f"found no selection of {space.size} filters that can {aim}; raise size, or require fewer filters"
+
+
+def rounded(space: Space, mixture: Mixture, rng: np.random.Generator, drawn_from: Ints | None = None) -> Layout:
+    """A selection of the filters that have the most pixels in the mixture.
+
+    If ids are given in `drawn_from`, the filters are drawn from those at random, in proportion to their pixels.
+    """
+    pool = space.pool if drawn_from is None else np.intersect1d(space.pool, drawn_from)
+    # The small addition lets other filters fill the places if the mixture has too few.
     pixels = mixture.pixels(space.allowed[-1] + 1)[pool] + 1e-6
     if not space.free:
         picks = np.arange(0)
-    elif lottery is not None:
+    elif drawn_from is not None:
         picks = rng.choice(len(pool), space.free, replace=not space.distinct, p=pixels / pixels.sum())
     elif space.distinct:
         picks = np.argsort(-pixels, kind="stable")[: space.free]
@@ -115,6 +161,7 @@ def _random(criterion: Criterion, space: Space, rng: np.random.Generator) -> Lay
 
 
 def _kicked(space: Space, layout: Layout, rng: np.random.Generator) -> Layout:
+    """With two to four of its filters redrawn, and the pixels shared evenly again."""
     others = np.setdiff1d(space.pool, layout.filters) if space.distinct else space.pool
     count, filters = min(space.free, len(others), int(rng.integers(2, 5))), layout.filters.copy()
     filters[space.size - 1 - rng.permutation(space.free)[:count]] = rng.permutation(others)[:count]
@@ -122,7 +169,5 @@ def _kicked(space: Space, layout: Layout, rng: np.random.Generator) -> Layout:
 
 
 def _renumbered(layout: Layout, ids: Ints) -> Layout:
+    """With each filter's id replaced by its position among these rising ids."""
     return Layout(np.searchsorted(ids, layout.filters), layout.counts)
-
-
-Brief = DesignProblem

@@ -1,214 +1,219 @@
-"""The best mixture of a few selections, whose information matrices simply add. Compiled.
+"""The best mixture of a few selections, by Newton's method. This is the master problem of the bound in `bound.py`.
 
-Each case's error is cᵀA⁻¹c, which is convex in the shares. The worst of several groups is smoothed to a weighted norm
-of high order, whose weights are multipliers: they move towards those that make the smoothing exact.
+A selection j has, in each case (a scene, or a build of the filters), an information matrix M_j of shape (terms, terms):
+the inverse of the retrieval's covariance. A mixture gives each selection a share x_j ≥ 0, with Σ x_j = 1, and has the
+information A = Σ x_j M_j. Its squared error in the target c is
+
+    e = cᵀA⁻¹c = c·h,   where h = A⁻¹c.
+
+This is c-optimal approximate design (Pukelsheim 1993, Optimal Design of Experiments). The error is convex in the
+shares, and with Cholesky's factorization A = LLᵀ its derivatives are
+
+    ∂e/∂x_j = −hᵀM_j h,      ∂²e/∂x_i∂x_j = 2 (L⁻¹M_i h)·(L⁻¹M_j h).
+
+The cases come in groups of equal size, one after another. A group's error E_g is the mean of e over its cases, and the
+aim is to make the largest E_g small. A maximum has no derivative where two groups tie, so it is replaced by
+
+    F = (Σ_g λ_g E_g^p)^(1/p),   with Σ λ_g = 1 and a large power p.
+
+After each step the multiplier λ_g is multiplied by E_g^(p−1), and all are scaled to a sum of 1. That shifts them to the
+worst groups, until the minimum of F is that of the maximum. It is a method of multipliers, like the exponential one in
+Bertsekas 1982, Constrained Optimization and Lagrange Multiplier Methods, chapter 5. With one group, F is just its
+error.
+
+One call of `improve` takes one Newton step. It minimizes the quadratic model of F over the shares that are allowed, and
+then halves the step until F has fallen enough (Armijo's rule).
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ofs.arrays import Floats
 from ofs.compiled.jit import inlined, jit
-from ofs.designs.criterion import Information
+from ofs.compiled.linalg import (
+    QuadraticWorkspace,
+    cholesky,
+    minimize_quadratic,
+    quadratic_workspace,
+    solve_lower,
+    solve_upper,
+)
 
-_ORDER = 40.0
-
-
-@jit
-def information_of(information: Information, rows: Floats) -> Floats:
-    """Of rows of filter, pixels and share, with the prior: cases by terms by terms."""
-    total = information.prior.copy()
-    for row in range(len(rows)):
-        f, count, share = int(rows[row, 0]), rows[row, 1], rows[row, 2]
-        for case in range(len(total)):
-            k = information.k[f, case]
-            weight = share / (information.pixel_variance[f, case] / count + information.type_variance[f, case])
-            for i in range(len(k)):
-                for j in range(len(k)):
-                    total[case, i, j] += weight * k[i] * k[j]
-    return total
-
-
-@jit
-def linear_and_prior_terms(information: Information, h: Floats, weights: Floats) -> tuple[float, float]:
-    """The weighted sums of c·h and of hᵀPh."""
-    linear = prior = 0.0
-    for case in range(len(h)):
-        for i in range(h.shape[1]):
-            linear += weights[case] * information.target[case, i] * h[case, i]
-            for j in range(h.shape[1]):
-                prior += weights[case] * h[case, i] * information.prior[case, i, j] * h[case, j]
-    return linear, prior
+# The power p. A larger one follows the maximum more closely, but makes the quadratic model hold over shorter steps.
+_POWER = 40.0
+# No multiplier falls below this share of an even one, so that a group which becomes the worst soon counts again.
+_LEAST_MULTIPLIER = 1e-4
+# Armijo's rule: a step must bring this share of the fall that the gradient promises, up to F's relative rounding error.
+_SUFFICIENT_FALL = 0.1
+_ROUNDING = 1e-13
+# The lengths of step that are tried, as shares of Newton's. The last stays where it is, and so always passes.
+_STEP_LENGTHS = (*(0.5**halvings for halvings in range(29)), 0.0)
+# Selections that differ little make the Hessian singular to rounding. Its diagonal is raised by this share of itself,
+# and its pivots to this least value, which is small because F is scaled to 1.
+_HESSIAN_DAMPING = 1e-11
+_LEAST_PIVOT = 1e-14
 
 
-@jit
-def improve(
-    matrices: Floats, shares: Floats, target: Floats, multipliers: Floats, ridge: float
-) -> tuple[float, Floats, Floats]:
-    """Take a Newton step in `shares`, and update `multipliers`. Returns the error, and each case's h and weight."""
+class Step(NamedTuple):
+    """Where a Newton step ends."""
+
+    shares: Floats
+    """Shape (selections,): x."""
+    multipliers: Floats
+    """Shape (groups,): λ, for the next step."""
+    error: float
+    """The largest of the groups' squared errors."""
+    h: Floats
+    """Shape (cases, terms): A⁻¹c."""
+    weights: Floats
+    """Shape (cases,): how much each case counts in F. They add up to 1."""
+
+
+def improve(matrices: Floats, shares: Floats, multipliers: Floats, target: Floats, ridge: float) -> Step:
+    """Take one Newton step from these shares and multipliers.
+
+    `matrices` holds M, with shape (selections, cases, terms, terms), and `target` holds c, with shape (cases, terms).
+    The `ridge` is added to the diagonal of A, which keeps h finite where the mixture cannot tell all terms apart.
+    """
     count, (cases, terms), groups = len(shares), target.shape, len(multipliers)
     factors, h, errors = np.empty((cases, terms, terms)), np.empty((cases, terms)), np.empty(groups)
-    value = _evaluate(matrices, shares, target, multipliers, ridge, factors, h, errors)
-    gradient, hessian = _derivatives(matrices, factors, h, errors / value, multipliers, value)
-    step, trial, slope = _simplex_minimum(hessian, gradient, shares), shares.copy(), 0.0
-    for j in range(count):
-        step[j] -= shares[j]
-        slope += gradient[j] * step[j]
-    for halvings in range(30):
-        length = 0.5**halvings if halvings < 29 else 0.0
-        for j in range(count):
-            trial[j] = shares[j] + length * step[j]
-        reached = _evaluate(matrices, trial, target, multipliers, ridge, factors, h, errors)
-        if reached <= value * (1 + 1e-13 + 0.1 * length * slope):
+    value = _evaluate(matrices, shares, multipliers, target, ridge, factors, h, errors)
+
+    gradient, hessian = np.zeros(count), np.zeros((count, count))
+    scratch = np.empty((count, terms)), np.zeros((groups, count))
+    _differentiate(matrices, multipliers, factors, h, errors, value, gradient, hessian, *scratch)
+    direction = np.empty(count)
+    slope = _newton_direction(hessian, gradient, -shares, np.full(count, np.inf), direction, quadratic_workspace(count))
+
+    for length in _STEP_LENGTHS:
+        trial = np.maximum(shares + length * direction, 0.0)
+        reached = _evaluate(matrices, trial, multipliers, target, ridge, factors, h, errors)
+        if reached <= value * (1 + _ROUNDING + _SUFFICIENT_FALL * length * slope):
             break
-    worst, total, weights = errors.max(), 0.0, np.empty(cases)
-    for j in range(count):
-        shares[j] = trial[j]
-    for group in range(groups):
-        multipliers[group] *= (errors[group] / worst) ** (_ORDER - 1)
-        total += multipliers[group]
-    for case in range(cases):
-        weights[case] = multipliers[case * groups // cases] / total * groups / cases
-    for group in range(groups):
-        multipliers[group] = max(1e-4 / groups, multipliers[group] / total)
-    return worst, h, weights
+
+    if groups == 1:
+        return Step(trial, multipliers, reached, h, np.full(cases, 1 / cases))
+    worst = float(errors.max())
+    multipliers = multipliers * (errors / worst) ** (_POWER - 1)
+    multipliers /= multipliers.sum()
+    weights = np.repeat(multipliers * groups / cases, cases // groups)
+    return Step(trial, np.maximum(multipliers, _LEAST_MULTIPLIER / groups), worst, h, weights)
 
 
 @jit
 def _evaluate(
     matrices: Floats,
     shares: Floats,
-    target: Floats,
     multipliers: Floats,
+    target: Floats,
     ridge: float,
     factors: Floats,
     h: Floats,
     errors: Floats,
 ) -> float:
-    """The smoothed error. Fills the last three: Cholesky factors, A⁻¹c, and each group's mean error."""
-    (cases, terms), groups = target.shape, len(errors)
-    errors[:] = 0.0
-    for case in range(cases):
-        a = factors[case]
-        a[:] = 0.0
-        for j in range(len(shares)):
-            for row in range(terms):
-                for column in range(terms):
-                    a[row, column] += shares[j] * matrices[j, case, row, column]
-        for row in range(terms):
-            a[row, row] += ridge
-            h[case, row] = target[case, row]
-        _factorise(a, terms, ridge)
-        _forward(a, h[case], terms)
-        for row in range(terms):
-            errors[case * groups // cases] += h[case, row] ** 2 * groups / cases
-        _backward(a, h[case], terms)
-    worst, total = errors.max(), 0.0
-    for group in range(groups):
-        total += multipliers[group] * (errors[group] / worst) ** _ORDER
-    return worst * total ** (1 / _ORDER)
+    """Return F, and fill in the last three arrays: each case's L, each case's h, and each group's E."""
+    cases, terms = target.shape
+    cases_per_group, worst = cases // len(errors), 0.0
+    for group in range(len(errors)):
+        errors[group] = 0.0
+        for case in range(group * cases_per_group, (group + 1) * cases_per_group):
+            _mix(matrices, shares, case, ridge, factors[case])
+            cholesky(factors[case], terms, ridge)
+            for term in range(terms):
+                h[case, term] = target[case, term]
+            solve_lower(factors[case], h[case], terms)
+            # Halfway to h this holds L⁻¹c, whose squared length is e.
+            errors[group] += _row_product(h, case, h, case) / cases_per_group
+            solve_upper(factors[case], h[case], terms)
+        if errors[group] > worst:
+            worst = errors[group]
+    # The errors are divided by the worst, so that their powers cannot overflow.
+    total = 0.0
+    for group in range(len(errors)):
+        total += multipliers[group] * (errors[group] / worst) ** _POWER
+    return worst * total ** (1 / _POWER)
+
+
+@inlined
+def _mix(matrices: Floats, shares: Floats, case: int, ridge: float, mixed: Floats) -> None:
+    """Set `mixed` to this case's A, with the ridge."""
+    for row in range(len(mixed)):
+        for column in range(len(mixed)):
+            mixed[row, column] = ridge if row == column else 0.0
+    for j in range(len(shares)):
+        for row in range(len(mixed)):
+            for column in range(len(mixed)):
+                mixed[row, column] += shares[j] * matrices[j, case, row, column]
 
 
 @jit
-def _derivatives(
-    matrices: Floats, factors: Floats, h: Floats, ratios: Floats, multipliers: Floats, value: float
-) -> tuple[Floats, Floats]:
-    """Of the smoothed error by the shares, relative to its value. `ratios` are the groups' errors over it."""
-    count, (cases, terms), groups = len(matrices), h.shape, len(ratios)
-    gradient, hessian = np.zeros(count), np.zeros((count, count))
-    slopes, pushed = np.zeros((groups, count)), np.empty((count, terms))
-    for case in range(cases):
-        group, unit = case * groups // cases, groups / cases / value
-        weight = multipliers[group] * ratios[group] ** (_ORDER - 1) * unit
-        for j in range(count):
-            along = 0.0
-            for row in range(terms):
-                total = 0.0
-                for column in range(terms):
-                    total += matrices[j, case, row, column] * h[case, column]
-                pushed[j, row] = total
-                along += total * h[case, row]
-            slopes[group, j] -= along * unit
-            gradient[j] -= along * weight
-            _forward(factors[case], pushed[j], terms)
-            for i in range(j + 1):
-                total = 0.0
-                for row in range(terms):
-                    total += pushed[i, row] * pushed[j, row]
-                hessian[j, i] += 2 * weight * total
-    for group in range(groups):
-        weight = (_ORDER - 1) * multipliers[group] * ratios[group] ** _ORDER
-        for j in range(count):
-            slopes[group, j] = slopes[group, j] / ratios[group] - gradient[j]
-            for i in range(j + 1):
-                hessian[j, i] += weight * slopes[group, i] * slopes[group, j]
-                hessian[i, j] = hessian[j, i]
-    return gradient, hessian
+def _differentiate(
+    matrices: Floats,
+    multipliers: Floats,
+    factors: Floats,
+    h: Floats,
+    errors: Floats,
+    value: float,
+    gradient: Floats,
+    hessian: Floats,
+    products: Floats,
+    slopes: Floats,
+) -> None:
+    """Add the gradient and the Hessian of F by the shares, both divided by F, to these arrays of zeros.
 
+    `factors`, `h`, `errors` and F's `value` are from `_evaluate`. Let w_g = λ_g (E_g / F)^p, which add up to 1, and let
+    s_g = ∇E_g / E_g. The chain rule gives
 
-@jit
-def _simplex_minimum(hessian: Floats, gradient: Floats, start: Floats) -> Floats:
-    """Of the quadratic model around `start`, by a primal active-set method."""
-    count = len(start)
-    x, slope, is_free = start.copy(), gradient.copy(), np.ones(count, dtype=np.bool_)
-    free, a, step, level = np.empty(count, dtype=np.int64), np.empty((count, count)), np.empty(count), np.empty(count)
-    for _ in range(3 * count):
-        n = 0
-        for j in range(count):
-            free[n] = j
-            n += is_free[j]
-        for i in range(n):
-            step[i], level[i] = -slope[free[i]], 1.0
-            for j in range(n):
-                a[i, j] = hessian[free[i], free[j]] * (1 + 1e-11 * (i == j))
-        _factorise(a, n, 1e-14)
-        for vector in (step, level):
-            _forward(a, vector, n)
-            _backward(a, vector, n)
-        common, length, blocked = step[:n].sum() / level[:n].sum(), 1.0, -1
-        for i in range(n):
-            step[i] -= common * level[i]
-            if x[free[i]] + length * step[i] < 0:
-                length, blocked = -x[free[i]] / step[i], free[i]
-        for i in range(n):
-            x[free[i]] = max(0.0, x[free[i]] + length * step[i])
+        ∇F / F = Σ_g w_g s_g,      ∇²F / F = Σ_g w_g [∇²E_g / E_g + (p − 1) (s_g − ∇F / F) (s_g − ∇F / F)ᵀ].
+
+    The last two arrays are working space: `products`, of shape (selections, terms), for M_j h and then L⁻¹M_j h, and
+    `slopes`, zeros of shape (groups, selections), for s.
+    """
+    count, (cases, terms) = len(gradient), h.shape
+    cases_per_group = cases // len(errors)
+    for group in range(len(errors)):
+        weight = multipliers[group] * (errors[group] / value) ** _POWER
+        scale = 1 / (cases_per_group * errors[group])
+        for case in range(group * cases_per_group, (group + 1) * cases_per_group):
             for j in range(count):
-                slope[j] += hessian[j, free[i]] * length * step[i]
-        if blocked >= 0:
-            x[blocked], is_free[blocked] = 0.0, False
-            continue
-        steepest = -common - 1e-12
+                for term in range(terms):
+                    products[j, term] = _row_product(matrices[j, case], term, h, case)
+                slopes[group, j] -= scale * _row_product(products, j, h, case)
+                solve_lower(factors[case], products[j], terms)
+                for i in range(j + 1):
+                    hessian[j, i] += 2 * weight * scale * _row_product(products, i, products, j)
         for j in range(count):
-            if not is_free[j] and slope[j] < steepest:
-                steepest, blocked = slope[j], j
-        if blocked < 0:
-            break
-        is_free[blocked] = True
-    return x / x.sum()
+            gradient[j] += weight * slopes[group, j]
+    for group in range(len(errors)):
+        weight = (_POWER - 1) * multipliers[group] * (errors[group] / value) ** _POWER
+        for j in range(count):
+            for i in range(j + 1):
+                hessian[j, i] += weight * (slopes[group, i] - gradient[i]) * (slopes[group, j] - gradient[j])
+                hessian[i, j] = hessian[j, i]
+
+
+@jit
+def _newton_direction(
+    hessian: Floats, gradient: Floats, lower: Floats, upper: Floats, direction: Floats, work: QuadraticWorkspace
+) -> float:
+    """Fill in the change of the shares that minimizes the quadratic model, and return the gradient along it.
+
+    The changes add up to 0, and each lies between `lower` and `upper`.
+    """
+    for j in range(len(gradient)):
+        hessian[j, j] *= 1 + _HESSIAN_DAMPING
+    minimize_quadratic(hessian, gradient, lower, upper, True, _LEAST_PIVOT, direction, work)
+    slope = 0.0
+    for j in range(len(gradient)):
+        slope += gradient[j] * direction[j]
+    return slope
 
 
 @inlined
-def _factorise(a: Floats, n: int, least_pivot: float) -> None:
-    """Cholesky's L in place, with the inverses of its diagonal."""
-    for i in range(n):
-        for j in range(i + 1):
-            total = a[i, j]
-            for k in range(j):
-                total -= a[i, k] * a[j, k]
-            a[i, j] = total * a[j, j] if j < i else 1 / np.sqrt(max(total, least_pivot))
-
-
-@inlined
-def _forward(factor: Floats, x: Floats, n: int) -> None:
-    for i in range(n):
-        total = x[i]
-        for j in range(i):
-            total -= factor[i, j] * x[j]
-        x[i] = total * factor[i, i]
-
-
-@inlined
-def _backward(factor: Floats, x: Floats, n: int) -> None:
-    for i in range(n - 1, -1, -1):
-        x[i] *= factor[i, i]
-        for j in range(i):
-            x[j] -= factor[i, j] * x[i]
+def _row_product(a: Floats, row_of_a: int, b: Floats, row_of_b: int) -> float:
+    """The dot product of a row of one matrix with a row of another."""
+    total = 0.0
+    for column in range(a.shape[1]):
+        total += a[row_of_a, column] * b[row_of_b, column]
+    return total

@@ -1,82 +1,125 @@
-"""The linearized objective of every selection that is one handover of pixels away from a given one."""
+"""The criterion of every selection that is one handover of pixels away from a given one.
 
-from typing import Any
+A retrieval solves A g = c, where c is the target's gradient and A = P + Σ weight · k kᵀ sums the priors' information
+and that of the filters. When one filter hands pixels to another, both their weights change, so A changes by a matrix of
+rank two. Woodbury's identity then gives the new g for all takers at once, as in Fedorov's exchange algorithm (1972,
+Theory of Optimal Experiments).
+
+The work is done in coordinates in which A is the identity, so that g = c. Let v be the taker's k and u the giver's, and
+let their weights change by 1/a and 1/b. The new g is then g − α v − β u, where
+
+    (v·v + a) α + (v·u) β = v·g,
+    (v·u) α + (u·u + b) β = u·g.
+
+The optimal retrieval's objective is c times the new g. Least squares weighs each filter by its pixels and has no
+priors. Its objective is the variance of Σ weight · (k·g) · signal, from the filters' own errors and from the shared
+ones.
+"""
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.designs.criterion import Criterion
-from ofs.simulator.linearized import Sensitivity
 
-# A handover that leaves less than this share of det(A) is singular, up to rounding.
+# A handover that leaves less than this share of det(A) makes A singular, up to rounding.
 _SINGULAR = 1e-9
 
 
 class Replacements:
-    """For one identifiable selection, as distinct filters and their pixels."""
+    """For one identifiable selection, given as its distinct filters and their pixels.
+
+    All cases are worked on together. Arrays have the shape (cases, terms, filters of the library), or a part of it.
+    """
 
     def __init__(self, criterion: Criterion, filters: Ints, counts: Floats) -> None:
-        self._criterion = criterion
-        self._cases = [_Case(case, filters, counts) for case in criterion.cases]
+        cases, first = criterion.cases, criterion.cases[0]
+        self._criterion, self._is_optimal = criterion, first.optimal
+        terms = len(first.target) if first.optimal else first.free
+        self._counts = np.zeros(len(first.signal))
+        self._counts[filters] = counts
+        self._pixel_variance = np.array([case.pixel_variance for case in cases])
+        self._type_variance = np.array([case.type_variance for case in cases])
+        self._changes_of_takers: dict[int, Floats] = {}
+
+        variance = self._pixel_variance[:, filters] / counts + self._type_variance[:, filters]
+        jacobians = np.array([case.jacobian[filters] for case in cases])
+        # A = RᵀR for the R of these rows, so multiplying by R⁻ᵀ makes A the identity.
+        rows = np.empty((len(cases), len(filters) + terms - first.free, terms))
+        rows[:, : len(filters)] = jacobians[..., :terms] * np.sqrt(1 / variance if first.optimal else counts)[..., None]
+        rows[:, len(filters) :] = np.eye(terms)[first.free :]
+        whiten = np.linalg.inv(np.linalg.qr(rows, mode="r")).mT
+        self._k = np.empty((len(cases), terms, len(first.signal)))
+        for index, case in enumerate(cases):
+            np.matmul(whiten[index], case.jacobian[:, :terms].T, out=self._k[index])
+        self._g = whiten @ np.array([case.target[:terms] for case in cases])[..., None]
+        self._k_dot_k = np.einsum("ctf,ctf->cf", self._k, self._k)
+        self._k_dot_g = self._dot_k(self._g)
+
+        if not first.optimal:
+            weighted = self._k[..., filters] * counts
+            # The present selection's objective at any g is gᵀ · own_covariance · g + |shared_response · g|².
+            self._own_covariance = (weighted * variance[:, None]) @ weighted.mT
+            self._shared_response = (weighted @ jacobians[..., terms:]).mT
+            self._shared_k = np.array([case.jacobian[:, terms:].T for case in cases])
 
     def objectives(self, leaving: int, pixels: int) -> Floats:
-        """For each filter of the library, if it took over this many pixels from filter `leaving`; ∞ for that one."""
-        objectives = self._criterion.combine(np.array([case.objectives(leaving, pixels) for case in self._cases]))
+        """For each filter of the library, the criterion if it took over this many pixels from filter `leaving`.
+
+        It is infinite for `leaving` itself, and where the new selection is not identifiable.
+        """
+        giver = slice(leaving, leaving + 1)
+        if pixels not in self._changes_of_takers:
+            self._changes_of_takers[pixels] = self._inverse_change(slice(None), pixels)
+        a, b = self._changes_of_takers[pixels], self._inverse_change(giver, -pixels)
+        vv, vu, uu = self._k_dot_k + a, self._dot_k(self._k[..., giver]), self._k_dot_k[:, giver] + b
+        vg, ug = self._k_dot_g, self._k_dot_g[:, giver]
+        determinant = vv * uu - vu * vu
+        # The determinant over a·b is the new det(A) over the old one, and a·b is negative.
+        is_singular = determinant > _SINGULAR * b * a
+        determinant[is_singular] = 1.0
+        alpha, beta = (uu * vg - vu * ug) / determinant, (vv * ug - vu * vg) / determinant
+        if self._is_optimal:
+            by_case = (self._g**2).sum(axis=1) - alpha * vg - beta * ug
+        else:
+            by_case = self._least_squares_objectives(giver, pixels, alpha, beta)
+        by_case[is_singular] = np.inf
+        objectives = self._criterion.combine(by_case)
         objectives[leaving] = np.inf
         return objectives
 
+    def _dot_k(self, vectors: Floats) -> Floats:
+        """Shape (cases, filters), for one vector in each case, of shape (cases, terms, 1)."""
+        return (vectors.mT @ self._k)[:, 0]
 
-class _Case:
-    """A retrieval solves A·g = c, with A = P + Σ weight · k kᵀ.
+    def _inverse_change(self, filters: slice, pixels: int) -> Floats:
+        """1 over the change in these filters' weights, if each had this many more pixels."""
+        if not self._is_optimal:
+            return np.array(1 / pixels)
+        now, per_pixel, per_type = (
+            self._counts[filters],
+            self._pixel_variance[:, filters],
+            self._type_variance[:, filters],
+        )
+        return (per_pixel + per_type * now) * (per_pixel + per_type * (now + pixels)) / (per_pixel * pixels)
 
-    A handover changes A by rank two, so Woodbury's identity gives the new g for all candidates at once. The optimal
-    retrieval's objective is c·g. That of least squares is the variance of Σ weight · (k·g) · signal.
-    """
+    def _least_squares_objectives(self, giver: slice, pixels: int, alpha: Floats, beta: Floats) -> Floats:
+        """The present selection's variance at the new g, and what the taker's and the giver's changes add to it.
 
-    def __init__(self, given: Sensitivity, filters: Ints, counts: Floats) -> None:
-        self._given, terms = given, len(given.target) if given.optimal else given.free
-        self._counts = np.zeros(len(given.signal))
-        self._counts[filters] = counts
-        rows = given.jacobian[filters, :terms] * np.sqrt(given.weights(filters, counts))[:, None]
-        # In these coordinates A is the identity.
-        whiten = np.linalg.inv(np.linalg.qr(np.vstack([rows, np.eye(terms)[given.free :]]), mode="r"))
-        self._columns = whiten.T @ given.jacobian[:, :terms].T
-        self._g = given.target[:terms] @ whiten
-        self._leverage = np.einsum("pf,pf->f", self._columns, self._columns)
-        self._along_g = self._g @ self._columns
-        self._gained: dict[int, tuple[Any, Any]] = {}
-        if not given.optimal:
-            own = self._columns[:, filters] * counts
-            self._spread = (own * given.variance(filters, counts)) @ own.T
-            self._shared = given.jacobian[filters, given.free :].T @ own.T
+        α and β are those filters' changes of weight, times the product of their k with the new g.
+        """
 
-    def _change(self, filters: int | slice, pixels: int) -> tuple[Any, Any]:
-        """With this many more pixels: 1 over the change of weight, and least squares' added variance per its square."""
-        given, now = self._given, self._counts[filters]
-        per_pixel, per_type = given.pixel_variance[filters], given.type_variance[filters]
-        if given.optimal:
-            return (per_pixel + per_type * now) * (per_pixel + per_type * (now + pixels)) / (per_pixel * pixels), None
-        return 1 / pixels, (per_pixel + per_type * (2 * now + pixels)) / pixels
+        def added_variance(filters: slice, more: int) -> Floats:
+            """The change in the variance of a filter's sum over its pixels, divided by the square of `more`."""
+            return (
+                self._pixel_variance[:, filters] + self._type_variance[:, filters] * (2 * self._counts[filters] + more)
+            ) / more
 
-    def objectives(self, leaving: int, pixels: int) -> Floats:
-        given, v, u, along = self._given, self._columns, self._columns[:, leaving], self._along_g
-        if pixels not in self._gained:
-            self._gained[pixels] = self._change(slice(None), pixels)
-        (inverse, more), (own_inverse, own_more) = self._gained[pixels], self._change(leaving, -pixels)
-        vv, vu, uu = self._leverage + inverse, u @ v, self._leverage[leaving] + own_inverse
-        determinant = vv * uu - vu * vu
-        singular = determinant > _SINGULAR * own_inverse * inverse
-        determinant[singular] = 1.0
-        alpha = (uu * along - vu * along[leaving]) / determinant
-        beta = (vv * along[leaving] - vu * along) / determinant
-        if given.optimal:
-            objectives = self._g @ self._g - alpha * along - beta * along[leaving]
-        else:
-            # alpha and beta are the changes of weight times k·g, of the entering and the leaving filter.
-            g = self._g[:, None] - alpha * v - u[:, None] * beta
-            objectives = np.einsum("pf,pf->f", g, self._spread @ g) + more * alpha**2 + own_more * beta**2
-            if given.shared:
-                shared = given.jacobian[:, given.free :].T
-                objectives += ((self._shared @ g + shared * alpha + shared[:, leaving, None] * beta) ** 2).sum(axis=0)
-        objectives[singular] = np.inf
+        g = self._g - alpha[:, None] * self._k - beta[:, None] * self._k[..., giver]
+        objectives = np.einsum("ctf,ctf->cf", g, self._own_covariance @ g)
+        objectives += added_variance(slice(None), pixels) * alpha**2 + added_variance(giver, -pixels) * beta**2
+        if self._shared_k.size:
+            shared = (
+                self._shared_response @ g + self._shared_k * alpha[:, None] + self._shared_k[..., giver] * beta[:, None]
+            )
+            objectives += (shared**2).sum(axis=1)
         return objectives

@@ -1,18 +1,23 @@
 """The bound, exchange and exact, against brute force and against the known optima."""
 
+import dataclasses
 import itertools
 
 import numpy as np
 import pytest
+from scipy.cluster.hierarchy import linkage
 from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, QUICK, REAL, config_of, problem_of
 
 import ofs
 from ofs.data.library import Library
-from ofs.designs.bound import lower_bound
+from ofs.designs.bound import filter_scores, lower_bound
+from ofs.designs.criterion import Criterion
 from ofs.designs.design_problem import DesignProblem
 from ofs.designs.exact import solve
 from ofs.designs.exchange import Exchange, ExchangeSettings
 from ofs.designs.replacements import Replacements
+from ofs.designs.twins import average_linkage
+from ofs.errors import InputError
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 from ofs.simulator.pixels import group_pixels, pixel_counts
@@ -107,7 +112,76 @@ def test_exact_equals_brute_force_and_exchange_comes_close(seed, monkeypatch):
     assert proof.proven
     assert value_of(proof.selection) == pytest.approx(values.min(), rel=1e-7)
     assert proof.value == pytest.approx(values.min(), rel=1e-7)
+    assert solve(design, 1, start=proof.selection).value == pytest.approx(proof.value, rel=1e-12)
     assert max(proof.bound, cut_short.bound) <= values.min() * (1 + 1e-9) <= cut_short.value * (1 + 1e-7)
+
+
+def design_of_twins(curves, **keys):
+    builtin, config = problem_of(), config_of(algo="exact", **REAL, **keys)
+    library = Library("twins", builtin.library.wavelength_nm, curves, tuple(map(str, range(len(curves)))))
+    return design_of(Problem(config, library, builtin.atmosphere), config)
+
+
+def passbands(centres_nm, width_nm=2.0):
+    return 1 / (1 + (2 * (problem_of().library.wavelength_nm - np.array(centres_nm)[:, None]) / width_nm) ** 4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_quotas_on_twins_keep_the_optimum(seed, monkeypatch):
+    centres_nm = np.random.default_rng(seed).uniform(1627, 1667, (5, 1)) + np.array([0, 0.1, 0.2])
+    design = design_of_twins(passbands(centres_nm.ravel()), size=5)
+    subsets = np.array(list(itertools.combinations(range(15), 5)))
+    best = objectives(design.criterion, 128 * np.eye(15)[subsets].sum(axis=1)).min()
+    for module in ("exchange", "exact"):
+        monkeypatch.setattr(f"ofs.designs.{module}.descend", stay)
+    proof = solve(design)
+    assert (proof.proven, proof.value) == (True, pytest.approx(best, rel=1e-7))
+
+
+def test_a_library_of_near_twins_is_proven_in_few_nodes():
+    centres_nm = np.arange(1625, 1670, 0.1)
+    design = design_of_twins(np.vstack([passbands(centres_nm), passbands(centres_nm, 1.2)]))
+    assert solve(design, 1000).proven
+
+
+def test_the_cause_is_named_when_nothing_is_identifiable():
+    flat, varied = np.outer(np.linspace(0.1, 1, 6), passbands([1650])[0]), passbands(np.arange(1630, 1668, 4))
+    with pytest.raises(InputError, match=r"of 4 filters .* raise size, or require fewer"):
+        solve(design_of_twins(np.vstack([flat, varied]), size=4, constraints={"require": [0, 1]}))
+    sound, model = design_of_twins(varied[:6], size=4), problem_of(**REAL).models[0]
+    builds = [model.sensitivity_of(curves @ model.probes) for curves in (varied[:6], flat)]
+    with pytest.raises(InputError, match="sampled builds; the errors of fabrication"):
+        solve(dataclasses.replace(sound, criterion=Criterion.of([builds], "mean")))
+
+
+def test_average_linkage_equals_scipys(rng):
+    points = rng.normal(size=(40, 5))
+    ours = [[*sorted(pair), distance] for *pair, distance in average_linkage(points)]
+    np.testing.assert_allclose(ours, linkage(points, "average")[:, :3])
+
+
+def test_scores_say_which_filters_are_worth_having():
+    design = design_of(problem_of(**REAL), config_of(algo="exact"))
+    scores, proof = filter_scores(design.criterion, design.space), solve(design)
+    assert set(proof.selection) <= set(np.argsort(-scores)[:40])
+    # The objective is the sum of the scores, plus the priors' part.
+    assert 0.5 * proof.value < np.sort(scores)[-16:].sum() < proof.value
+
+
+def test_a_start_must_be_a_selection_of_the_space():
+    design = design_of(problem_of(), config_of(algo="exact", size=4, constraints={"exclude": [7]}))
+    for start in ([1, 2, 3, 7], [1, 2, 3], [1, 1, 2, 3]):
+        with pytest.raises(ValueError, match="not one of the space"):
+            solve(design, 1, start=np.array(start))
+
+
+def test_a_small_gap_is_called_negligible_but_never_a_proof():
+    small, wide = (
+        solve(design_of(problem_of(**keys), config_of(algo="exact")), 2).details()
+        for keys in (REAL, {"uncertainty": "typical"})
+    )
+    assert 0 < small["gap"] < 0.01 < wide["gap"]
+    assert (small["proven"], small["negligible_gap"], wide["negligible_gap"]) == (False, True, False)
 
 
 def stay(criterion, space, start):
