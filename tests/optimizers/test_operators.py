@@ -12,13 +12,14 @@ from scipy.optimize import linear_sum_assignment
 
 from ofs.optimizers.dda import DdaSettings, DistanceMutation
 from ofs.optimizers.dda_kernel import harmonic
+from ofs.optimizers.distinct_sampling import DistinctSampler
 from ofs.optimizers.ea import Ea, EaSettings
 from ofs.optimizers.interface import Search
 from ofs.optimizers.metrics import Metric
 from ofs.optimizers.mies import geometric_difference, reflect
 from ofs.optimizers.population import pairs
 from ofs.optimizers.step_sizes import DistanceScale, StepSizes, explore, step_distance
-from ofs.optimizers.umda import Umda, UmdaSettings, UmdaU, UmdaUPls, sample_distinct
+from ofs.optimizers.umda import Umda, UmdaSettings, UmdaU, UmdaUPls
 
 PHI = np.array([0.0, 0.1, 0.5, 1.3])
 
@@ -72,9 +73,20 @@ def test_sampling_without_repeats(rng, by_distance, metric):
 
 def test_sampling_a_long_library_inverts_the_distribution_and_survives_ties(rng):
     p, uniforms = rng.dirichlet(np.ones(1000)), rng.random((200, 3))
-    drawn = sample_distinct(p, np.zeros((1000, 1)), uniforms)
+    drawn = DistinctSampler(1000, Metric(np.zeros(1000)))(p, uniforms)
     assert drawn[:, 0].tolist() == np.searchsorted(p.cumsum(), uniforms[:, 0]).tolist()
     assert all(len(set(row)) == 3 for row in drawn.tolist())
+
+
+@pytest.mark.parametrize("form", [None, np.asarray, matrix_of])
+def test_sampling_in_blocks_equals_sampling_from_all_the_weights(rng, form):
+    p, phi, uniforms = rng.dirichlet(np.full(300, 0.1)), rng.random(300), rng.random((40, 12))
+    selections = DistinctSampler(300, form and Metric(form(phi)))(p, uniforms)
+    for selection, row in zip(selections, uniforms, strict=True):
+        for position, uniform in enumerate(row):
+            weights = p * matrix_of(phi)[selection[:position]].sum(axis=0) if form and position else p.copy()
+            weights[selection[:position]] = 0
+            assert selection[position] == np.searchsorted(weights.cumsum(), uniform * weights.sum())
 
 
 def test_mutation_changes_a_shifted_binomial_number_of_positions(rng):
