@@ -4,12 +4,13 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 import pyarrow as pa
 
 from ofs.arrays import Floats
+from ofs.optimizers.registry import ALGORITHMS
 from ofs.store.manifest import RESULT_KEYS
 from ofs.store.results import Results
 from ofs.store.trace import Answer
@@ -17,8 +18,13 @@ from ofs.store.trace import Answer
 log = logging.getLogger(__name__)
 
 Measure = Literal["objective", "best-observed"]
-INFORMED_MARK = "†"
-INFORMED_NOTE = f"{INFORMED_MARK} uses the model's Jacobian, which the black-box algorithms do not see."
+
+# An algorithm that knows more than a black box is marked wherever it is compared with others.
+_INFORMED, _GREY_BOX = "†", "‡"
+_FOOTNOTES = {
+    _INFORMED: "uses the model's Jacobian, which the black-box algorithms do not see.",
+    _GREY_BOX: "is a grey box: it models the instrument from the filters' curves and the target's absorption.",
+}
 
 
 @dataclass
@@ -37,8 +43,13 @@ class Series:
         return self.members[0].informed
 
     @property
+    def grey_box(self) -> bool:
+        algorithm = ALGORITHMS.get(str(self.members[0].config.algo))
+        return algorithm is not None and algorithm.grey_box
+
+    @property
     def marked_label(self) -> str:
-        return mark(self.label, self.informed)
+        return marked_label(self)
 
     def values(self, measure: Measure) -> Floats:
         return np.array([run.objective if measure == "objective" else run.best_observed for run in self.runs])
@@ -48,21 +59,45 @@ class Series:
             yield from member.each_trace(columns)
 
 
-def mark(label: str, informed: bool) -> str:
-    return f"{label} {INFORMED_MARK}" if informed else label
+class Compared(Protocol):
+    """An algorithm in a comparison, and how much it knows."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def informed(self) -> bool: ...
+
+    @property
+    def grey_box(self) -> bool: ...
+
+
+def _mark(item: Compared) -> str | None:
+    if item.informed:
+        return _INFORMED
+    return _GREY_BOX if item.grey_box else None
+
+
+def marked_label(item: Compared) -> str:
+    return f"{item.label} {mark}" if (mark := _mark(item)) else item.label
+
+
+def footnotes(items: Sequence[Compared]) -> list[str]:
+    """What the marks on these algorithms' labels mean."""
+    return [f"{mark} {meaning}" for mark, meaning in _FOOTNOTES.items() if mark in map(_mark, items)]
 
 
 def group_series(results: Sequence[Results]) -> list[Series]:
     """Folders that differ only in seed are pooled. Others that share a label are told apart by their path."""
     series: list[Series] = []
     for one in sorted(results, key=lambda one: -len(one.runs)):
-        twins = (s for s in series if not s.members[0].manifest.differences(one.manifest, RESULT_KEYS - {"seed"}))
-        if (twin := next(twins, None)) is None:
+        alike = (s for s in series if not s.members[0].manifest.differences(one.manifest, RESULT_KEYS - {"seed"}))
+        if (pool := next(alike, None)) is None:
             series.append(Series(one.label, [one]))
-        elif copy := next((member for member in twin.members if member.config.seed == one.config.seed), None):
+        elif copy := next((member for member in pool.members if member.config.seed == one.config.seed), None):
             log.warning("%s repeats the runs of %s, with the same seed, and is left out", one.folder, copy.folder)
         else:
-            twin.members.append(one)
+            pool.members.append(one)
     uses = Counter(item.label for item in series)
     for item in series:
         if uses[item.label] > 1:

@@ -105,7 +105,7 @@ def describe_algorithms(name: str | None) -> Outcome:
     chosen = {key: algorithm for key, algorithm in ALGORITHMS.items() if name in (None, key)}
     entries = [
         {"name": key, "title": a.title, "uses_metric": a.uses_metric, "informed": a.informed, "budget": a.budget}
-        | {"meaning": a.meaning, "settings": a.settings().model_dump(mode="json")}
+        | {"grey_box": a.grey_box, "meaning": a.meaning, "settings": a.settings().model_dump(mode="json")}
         for key, a in chosen.items()
     ]
     advice = "Change a setting with --set settings.NAME=VALUE."

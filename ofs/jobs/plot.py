@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field, field_validator
 
 from ofs.analysis.quality import judge_of
-from ofs.analysis.series import INFORMED_NOTE, Measure, group_series
+from ofs.analysis.series import Measure, footnotes, group_series
 from ofs.errors import InputError, suggest
 from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_image_file
 from ofs.jobs.picks import Picks
@@ -125,7 +125,7 @@ class Drawing:
         if kind in OF_SELECTIONS:
             return self._selections_painter()
         series = group_series(open_results((source.folder for source in self._sources), self._options.first_runs))
-        self._footer += f" {INFORMED_NOTE}" * any(item.informed for item in series)
+        self._footer += "".join(f" {note}" for note in footnotes(series))
         if kind == "box":
             return partial(runs.box, series=series, on=self._options.on)
         if kind == "convergence":

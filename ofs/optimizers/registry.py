@@ -19,6 +19,7 @@ from ofs.optimizers.umda import Umda, UmdaSettings, UmdaU, UmdaUPls
 from ofs.settings import Settings
 
 DEFAULT_BUDGET = 2100
+"""The evaluations of one run in the paper."""
 
 
 @dataclass(frozen=True)
@@ -26,16 +27,19 @@ class Algorithm:
     title: str
     """As the paper calls it."""
     meaning: str
+    """What it does, in a few words."""
     build: Callable[[Any, Any], Optimizer]
-    """Called with a Search, or a DesignProblem if informed, and the settings."""
+    """Makes the optimizer from a `Search`, or a `DesignProblem` if it is informed, and from its settings."""
     settings: type[Settings]
     uses_metric: bool = False
     distinct: bool = False
-    """Never repeats a filter."""
+    """It never repeats a filter."""
     may_be_distinct: bool = False
-    """A black box that follows constraints.distinct."""
+    """It follows constraints.distinct, although it is not informed."""
     informed: bool = False
-    """Sees the model, and follows constraints.distinct."""
+    """It sees the model's Jacobian, and follows constraints.distinct."""
+    grey_box: bool = False
+    """It does not see the Jacobian, but builds a model of it from the curves and the target's absorption."""
     budget: int = DEFAULT_BUDGET
 
     def keeps_distinct(self, asked: bool) -> bool:
@@ -65,10 +69,11 @@ ALGORITHMS = {
     ),
     "surrogate": Algorithm(
         "learns a model of the instrument",
-        "fits a model to the curves and the noisy values, for slow simulators",
+        "a grey box for slow simulators, which is given the curves and the target's absorption",
         Surrogate,
         SurrogateSettings,
         may_be_distinct=True,
+        grey_box=True,
         budget=300,
     ),
     "umda": Algorithm(

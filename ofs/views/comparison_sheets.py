@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from typing import Literal
 
 from ofs.analysis.compare import ALPHA, Comparison, Contrast, Rank, too_few_to_tell
-from ofs.analysis.series import INFORMED_NOTE, mark
+from ofs.analysis.series import footnotes, marked_label
 from ofs.views.p_values import PValues
 from ofs.views.sheet import Column, Sheet, to_csv, to_latex, to_markdown
 
@@ -19,7 +19,7 @@ _MEASURES = {"objective": "re-evaluated objective", "best-observed": "best obser
 
 def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
     ranking, size = comparison.ranking, comparison.size
-    names = {rank.label: mark(rank.label, rank.informed) for rank in ranking}
+    names = {rank.label: marked_label(rank) for rank in ranking}
     columns = (
         *(Column("label"), Column("runs", "d"), Column("median", ".3e"), Column("95% interval")),
         *(Column(f"> {int(0.75 * size)} distinct"), Column(f"{size} distinct")),
@@ -39,7 +39,7 @@ def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
     notes = [
         distinct,
         data_line,
-        *([INFORMED_NOTE] if any(rank.informed for rank in ranking) else []),
+        *footnotes(ranking),
         *_budgets(ranking),
     ]
     sheets = [Sheet(f"Ranking by {_MEASURES[comparison.on]}", columns, rows, [*notes, *comparison.warnings])]

@@ -85,6 +85,19 @@ def test_exchange_is_marked(cli):
     assert "exchange †" in cli("compare a").out
 
 
+def test_the_surrogate_is_marked_as_a_grey_box_beside_black_boxes(cli):
+    for algo in ("surrogate", "random"):
+        ofs.optimize(algo, out=algo, budget=12, **QUICK)
+    shown = cli("compare surrogate random").out
+    assert "surrogate ‡" in shown
+    assert "‡ is a grey box" in shown
+    assert "random ‡" not in shown
+    assert "†" not in shown
+    ranking = cli("compare surrogate random --json").json["ranking"]
+    assert {rank["label"]: rank["grey_box"] for rank in ranking} == {"surrogate": True, "random": False}
+    assert "grey box" in cli("algorithms surrogate").out
+
+
 def test_damaged_and_future_results_are_named(cli):
     ofs.optimize("random", out="a", budget=3)
     Path("a/traces/run-00000.parquet").write_bytes(b"PAR1")
