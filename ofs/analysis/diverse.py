@@ -25,6 +25,10 @@ class DiverseOptions(Settings):
 
 
 def diverse_set(results: Sequence[Results], config: Config, problem: Problem, options: DiverseOptions) -> Record:
+    """Picks among all the evaluations of these runs, and scores the picks afresh.
+
+    As in the paper, a selection is good by default if its objective is at most a quarter of the baseline's.
+    """
     baseline = results[0].yardsticks.baseline.objective
     limit = options.max_objective or baseline / 4
     selections, observed = _candidates(results, limit)
@@ -58,12 +62,15 @@ def _candidates(results: Sequence[Results], limit: float) -> tuple[Ints, Floats]
 
 
 def greedy_apart(features: Floats, min_distance: float, most: int) -> list[int]:
-    """Take rows in order, skipping any too near one already taken. Rows are sorted φ, so LAP is their L1 distance."""
+    """Take the rows in order, and skip any that is too near one already taken.
+
+    A row holds the sorted φ of a selection's filters, so the LAP distance of two rows is the sum of their differences.
+    """
     picks: list[int] = []
     left = np.arange(len(features))
     while len(left) and len(picks) < most:
         picks.append(int(left[0]))
-        blocks = np.array_split(left, 1 + len(left) // 4096)
+        blocks = np.array_split(left, 1 + len(left) // 4096)  # which bounds the memory
         distance = np.concatenate([np.abs(features[block] - features[left[0]]).sum(axis=1) for block in blocks])
         left = left[(distance >= min_distance) & (distance > 0)]
     return picks

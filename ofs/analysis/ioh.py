@@ -30,11 +30,11 @@ def export_ioh(series: Sequence[Series], out: Path, data_line: str) -> list[Path
 
 
 def _clear(folder: Path, keep: set[Path]) -> None:
-    """Readers take every index that they find, so old runs would count twice. Files of the user's own stay."""
+    """Remove an earlier export, since readers take every index that they find. Files of the user's own stay."""
     for path in (folder / INDEX, *(folder / _DATA).glob("IOHprofiler_f1_DIM*.dat")):
         if path not in keep:
             path.unlink(missing_ok=True)
-    # Where they do, so does the empty data folder, by which the next export knows its own.
+    # If the user has files here, the empty data folder stays too, so that the next export recognises the folder.
     if all(path == folder / _DATA or is_litter(path) for path in folder.rglob("*")):
         shutil.rmtree(folder)
 

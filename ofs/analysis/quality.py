@@ -18,7 +18,7 @@ Judge = Callable[[Ints], float]
 
 
 def judge_of(problem: Problem, samples: int, seed: int) -> Judge:
-    """The linearized objective. A plug-in simulator has none, so it simulates afresh."""
+    """Judges by the linearized objective. A plug-in simulator has none, so there it simulates afresh."""
     if problem.config.simulator is None:
         return lambda selection: linearized_objective(problem.models, selection, problem.config.aggregate)
     objective = problem.objective()
@@ -26,7 +26,10 @@ def judge_of(problem: Problem, samples: int, seed: int) -> Judge:
 
 
 def true_quality(item: Series, stops: Ints, judge: Judge) -> Floats:
-    """Runs by stops, which are numbers of evaluations. From its end on, a run has its real answer."""
+    """Shape (runs, stops): the objective of what each run would have returned after that many evaluations.
+
+    At and after a run's end, that is its real answer.
+    """
     curves = np.empty((len(item.runs), len(stops)))
     for curve, run, trace in zip(curves, item.runs, item.each_trace(["objective", "filters"]), strict=True):
         early = stops < len(trace)

@@ -16,6 +16,7 @@ _EXACT_PAIRS = 100 * 100
 def median_interval(values: Floats, seed: int) -> tuple[float, float]:
     """The 95% percentile-bootstrap interval of the median."""
     rng, ordered = stream(seed, "bootstrap"), np.sort(values)
+    # A hundred resamples at a time, which bounds the memory.
     medians = [np.median(rng.choice(ordered, (100, len(ordered))), axis=1) for _ in range(_RESAMPLES // 100)]
     low, high = np.quantile(medians, [0.025, 0.975])
     return float(low), float(high)
@@ -34,7 +35,7 @@ def mann_whitney(a: Floats, b: Floats) -> tuple[float, str, float]:
 
 
 def welch(a: Floats, b: Floats) -> float | None:
-    """Two-sided. None where a sample is too small, or neither varies."""
+    """The two-sided p of Welch's t-test. It is None if a sample is too small, or if neither varies."""
     from scipy.stats import ttest_ind
 
     if min(len(a), len(b)) < 2 or np.ptp(a) == np.ptp(b) == 0:

@@ -26,11 +26,11 @@ _open: "weakref.WeakSet[Recording]" = weakref.WeakSet()
 
 
 class Recording:
-    """Checkpointed while it is open. Without a number it takes the folder's first free one."""
+    """One such run. It is checkpointed while it is open. Without a number it takes the folder's first free one."""
 
     def __init__(self, config: Config, problem: Problem, space: Space, folder: Path, number: int | None) -> None:
         folder = folder.absolute()  # the user's program may change its folder meanwhile
-        plan = Plan(config, problem, space, Manifest.of("optimize", config, problem), folder, _of_no_outside_run)
+        plan = Plan(config, problem, space, Manifest.of("optimize", config, problem), folder, _refuse_unlabelled_trace)
         check_folder(folder, plan.manifest, plan.vouch)
         if number is not None and RunFiles(folder, number).trace.exists():
             raise InputError(f"{folder}: already holds run {number}; give another run, or none for the next free one")
@@ -71,19 +71,20 @@ class Recording:
 
 
 def show_open_runs(folders: Iterable[Path]) -> None:
-    """So that whoever reads a folder finds what the same program has recorded there."""
+    """Write the open runs within these folders, so that a program which reads a folder finds what it has recorded."""
     wanted = [folder.resolve() for folder in folders]
     for recording in list(_open):
         if any(recording.files.folder.resolve().is_relative_to(folder) for folder in wanted):
             recording.show()
 
 
-def _of_no_outside_run(path: Path, run: int) -> str:
+def _refuse_unlabelled_trace(path: Path, run: int) -> str:
+    """An outside optimizer cannot be replayed, so a trace that does not say what made it cannot be checked."""
     return "it does not say what made it"
 
 
 def _first_free(folder: Path) -> RunFiles:
-    """An empty checkpoint holds the number, also against programs that start at the same moment."""
+    """Reserve a run's number by making an empty checkpoint, which also holds against programs that start at once."""
     try:
         (folder / UNFINISHED).mkdir(exist_ok=True)
         for files in (RunFiles(folder, number) for number in range(limits.RUNS)):

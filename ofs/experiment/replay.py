@@ -1,4 +1,8 @@
-"""Whether a trace of format 1, which does not say what made it, is of a given search."""
+"""Checks whether a trace of results format 1, which does not say what made it, belongs to a given search.
+
+The optimizer is run again on the trace's values. If it asks for the same selections, the seed and the settings agree.
+If the stored answer also gets the same score, so do the data and the physics.
+"""
 
 import functools
 import math
@@ -15,14 +19,15 @@ from ofs.store.manifest import TRACES
 from ofs.store.recovery import Vouch
 from ofs.store.trace import Answer, read_answer, read_columns, selections_of
 
+# Two simulations of one answer may differ by this many standard errors. Chance does that twice in a billion.
 _SIGMAS = 6
 
 
 def replay_check(config: Config, problem: Problem, space: Space) -> Vouch:
-    """The optimizer's path shows the seed and the settings, and the score of its answer the data and the physics."""
+    """A function of a trace's path and its run, which gives the reason why it does not belong, or else None."""
 
     @functools.cache
-    def doubt(path: Path, run: int) -> str | None:
+    def objection(path: Path, run: int) -> str | None:
         if config.simulator:
             return "the values of a plug-in simulator cannot be checked"
         task, finished = Task(config, space, run), path.parent.name == TRACES
@@ -30,7 +35,7 @@ def replay_check(config: Config, problem: Problem, space: Space) -> Vouch:
             _other_score(read_answer(path), problem, config) if finished else None
         )
 
-    return doubt
+    return objection
 
 
 def _other_path(path: Path, problem: Problem, task: Task, finished: bool) -> str | None:

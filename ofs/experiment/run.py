@@ -23,9 +23,10 @@ from ofs.threads import single_threaded
 log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS = 5.0
+"""At most about this much work is lost when a run is killed."""
 
 Advance = Callable[[int, str | None], None]
-"""Hears how many evaluations are done, and a note when the best value changes."""
+"""Is called with the number of evaluations that are done, and with a note when the best value changes."""
 
 
 class Checkpoint(Protocol):
@@ -44,9 +45,12 @@ def execute(problem: Problem, task: Task, checkpoint: Checkpoint, advance: Advan
 
 
 class Run:
-    """Resumes by replay: the optimizer starts afresh and is told the saved values instead of new ones.
+    """Evaluates selections, keeps their trace, and saves it every few seconds.
 
-    `finish` drives the task's own optimizer. One from outside calls `evaluate` itself, and then `answer`.
+    `finish` drives the task's own optimizer. An optimizer from outside calls `evaluate` itself, and then `answer`.
+
+    An optimizer has no state on disk. A run resumes by replay: the optimizer starts afresh with the same seed, so it
+    asks for the same selections, and it is told their saved values instead of new ones.
     """
 
     def __init__(
@@ -61,6 +65,7 @@ class Run:
         self._saved_at = self._began = time.monotonic()
 
     def finish(self) -> Answer:
+        """Search to the end of the budget. After an error or an interruption, what was evaluated is saved."""
         try:
             return self._search(*build_optimizer(self._problem, self._task))
         except (Exception, KeyboardInterrupt):
@@ -69,6 +74,7 @@ class Run:
             raise
 
     def _search(self, optimizer: Optimizer, complete: Callable[[Ints], Ints]) -> Answer:
+        """`complete` turns what the optimizer asks for into whole selections of library ids."""
         config, trace = self._task.config, self.trace
         while (left := config.evaluations - len(trace)) and len(asked := optimizer.ask()):
             values = [self.evaluate(selection) for selection in complete(asked[:left])]
@@ -82,12 +88,12 @@ class Run:
         return self.answer(chosen, getattr(optimizer, "details", {}))
 
     def estimate(self, selection: Ints, number: int) -> Estimate:
-        """With the noise of this run's evaluation of that number, which nothing else decides."""
+        """The noise depends only on the run and on the evaluation's number, so a resumed run draws the same."""
         rng = restart(self._noise, *self._task.names, "noise", number)
         return self._objective.estimate(selection, self._task.config.samples, rng)
 
     def evaluate(self, selection: Ints) -> float:
-        """The next evaluation of the trace."""
+        """Add this selection to the trace, and return its noisy objective."""
         trace = self.trace
         number = len(trace)
         estimate = self._replayed(selection, number) or self.estimate(selection, number)
@@ -102,6 +108,7 @@ class Run:
         return estimate.objective
 
     def _replayed(self, selection: Ints, number: int) -> Estimate | None:
+        """The saved estimate of this evaluation, if there is one and it is of this selection."""
         if number >= len(self._saved):
             return None
         if not np.array_equal(selection, self._saved.selections[number]):
@@ -114,7 +121,7 @@ class Run:
         return self._saved.estimates[number]
 
     def answer(self, chosen: Ints | None, details: dict[str, Any]) -> Answer:
-        """Without a choice, the selection with the least observed value."""
+        """Score the chosen selection afresh. If none is chosen, it is the one with the least observed value."""
         config, trace = self._task.config, self.trace
         best = min(range(len(trace)), key=lambda number: trace.estimates[number].objective)
         selection = trace.selections[best] if chosen is None else chosen

@@ -1,4 +1,8 @@
-"""The paper's three side experiments."""
+"""The paper's three side experiments.
+
+They ask how much the objective varies between neighbouring selections, how precisely the distance-driven mutation
+reaches a distance, and how the retrieval's bias compares with its variance.
+"""
 
 import math
 from typing import Annotated, Any
@@ -21,6 +25,7 @@ from ofs.store.records import Record
 
 HAMMING = "hamming"
 MISS_LIMIT = 0.05
+"""The paper reports that the mutation misses every distance by less than this share."""
 
 
 def _metric_among(*known: str) -> AfterValidator:
@@ -56,7 +61,7 @@ def _search(config: Config, problem: Problem, experiment: str, metric: str = "d1
 def neighbourhood(config: Config, problem: Problem, options: NeighbourhoodOptions) -> Record:
     """Algorithm 4: how many close neighbours of random selections have a significantly different objective."""
     objective, n = problem.objective(), options.points
-    threshold = 0.05 / n**2  # Bonferroni
+    threshold = 0.05 / n**2  # Bonferroni's correction for n neighbours of each of n selections
     parents = _search(config, problem, "neighbourhood parents").uniform(n)
     rows: list[dict[str, Any]] = []
     shares = {}
@@ -82,6 +87,7 @@ def neighbourhood(config: Config, problem: Problem, options: NeighbourhoodOption
 
 
 def _hamming_neighbours(search: Search, parents: Ints) -> Ints:
+    """Shape (parents, neighbours, size): neighbour j has another filter at one position, taken in turn."""
     if search.filters < 2:
         raise InputError("a library of one filter has no neighbours")
     n = len(parents)
@@ -92,6 +98,7 @@ def _hamming_neighbours(search: Search, parents: Ints) -> Ints:
 
 
 def _lap_neighbours(search: Search, parents: Ints, delta_min: float | None) -> Ints:
+    """Shape (parents, neighbours, size): as in the paper, each lies at 10 to 15 times δmin."""
     mutation = DistanceMutation(search.metric, DdaSettings(), search.rng)
     delta = delta_min or explore(search, mutation).delta_min
     return np.array([[mutation(x, search.rng.uniform(10, 15) * delta) for _ in parents] for x in parents])
@@ -134,7 +141,7 @@ def _unavoidable_miss(search: Search, origin: Ints, distance: float) -> float:
 
 
 def bias_variance(config: Config, problem: Problem, options: BiasOptions) -> Record:
-    """The appendix's E²[D] / Var[D], over random selections."""
+    """The squared bias over the variance of the relative error, for random selections, as in the paper's appendix."""
     objective, search = problem.objective(), _search(config, problem, "bias-variance")
     estimates = [objective.estimate(x, config.samples, search.rng) for x in search.uniform(options.points)]
     rows = [

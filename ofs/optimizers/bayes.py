@@ -1,4 +1,4 @@
-"""Bayesian optimization through scikit-optimize, on the box [0, L)^M with decimals dropped."""
+"""Bayesian optimization through scikit-optimize, on real numbers that are rounded down to the filters' ids."""
 
 import warnings
 

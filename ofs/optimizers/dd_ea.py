@@ -1,4 +1,8 @@
-"""The distance-driven EAs (Algorithm 2): a mutation moves a sampled LAP distance."""
+"""The distance-driven evolutionary algorithms, the paper's Algorithm 2.
+
+They are those of `ea.py` with another mutation. It draws a step size, turns that into a distance between selections
+(`step_sizes.py`), and searches for a selection at that distance from the parent (`dda.py`).
+"""
 
 import numpy as np
 from pydantic import Field
@@ -29,4 +33,4 @@ class DdEa(PlusSelection):
 
     def mutate(self, children: Ints) -> Ints:
         distances = step_distance(self._steps.sample(self._search.rng, len(children)), self._gamma)
-        return np.array([self._mutation(*job) for job in zip(children, distances.tolist(), strict=True)])
+        return np.array(list(map(self._mutation, children, distances.tolist())))

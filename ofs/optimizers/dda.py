@@ -1,15 +1,19 @@
-"""DDA-EA (Algorithm 3): find a selection at a given LAP distance from another.
+"""Finds a selection at a given LAP distance (`metrics.py`) from an origin.
 
-Of the offspring that improve on their parent, the closest to the target is kept, as in any (1+λ) EA. Very short
-distances leave few filters within reach, and no single change may help; so, unlike the paper's, a search that
-is stuck well off target starts over within the same budget.
+This is the paper's Algorithm 3, the distance-driven assignment evolutionary algorithm (DDA-EA). Each filter of the
+origin has a list of all filters in order of their distance from it. An offspring moves one position of its parent along
+that list: outwards if the parent is too near, and inwards if it is too far. A jump of j places has a probability in
+proportion to 1/j. The offspring that comes closest to the wanted distance replaces its parent, if it is better.
+
+Very short distances leave few filters within reach, and it may be that no single change helps. So, unlike the paper's,
+a search that is stuck far from the wanted distance starts again within the same budget.
 """
 
 import numpy as np
 from pydantic import Field
 
 from ofs.arrays import Ints
-from ofs.optimizers.dda_kernel import GOOD_ENOUGH, harmonic, mutate_sorted
+from ofs.optimizers.dda_kernel import GOOD_ENOUGH, Limits, harmonic, mutate_sorted
 from ofs.optimizers.metrics import Metric
 from ofs.settings import Settings
 
@@ -18,7 +22,7 @@ class DdaSettings(Settings):
     budget: int = Field(1000, ge=1, le=10**6, description="b, the LAP evaluations of one mutation.")
     offspring: int = Field(5, ge=1, le=1000, description="λ of DDA-EA.")
     retries: int = Field(10, ge=1, le=1000, description="R, the tries to find a position that can move.")
-    patience: int = Field(20, ge=1, le=10**6, description="Idle generations before a restart; 200 is the paper's none.")
+    patience: int = Field(20, ge=1, le=10**6, description="Idle generations before a restart; 200 means never.")
 
 
 class DistanceMutation:
@@ -38,8 +42,8 @@ class DistanceMutation:
         if not self.metric.is_scalar:
             return self.plain(origin, distance)
         order = np.argsort(self._rank[origin], kind="stable")
-        effort = (self._generations, self._settings.offspring, self._settings.retries, self._settings.patience)
-        ranks = mutate_sorted(self._sorted, self._harmonic_sums, self._rank[origin[order]], distance, effort, self._rng)
+        limits = Limits(self._generations, self._settings.offspring, self._settings.retries, self._settings.patience)
+        ranks = mutate_sorted(self._sorted, self._harmonic_sums, self._rank[origin[order]], distance, limits, self._rng)
         mutant = np.empty_like(origin)
         mutant[order] = self._by_rank[ranks]
         return mutant
@@ -57,10 +61,10 @@ class DistanceMutation:
                 for _ in range(self._settings.retries):
                     k = int(self._rng.random() * len(origin))
                     place = places[k][parent[k]]
-                    room, way = (place, -1) if reached > distance else (len(places[k]) - 1 - place, 1)
+                    room, direction = (place, -1) if reached > distance else (len(places[k]) - 1 - place, 1)
                     if room > 0:
-                        stride = harmonic(self._harmonic_sums, room, self._rng.random())
-                        child[k] = nearest_first[k][place + way * stride]
+                        jump = harmonic(self._harmonic_sums, room, self._rng.random())
+                        child[k] = nearest_first[k][place + direction * jump]
                         break
                 child, child_reached = self.metric.match(origin, child)
                 if abs(child_reached - distance) < abs(best_reached - distance):

@@ -1,19 +1,32 @@
-"""DDA-EA for metrics with one number per filter. Compiled; `DistanceMutation.plain` is the readable twin.
+"""The search of `dda.py`, compiled, for metrics that give each filter one number φ.
+
+`DistanceMutation.plain` is its plain twin, and makes the same draws.
 
 Filters are named by their rank in the sorted φ. Selections stay sorted, so LAP pairs them position by
 position, and a filter's neighbours in order of distance are a merge of the ranks below and above it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import jit
+from ofs.compiled.jit import inlined, jit
 
 GOOD_ENOUGH = 0.01
 """A search that has missed by less than this share is not restarted."""
 
 
-@jit
+class Limits(NamedTuple):
+    """The generations of one search, and the settings of the same names in `DdaSettings`."""
+
+    generations: int
+    offspring: int
+    retries: int
+    patience: int
+
+
+@inlined
 def harmonic(sums: Floats, count: int, u: float) -> int:
     """One of 1 … count, j with probability ∝ 1/j. `sums` are the harmonic numbers and u is uniform."""
     target = u * sums[count - 1]
@@ -32,12 +45,17 @@ def mutate_sorted(
     sums: Floats,
     origin: Ints,
     distance: float,
-    effort: tuple[int, int, int, int],
+    limits: Limits,
     rng: np.random.Generator,
 ) -> Ints:
-    generations, offspring, retries, patience = effort
+    """The rising ranks of a selection at about this LAP distance from the origin, whose ranks rise too.
+
+    `phi` is the sorted φ, and `sums` holds the harmonic numbers 1, 1 + 1/2, and so on. Both have the shape (filters,).
+    """
+    generations, offspring, retries, patience = limits
     size = len(origin)
     parent, best, child = origin.copy(), origin.copy(), origin.copy()
+    # Where each filter of the parent stands among the neighbours of the origin's filter, or −1 until that is needed.
     places = np.full(size, -1)
     reached, idle = 0.0, 0
     answer, least_miss = origin.copy(), distance
@@ -48,9 +66,10 @@ def mutate_sorted(
                 k = int(rng.random() * size)
                 if places[k] < 0:
                     places[k] = _place(phi, origin[k], parent[k])
-                room, way = (places[k], -1) if reached > distance else (len(phi) - 1 - places[k], 1)
+                room, direction = (places[k], -1) if reached > distance else (len(phi) - 1 - places[k], 1)
                 if room > 0:
-                    newcomer = _neighbour(phi, origin[k], places[k] + way * harmonic(sums, room, rng.random()))
+                    jump = harmonic(sums, room, rng.random())
+                    newcomer = _neighbour(phi, origin[k], places[k] + direction * jump)
                     child_reached = _replace(phi, origin, parent, k, newcomer, child)
                     if abs(child_reached - distance) < abs(best_reached - distance):
                         best, child, best_reached = child, best, child_reached
@@ -72,7 +91,7 @@ def mutate_sorted(
     return answer
 
 
-@jit
+@inlined
 def _replace(phi: Floats, origin: Ints, parent: Ints, k: int, newcomer: int, child: Ints) -> float:
     """Write the parent with position k replaced, sorted, into `child`. Returns its LAP distance."""
     for i in range(len(parent)):
@@ -90,7 +109,7 @@ def _replace(phi: Floats, origin: Ints, parent: Ints, k: int, newcomer: int, chi
     return total
 
 
-@jit
+@inlined
 def _place(phi: Floats, anchor: int, rank: int) -> int:
     """How many filters come before `rank` in order of distance from `anchor`. The lower rank wins a tie."""
     gap = abs(phi[rank] - phi[anchor])
@@ -103,7 +122,7 @@ def _place(phi: Floats, anchor: int, rank: int) -> int:
     return abs(rank - anchor) + low
 
 
-@jit
+@inlined
 def _neighbour(phi: Floats, anchor: int, place: int) -> int:
     """The inverse of `_place`: finds the run of place + 1 ranks nearest to `anchor` and returns its far end."""
     low, high = max(0, anchor - place), min(anchor, len(phi) - 1 - place)

@@ -1,4 +1,7 @@
-"""(μ+λ) EA and (μ/2+λ) EA."""
+"""The paper's evolutionary algorithms (EAs).
+
+In the (μ+λ) EA, μ parents make λ mutants, and the best μ of all survive. The (μ/2+λ) EA crosses two parents first.
+"""
 
 import numpy as np
 from pydantic import Field

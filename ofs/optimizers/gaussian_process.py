@@ -1,4 +1,4 @@
-"""scikit-optimize's Gaussian process, made cheap to use between kernel fits. Slow to import."""
+"""scikit-optimize's Gaussian process, made cheap to use between kernel fits. It is slow to import."""
 
 from typing import Any
 

@@ -17,25 +17,26 @@ class Spectra:
     """What is known without a simulator, on one grid of wavelengths."""
 
     transmission: Floats
-    """Of each filter that may be chosen."""
+    """Shape (filters that may be chosen, wavelengths)."""
     required: Floats
-    """The transmission of the filters that every selection has besides."""
+    """Shape (required filters, wavelengths): the transmission of those that the runner adds to every selection."""
     absorption: Floats
-    """Of the target gas, with a maximum of 1."""
+    """Shape (wavelengths,): that of the target gas, scaled to a maximum of 1."""
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Choose `size` integers below `filters`. The runner has already taken the constraints out."""
+    """Choose `size` integers below `filters`. Excluded and required filters are left out of both numbers."""
 
     filters: int
     size: int
     budget: int
+    """The number of evaluations."""
     rng: np.random.Generator
     """The only source of randomness that an optimizer may use."""
     metric: Metric
     spectra: Spectra | None = None
-    """Always there in a run."""
+    """A run always has them. An optimizer that reads the absorption is no longer a pure black box."""
     distinct: bool = False
     """Whether a selection must be free of repeats."""
 

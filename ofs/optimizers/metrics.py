@@ -1,4 +1,8 @@
-"""Distances between filters, and the assignment (LAP) distance between selections."""
+"""Distances between filters, and between selections.
+
+The distance between two selections is that of the cheapest pairing of their filters. Finding it is a linear assignment
+problem, so the paper calls it the LAP distance.
+"""
 
 from dataclasses import dataclass
 
@@ -16,7 +20,10 @@ def d1(library: Library, atmosphere: Atmosphere) -> Floats:
 
 
 def d2(library: Library, atmosphere: Atmosphere) -> Floats:
-    """The paper prints |T̃| here, but its results were made with |T̃|², as the baseline is."""
+    """How sharp each curve is: Σ ζ² |T̃(ζ)|² over the frequencies ζ of its Fourier transform T̃.
+
+    The paper prints |T̃| here, but its results were made with |T̃|², which also ranks the filters of its baseline.
+    """
     return library.sharpness
 
 
@@ -33,7 +40,7 @@ class Metric:
         return self.values.ndim == 1
 
     def distances(self, filter_id: int) -> Floats:
-        """From one filter to all."""
+        """The distances from one filter to all filters."""
         return np.abs(self.values - self.values[filter_id]) if self.is_scalar else self.values[filter_id]
 
     def match(self, x: Ints, y: Ints) -> tuple[Ints, float]:

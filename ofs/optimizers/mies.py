@@ -1,4 +1,9 @@
-"""(μ/2, λ) mixed-integer evolution strategy, integer part (Li et al. 2013, after Rudolph 1994)."""
+"""The integer part of the (μ/2, λ) mixed-integer evolution strategy (MIES) of Li et al. 2013, after Rudolph 1994.
+
+Each position of a selection has a step size of its own. A child takes the mean of its two parents' step sizes, times a
+log-normal factor, and then moves along the ids by a random step of that size. So good step sizes survive with the
+selections that they made.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -26,6 +31,7 @@ class Mies:
         rng, size, count = self._search.rng, self._search.size, self._settings.offspring
         first, second = pairs(rng, len(self._parents), count)
         children = uniform_crossover(rng, self._parents[first], self._parents[second])
+        # The two learning rates are the usual ones for self-adaptation: one for all positions, and one for each.
         shared = rng.standard_normal((count, 1)) / np.sqrt(2 * size)
         own = rng.standard_normal((count, size)) / np.sqrt(2 * np.sqrt(size))
         steps = (self._steps[first] + self._steps[second]) / 2 * np.exp(shared + own)

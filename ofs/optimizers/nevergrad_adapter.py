@@ -14,7 +14,7 @@ from ofs.arrays import Floats, Ints
 from ofs.optimizers.interface import Search
 from ofs.settings import Settings
 
-_GLOBAL_GENERATOR = threading.Lock()
+_GLOBAL_GENERATOR_LOCK = threading.Lock()
 
 
 class NevergradSettings(Settings):
@@ -25,11 +25,12 @@ class NevergradSettings(Settings):
 
 class Nevergrad:
     def __init__(self, search: Search, settings: NevergradSettings, name: str) -> None:
-        with _lent(np.random.MT19937(0)):  # even its import draws, and only in a process's first run
+        # Even the import draws numbers. It happens only in a process's first run, so it must not use the run's own.
+        with _global_generator_on(np.random.MT19937(0)):
             import nevergrad as ng
 
         self._own_bits = np.random.MT19937(search.rng.integers(2**63))
-        with _lent(self._own_bits):
+        with _global_generator_on(self._own_bits):
             options = range(search.filters)
             if settings.encoding == "transition":
                 space = ng.p.TransitionChoice(options, repetitions=search.size, ordered=False).indices
@@ -45,19 +46,19 @@ class Nevergrad:
         self._candidate: Any = None
 
     def ask(self) -> Ints:
-        with _lent(self._own_bits):
+        with _global_generator_on(self._own_bits):
             self._candidate = self._optimizer.ask()
             return np.array([self._candidate.value], dtype=np.int64)
 
     def tell(self, selections: Ints, values: Floats) -> None:
-        with _lent(self._own_bits):
+        with _global_generator_on(self._own_bits):
             self._optimizer.tell(self._candidate, float(values[0]))
 
 
 @contextlib.contextmanager
-def _lent(bits: np.random.BitGenerator) -> Iterator[None]:
-    """Parts of Nevergrad draw from NumPy's global generator, so lend that these bits for a while."""
-    with _GLOBAL_GENERATOR, warnings.catch_warnings():
+def _global_generator_on(bits: np.random.BitGenerator) -> Iterator[None]:
+    """Parts of Nevergrad draw from NumPy's global generator, so let that draw from these bits for a while."""
+    with _GLOBAL_GENERATOR_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         outer = mtrand.get_bit_generator()
         mtrand.set_bit_generator(bits)

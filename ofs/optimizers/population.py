@@ -9,6 +9,7 @@ from ofs.arrays import Floats, Ints
 from ofs.settings import Settings
 
 LARGEST = 100_000
+"""The limit on the size of a population."""
 
 
 class Population(Settings):
@@ -17,7 +18,7 @@ class Population(Settings):
 
 
 class CommaPopulation(Population):
-    """Parents are chosen among the offspring alone."""
+    """The (μ, λ) scheme, in which the parents are chosen among the offspring alone."""
 
     @model_validator(mode="after")
     def _enough_offspring(self) -> Self:
@@ -27,6 +28,7 @@ class CommaPopulation(Population):
 
 
 def fittest(values: Floats, count: int) -> Ints:
+    """The positions of the least values, the best first."""
     return np.argsort(values, kind="stable")[:count]
 
 
@@ -37,4 +39,5 @@ def pairs(rng: np.random.Generator, parents: int, count: int) -> tuple[Ints, Int
 
 
 def uniform_crossover(rng: np.random.Generator, a: Ints, b: Ints) -> Ints:
+    """Each position comes from either parent with equal probability."""
     return np.where(rng.random(a.shape) < 0.5, a, b)

@@ -22,10 +22,12 @@ class Reevaluating:
     """
 
     def __init__(self, build: Callable[[Search], Optimizer], search: Search, share: float) -> None:
-        self._spare = min(round(share * search.budget), search.budget - 1)
-        self._own_budget = search.budget - self._spare
+        self._reserve = min(round(share * search.budget), search.budget - 1)
+        """The evaluations that are left for the rounds of halving."""
+        self._own_budget = search.budget - self._reserve
         self._optimizer = build(dataclasses.replace(search, budget=self._own_budget))
         self._asked = 0
+        """How many selections the optimizer last asked for."""
         self._done = 0
         self._values: dict[Filters, list[float]] = defaultdict(list)
         self._first: dict[Filters, tuple[int, Ints]] = {}
@@ -43,7 +45,7 @@ class Reevaluating:
         if not self._candidates:  # the optimizer asked for nothing at all
             return np.empty((0, 0), dtype=np.int64)
         rows = np.array([self._first[filters][1] for filters in self._candidates])
-        return rows[np.arange(self._spare // _rounds(len(rows))) % len(rows)]
+        return rows[np.arange(self._reserve // _rounds(len(rows))) % len(rows)]
 
     def tell(self, selections: Ints, values: Floats) -> None:
         for selection, value in zip(selections, values.tolist(), strict=True):
@@ -51,10 +53,10 @@ class Reevaluating:
             self._first.setdefault(_filters(selection), (self._done, selection.copy()))
             self._values[_filters(selection)].append(value)
         if self._candidates:
-            self._spare -= len(values)
+            self._reserve -= len(values)
             self._candidates = sorted(self._candidates, key=self._mean)[: (len(self._candidates) + 1) // 2]
             self._recommended.append([self._done, self._first[self._candidates[0]][0]])
-        elif len(values) == self._asked:  # as the runner does, keep a batch that was cut short from the optimizer
+        elif len(values) == self._asked:  # a batch that was cut short is not told
             self._optimizer.tell(selections, values)
 
     def recommend(self) -> Ints | None:
@@ -66,13 +68,13 @@ class Reevaluating:
         return {**own, RECOMMENDED: [*own.get(RECOMMENDED, []), *self._recommended]}
 
     def _shortlist(self) -> list[Filters]:
-        """As many as can each be evaluated once in the first round. The optimizer's own answer is among them."""
+        """As many candidates as the first round can evaluate once. The optimizer's own answer is among them."""
         count = 2
-        while (count + 1) * _rounds(count + 1) <= self._spare:
+        while (count + 1) * _rounds(count + 1) <= self._reserve:
             count += 1
         ranked = sorted(self._values, key=self._mean)
         if ranked and (own := self._own_answer()) is not None:
-            # If it was never evaluated, it is about to be.
+            # An answer that was never evaluated stands first, so the next evaluation is its own.
             self._first.setdefault(_filters(own), (self._done + 1, own))
             ranked.insert(0, _filters(own))
         return list(dict.fromkeys(ranked))[:count]

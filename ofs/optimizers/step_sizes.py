@@ -1,4 +1,8 @@
-"""Step sizes in (0, 1) for the distance-driven mutation, and the LAP distances that they stand for."""
+"""Step sizes for the distance-driven mutation, and the distances between selections that they stand for.
+
+A step size s in (0, 1) stands for the LAP distance √(−ln(1 − s)) / γ. The scale γ comes from δmin and δmax, the
+shortest useful distance and the longest one, which are estimated from a few random selections.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +15,12 @@ from ofs.optimizers.dda import DistanceMutation
 from ofs.optimizers.interface import Search
 
 EXPLORATION_POINTS = 10
+"""The paper's R: how many random selections δmin and δmax are estimated from."""
+# As in the paper, δmin is this many times the mean distance from a selection to its nearest neighbour.
 _DELTA_MIN_FACTOR = 100
+# The search for δmax asks for this many times the distance reached, until it has failed this often in a row.
+_REACH_FACTOR = 1.2
+_MOST_FAILURES = 2
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class StepSizes:
         return decay * np.exp(-decay * (1 - steps if self.rate > 0 else steps)) / -math.expm1(-decay)
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """By inverting the distribution. A step size stays below 1, which would stand for an infinite distance."""
         decay = max(abs(self.rate), 1e-12)
         falling = -np.log1p(rng.random(count) * math.expm1(-decay)) / decay
         return np.minimum(1 - falling if self.rate > 0 else falling, 1 - 1e-16)
@@ -48,11 +58,18 @@ class DistanceScale:
 
     @property
     def gamma(self) -> float:
-        """Maps δmin close to step 0 and δmax close to step 1. Where they are too close, ε₁ stays at 1e-2."""
+        """The γ at which δmin has a step size of about ε₁, and δmax one of about 1 − ε₂.
+
+        With r = (δmax / δmin)², one γ can do both only if (1 − ε₁)^r ≤ ε₂. So ε₁ is the first of 1e-4, 2e-4, … 1e-2
+        with (1 − ε₁)^r ≤ ε₁, or else 1e-2, and ε₂ lies halfway between those two sides. γ is the mean of the two values
+        that ε₁ and ε₂ ask for.
+        """
         ratio = (self.delta_max / self.delta_min) ** 2
-        low = next((k * 1e-4 for k in range(1, 101) if (1 - k * 1e-4) ** ratio <= k * 1e-4), 1e-2)
-        high = (low + (1 - low) ** ratio) / 2
-        return (math.sqrt(-math.log(high)) / self.delta_max + math.sqrt(-math.log1p(-low)) / self.delta_min) / 2
+        epsilon_1 = next((k * 1e-4 for k in range(1, 101) if (1 - k * 1e-4) ** ratio <= k * 1e-4), 1e-2)
+        epsilon_2 = (epsilon_1 + (1 - epsilon_1) ** ratio) / 2
+        for_longest = math.sqrt(-math.log(epsilon_2)) / self.delta_max
+        for_shortest = math.sqrt(-math.log1p(-epsilon_1)) / self.delta_min
+        return (for_longest + for_shortest) / 2
 
 
 def step_distance(steps: Floats, gamma: float) -> Floats:
@@ -78,7 +95,7 @@ def _nearest(search: Search, origin: Ints) -> float:
 def _farthest(search: Search, mutation: DistanceMutation, origin: Ints, nearest: float) -> float:
     reached = max(nearest, search.metric.lap(origin, search.uniform(1)[0]))
     failures = 0
-    while failures < 2:
-        further = search.metric.lap(origin, mutation(origin, 1.2 * reached))
+    while failures < _MOST_FAILURES:
+        further = search.metric.lap(origin, mutation(origin, _REACH_FACTOR * reached))
         reached, failures = (further, 0) if further > reached else (reached, failures + 1)
     return reached

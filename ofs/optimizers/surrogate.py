@@ -1,4 +1,12 @@
-"""Thompson sampling on a learnt model of the instrument, for simulators too slow for thousands of evaluations."""
+"""Thompson sampling on a learnt model of the instrument, for simulators too slow for thousands of evaluations.
+
+This is a grey box. It never sees the forward model, but it is given the filters' curves and the target's absorption,
+and their product is close to the first column of the Jacobian. `surrogate_model.py` has the model, which predicts the
+logarithm of the objective F.
+
+Each proposal draws one plausible instrument from the model's posterior, and improves one of the best selections for
+that instrument by exchanging filters.
+"""
 
 import math
 
@@ -12,9 +20,10 @@ from ofs.settings import Settings
 
 _NOISE = 0.05
 """The relative noise of a value, until repeated selections show it."""
-_DOUBT = 0.35
-"""The error granted to the model for each unit of log F above the best, so that it fits good selections first."""
+_MODEL_ERROR = 0.35
+"""The error allowed for in the model, per unit of log F above the best, so that it fits good selections first."""
 _STARTS = 2
+"""A proposal starts from one of this many best selections."""
 _BATCH_GROWTH = 0.01
 """A fit's cost grows with the data, so batches are at least this share of them."""
 
@@ -28,8 +37,6 @@ class SurrogateSettings(Settings):
 
 
 class Surrogate:
-    """Each proposal draws a plausible instrument, and improves one of the best selections for it by exchanges."""
-
     def __init__(self, search: Search, settings: SurrogateSettings) -> None:
         if (spectra := search.spectra) is None:
             raise ValueError("the surrogate needs search.spectra")
@@ -41,7 +48,7 @@ class Surrogate:
         self._tried = np.empty((0, search.size + len(self._required)), dtype=np.int64)
         """Whole selections, with the required filters last."""
         self._observed: Floats = np.empty(0)
-        """log F."""
+        """The observed log F of each."""
         self._ranked: Ints = np.empty(0, dtype=np.int64)
         """Rows of `_tried`, without repeats, best first."""
         self._noise, self._misfit = _NOISE, 0.0
@@ -58,9 +65,9 @@ class Surrogate:
         whole = np.hstack([selections, np.tile(self._required, (len(selections), 1))])
         observed = np.log(np.maximum(values, 1e-100))
         if not len(self._tried):
-            self._model.centre(whole, observed)
+            self._model.centre_level(whole, observed)
         self._tried, self._observed = np.vstack([self._tried, whole]), np.r_[self._observed, observed]
-        scale = np.hypot(max(_NOISE, self._noise), _DOUBT * (self._observed - self._observed.min()))
+        scale = np.hypot(max(_NOISE, self._noise), _MODEL_ERROR * (self._observed - self._observed.min()))
         self._rank(self._model.fit(self._tried, self._observed, scale))
         if not self._recommended or self._recommended[-1][1] != self._ranked[0] + 1:
             self._recommended.append([len(self._tried), int(self._ranked[0]) + 1])
@@ -73,7 +80,12 @@ class Surrogate:
         return {"noise": self._noise, "misfit": self._misfit, RECOMMENDED: self._recommended}
 
     def _rank(self, predicted: Floats) -> None:
-        """By the model, which has averaged the noise away; but by the values, as far as it fails to explain them."""
+        """Rank the selections that were tried, given the model's prediction for each evaluation.
+
+        A selection's rank comes from a weighted mean of its prediction and its observed values. The model averages the
+        noise away, so the values count only as far as its misfit on the better half of the selections exceeds the
+        noise.
+        """
         _, rows, group, count = np.unique(
             np.sort(self._tried), axis=0, return_index=True, return_inverse=True, return_counts=True
         )
@@ -84,8 +96,8 @@ class Surrogate:
         good = np.argsort(mean + predicted, kind="stable")[: (len(rows) + 1) // 2]
         # The margin keeps an underestimate of the noise from passing for a fault of the model.
         self._misfit = math.sqrt(max(0.0, float(((mean - predicted) ** 2 - 2 * variance)[good].mean())))
-        trust = self._misfit**2 / (self._misfit**2 + variance)
-        self._ranked = rows[np.argsort(predicted + trust * (mean - predicted), kind="stable")]
+        weight_of_values = self._misfit**2 / (self._misfit**2 + variance)
+        self._ranked = rows[np.argsort(predicted + weight_of_values * (mean - predicted), kind="stable")]
 
     def _random(self) -> Ints:
         search = self._search
@@ -95,12 +107,13 @@ class Surrogate:
         search, model, rng = self._search, self._model, self._search.rng
         z = np.ascontiguousarray(model.responses(model.draw(rng, self._settings.exploration)).T)
         selection, candidates = self._tried[rng.choice(self._ranked[:_STARTS])].copy(), z[:, : search.filters]
+        # More than a quarter of the positions are exchanged, in a random order.
         for position in rng.permutation(search.size)[: rng.integers(search.size // 4, search.size) + 1]:
             others = np.delete(selection, position)
-            # By Sherman and Morrison, adding z to the others lowers F by (Cz)₀² / (1 + zᵀCz).
+            # By the Sherman–Morrison formula, adding z lowers F by (Cz)₀² / (1 + zᵀCz). C is the others' covariance.
             solved = np.linalg.inv(z[:, others] @ z[:, others].T + model.ridge) @ candidates
-            gain = solved[0] ** 2 / (1 + np.einsum("pf,pf->f", solved, candidates))
+            fall = solved[0] ** 2 / (1 + np.einsum("pf,pf->f", solved, candidates))
             if search.distinct:
-                gain[others[: search.size - 1]] = -np.inf
-            selection[position] = gain.argmax()
+                fall[others[: search.size - 1]] = -np.inf
+            selection[position] = fall.argmax()
         return selection[: search.size]

@@ -24,21 +24,30 @@ _TARGET_SD, _BRIGHTNESS_SD, _NUISANCE_SD, _EXPONENT_SD, _LEVEL_SD = 0.04, 0.08, 
 _DISTORTION = 0.3
 """The features of a shifted, saturated or tilted absorption are scaled by this, and so is their prior."""
 
+# The steps of the subspace iteration that finds the principal components.
 _POWER_STEPS = 4
+# The Levenberg–Marquardt steps of one fit, and how often a step's damping is raised before it is given up.
 _FIT_STEPS, _DAMPING_TRIES = 2, 6
-_FREEDOM = 4.0
-"""Of the Student distribution of residuals, whose tails let the fit pass over what it cannot explain."""
+# The state ends with these two, after the entries of A.
+_EXPONENT, _LEVEL = -2, -1
+_DEGREES_OF_FREEDOM = 4.0
+"""Residuals follow Student's distribution, whose heavy tails let the fit pass over what it cannot explain."""
 
 
 @dataclass(frozen=True, eq=False)
 class Features:
     values: Floats
-    """Filters by features. The first is the contrast on the absorption lines, the second the mean transmission."""
+    """Shape (filters, features): p.
+
+    The first feature is the contrast on the absorption lines, and the second the mean transmission. Three more are the
+    overlaps with a shifted, a saturated and a tilted absorption. The rest are principal components of what is left.
+    """
     log_variance: Floats
-    """Of the noise that is assumed for each filter, which the model may raise to a power."""
+    """Shape (filters,): the logarithm of the noise variance that is assumed. The model may raise it to a power."""
 
     @classmethod
     def of(cls, transmission: Floats, absorption: Floats, components: int, rng: np.random.Generator) -> "Features":
+        """`transmission` has the shape (filters, wavelengths), and `absorption` the shape (wavelengths,)."""
         mean = transmission.mean(axis=1)
         variance = (1 + mean / (mean.mean() or 1.0)) / 2  # as much from the detector as from the average light
         curves = transmission / np.sqrt(variance)[:, None]
@@ -73,16 +82,19 @@ class InstrumentModel:
         self._precision_root: Floats = np.eye(len(self._mean))
 
     def responses(self, state: Floats, filters: Ints | slice = slice(None)) -> Floats:
-        """z, along a new last axis."""
-        weights = (self._mean + self._deviation * state)[:-2].reshape(-1, len(self.ridge))
+        """The responses z of these filters, along a new last axis."""
+        weights = (self._mean + self._deviation * state)[:_EXPONENT].reshape(-1, len(self.ridge))
         return (self._features.values @ weights)[filters] * self._rescaling(state, filters)[..., None]
 
     def predict(self, state: Floats, selections: Ints) -> Floats:
-        """log F of each row."""
+        """The predicted log F of each selection, which are rows."""
         return np.log(self._retrieve(state, selections)[1][:, 0]) + self._level(state)
 
     def gradient(self, state: Floats, selections: Ints) -> Floats:
-        """Of `predict`, as rows by the state. With g as in `_retrieve`, d log g₀ = −2 Σ_f (z_f·g)(dz_f·g) / g₀."""
+        """Shape (selections, state): the gradient of `predict`.
+
+        With g as in `_retrieve`, d log g₀ = −2 Σ_f (z_f·g)(dz_f·g) / g₀.
+        """
         z, g = self._retrieve(state, selections)
         along, factor = (z @ g[..., None])[..., 0], -2 / g[:, :1]
         by_feature = (along * self._rescaling(state, selections))[:, None] @ self._features.values[selections]
@@ -90,22 +102,24 @@ class InstrumentModel:
         by_exponent = factor[:, 0] * (along**2 * self._features.log_variance[selections]).sum(axis=1)
         return np.column_stack([by_weight, by_exponent, np.ones(len(g))]) * self._deviation
 
-    def centre(self, selections: Ints, observed: Floats) -> None:
+    def centre_level(self, selections: Ints, observed: Floats) -> None:
         """Moves the prior's level to the data, whose unit it cannot know."""
-        self._mean[-1] += np.median(observed - self.predict(self.state, selections))
+        self._mean[_LEVEL] += np.median(observed - self.predict(self.state, selections))
 
     def fit(self, selections: Ints, observed: Floats, scale: Floats) -> Floats:
         """Levenberg–Marquardt steps towards the likeliest state, given each value's error. Returns the predictions."""
         from scipy.linalg import cho_factor, cho_solve
 
         def loss(state: Floats, predicted: Floats) -> float:
-            return (_FREEDOM + 1) * np.log1p(((observed - predicted) / scale) ** 2 / _FREEDOM).sum() + state @ state
+            """Minus twice the logarithm of the posterior, up to a constant."""
+            squares = ((observed - predicted) / scale) ** 2
+            return (_DEGREES_OF_FREEDOM + 1) * np.log1p(squares / _DEGREES_OF_FREEDOM).sum() + state @ state
 
         identity, damping = np.eye(len(self.state)), 1.0
         predicted = self.predict(self.state, selections)
         for _ in range(_FIT_STEPS):
             residual = observed - predicted
-            weight = np.sqrt((_FREEDOM + 1) / (_FREEDOM * scale**2 + residual**2))
+            weight = np.sqrt((_DEGREES_OF_FREEDOM + 1) / (_DEGREES_OF_FREEDOM * scale**2 + residual**2))
             jacobian = self.gradient(self.state, selections) * weight[:, None]
             precision, descent = jacobian.T @ jacobian + identity, jacobian.T @ (weight * residual) - self.state
             for _ in range(_DAMPING_TRIES):
@@ -117,11 +131,11 @@ class InstrumentModel:
         self._precision_root = np.linalg.cholesky(precision).T
         return predicted
 
-    def draw(self, rng: np.random.Generator, spread: float) -> Floats:
-        """A state from the Gaussian around the fit, with its width times `spread`."""
+    def draw(self, rng: np.random.Generator, width: float) -> Floats:
+        """A state from the Gaussian around the fit, with its standard deviations multiplied by `width`."""
         from scipy.linalg import solve_triangular
 
-        return self.state + spread * solve_triangular(self._precision_root, rng.standard_normal(len(self.state)))
+        return self.state + width * solve_triangular(self._precision_root, rng.standard_normal(len(self.state)))
 
     def _retrieve(self, state: Floats, selections: Ints) -> tuple[Floats, Floats]:
         """z, and for each row g, the first column of the inverse of its information matrix."""
@@ -129,7 +143,8 @@ class InstrumentModel:
         return z, np.linalg.inv(z.mT @ z + self.ridge)[:, 0]
 
     def _rescaling(self, state: Floats, filters: Ints | slice) -> Floats:
-        return np.exp(self._deviation[-2] * state[-2] * self._features.log_variance[filters])
+        """The factor on each filter's responses that corrects the noise assumed for it."""
+        return np.exp(self._deviation[_EXPONENT] * state[_EXPONENT] * self._features.log_variance[filters])
 
     def _level(self, state: Floats) -> float:
-        return self._mean[-1] + self._deviation[-1] * state[-1]
+        return self._mean[_LEVEL] + self._deviation[_LEVEL] * state[_LEVEL]
