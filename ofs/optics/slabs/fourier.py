@@ -1,0 +1,146 @@
+"""A slab's permittivity as matrices that act on the Fourier series of a field.
+
+A field in a square lattice is a sum of plane waves, the diffraction orders (m, n). Multiplying it by a periodic
+function f becomes the convolution matrix [[f]], whose entry for two orders is f's Fourier coefficient at their
+difference.
+
+That is the right rule for a component of E that runs along a hole's wall, and so is continuous there. The component
+normal to the wall jumps, and its series converges quickly only with the inverse rule [[1/ε]]⁻¹ (Li, JOSA A 13, 1870,
+1996). The normal-vector method (Schuster et al., JOSA A 24, 2880, 2007) applies each rule to its own component. With
+N = n nᵀ the projector on the wall's normal, continued smoothly over the cell, the in-plane permittivity here is
+
+    ε_t = [[ε]] − √Δ [[N]] √Δ,        Δ = [[ε]] − [[1/ε]]⁻¹.
+
+Splitting Δ into its two roots keeps ε_t symmetric, so that energy is conserved at any number of orders. It also keeps
+ε_t positive definite, so that the truncation invents no modes.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import j1
+
+from ofs.arrays import Complexes, Floats, Ints
+from ofs.optics.slabs.geometry import Outline, outline
+
+# The normal field is sampled at this many points across half a cell, which resolves differences of orders up to it.
+_NORMAL_GRID = 64
+
+
+def orders_within(radius: float) -> Ints:
+    """Shape (orders, 2): every (m, n) with m² + n² ≤ radius², shortest first, so that (0, 0) leads."""
+    reach = int(radius)
+    orders = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
+    squares = (orders**2).sum(axis=1)
+    return orders[np.argsort(squares, kind="stable")[: np.count_nonzero(squares <= radius**2)]]
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The Fourier coefficients that describe one cell. They are real, since the cell looks the same turned by 180°.
+
+    Each table has shape (2·reach + 1, 2·reach + 1), and holds order (m, n) at [reach + m, reach + n].
+    """
+
+    air: Floats
+    """Of the function that is 1 in the holes and 0 in the film."""
+    normal_xx: Floats
+    """Of n_x². The table of n_y² is its transpose."""
+    normal_xy: Floats
+
+    @classmethod
+    def of(cls, shape: str, fill: float, radius: float) -> "Pattern":
+        """With every coefficient that the orders within `radius` need."""
+        reach, boundary = 2 * int(radius), outline(shape, fill)
+        air = _circle_series(fill, reach) if shape == "circle" else _polygon_series(boundary, reach)
+        return cls(air, *_normal_series(boundary, reach))
+
+
+def convolution(table: Floats, orders: Ints) -> Floats:
+    """Shape (orders, orders): the matrix [[f]] of one of a pattern's tables."""
+    places = orders @ (len(table), 1)
+    return table.ravel()[table.size // 2 + places[:, None] - places]
+
+
+class Permittivity:
+    """The permittivity matrices of one pattern, for a film of any material.
+
+    [[ε]] and [[1/ε]] are both linear in [[air]]. So in the eigenvectors of [[air]] they are diagonal, as is √Δ.
+    """
+
+    def __init__(self, air_x: Floats, air_y: Floats, air_z: Floats, normal: Floats) -> None:
+        """The first three are [[air]] as it acts on each component of E. `normal` is [[N]], on E_x stacked on E_y."""
+        from scipy.linalg import block_diag
+
+        (shares_x, axes_x), (shares_y, axes_y) = np.linalg.eigh(air_x), np.linalg.eigh(air_y)
+        self._air_shares, self._axes = np.concatenate([shares_x, shares_y]).clip(0, 1), block_diag(axes_x, axes_y)
+        self._air_shares_z, self._axes_z = np.linalg.eigh(air_z)
+        self._normal = self._axes.T @ normal @ self._axes
+        self.matrices = functools.lru_cache(maxsize=1)(self._matrices)
+
+    def _matrices(self, film: complex) -> tuple[Floats | Complexes, Floats | Complexes]:
+        """ε_t and [[ε]]⁻¹ as it acts on E_z, for a film of this permittivity. They are real unless the film absorbs."""
+        epsilon = film if film.imag else film.real
+        air, air_z = self._air_shares, self._air_shares_z
+        root_delta = (epsilon - 1) * np.sqrt(air * (1 - air) / (1 + (epsilon - 1) * air))
+        diagonal = np.diag(epsilon + (1 - epsilon) * air)
+        in_plane = self._axes @ (diagonal - root_delta[:, None] * self._normal * root_delta) @ self._axes.T
+        return in_plane, self._axes_z / (epsilon + (1 - epsilon) * air_z) @ self._axes_z.T
+
+
+def _wave_vectors(reach: int) -> Floats:
+    """Shape (2·reach + 1, 2·reach + 1, 2): the reciprocal lattice vectors G, in radians per lattice constant."""
+    return 2 * np.pi * np.moveaxis(np.mgrid[-reach : reach + 1, -reach : reach + 1], 0, -1)
+
+
+def _circle_series(fill: float, reach: int) -> Floats:
+    """The Airy pattern: area · 2 J₁(x) / x, with x = |G| times the radius."""
+    x = np.maximum(np.linalg.norm(_wave_vectors(reach), axis=-1) * fill / 2, 1e-9)
+    return np.pi * fill**2 / 4 * 2 * j1(x) / x
+
+
+def _edges(boundary: Outline) -> tuple[Floats, Floats]:
+    """Shapes (edges, 2): where each edge starts, and the vector to its end."""
+    starts = np.vstack(boundary.polygons)
+    return starts, np.vstack([np.roll(polygon, -1, axis=0) for polygon in boundary.polygons]) - starts
+
+
+def _polygon_series(boundary: Outline, reach: int) -> Floats:
+    """In closed form: Gauss's theorem turns the integral over a polygon into a sum over its edges."""
+    (starts, edges), g = _edges(boundary), _wave_vectors(reach)
+    outward, middles = edges[:, ::-1] * (1, -1), starts + edges / 2
+    terms = (g @ outward.T) * np.sin(g @ middles.T) * np.sinc(g @ edges.T / (2 * np.pi))
+    series = terms.sum(axis=-1) / np.maximum((g**2).sum(axis=-1), 1)
+    series[reach, reach] = (outward * middles).sum() / 2  # the area
+    if not boundary.encloses_air:
+        series = -series
+        series[reach, reach] += 1
+    return series
+
+
+def _normal_series(boundary: Outline, reach: int) -> tuple[Floats, Floats]:
+    """Of n_x² and n_x·n_y, which inverse-distance weighting carries from the walls over the cell.
+
+    That is the method of Götz et al., Optics Express 16, 17295 (2008), applied to n nᵀ, which needs no sign for n.
+    """
+    starts, edges = _edges(boundary)
+    lengths = np.maximum(np.linalg.norm(edges, axis=1), 1e-12)
+    # Points along the walls, about one for each step of the grid. Rounding first gives equal edges equal counts.
+    counts = np.ceil(np.round(lengths * 2 * _NORMAL_GRID, 6)).clip(1).astype(int)
+    edge = np.repeat(np.arange(len(edges)), counts)
+    along = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
+    walls = starts[edge] + along[:, None] * edges[edge]
+    normal_x, normal_y = edges[edge, 1] / lengths[edge], -edges[edge, 0] / lengths[edge]
+    pieces = (lengths / counts)[edge, None] * np.column_stack([np.ones(len(edge)), normal_x**2, normal_x * normal_y])
+
+    # A quarter of the cell is enough, as n_x² is even in x and y, and n_x·n_y is odd in both.
+    grid = (np.arange(_NORMAL_GRID) + 0.5) / (2 * _NORMAL_GRID)
+    apart_x, apart_y = (np.sin(np.pi * (grid[:, None] - walls[:, axis])) ** 2 for axis in (0, 1))
+    softening = (math.pi / (4 * _NORMAL_GRID)) ** 2  # half a step of the grid, so that no single point dominates
+    sums = np.array([1 / np.square(row + softening + apart_y) @ pieces for row in apart_x])
+    total, xx, xy = np.moveaxis(sums, -1, 0)
+    phases = 2 * np.pi * np.outer(np.arange(-reach, reach + 1), grid)
+    cosines, sines = np.cos(phases) / _NORMAL_GRID, np.sin(phases) / _NORMAL_GRID
+    return cosines @ (xx / total) @ cosines.T, -sines @ (xy / total) @ sines.T

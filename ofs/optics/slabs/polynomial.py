@@ -1,0 +1,96 @@
+"""A polynomial that stands in for a smooth scattering matrix over a cone of directions and a band of wavelengths.
+
+Its variables are (u, v), the direction as a point of the unit disc, and w, the position within the band from −1 to 1.
+It is fitted by least squares to solves in an eighth of the disc, each of which the square's symmetry turns into eight.
+The degree rises until the residuals are small enough.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ofs.arrays import Complexes, Floats, Ints
+from ofs.optics.slabs.ports import SQUARE_SYMMETRIES, Ports
+
+_LOWEST_DEGREE = 3
+# Solves for each unknown. With fewer, small residuals would not show that the fit is good between the solves.
+_OVERSAMPLING = 1.6
+# The steps of the additive recurrence that spreads points most evenly in a cube: the inverse powers of the root of
+# x⁴ = x + 1. Any first part of the sequence is even too, so a higher degree reuses the solves of a lower one.
+_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixPolynomial:
+    ports: Ports
+    exponents: Ints
+    """Shape (terms, 3): the powers of u, v and w in each term."""
+    coefficients: Complexes
+    """Shape (terms, entries): the lower triangle of each term's symmetric matrix, row by row."""
+
+    def __call__(self, point: Floats) -> Complexes:
+        """Shape (2·ports, 2·ports): the matrix at (u, v, w)."""
+        lower = np.tri(2 * len(self.ports), dtype=bool)
+        matrix = np.empty(lower.shape, dtype=complex)
+        matrix[lower] = matrix.T[lower] = _real_product(_monomials(point[None], self.exponents), self.coefficients)[0]
+        return matrix
+
+    def along_band(self, directions: Floats) -> Complexes:
+        """Shape (powers of w, directions, entries): the polynomial in w alone at each (u, v) of `directions`."""
+        across_disc, power_of_w = _monomials(directions, self.exponents[:, :2]), self.exponents[:, 2]
+        powers = [power_of_w == power for power in range(power_of_w.max() + 1)]
+        return np.array([_real_product(across_disc[:, terms], self.coefficients[terms]) for terms in powers])
+
+
+def fit(
+    solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, tolerance: float, highest_degree: int
+) -> MatrixPolynomial | None:
+    """Fit `solve`, which gives the matrix at a point (u, v, w). None if the highest degree misses the tolerance.
+
+    The fitted matrix is shrunk by its own error. Otherwise it could give out a little more power than it takes in, and
+    a sharp resonance would multiply that into a transmission above 1.
+    """
+    lower = np.tri(2 * len(ports), dtype=bool)
+    solved: list[Complexes] = []
+    for degree in range(_LOWEST_DEGREE, highest_degree + 1):
+        exponents, points, monomials, pseudoinverse = _least_squares(degree, in_cone)
+        solved += [ports.symmetric_images(solve(point))[:, lower] for point in points[len(solved) :]]
+        values = np.concatenate(solved)
+        coefficients = _real_product(pseudoinverse, values)
+        # The Frobenius norm of the whole matrix, which no singular value exceeds. A solve's images all share it.
+        own = slice(None, None, len(SQUARE_SYMMETRIES))
+        error = math.sqrt(2) * np.linalg.norm(_real_product(monomials[own], coefficients) - values[own], axis=1).max()
+        if error <= tolerance:
+            return MatrixPolynomial(ports, exponents, coefficients * (1 - error))
+    return None
+
+
+@functools.cache
+def _least_squares(degree: int, in_cone: bool) -> tuple[Ints, Floats, Floats, Floats]:
+    """The exponents; the points to solve at; the terms' values at those points' images; and their pseudoinverse."""
+    across_disc = range(degree + 1 if in_cone else 1)
+    every = itertools.product(across_disc, across_disc, range(degree + 1))
+    exponents = np.array([powers for powers in every if sum(powers) <= degree])
+    # A part of the matrix with the square's full symmetry gains nothing from the images, so it sets the count.
+    symmetric_terms = sum(u % 2 == v % 2 == 0 and u >= v for u, v, _ in exponents)
+    cube = (0.5 + np.arange(math.ceil(_OVERSAMPLING * symmetric_terms) + 2)[:, None] * _STEPS) % 1
+    # The points crowd towards the rim and the band's ends as Chebyshev's do, since a fit is worst there.
+    radius, azimuth = np.sin(np.pi / 2 * cube[:, 1]) * in_cone, np.pi / 4 * cube[:, 2]
+    points = np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), np.cos(np.pi * cube[:, 0])])
+    images = [(*(symmetry @ point[:2]), point[2]) for point in points for symmetry in SQUARE_SYMMETRIES]
+    monomials = _monomials(np.array(images), exponents)
+    return exponents, points, monomials, np.linalg.pinv(monomials)
+
+
+def _monomials(points: Floats, exponents: Ints) -> Floats:
+    """Shape (points, terms)."""
+    return (points[:, None, :] ** exponents).prod(axis=2)
+
+
+def _real_product(real: Floats, matrix: Complexes) -> Complexes:
+    """real @ matrix, at half the cost of first making both complex."""
+    return (real @ np.ascontiguousarray(matrix).view(float)).view(complex)
