@@ -13,32 +13,34 @@ adds power nor takes any. The error of truncation falls about as 1/radius², so 
 most of what the larger radius leaves (Richardson extrapolation).
 """
 
+from collections.abc import Callable
+
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ofs.arrays import Complexes
 from ofs.optics.slabs.scattering import Scatterer
 
+# H is measured at the positions ± this, which are the Chebyshev nodes for a straight line. A third gained nothing.
+_NODE = 0.5**0.5
+
 
 class Correction:
-    """H for one band of wavelengths, as a polynomial in the position within the band, which runs from −1 to 1."""
+    """H for one band of wavelengths, as a straight line in the position within the band, which runs from −1 to 1."""
 
-    def __init__(self, few: Scatterer, many: Scatterer, wavelengths_nm: dict[float, float], weight: float) -> None:
-        """`wavelengths_nm` says where to measure H, by position within the band. `weight` is p."""
-        along_normal = np.zeros(2)
-        logarithms = np.array(
-            [
-                _unitary_logarithm(many.matrix(nm, along_normal) @ few.matrix(nm, along_normal).conj().T)
-                for nm in wavelengths_nm.values()
-            ]
+    def __init__(self, few: Scatterer, many: Scatterer, ratio: float, wavelength_nm: Callable[[float], float]) -> None:
+        """`ratio` is that of the two scatterers' radii, and `wavelength_nm` gives the wavelength at a position."""
+        along_normal, p = np.zeros(2), 1 / (1 - ratio**2)
+        low, high = (
+            p * _unitary_logarithm(many.matrix(nm, along_normal) @ few.matrix(nm, along_normal).conj().T)
+            for nm in (wavelength_nm(-_NODE), wavelength_nm(_NODE))
         )
-        values_of_terms = chebyshev.chebvander(list(wavelengths_nm), len(wavelengths_nm) - 1)
-        self._terms = np.tensordot(np.linalg.inv(values_of_terms), logarithms * weight / 2, 1)
+        self._mean, self._slope = (high + low) / 2, (high - low) / (2 * _NODE)
 
     def apply(self, scattering: Complexes, position: float) -> Complexes:
+        """C S Cᵀ."""
         # Cayley's transform stands in for the exponential: it is as unitary, and differs only in third order.
-        half, identity = chebyshev.chebval(position, self._terms) / 2, np.eye(len(scattering))
-        change = np.linalg.solve(identity - half, identity + half)
+        quarter, identity = (self._mean + position * self._slope) / 4, np.eye(len(scattering))
+        change = np.linalg.solve(identity - quarter, identity + quarter)
         return change @ scattering @ change.T
 
 

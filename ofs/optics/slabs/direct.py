@@ -1,8 +1,9 @@
-"""A slab's transmission at one wavelength and one angle: the plain twin of the fast sweep in `curve.py`.
+"""A slab's transmission at one wavelength and one angle: the plain twin of the fast sweep in `sweep.py`.
 
 This is the Fourier modal method, also called rigorous coupled-wave analysis (Moharam et al., JOSA A 12, 1068, 1995;
 Li, JOSA A 14, 2758, 1997, for two-dimensional lattices). Its conventions hold throughout the package:
 
+- The substrate and the air above are infinitely thick, and any absorption in the substrate is left out.
 - z points from the substrate through the film into air, and fields vary in time as exp(−iωt).
 - Wave vectors are in units of the vacuum wavenumber k₀ = 2π/λ. Order (m, n) has the in-plane wave vector
   k = direction + (m, n) · λ / lattice, where `direction` is that of the incident light: its length is the sine of the
@@ -16,14 +17,14 @@ Maxwell's equations in the film become
     dh/dz = i k₀ B e,    B = ε_t − K⊥ K⊥ᵀ,        K⊥ = diag(k_y) stacked on −diag(k_x),
 
 with the permittivity matrices of `fourier.py`. A mode of the film is an eigenvector of AB, with eigenvalue q², and
-travels as exp(±i k₀ q z). In a uniform medium of permittivity ε each order is a mode, with q² = ε − |k|², and a wave that
-leaves the film has h = Y e, where Y = (ε − K⊥ K⊥ᵀ) / q is the medium's admittance.
+travels as exp(±i k₀ q z). In a uniform medium of permittivity ε each order is a mode, with q² = ε − |k|², and a wave
+that leaves the film has h = Y e, where Y = (ε − K⊥ K⊥ᵀ) / q is the medium's admittance.
 """
 
 import numpy as np
 
 from ofs.arrays import Complexes, Floats
-from ofs.optics.slabs.fourier import Pattern, Permittivity, convolution, orders_within
+from ofs.optics.slabs.fourier import Matrix, Pattern, Permittivity, orders_within
 from ofs.optics.slabs.geometry import Slab
 
 # An order that grazes the surface (Wood's anomaly) has q = 0 and an infinite admittance, but T is continuous there.
@@ -33,18 +34,10 @@ _GRAZING = 1e-14
 
 def transmission(slab: Slab, wavelength_nm: float, direction: tuple[float, float], radius: float) -> float:
     """The share of unpolarised light that leaves into air, using the orders (m, n) with m² + n² ≤ radius²."""
-    orders, pattern = orders_within(radius), Pattern.of(slab.shape, slab.fill, radius)
-    air, xx, xy, yy = (
-        convolution(table, orders) for table in (pattern.air, pattern.normal_xx, pattern.normal_xy, pattern.normal_xx.T)
-    )
-    permittivity = Permittivity(air, air, air, np.block([[xx, xy], [xy, yy]]))
-    epsilon_t, inverse_epsilon_z = permittivity.matrices(complex(slab.material.index(wavelength_nm)) ** 2)
-
+    orders = orders_within(radius)
+    air, normal = Pattern.of(slab.shape, slab.fill, radius).convolutions(orders)
     k = direction + orders * wavelength_nm / slab.lattice_nm
-    k_along = np.vstack([np.diag(k[:, 0]), np.diag(k[:, 1])])
-    k_across = np.vstack([np.diag(k[:, 1]), -np.diag(k[:, 0])])
-    a = np.eye(2 * len(k)) - k_along @ inverse_epsilon_z @ k_along.T
-    b = epsilon_t - k_across @ k_across.T
+    a, b = maxwell_matrices(Permittivity(air, air, air, normal), complex(slab.material.index(wavelength_nm)), k)
 
     # The film's modes, as columns of their e and their h when they travel or decay towards +z.
     q_squared, modes_e = np.linalg.eig(a @ b)
@@ -55,8 +48,8 @@ def transmission(slab: Slab, wavelength_nm: float, direction: tuple[float, float
 
     # The unknowns are the rising modes' amplitudes at the bottom face, then the falling modes' at the top face, so that
     # no exponential grows. At the bottom h = Y (2·incident − e), and at the top h = Y e.
-    below = _admittance(float(slab.substrate.index(wavelength_nm).real) ** 2, k, k_across)
-    above = _admittance(1.0, k, k_across)
+    below = _admittance(float(slab.substrate.index(wavelength_nm).real) ** 2, k)
+    above = _admittance(1.0, k)
     faces = np.block(
         [
             [below @ modes_e + modes_h, (below @ modes_e - modes_h) * crossing],
@@ -69,11 +62,25 @@ def transmission(slab: Slab, wavelength_nm: float, direction: tuple[float, float
     return float(np.mean(_power(leaving, above) / _power(incident, below)))
 
 
-def _admittance(epsilon: float, k: Floats, k_across: Floats) -> Complexes:
+def maxwell_matrices(permittivity: Permittivity, index: complex, k: Floats) -> tuple[Matrix, Matrix]:
+    """A and B, each of shape (2·orders, 2·orders), for a film of this index and wave vectors k of shape (orders, 2)."""
+    epsilon_t, inverse_epsilon_z = permittivity.matrices(index**2)
+    stacked = k.T.ravel()
+    a = np.eye(len(stacked)) - stacked[:, None] * np.tile(inverse_epsilon_z, (2, 2)) * stacked
+    return a, epsilon_t - _across_squared(k)
+
+
+def _across_squared(k: Floats) -> Floats:
+    """K⊥ K⊥ᵀ."""
+    k_x, k_y = k.T
+    return np.block([[np.diag(k_y * k_y), np.diag(-k_x * k_y)], [np.diag(-k_x * k_y), np.diag(k_x * k_x)]])
+
+
+def _admittance(epsilon: float, k: Floats) -> Complexes:
     """Shape (2·orders, 2·orders): Y of a uniform medium that does not absorb."""
     q_squared = epsilon - (k**2).sum(axis=1)
     q = np.sqrt(np.where(abs(q_squared) < _GRAZING, _GRAZING, q_squared).astype(complex))
-    return (epsilon * np.eye(2 * len(k)) - k_across @ k_across.T) / np.tile(q, 2)[:, None]
+    return (epsilon * np.eye(2 * len(k)) - _across_squared(k)) / np.tile(q, 2)[:, None]
 
 
 def _incident_waves(k: Floats) -> Floats:
@@ -84,6 +91,6 @@ def _incident_waves(k: Floats) -> Floats:
     return waves
 
 
-def _power(e: Floats | Complexes, admittance: Complexes) -> Floats:
+def _power(e: Matrix, admittance: Complexes) -> Floats:
     """Of each column of e, as a wave that travels one way through a uniform medium."""
     return (e.conj() * (admittance @ e)).real.sum(axis=0)

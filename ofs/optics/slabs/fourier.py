@@ -15,18 +15,25 @@ Splitting Δ into its two roots keeps ε_t symmetric, so that energy is conserve
 ε_t positive definite, so that the truncation invents no modes.
 """
 
-import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
 from scipy.special import j1
 
-from ofs.arrays import Complexes, Floats, Ints
+from ofs.arrays import Floats, Ints
 from ofs.optics.slabs.geometry import Outline, outline
+
+Matrix = NDArray[np.inexact[Any]]
+"""Real unless the film absorbs."""
 
 # The normal field is sampled at this many points across half a cell, which resolves differences of orders up to it.
 _NORMAL_GRID = 64
+# Where the walls' normals agree less than this, the field fades smoothly into one without a direction.
+_UNDECIDED = 0.1
 
 
 def orders_within(radius: float) -> Ints:
@@ -57,11 +64,13 @@ class Pattern:
         air = _circle_series(fill, reach) if shape == "circle" else _polygon_series(boundary, reach)
         return cls(air, *_normal_series(boundary, reach))
 
-
-def convolution(table: Floats, orders: Ints) -> Floats:
-    """Shape (orders, orders): the matrix [[f]] of one of a pattern's tables."""
-    places = orders @ (len(table), 1)
-    return table.ravel()[table.size // 2 + places[:, None] - places]
+    def convolutions(self, orders: Ints) -> tuple[Floats, Floats]:
+        """[[air]], of shape (orders, orders), and [[N]], which acts on E_x stacked on E_y and so is twice as wide."""
+        places = orders @ (len(self.air), 1)
+        differences = self.air.size // 2 + places[:, None] - places
+        tables = self.air, self.normal_xx, self.normal_xy, self.normal_xx.T
+        air, xx, xy, yy = (table.ravel()[differences] for table in tables)
+        return air, np.block([[xx, xy], [xy, yy]])
 
 
 class Permittivity:
@@ -72,16 +81,19 @@ class Permittivity:
 
     def __init__(self, air_x: Floats, air_y: Floats, air_z: Floats, normal: Floats) -> None:
         """The first three are [[air]] as it acts on each component of E. `normal` is [[N]], on E_x stacked on E_y."""
-        from scipy.linalg import block_diag
-
         (shares_x, axes_x), (shares_y, axes_y) = np.linalg.eigh(air_x), np.linalg.eigh(air_y)
         self._air_shares, self._axes = np.concatenate([shares_x, shares_y]).clip(0, 1), block_diag(axes_x, axes_y)
         self._air_shares_z, self._axes_z = np.linalg.eigh(air_z)
         self._normal = self._axes.T @ normal @ self._axes
-        self.matrices = functools.lru_cache(maxsize=1)(self._matrices)
+        self._latest: dict[complex, tuple[Matrix, Matrix]] = {}
 
-    def _matrices(self, film: complex) -> tuple[Floats | Complexes, Floats | Complexes]:
-        """ε_t and [[ε]]⁻¹ as it acts on E_z, for a film of this permittivity. They are real unless the film absorbs."""
+    def matrices(self, film: complex) -> tuple[Matrix, Matrix]:
+        """ε_t, and [[ε]]⁻¹ as it acts on E_z, for a film of this permittivity. The latest pair is kept."""
+        if film not in self._latest:
+            self._latest = {film: self._compute(film)}
+        return self._latest[film]
+
+    def _compute(self, film: complex) -> tuple[Matrix, Matrix]:
         epsilon = film if film.imag else film.real
         air, air_z = self._air_shares, self._air_shares_z
         root_delta = (epsilon - 1) * np.sqrt(air * (1 - air) / (1 + (epsilon - 1) * air))
@@ -141,6 +153,11 @@ def _normal_series(boundary: Outline, reach: int) -> tuple[Floats, Floats]:
     softening = (math.pi / (4 * _NORMAL_GRID)) ** 2  # half a step of the grid, so that no single point dominates
     sums = np.array([1 / np.square(row + softening + apart_y) @ pieces for row in apart_x])
     total, xx, xy = np.moveaxis(sums, -1, 0)
+    # A mean of projectors is not a projector. Stretching it back into one, except near points where all directions are
+    # alike, makes resonances converge somewhat faster.
+    cos_2, sin_2 = 2 * xx / total - 1, 2 * xy / total
+    stretch = np.sqrt((1 + _UNDECIDED**2) / (cos_2**2 + sin_2**2 + _UNDECIDED**2))
+    xx, xy = (1 + stretch * cos_2) / 2, stretch * sin_2 / 2
     phases = 2 * np.pi * np.outer(np.arange(-reach, reach + 1), grid)
     cosines, sines = np.cos(phases) / _NORMAL_GRID, np.sin(phases) / _NORMAL_GRID
-    return cosines @ (xx / total) @ cosines.T, -sines @ (xy / total) @ sines.T
+    return cosines @ xx @ cosines.T, -sines @ xy @ sines.T

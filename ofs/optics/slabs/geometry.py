@@ -37,6 +37,14 @@ class Slab:
         """The width over the lattice constant."""
         return self.width_nm / self.lattice_nm
 
+    @property
+    def finest_detail(self) -> float:
+        """The narrowest bar, hole or gap between holes, in lattice constants."""
+        details = [self.fill * _BAR_RATIOS.get(self.shape, 1), 1 - self.fill]
+        if self.shape == "square-bcc":
+            details.append(abs(self.fill - 0.5))  # at one half, the corners of the two squares touch
+        return min(details)
+
 
 @dataclass(frozen=True, eq=False)
 class Outline:

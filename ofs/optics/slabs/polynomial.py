@@ -16,7 +16,7 @@ import numpy as np
 from ofs.arrays import Complexes, Floats, Ints
 from ofs.optics.slabs.ports import SQUARE_SYMMETRIES, Ports
 
-_LOWEST_DEGREE = 3
+_DEGREES = range(3, 15)
 # Solves for each unknown. With fewer, small residuals would not show that the fit is good between the solves.
 _OVERSAMPLING = 1.6
 # The steps of the additive recurrence that spreads points most evenly in a cube: the inverse powers of the root of
@@ -46,17 +46,15 @@ class MatrixPolynomial:
         return np.array([_real_product(across_disc[:, terms], self.coefficients[terms]) for terms in powers])
 
 
-def fit(
-    solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, tolerance: float, highest_degree: int
-) -> MatrixPolynomial | None:
-    """Fit `solve`, which gives the matrix at a point (u, v, w). None if the highest degree misses the tolerance.
+def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, tolerance: float) -> MatrixPolynomial | None:
+    """Fit `solve`, which gives the matrix at a point (u, v, w). None if no degree meets the tolerance.
 
     The fitted matrix is shrunk by its own error. Otherwise it could give out a little more power than it takes in, and
     a sharp resonance would multiply that into a transmission above 1.
     """
     lower = np.tri(2 * len(ports), dtype=bool)
     solved: list[Complexes] = []
-    for degree in range(_LOWEST_DEGREE, highest_degree + 1):
+    for degree in _DEGREES:
         exponents, points, monomials, pseudoinverse = _least_squares(degree, in_cone)
         solved += [ports.symmetric_images(solve(point))[:, lower] for point in points[len(solved) :]]
         values = np.concatenate(solved)

@@ -43,9 +43,8 @@ class Ports:
     def __len__(self) -> int:
         return len(self.orders)
 
-    def after(self, count: int) -> "Ports":
-        """Those that stay open when the first `count` are closed."""
-        return Ports(self.orders[count:], self.in_air[count:], self.admittance)
+    def without(self, closed: NDArray[np.bool_]) -> "Ports":
+        return Ports(self.orders[~closed], self.in_air[~closed], self.admittance)
 
     def symmetric_images(self, scattering: Complexes) -> Complexes:
         """From S for one direction of the light, S for the eight directions that `SQUARE_SYMMETRIES` turn it into.
@@ -74,15 +73,14 @@ def medium_admittance(epsilon: float, k: Floats) -> Complexes:
     return (epsilon * np.eye(2) - across[:, :, None] * across[:, None, :]) / q[:, None, None]
 
 
-def close_into_air(scattering: Complexes, k: Floats, admittance: float) -> Complexes:
-    """S of the other ports, once the first ones, with the wave vectors k of shape (closed, 2), lead into air.
+def close_into_air(scattering: Complexes, closed: NDArray[np.bool_], k: Floats, admittance: float) -> Complexes:
+    """S of the other ports, once those marked in `closed`, with wave vectors k of shape (closed, 2), lead into air.
 
     With c for the closed rows and o for the others, it is S_oo + S_oc (ρ − S_cc)⁻¹ S_co.
     """
     true, artificial = medium_admittance(1.0, k), admittance * np.eye(2)
-    rho = np.linalg.solve(artificial - true, artificial + true)
-    closed, others = slice(2 * len(k)), slice(2 * len(k), None)
-    loop = -scattering[closed, closed]
-    rows = np.arange(2 * len(k)).reshape(-1, 2)
-    loop[rows[:, :, None], rows[:, None, :]] += rho
-    return scattering[others, others] + scattering[others, closed] @ np.linalg.solve(loop, scattering[closed, others])
+    c = np.repeat(closed, 2)
+    loop, coupling = -scattering[c][:, c], scattering[c][:, ~c]
+    rows = np.arange(len(loop)).reshape(-1, 2)
+    loop[rows[:, :, None], rows[:, None, :]] += np.linalg.solve(artificial - true, artificial + true)
+    return scattering[~c][:, ~c] + coupling.T @ np.linalg.solve(loop, coupling)
