@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import jit
+from ofs.compiled.jit import jit_as_written
 from ofs.designs.candidates import Candidates
 from ofs.designs.criterion import Criterion, Information
 from ofs.designs.mixing import improve
@@ -193,7 +193,7 @@ def _dual_at(information: Information, pricing: Pricing, h: Floats, root_weights
     return Dual(linear**2 / quadratic, h * (linear / quadratic), root_weights), choice
 
 
-@jit
+@jit_as_written
 def _linear_and_prior_terms(target: Floats, prior: Floats, h: Floats, root_weights: Floats) -> tuple[float, float]:
     """The weighted sums of c·h and of hᵀPh over the cases."""
     linear = quadratic = 0.0
@@ -205,7 +205,7 @@ def _linear_and_prior_terms(target: Floats, prior: Floats, h: Floats, root_weigh
     return linear, quadratic
 
 
-@jit
+@jit_as_written
 def fill_information(information: Information, choice: Floats, matrices: Floats) -> None:
     """Set `matrices`, of shape (cases, terms, terms), to the choice's information P + Σ share · k kᵀ / σ²."""
     k, terms = information.k, matrices.shape[1]

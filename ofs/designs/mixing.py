@@ -30,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.compiled.jit import inlined, jit
+from ofs.compiled.jit import inlined, jit_as_written
 from ofs.compiled.linalg import (
     QuadraticWorkspace,
     cholesky,
@@ -101,7 +101,7 @@ def improve(matrices: Floats, shares: Floats, multipliers: Floats, target: Float
     return Step(trial, np.maximum(multipliers, _LEAST_MULTIPLIER / groups), worst, h, weights)
 
 
-@jit
+@jit_as_written
 def _evaluate(
     matrices: Floats,
     shares: Floats,
@@ -147,7 +147,7 @@ def _mix(matrices: Floats, shares: Floats, case: int, ridge: float, mixed: Float
                 mixed[row, column] += shares[j] * matrices[j, case, row, column]
 
 
-@jit
+@jit_as_written
 def _differentiate(
     matrices: Floats,
     multipliers: Floats,
@@ -193,7 +193,7 @@ def _differentiate(
                 hessian[i, j] = hessian[j, i]
 
 
-@jit
+@jit_as_written
 def _newton_direction(
     hessian: Floats, gradient: Floats, lower: Floats, upper: Floats, direction: Floats, work: QuadraticWorkspace
 ) -> float:

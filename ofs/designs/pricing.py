@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import inlined, jit
+from ofs.compiled.jit import inlined, jit_as_written
 from ofs.designs.candidates import Candidates
 from ofs.designs.criterion import Information
 
@@ -172,7 +172,7 @@ class Pricing:
         return table.profits[: len(taken), None] - (scores - self._price * table.counts)
 
 
-@jit
+@jit_as_written
 def _fill_squares(k: Floats, filters: Ints, h: Floats, squares: Floats) -> None:
     for row in range(len(filters)):
         for case in range(h.shape[0]):
@@ -182,7 +182,7 @@ def _fill_squares(k: Floats, filters: Ints, h: Floats, squares: Floats) -> None:
             squares[row, case] = product * product
 
 
-@jit
+@jit_as_written
 def _choose(table: _Table, price: float, choice: Floats) -> tuple[float, int, int]:
     """Fill in the most profitable choice at this price. Returns its total score, its pixels and its number of rows."""
     for row in range(len(table.filters)):
