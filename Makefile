@@ -14,7 +14,7 @@ JOBS ?= 2
 LOWEST := .venv/lowest
 LOWEST_TESTS ?= tests/cli tests/formats tests/data tests/store tests/compiled/test_jit.py tests/experiment/test_dask.py
 
-.PHONY: run test smoke lowest paper bench atmosphere
+.PHONY: run test smoke lowest paper bench atmosphere slabs
 
 run: .venv/installed
 	$(BIN)/ofs optimize --algo umda-u-pls-dist --metric d1
@@ -47,6 +47,12 @@ atmosphere: .venv/installed-dev
 	$(BIN)/ofs build-atmosphere $(LINES) --profile "$(PROFILE)" --out ofs/data/builtin_atmosphere.npz --overwrite
 	$(BIN)/ofs build-atmosphere $(WIDE_LINES) --profile "$(PROFILE)" --window 1590 1680 \
 		--out ofs/data/builtin_atmosphere_wide.npz --overwrite
+
+# Solves the built-in slabs, in minutes. After a change of the solver, remove runs/builtin-slabs first.
+slabs: .venv/installed
+	$(BIN)/ofs build-library configs/slabs.yaml --out runs/builtin-slabs --jobs $(JOBS)
+	cp configs/slabs.yaml ofs/data/recipes/builtin/
+	$(BIN)/python -c 'from ofs.data.recipes.computed import *; store_builtin_slabs(Path("runs/builtin-slabs"))'
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -24,6 +24,7 @@ jobs:
   - {job: plot, kind: profiles, inputs: [exchange], format: svg}
   - {job: plot, kind: step-sizes, format: pdf}
   - {job: export, name: iohprofiler}
+  - {job: build-library, recipe: "builtin:films"}
   - {job: design, size: 8}
   - {job: error-budget, selections: [design, baseline], samples: 500}
   - {job: report, title: Smoke test}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ofs.analysis.compare import Comparison
-    from ofs.api import compare, design, error_budget, objective, optimize, read_results, simulate
+    from ofs.api import build_library, compare, design, error_budget, objective, optimize, read_results, simulate
     from ofs.data.atmosphere import Atmosphere
     from ofs.data.library import Library
     from ofs.errors import InputError, OfsError
@@ -37,6 +37,7 @@ __all__ = [
     "Score",
     "Search",
     "Simulator",
+    "build_library",
     "compare",
     "design",
     "error_budget",
@@ -48,7 +49,7 @@ __all__ = [
 
 # Imported on first use, so that `ofs --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "api": ("compare", "design", "error_budget", "objective", "optimize", "read_results", "simulate"),
+    "api": ("build_library", "compare", "design", "error_budget", "objective", "optimize", "read_results", "simulate"),
     "analysis.compare": ("Comparison",),
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),

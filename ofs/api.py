@@ -13,9 +13,12 @@ from ofs import limits
 from ofs.analysis.compare import Comparison
 from ofs.analysis.series import Measure
 from ofs.arrays import plain_values
+from ofs.data.library import Library
+from ofs.data.recipes.computed import load_recipe
 from ofs.errors import InputError, excerpt
 from ofs.experiment.backends import Execution
 from ofs.experiment.recording import show_open_runs
+from ofs.jobs.build_library import BuildLibrary
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
 from ofs.jobs.design import DesignJob, DesignOptions
@@ -109,6 +112,16 @@ def optimize(
     named = algo is None or isinstance(algo, str)
     with contextlib.nullcontext(algo) if named else given_optimizer(algo, in_workers=execution.jobs > 1) as name:
         return Optimize(_context(config, keys | ({} if name is None else {"algo": name})), folder, execution).results()
+
+
+@single_threaded()
+def build_library(recipe: AnyPath, *, out: AnyPath, jobs: int = 1) -> Library:
+    """Compute the filters of a recipe's file into a folder, or finish doing so. `library=out` then reads it.
+
+    With `jobs` above 1, call it under `if __name__ == "__main__":`.
+    """
+    execution = Execution(_whole_number(jobs, "jobs"))
+    return BuildLibrary(load_recipe(user_path(recipe, "recipe")), user_path(out, "out"), execution).library()
 
 
 @single_threaded()

@@ -89,3 +89,11 @@ def watch(listener: Callable[[list[Report]], None], every_seconds: float) -> Ite
         _open.reset(token)
         ended.set()
         thread.join()
+
+
+def duration(seconds: float) -> str:
+    """In words, and no more exactly than an estimate deserves."""
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(2, seconds):.0f} seconds"

@@ -41,6 +41,25 @@ def algorithms(
     deliver(lambda: describe_algorithms(name), as_json)
 
 
+def build_library(
+    recipe: Annotated[Path, Argument(metavar="RECIPE.yaml", help="The light, the materials and the geometry.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write, which --library then reads.")],
+    jobs: shared.Jobs = 1,
+    scheduler: shared.Scheduler = None,
+    shard: shared.Shard = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Compute the curves of thin films and patterned slabs, in a camera's cone of light. Repeat it to resume.
+
+    Example: ofs build-library configs/slabs.yaml --out slabs --jobs 2
+    """
+    from ofs.data.recipes.computed import load_recipe
+    from ofs.experiment.backends import Execution
+    from ofs.jobs.build_library import BuildLibrary
+
+    deliver(lambda: BuildLibrary(load_recipe(recipe), out, Execution(jobs, scheduler, shard)).run(), as_json)
+
+
 def build_atmosphere(
     lines: Annotated[list[Path], Argument(metavar="LINES.par...", help="HITRAN lists or a HAPI folder, with CH4.")],
     profile: Annotated[Path, Option(metavar="FILE", help="Pressure, temperature and gases by layer or level.")],

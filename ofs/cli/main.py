@@ -34,7 +34,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         experiments.mutation_precision,
         experiments.bias_variance,
     ],
-    "Input": [data.describe, data.algorithms, data.build_atmosphere],
+    "Input": [data.describe, data.algorithms, data.build_library, data.build_atmosphere],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

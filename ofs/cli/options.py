@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 Model = TypeVar("Model", bound="Settings")
 
-_PROBLEM, _WHERE = "Data and config", "Where runs are done"
+_PROBLEM, _WHERE = "Data and config", "Where the work is done"
 
 ConfigFile = Annotated[Path | None, Option("--config", help="A YAML config.", rich_help_panel=_PROBLEM)]
 Sets = Annotated[
@@ -24,7 +24,7 @@ LibraryPath = Annotated[
     str | None,
     Option(
         metavar="PATH",
-        help="A table of filters or the SRON folder. Default: built-in, synthetic.",
+        help="A table or folder of filters, builtin:films or builtin:slabs. Default: synthetic ones.",
         rich_help_panel=_PROBLEM,
     ),
 ]
@@ -35,7 +35,7 @@ AtmospherePath = Annotated[
 Seed = Annotated[int | None, Option(help="Decides all random numbers. Default: 0.", rich_help_panel=_PROBLEM)]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 
-Jobs = Annotated[int, Option(help="Runs at once on this machine.", rich_help_panel=_WHERE)]
+Jobs = Annotated[int, Option(help="Processes to use on this machine.", rich_help_panel=_WHERE)]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster.", rich_help_panel=_WHERE)]
 Shard = Annotated[str | None, Option(metavar="I/N", help="Do only the I-th of N parts.", rich_help_panel=_WHERE)]
 

@@ -61,7 +61,7 @@ class _Lines:
 
     @staticmethod
     def _describe(report: Report) -> str:
-        facts = ", ".join(filter(None, [_count(report), report.note]))
+        facts = ", ".join(filter(None, [_count(report), report.note or _time_left(report)]))
         return f"{report.title}: {facts}" if facts else report.title
 
 
@@ -106,5 +106,4 @@ class _Bars:
 def _time_left(report: Report) -> str:
     if not (report.total and report.done):
         return ""
-    minutes, seconds = divmod(round(report.seconds * (report.total / report.done - 1)), 60)
-    return f"{minutes}:{seconds:02d} left"
+    return f"about {progress.duration(report.seconds * (report.total / report.done - 1))} left"

@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints, fingerprint
+from ofs.data.recipes.recipe import FilmGeometry, Recipe, SlabGeometry
 from ofs.errors import InputError, excerpt, suggest
 
 
 @dataclass(frozen=True)
 class Geometry:
+    """Of a slab in a library that has no recipe."""
+
     shape: str
     lattice_nm: float
     width_nm: float
@@ -20,28 +23,34 @@ class Geometry:
         return f"{self.shape}-{self.lattice_nm:g}-{self.width_nm:g}"
 
 
+AnyGeometry = SlabGeometry | FilmGeometry | Geometry
+
+
 @dataclass(frozen=True, eq=False)
 class Library:
     source: str
     """What to call this library in output."""
     wavelength_nm: Floats
     transmission: Floats
-    """Filters by wavelengths, as a fraction. A filter's id is its row."""
+    """Shape (filters, wavelengths), as a fraction. A filter's id is its row."""
     names: tuple[str, ...]
-    geometry: tuple[Geometry, ...] | None = None
+    geometry: tuple[AnyGeometry, ...] | None = None
     notes: tuple[str, ...] = ()
     """How the file was read: units taken, and what was dropped and why."""
+    recipe: Recipe | None = None
+    """Of a library that ofs computed. Without one, nothing says what light the curves are for."""
 
     def __len__(self) -> int:
         return len(self.names)
 
     @cached_property
     def fingerprint(self) -> str:
-        return fingerprint(self.wavelength_nm, self.transmission)
+        """A computed library is known by its recipe, since the last digits of its curves depend on the processor."""
+        return self.recipe.fingerprint if self.recipe else fingerprint(self.wavelength_nm, self.transmission)
 
     @cached_property
     def sharpness(self) -> Floats:
-        """Σ ζ² |T̃(ζ)|², the second moment of each filter's power spectrum."""
+        """Shape (filters,): Σ ζ² |T̃(ζ)|², where T̃ is a curve's Fourier transform and ζ is in cycles per bin."""
         weight = np.fft.rfftfreq(len(self.wavelength_nm)) ** 2
         blocks = np.array_split(self.transmission, 1 + self.transmission.size // 2**18)
         return np.concatenate([np.abs(np.fft.rfft(block)) ** 2 @ weight for block in blocks])

@@ -1,6 +1,7 @@
 """Picks the reader for a path. No path means the built-in data."""
 
 import logging
+import os.path
 from pathlib import Path
 
 from ofs.data.atmosphere import Atmosphere, AtmosphereTable
@@ -8,6 +9,7 @@ from ofs.data.builtin_atmosphere import builtin_atmosphere
 from ofs.data.grid import covered_span
 from ofs.data.library import Library
 from ofs.data.library_table import read_library
+from ofs.data.recipes.computed import MARKER, builtin_library, is_builtin, library_of_recipe, read_library_folder
 from ofs.data.spectra.request import LibraryFormat, listed
 from ofs.data.sron import is_sron_library, read_sron_library
 from ofs.data.sron_atmosphere import read_sron_atmosphere
@@ -22,12 +24,19 @@ def load_library(
 ) -> Library:
     if path is None:
         return synthetic_library()
-    library = (
-        read_sron_library(path) if is_sron_library(path) else read_library(path, form or LibraryFormat(), window_nm)
-    )
+    if is_builtin(path):
+        return builtin_library(str(path))
+    if os.path.exists(path / MARKER):
+        library = read_library_folder(path)
+    elif path.suffix.lower() in (".yaml", ".yml"):
+        library = library_of_recipe(path)
+    elif is_sron_library(path):
+        library = read_sron_library(path)
+    else:
+        library = read_library(path, form or LibraryFormat(), window_nm)
     if sets := library.identical:
         shown = "; ".join(listed(library.names[index] for index in ids) for ids in sets[:3])
-        more = f"; and {len(sets) - 3} more such sets" * (len(sets) > 3)
+        more = f"; and {len(sets) - 3} more such sets" if len(sets) > 3 else ""
         log.warning("%s: identical curves count as different filters: %s%s", path, shown, more)
     return library
 

@@ -1,4 +1,4 @@
-"""Runs on an existing Dask cluster. Data, checkpoints and traces all travel through the scheduler."""
+"""Carries out work on an existing Dask cluster. Data, checkpoints and results all travel through the scheduler."""
 
 import contextlib
 import logging
@@ -13,7 +13,7 @@ from typing import Any
 import ofs
 from ofs.errors import InputError, OfsError
 from ofs.experiment import cluster_worker
-from ofs.experiment.backends import Tally, Work
+from ofs.experiment.work import Tally, Work, pickled_shared
 from ofs.progress import Report
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60
 _POLL_SECONDS = 0.5
-# The second imports all that a run needs.
+# Names that every member of the cluster is asked to import, and the values that it must find. The first shows the
+# version, and the second that the packages which the work needs can be imported.
 _PROBES = {
     "ofs:__version__": ofs.__version__,
     f"{cluster_worker.__name__}:PROGRESS_TOPIC": cluster_worker.PROGRESS_TOPIC,
@@ -29,7 +30,7 @@ _PROBES = {
 
 
 class ClusterFailed(OfsError):
-    """Runs had begun, and what they had sent is on disk."""
+    """The work had begun, and what workers had sent is on disk."""
 
 
 @contextlib.contextmanager
@@ -108,6 +109,12 @@ def run_on_cluster(client: Any, work: Sequence[Work], tally: Tally) -> None:
 
 
 class _Session:
+    """One command's work on the cluster.
+
+    A worker keeps its checkpoint in the scheduler's metadata, under "saved", and a new random text under "stamps" each
+    time. The client fetches a checkpoint only when its stamp has changed.
+    """
+
     def __init__(self, client: Any, work: Sequence[Work], tally: Tally) -> None:
         self._client, self._work, self._tally = client, work, tally
         self._name = f"ofs-{uuid.uuid4().hex}"
@@ -123,7 +130,7 @@ class _Session:
         while self._pending:
             with contextlib.suppress(TimeoutError), self._client.as_current():
                 wait(list(self._pending), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
-            # Successes first, so that one failure does not cost the runs that finished beside it.
+            # Successes first, so that one failure does not cost the pieces that finished beside it.
             done = sorted((f for f in self._pending if f.done()), key=lambda future: future.status != "finished")
             self._collect_checkpoints(_ANSWER_SECONDS)
             for future in done:
@@ -145,10 +152,10 @@ class _Session:
     def _submit(self) -> None:
         submit = self._client.submit
         # A task, unlike scattered data, can be run again when the worker that held it dies.
-        problems = {p: submit(pickle.loads, pickle.dumps(p), pure=False) for p in {w.problem for w in self._work}}
+        shared = {key: submit(pickle.loads, data, pure=False) for key, data in pickled_shared(self._work).items()}
         for number, item in enumerate(self._work):
             checkpoint = cluster_worker.SchedulerCheckpoint(self._name, number, item.files.load())
-            arguments = problems[item.problem], item.task, item.title, checkpoint, ofs.__version__
+            arguments = shared[id(item.shared)], item.call, checkpoint, ofs.__version__
             self._pending[submit(cluster_worker.carry_out, *arguments, pure=False, priority=-number)] = number
 
     def _collect_checkpoints(self, seconds: float) -> None:

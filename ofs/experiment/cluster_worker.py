@@ -1,4 +1,4 @@
-"""A run as a Dask worker carries it out: it reports its progress, and stops when nobody waits for it any more."""
+"""A piece of work on a Dask worker: it reports its progress, and stops when nobody waits for it any more."""
 
 import ctypes
 import sys
@@ -12,9 +12,7 @@ from typing import Any
 import ofs
 from ofs import progress
 from ofs.errors import OfsError
-from ofs.experiment.run import execute
-from ofs.experiment.task import Task
-from ofs.problem.problem import Problem
+from ofs.experiment.work import Call
 
 PROGRESS_TOPIC = "ofs-progress"
 _WATCH_SECONDS = 0.5
@@ -44,7 +42,7 @@ def _client() -> Any:
     return get_client()
 
 
-def carry_out(problem: Problem, task: Task, title: str, checkpoint: SchedulerCheckpoint, version: str) -> bytes:
+def carry_out(shared: Any, call: Call, checkpoint: SchedulerCheckpoint, version: str) -> bytes:
     from distributed import Reschedule, get_worker
 
     if version != ofs.__version__:  # a worker may join after the cluster was checked
@@ -53,10 +51,10 @@ def carry_out(problem: Problem, task: Task, title: str, checkpoint: SchedulerChe
     try:
         with (
             progress.watch(guard.look, _WATCH_SECONDS),
-            progress.task(title, task.config.evaluations, "evaluations") as step,
+            progress.task(call.title, call.total, call.unit) as step,
         ):
             try:
-                return execute(problem, task, checkpoint, guard.stopping(step))
+                return call.function(shared, call.argument, checkpoint, guard.stopping(step))
             finally:
                 guard.stand_down()
     except _Unwanted:
@@ -66,7 +64,7 @@ def carry_out(problem: Problem, task: Task, title: str, checkpoint: SchedulerChe
 
 
 class _Unwanted(BaseException):
-    """Like KeyboardInterrupt, it passes through a plug-in's `except Exception`."""
+    """Nobody waits for this work any more. Like KeyboardInterrupt, it passes through a plug-in's `except Exception`."""
 
 
 class _Guard:

@@ -1,6 +1,5 @@
 """Many runs of one or more algorithms: check everything first, then do whatever is still missing."""
 
-import contextlib
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -8,12 +7,13 @@ from pathlib import Path
 
 from ofs import progress
 from ofs.designs.space import Space
-from ofs.errors import InputError, OfsError
-from ofs.experiment import cluster
-from ofs.experiment.backends import Execution, Tally, Work, run_here, run_in_processes
+from ofs.errors import InputError
+from ofs.experiment.backends import Execution, open_backend
 from ofs.experiment.replay import replay_check
+from ofs.experiment.run import execute
 from ofs.experiment.seeds import stream
 from ofs.experiment.task import Task
+from ofs.experiment.work import Call, Work
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space, with_ids
@@ -87,36 +87,27 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
 def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
     if execution.shard and any(plan.out is None for plan in plans):
         raise InputError("--shard needs --out, so that all the shards write to one folder")
-    with cluster.connect(execution.scheduler) if execution.scheduler else contextlib.nullcontext() as client:
+    with open_backend(execution) as backend:
         with progress.task("scoring the baseline and finding the bound"):
             folders = [prepare(plan) for plan in plans]
         every = (
-            Work(plan.problem, Task(plan.config, plan.space, run), RunFiles(folder, run), _name(plan))
+            (plan, RunFiles(folder, run))
             for plan, folder in zip(plans, folders, strict=True)
             for run in range(plan.config.runs)
         )
-        work = [item for n, item in enumerate(every) if execution.takes(n) and not item.files.trace.exists()]
-        _note_older_noise({item.files.folder for item in work})
-        out = "" if not plans or plans[0].out else f" with --out {folders[0]}"
-        try:
-            with progress.task("searching", len(work), "runs") as step:
-                if client is not None:
-                    cluster.run_on_cluster(client, work, Tally(step))
-                elif execution.jobs > 1 and len(work) > 1:
-                    run_in_processes(work, execution.jobs, Tally(step))
-                else:
-                    run_here(work, Tally(step))
-        except KeyboardInterrupt:
-            log.info("Interrupted. Repeat the command%s to go on from here.", out)
-            raise
-        except cluster.ClusterFailed as error:
-            kept = f"Finished runs and checkpoints are kept; repeat the command{out} to go on"
-            raise OfsError(f"{error}. {kept}, with or without --scheduler") from error
+        missing = [
+            (plan, files) for n, (plan, files) in enumerate(every) if execution.takes(n) and not files.is_finished()
+        ]
+        _note_older_noise({files.folder for _, files in missing})
+        command = "the command" if not plans or plans[0].out else f"the command with --out {folders[0]}"
+        with progress.task("searching", len(missing), "runs") as step:
+            backend.carry_out([_work(plan, files) for plan, files in missing], step, command)
     return [Results(folder) for folder in folders]
 
 
-def _name(plan: Plan) -> str:
-    return plan.job or str(plan.config.label)
+def _work(plan: Plan, files: RunFiles) -> Work:
+    task, title = Task(plan.config, plan.space, files.run), f"{plan.job or plan.config.label}, run {files.run}"
+    return Work(plan.problem, Call(execute, task, title, plan.config.evaluations, "evaluations"), files)
 
 
 def _note_older_noise(folders: set[Path]) -> None:

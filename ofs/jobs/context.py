@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+from ofs.data.recipes.computed import is_builtin
 from ofs.errors import InputError
 from ofs.problem.config import Config, ProblemConfig
 from ofs.problem.overrides import Layer, build_config
@@ -126,7 +127,7 @@ class Context:
                 f"cannot make ofs run code. If you trust it, add --set simulator={config.simulator}"
             )
         for kind in ("library", "atmosphere"):
-            if (path := getattr(config, kind)) and not path.exists() and not self.gives(kind):
+            if (path := getattr(config, kind)) and not (path.exists() or is_builtin(path)) and not self.gives(kind):
                 raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
         config, problem = self._loaded(config)
         # Which of the built-in atmosphere's tables is used depends on the window.

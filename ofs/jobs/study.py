@@ -15,9 +15,11 @@ from pydantic import Field, StrictInt
 
 from ofs import progress
 from ofs.analysis.diverse import DiverseOptions
+from ofs.data.recipes.computed import is_builtin, load_recipe
 from ofs.errors import InputError, OfsError, excerpt, suggest
 from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import label_of, run_plans
+from ofs.jobs.build_library import BuildLibrary, LibraryOptions, StudyLoader
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context, Job, Outcome
 from ofs.jobs.design import DesignJob, DesignOptions
@@ -32,7 +34,6 @@ from ofs.jobs.simulate import Simulate
 from ofs.paths import resolve_path, user_path
 from ofs.problem.config import Config
 from ofs.problem.overrides import Layer, file_layer
-from ofs.problem.problem import Loader
 from ofs.settings import Settings, validate
 from ofs.store import studies
 from ofs.store.atomic import write_json
@@ -52,6 +53,7 @@ class _BudgetOptions(_SimulateOptions):
 
 
 _OPTIONS: dict[str, type[Settings]] = {
+    "build-library": LibraryOptions,
     "simulate": _SimulateOptions,
     "error-budget": _BudgetOptions,
     "optimize": Settings,
@@ -98,19 +100,14 @@ class Study:
             resolve_path(path.parent, top.out, self._file.place(("out",))) if top.out else Path("runs", slug(path.stem))
         )
         self._out = out or default
-        self._shared, self._load = shared, Loader()
-        self._planned: dict[Path, Manifest] = {}
-        self._jobs: dict[str, Job] = {}
-        self._kinds: dict[str, str] = {}
+        self._shared, self._entries = shared, top.jobs
         self._data: set[Path] = set()
         asked = json.dumps([layer.values for layer in (self._file, *overrides)], sort_keys=True, default=str)
         self._request = hashlib.sha256(asked.encode()).hexdigest()
         self._ending: Outcome | None = None
         check_place(self._out)
         try:
-            for index, values in enumerate(top.jobs):
-                lines = {key[2:]: line for key, line in self._file.lines.items() if key[:2] == ("jobs", index)}
-                self._add(dataclasses.replace(self._file, values=values, lines=lines))
+            self._plan()
         except InputError:
             self._ending = self._ending_without_data()
             if self._ending is None:
@@ -118,9 +115,19 @@ class Study:
         else:
             studies.check_study_folder(self._out, self._jobs)
 
+    def _plan(self) -> None:
+        """Check every job, and make it ready to run."""
+        self._load = StudyLoader()
+        self._planned: dict[Path, Manifest] = {}
+        self._jobs: dict[str, Job] = {}
+        self._kinds: dict[str, str] = {}
+        for index, values in enumerate(self._entries):
+            lines = {key[2:]: line for key, line in self._file.lines.items() if key[:2] == ("jobs", index)}
+            self._add(dataclasses.replace(self._file, values=values, lines=lines))
+
     def _ending_without_data(self) -> Outcome | None:
         """A study that has finished needs no data, so it may be run again after they have moved."""
-        gone = sorted(path for path in self._data if not os.path.exists(path))
+        gone = sorted(path for path in self._data if not (os.path.exists(path) or is_builtin(path)))
         if not gone or (ending := studies.load_ending(self._out, self._request)) is None:
             return None
         log.warning("%s is no longer there; the study had finished, and its results are left as they are", gone[0])
@@ -141,7 +148,8 @@ class Study:
         if surfaces := getattr(options, "surfaces", None):
             surfaces = resolve_path(self._file.folder, str(given["surfaces"]), layer.place(("surfaces",)))
             options = options.model_copy(update={"surfaces": surfaces})
-        context = Context([keys, *self._overrides], [self._shared], self._planned, self._load)
+        keys, shared = self._with_own_library(keys), self._with_own_library(self._shared)
+        context = Context([keys, *self._overrides], [shared], self._planned, self._load)
         config = context.config()
         self._data.update(filter(None, (config.library, config.atmosphere, surfaces)))
         default_name = slug(label_of(config)) if entry.job == "optimize" else getattr(options, "kind", entry.job)
@@ -152,6 +160,13 @@ class Study:
         self._jobs[name], self._kinds[name] = job, entry.job
         if manifest := getattr(job, "manifest", None):
             self._planned[self._out / name] = manifest
+
+    def _with_own_library(self, layer: Layer) -> Layer:
+        """The key 'library' may name an earlier job that builds one."""
+        name = layer.values.get("library")
+        if not isinstance(name, str) or self._kinds.get(name) != "build-library":
+            return layer
+        return dataclasses.replace(layer, values={**layer.values, "library": (self._out / name).resolve()})
 
     def _check_name(self, name: str) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}", name) or name.lower() == "ofs-study":
@@ -167,6 +182,11 @@ class Study:
         read = self._selection if getattr(options, "kind", None) in OF_SELECTIONS else self._input
         inputs: list[Any] = everything if entry.inputs is None else list(map(read, entry.inputs))
         match entry.job:
+            case "build-library":
+                folder = Path() if is_builtin(options.recipe) else self._file.folder
+                recipe = load_recipe(user_path(options.recipe, "recipe", folder))
+                self._load.recipes[stem.resolve()] = recipe
+                return BuildLibrary(recipe, stem, self._execution)
             case "simulate":
                 return Simulate(context, list(map(self._selection, options.selections)))
             case "error-budget":
@@ -207,16 +227,20 @@ class Study:
         return path if os.path.exists(path) else item
 
     def run(self) -> Outcome:
-        """The searches depend on nothing, so they go first and share the workers."""
+        """Libraries are built first. The searches depend on nothing else, so they go next and share the workers."""
         if self._ending is not None:
             return self._ending
         studies.mark_study_folder(self._out, self._kinds)
+        finished = [job.build() for job in self._jobs.values() if isinstance(job, BuildLibrary)]
+        if not all(finished):
+            return self._waiting()
+        if self._load.used_stand_in:
+            self._plan()
         searches = {name: job for name, job in self._jobs.items() if isinstance(job, Optimize)}
         plans = [dataclasses.replace(job.plan, job=name) for name, job in searches.items()]
         results = run_plans(plans, self._execution)
         if self._execution.shard and any(len(one.runs) < one.planned for one in results):
-            waiting = "This shard is done. The last one to finish, or a repeat without --shard, does the other jobs."
-            return Outcome({"out": str(self._out), "complete": False, "jobs": []}, lines=[waiting])
+            return self._waiting()
         outcomes = {name: job.outcome(one) for (name, job), one in zip(searches.items(), results, strict=True)}
         others = self._run_others([name for name in self._jobs if name not in searches])
         outcomes |= others
@@ -229,6 +253,10 @@ class Study:
         outcome = Outcome({"out": str(self._out), "complete": True, "jobs": done}, sheets, lines)
         studies.save_ending(self._out, self._request, {"json": outcome.json, "lines": lines}, self._jobs)
         return outcome
+
+    def _waiting(self) -> Outcome:
+        waiting = "This shard is done. The last one to finish, or a repeat without --shard, does the other jobs."
+        return Outcome({"out": str(self._out), "complete": False, "jobs": []}, lines=[waiting])
 
     def _run_others(self, names: Sequence[str]) -> dict[str, Outcome]:
         """A job that finds nothing to work on, such as an empty diverse set, does not hold up the rest."""

@@ -3,6 +3,7 @@
 Fields vary in time as exp(−iωt), so a positive extinction coefficient k absorbs.
 """
 
+import bisect
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,16 @@ class Material:
         """The complex index, in the shape of `wavelength_nm`. Past either end of the table it keeps the last value."""
         n, k = (np.interp(wavelength_nm, self.wavelength_nm, column) for column in (self.n, self.k))
         return np.asarray(n + 1j * k)
+
+    def covers(self, wavelength_nm: float) -> bool:
+        """A table may end a rounding error short of it."""
+        return len(self.n) == 1 or self.wavelength_nm[0] - 1e-6 <= wavelength_nm <= self.wavelength_nm[-1] + 1e-6
+
+    def between(self, first_nm: float, last_nm: float) -> "Material":
+        """Only the rows that decide the index between these wavelengths."""
+        start = max(0, bisect.bisect_right(self.wavelength_nm, first_nm) - 1)
+        rows = slice(start, bisect.bisect_left(self.wavelength_nm, last_nm) + 1)
+        return Material(self.wavelength_nm[rows], self.n[rows], self.k[rows])
 
     def with_index_error(self, error: float) -> "Material":
         """The same material with `error` added to n at every wavelength."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ofs.data.recipes.computed import is_builtin
 from ofs.errors import InputError, excerpt
 from ofs.formats.yaml_file import parse_yaml, read_yaml
 from ofs.optimizers.registry import ALGORITHMS
@@ -40,7 +41,7 @@ class Layer:
     def resolved(self) -> dict[str, Any]:
         values = dict(self.values)
         for key in _PATH_KEYS:
-            if isinstance(path := values.get(key), str | Path):
+            if isinstance(path := values.get(key), str | Path) and not (key == "library" and is_builtin(path)):
                 values[key] = resolve_path(self.folder, path, self.place((key,)))
         return values
 

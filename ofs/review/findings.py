@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from ofs.data.library import Geometry
+from ofs.data.library import AnyGeometry
 from ofs.review.budgets import Budget
 from ofs.review.linear_budget import OverBuilds
 from ofs.store.manifest import RECORD, DamagedFile
@@ -75,7 +75,7 @@ class Review:
     absorbed: list[float]
     """The share of the light that the target gas takes, in the first scene."""
     curves: list[list[float]]
-    geometry: list[Geometry] | None
+    geometry: list[AnyGeometry] | None
     substitutes: list[Substitute | None]
     others: dict[str, Budget]
     surfaces: str | None

@@ -52,6 +52,9 @@ class RunFiles:
     def checkpoint(self) -> Path:
         return self.folder / UNFINISHED / self.trace.name
 
+    def is_finished(self) -> bool:
+        return self.trace.exists()
+
     def load(self) -> bytes | None:
         try:
             return self.checkpoint.read_bytes()

@@ -11,7 +11,8 @@ from ofs.problem.scoring import Score
 from ofs.simulator.pixels import group_pixels
 from ofs.store.manifest import Manifest
 from ofs.store.results import Results
-from ofs.views.sheet import Column, Sheet
+from ofs.views.geometry import GEOMETRY_COLUMNS, geometry_table
+from ofs.views.sheet import Cell, Column, Sheet
 
 OBJECTIVE = Column("objective", ".3e")
 ERROR = Column("± s.e.", ".1e")
@@ -71,11 +72,11 @@ def filters_sheet(title: str, score: Score, pixels: int, library: Library | None
     ids, counts = group_pixels(score.selection, pixels)
     names = dict(zip(score.filters, score.names, strict=True))
     columns = [Column("id", "d"), Column("name"), Column("pixels", "d")]
-    rows: list[list[str | int | float]] = [[int(i), names[i], int(n)] for i, n in zip(ids, counts, strict=True)]
+    rows: list[list[Cell]] = [[int(i), names[i], int(n)] for i, n in zip(ids, counts, strict=True)]
     if library and library.geometry:
-        columns += [Column("shape"), Column("lattice nm", "g"), Column("width nm", "g")]
-        for row, index in zip(rows, ids, strict=True):
-            row += vars(library.geometry[index]).values()
+        titles, cells = geometry_table([library.geometry[index] for index in ids])
+        columns += [GEOMETRY_COLUMNS[title] for title in titles]
+        rows = [row + own for row, own in zip(rows, cells, strict=True)]
     return Sheet(title, columns, rows)
 
 

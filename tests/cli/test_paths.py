@@ -8,7 +8,7 @@ import pytest
 from support import QUICK_FLAGS, Word
 
 import ofs
-from ofs.experiment.backends import pool_size
+from ofs.experiment.pool import pool_size
 
 SEARCH = f"optimize --algo random --size 6 --budget 3 {QUICK_FLAGS}"
 

@@ -1,0 +1,1 @@
+"""Libraries that ofs computes from geometry: the recipe that describes one, and the folder that holds it."""

@@ -1,0 +1,189 @@
+"""The fields of `plain.py` at many points at once, compiled, with one point in each vector lane.
+
+The result is A, the inverse of the transmitted amplitude, scaled so that T = 1 / |A|². Unlike T it has no sharp peaks.
+A resonance is a place where A passes close to zero, and `curve.py` can see that coming from afar.
+
+Each characteristic matrix is multiplied by exp(iδ), so that nothing overflows in a thick absorber, and the decay that
+this leaves out is put back at the end. A layer then changes only the backward wave (E − H / η) / 2, and adds
+
+    w = (E − H / η) (exp(2iδ) − 1) / 2   to E,   and   −η w   to H.
+
+A complex number is a pair of lanes: its real part and its imaginary part.
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+from ofs.arrays import Complexes, Floats, Ints
+from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    at_most,
+    broadcast,
+    load,
+    multiply_add,
+    sqrt,
+    store,
+    where,
+    zero_lanes,
+)
+
+Pair: TypeAlias = tuple[Lanes, Lanes]
+
+# Taylor series, highest power first. Each is right to 1e-13 over the range in which it is used.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(9)))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(9)))
+_EXPONENTIAL = tuple((-1) ** k / math.factorial(k) for k in reversed(range(9)))
+# A double of this size has no digits after the point, so adding it and taking it away rounds to a whole number.
+_ROUNDER = 1.5 * 2.0**52
+# A decay of exp(−40) is below the rounding of a double. Any stronger one is taken as this.
+_OPAQUE = 40.0
+
+_S, _P = 0, 1  # the polarisations
+
+
+class Stacks(NamedTuple):
+    """Films that have the same materials in the same order. The media are those materials, the substrate and air."""
+
+    thickness_nm: Floats
+    """Shape (films, layers), from the substrate to the air."""
+    medium: Ints
+    """Shape (layers,)."""
+    edges_nm: Floats
+    """Shape (spans + 1,): wavelengths between which every index is a straight line."""
+    indices: Complexes
+    """Shape (spans + 1, media): at those edges."""
+    absorbing: bool
+
+
+@inlined
+def _times(a: Pair, b: Pair) -> Pair:
+    return multiply_add(a[0], b[0], -a[1] * b[1]), multiply_add(a[0], b[1], a[1] * b[0])
+
+
+@inlined
+def _less_product(a: Pair, b: Pair, c: Pair) -> Pair:
+    """a − b c."""
+    real = multiply_add(-b[0], c[0], multiply_add(b[1], c[1], a[0]))
+    return real, multiply_add(-b[0], c[1], multiply_add(-b[1], c[0], a[1]))
+
+
+@inlined
+def _inverse(a: Pair) -> Pair:
+    scale = 1.0 / multiply_add(a[0], a[0], a[1] * a[1])
+    return a[0] * scale, -a[1] * scale
+
+
+@inlined
+def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+    value = broadcast(coefficients[0])
+    for k in range(1, len(coefficients)):
+        value = multiply_add(value, x, coefficients[k])
+    return value
+
+
+@inlined
+def _decay(exponent: Lanes) -> Lanes:
+    """exp(−exponent), as the 256th power of a series."""
+    value = _polynomial(_EXPONENTIAL, at_most(exponent, broadcast(_OPAQUE)) * (1 / 256))
+    for _ in range(8):
+        value = value * value
+    return value
+
+
+@inlined
+def _root(a: Pair) -> Pair:
+    """Of a number in the upper half plane. The root's larger part is found first, which avoids cancellation."""
+    larger = sqrt((sqrt(a[0] * a[0] + a[1] * a[1]) + abs(a[0])) * 0.5)
+    smaller = a[1] * 0.5 / larger
+    return where(a[0] > 0.0, (larger, smaller), (smaller, larger))
+
+
+@inlined
+def _get(pairs: LaneArray, row: int, column: int) -> Pair:
+    return pairs[row, column, 0], pairs[row, column, 1]
+
+
+@inlined
+def _put(pairs: LaneArray, row: int, column: int, value: Pair) -> None:
+    pairs[row, column, 0] = value[0]
+    pairs[row, column, 1] = value[1]
+
+
+@inlined
+def _through_layer(e: Pair, h: Pair, eta: Pair, inverse_eta: Pair, change: Pair) -> tuple[Pair, Pair]:
+    """`change` is (exp(2iδ) − 1) / 2."""
+    w = _times(_less_product(e, h, inverse_eta), change)
+    return (e[0] + w[0], e[1] + w[1]), _less_product(h, w, eta)
+
+
+@jit_as_written
+def inverse_amplitudes(
+    stacks: Stacks, film: Ints, span: Ints, bounds: Floats, nodes: Floats, amplitude: Floats
+) -> None:
+    """Fill `amplitude`, of shape (cells, s and p, real and imaginary, points), with A.
+
+    Each cell belongs to a film and lies in a span. `bounds`, of shape (cells, 2, 2), has its first and last wavelength
+    and its first and last squared sine. `nodes`, of shape (2, points), places the points between those, from 0 to 1.
+    The number of points is a multiple of the number of lanes.
+    """
+    points, layers, media = nodes.shape[1], len(stacks.medium), stacks.indices.shape[1]
+    substrate, air = media - 2, media - 1
+    # Pairs for each medium and polarisation. The admittance for s is q itself.
+    eta, inverse_eta = zero_lanes(media, 2, 2), zero_lanes(media, 2, 2)
+    changes = zero_lanes(layers, 2)
+    for cell in range(len(film)):
+        edge = span[cell]
+        for point in range(0, points, WIDTH):
+            wavelength_nm = bounds[cell, 0, 0] + load(nodes, point) * (bounds[cell, 0, 1] - bounds[cell, 0, 0])
+            sine2 = bounds[cell, 1, 0] + load(nodes, points + point) * (bounds[cell, 1, 1] - bounds[cell, 1, 0])
+            along = (wavelength_nm - stacks.edges_nm[edge]) * (1 / (stacks.edges_nm[edge + 1] - stacks.edges_nm[edge]))
+            for medium in range(media):
+                start, rise = (
+                    stacks.indices[edge, medium],
+                    stacks.indices[edge + 1, medium] - stacks.indices[edge, medium],
+                )
+                index = start.real + along * rise.real, start.imag + along * rise.imag
+                permittivity = _times(index, index)
+                q = _root((permittivity[0] - sine2, permittivity[1]))
+                inverse_q = _inverse(q)
+                eta_p = _times(permittivity, inverse_q)
+                _put(eta, medium, _S, q)
+                _put(eta, medium, _P, eta_p)
+                _put(inverse_eta, medium, _S, inverse_q)
+                _put(inverse_eta, medium, _P, _inverse(eta_p))
+
+            # The layers' phases do not depend on each other, so a loop of their own lets the processor overlap them.
+            # For a real δ, (exp(2iδ) − 1) / 2 is −sin²δ + i sin δ cos δ, which has the period π.
+            absorbed, per_nm = broadcast(0.0), 2.0 / wavelength_nm
+            for layer in range(layers):
+                q = _get(eta, stacks.medium[layer], _S)
+                periods_per_q = per_nm * stacks.thickness_nm[film[cell], layer]
+                periods = q[0] * periods_per_q
+                phase = (periods - ((periods + _ROUNDER) - _ROUNDER)) * math.pi
+                sin, cos = phase * _polynomial(_SINE, phase * phase), _polynomial(_COSINE, phase * phase)
+                real, imaginary = -sin * sin, sin * cos
+                if stacks.absorbing:
+                    imaginary_phase = q[1] * periods_per_q * math.pi
+                    left = _decay(imaginary_phase * 2.0)
+                    real, imaginary, absorbed = (real + 0.5) * left - 0.5, imaginary * left, absorbed + imaginary_phase
+                changes[layer, 0] = real
+                changes[layer, 1] = imaginary
+
+            e_s = e_p = broadcast(1.0), broadcast(0.0)
+            h_s, h_p = _get(eta, air, _S), _get(eta, air, _P)
+            for layer in range(layers - 1, -1, -1):
+                medium, change = stacks.medium[layer], (changes[layer, 0], changes[layer, 1])
+                e_s, h_s = _through_layer(e_s, h_s, _get(eta, medium, _S), _get(inverse_eta, medium, _S), change)
+                e_p, h_p = _through_layer(e_p, h_p, _get(eta, medium, _P), _get(inverse_eta, medium, _P), change)
+
+            left = _decay(absorbed)
+            for polarisation in range(2):
+                e, h = (e_s, h_s) if polarisation == _S else (e_p, h_p)
+                entering, leaving = eta[substrate, polarisation, 0], eta[air, polarisation, 0]
+                scale = 0.5 / (sqrt(entering * leaving) * left)
+                at = (4 * cell + 2 * polarisation) * points + point
+                store(amplitude, at, multiply_add(entering, e[0], h[0]) * scale)
+                store(amplitude, at + points, multiply_add(entering, e[1], h[1]) * scale)

@@ -1,0 +1,147 @@
+"""Thin films against the package tmm, against closed forms, and against sums over fine grids."""
+
+import numpy as np
+import pytest
+import tmm
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ofs.optics.films.curve import film_curves
+from ofs.optics.films.plain import transmittance
+from ofs.optics.films.stack import Film, FormulaError, parse_formula
+from ofs.optics.illumination import Illumination
+from ofs.optics.materials import Material
+
+MATERIALS = {
+    "H": Material.constant(3.44),
+    "L": Material.constant(1.444),
+    "G": Material.constant(1.5),
+    "A": Material.constant(3.44, 1e-4),
+    "M": Material.constant(0.5, 11),
+    # With an absorption line that is narrower than a bin.
+    "D": Material((1500, 1640.03, 1640.1, 1640.16, 1800), (3.5, 3.44, 3.441, 3.44, 3.4), (0, 0, 0.01, 0, 0)),
+}
+
+
+def film_of(formula, centre_nm=1640.2):
+    return Film.of(parse_formula(formula, list(MATERIALS)), centre_nm, MATERIALS, MATERIALS["L"])
+
+
+def by_tmm(film, wavelength_nm, sine):
+    indices = [1.444, *(complex(one.index(wavelength_nm)) for one in film.materials), 1]
+    thickness_nm, angle = [np.inf, *film.thickness_nm, np.inf], np.arcsin(sine / 1.444)
+    return [tmm.coh_tmm(polarisation, indices, thickness_nm, angle, wavelength_nm)["T"] for polarisation in "sp"]
+
+
+def on_a_fine_grid(film, light, wavelengths, angles):
+    """By Rouard's recursion for the amplitudes, and the midpoint rule."""
+    steps = (np.arange(light.bins * wavelengths) + 0.5) / wavelengths
+    wavelength_nm = (light.span_nm[0] + light.step_nm * steps)[:, None]
+    sine2 = (np.arange(angles) + 0.5) / angles * light.numerical_aperture**2
+    total = 0
+    for power in (0, 1):
+
+        def admittance(n, power=power):
+            q = np.sqrt(n**2 - sine2 + 0j)
+            return n**2 / q if power else q
+
+        behind, amplitude = admittance(1.0), 1
+        for material, thickness_nm in reversed(list(zip(film.materials, film.thickness_nm, strict=True))):
+            n = material.index(wavelength_nm)
+            own, passage = admittance(n), np.exp(2j * np.pi * np.sqrt(n**2 - sine2) * thickness_nm / wavelength_nm)
+            echo = (own - behind) / (own + behind) * passage**2
+            amplitude, behind = (
+                amplitude * 2 * own / (own + behind) * passage / (1 + echo),
+                own * (1 - echo) / (1 + echo),
+            )
+        first = admittance(1.444)
+        total = total + abs(amplitude * 2 * first / (first + behind)) ** 2 * (admittance(1.0) / first).real / 2
+    return total.reshape(light.bins, -1).mean(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("formula", "layers"),
+    [
+        ("(HL)^2 16H", "1H 1L 1H 1L 16H"),
+        (" .5H2L H^2 ", "0.5H 2L 1H 1H"),
+        ("2((H 0.5L)^2 L)^ 1 H", "2H 1L 2H 1L 2L 1H"),
+    ],
+)
+def test_a_formula_is_read_as_coaters_write_it(formula, layers):
+    assert " ".join(f"{count:g}{letter}" for letter, count in parse_formula(formula, "HL")) == layers
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [
+        ("(HL)^3 2H LH)^3", "character 13, the bracket ')' closes nothing"),
+        ("L ((HL)^3", "character 3, the bracket '(' is never closed"),
+        ("HL 2X", "character 5, 'X' is not a material; the recipe has H, L"),
+        ("(HL)3", "character 5, a number must stand in front"),
+        ("(HL)^1.5", "whole number"),
+        ("(HL)^0", "at least once"),
+        ("H^2^2", "must follow a letter or a bracket"),
+        ("H()", "hold no layer"),
+        ("0H", "no thickness"),
+        ("H-L", "'-' has no meaning"),
+        (" ", "there is no layer"),
+        ("((HL)^999999999)^999999999", "limit of 500 layers"),
+    ],
+)
+def test_a_faulty_formula_is_refused_with_its_place(formula, cause):
+    with pytest.raises(FormulaError) as error:
+        parse_formula(formula, "HL")
+    assert cause in str(error.value)
+
+
+def test_a_letter_is_a_quarter_wave_at_the_centre():
+    """A quarter wave of index n turns the admittance Y behind it into n² / Y."""
+    seen = 3.44**2 / (1.444**2 / 3.44**2)
+    assert transmittance(film_of("HLH"), 1640.2) == pytest.approx([4 * 1.444 * seen / (1.444 + seen) ** 2] * 2)
+    assert film_of("2D", 1500).thickness_nm == pytest.approx([1500 / 2 / 3.5])
+
+
+@given(
+    st.lists(st.tuples(st.floats(0.01, 3), st.sampled_from("HLADHLM")), min_size=1, max_size=12),
+    st.floats(1550, 1750),
+    st.floats(0, 0.8),
+)
+def test_single_points_match_tmm(layers, wavelength_nm, sine):
+    film = film_of(" ".join(f"{count / (100 if letter == 'M' else 1):.5f}{letter}" for count, letter in layers))
+    assert transmittance(film, wavelength_nm, sine) == pytest.approx(by_tmm(film, wavelength_nm, sine), abs=1e-12)
+    # Bins this narrow are single points.
+    curve = film_curves([film], Illumination(wavelength_nm, 2**-20, 1, None))
+    assert curve[0, 0] == pytest.approx(by_tmm(film, wavelength_nm, 0)[0], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "f_number", "wavelengths", "angles"),
+    [
+        ("(HL)^3 2H (LH)^3 L (HL)^3 2H (LH)^3", 7, 10, 40),
+        ("(HL)^7 2H (LH)^7", None, 1000, 1),
+        ("((HL)^4 2H (LH)^4 L)^2 (HL)^4 2H (LH)^4", None, 200, 1),
+        ("(HL)^5 2H (LH)^5", 7, 20, 100),
+        ("(HL)^3 2H (LH)^3", 0.6, 2, 1500),
+        ("(AL)^4 2A (LA)^4", 3, 10, 200),
+        (".02M 2L .02M", 1, 2, 200),
+        ("3000G", 1, 2, 2000),
+        ("HL 8000H LH", None, 1000, 1),
+        ("8H 20D (LH)^2", 7, 100, 10),
+        ("H 500M H", 7, 1, 1),
+    ],
+)
+def test_curves_are_right_whatever_the_film_and_the_cone(formula, f_number, wavelengths, angles):
+    film, light = film_of(formula), Illumination(1638, 0.2, 17, f_number)
+    assert film_curves([film], light)[0] == pytest.approx(on_a_fine_grid(film, light, wavelengths, angles), abs=5e-4)
+
+
+def test_a_curve_does_not_depend_on_the_films_beside_it():
+    films = [film_of(formula, centre) for formula in ("(HL)^4 2H (LH)^4", "HAL") for centre in (1630, 1640, 1650)]
+    light = Illumination(1625, 0.2, 225, 7)
+    alone = np.vstack([film_curves([film], light) for film in films])
+    assert film_curves(films, light) == pytest.approx(alone, abs=1e-12)
+
+
+@pytest.mark.parametrize("formula", ["(HL)^250", "(ML)^250", "(HL)^20 2H (LH)^20"])
+def test_a_stack_that_lets_nothing_through_gives_zeros(formula):
+    assert film_curves([film_of(formula)], Illumination(1639, 0.2, 12, None)) == pytest.approx(0, abs=1e-3)
