@@ -65,7 +65,7 @@ def test_a_size_is_a_range_a_list_or_one_value(given, centres_nm):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("    fill: [0.24, 0.76]\n", "", "line 11: families.holes: a circle hole with width_nm 600 does not fit"),
+        ("    fill: [0.24, 0.76]\n", "", "line 11: families.holes: a circle hole with width_nm 640 does not fit"),
         ("(LH)^3 L", "LH)^3 L", "line 8: families.two-cavity.stack: in '(HL)^3 2H LH)^3 L"),
         ("2H", "2X", "character 9, 'X' is not a material"),
         ("2H", "9000H", "over the limit of 1,000,000 nm"),

@@ -21,7 +21,7 @@ from ofs.formats.yaml_file import read_yaml
 from ofs.optics.films.stack import FormulaError, parse_formula
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
-from ofs.optics.slabs.geometry import SHAPES, widest_nm
+from ofs.optics.slabs.geometry import SHAPES
 from ofs.paths import user_path
 from ofs.settings import Key, Settings, validate
 
@@ -214,7 +214,7 @@ def fault_of(recipe: Recipe, geometry: Filter) -> str | None:
 
     if geometry.shape not in SHAPES:
         return f"unknown shape {excerpt(geometry.shape)}{suggest(geometry.shape, SHAPES)}"
-    if geometry.width_nm >= widest_nm(geometry.shape, geometry.lattice_nm):
+    if geometry.width_nm > geometry.lattice_nm:
         return (
             f"a {geometry.shape} hole with width_nm {geometry.width_nm:g} does not fit in its cell, whose lattice_nm "
             f"is {geometry.lattice_nm:g}. A key such as 'fill: [0.24, 0.76]' leaves such slabs out of a family"
