@@ -14,7 +14,7 @@ from ofs.arrays import Floats, Ints
 from ofs.designs.exact import Proof
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
-from ofs.review.review import find_best
+from ofs.review.search import find_best
 from ofs.simulator.draws import draw
 from ofs.simulator.plain import measure_plain
 

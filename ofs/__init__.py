@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ofs.optimizers.interface import Optimizer, Search
     from ofs.problem.problem import Problem
     from ofs.problem.scoring import Score
-    from ofs.review.budgets import Budget
+    from ofs.review.budget import Budget
     from ofs.review.findings import Design
     from ofs.simulator.objective import Simulator
     from ofs.simulator.parameters import Scene
@@ -54,7 +54,7 @@ _HOMES = {
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),
     "errors": ("InputError", "OfsError"),
-    "review.budgets": ("Budget",),
+    "review.budget": ("Budget",),
     "review.findings": ("Design",),
     "jobs.objective_function": ("ObjectiveFunction",),
     "problem.problem": ("Problem",),

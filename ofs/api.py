@@ -21,8 +21,9 @@ from ofs.experiment.recording import show_open_runs
 from ofs.jobs.build_library import BuildLibrary
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
-from ofs.jobs.design import DesignJob, DesignOptions
-from ofs.jobs.error_budget import ErrorBudget
+from ofs.jobs.design import DesignJob
+from ofs.jobs.design_options import DesignOptions
+from ofs.jobs.error_budget import ErrorBudgetJob
 from ofs.jobs.objective_function import SEARCH_KEYS, ObjectiveFunction
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.selections import Selection
@@ -32,7 +33,7 @@ from ofs.paths import AnyPath, user_path
 from ofs.problem.overrides import Layer, user_layers
 from ofs.problem.plugins import given_optimizer
 from ofs.problem.scoring import Score
-from ofs.review.budgets import Budget
+from ofs.review.budget import Budget
 from ofs.review.findings import Design
 from ofs.settings import validate
 from ofs.store.results import Results
@@ -53,8 +54,7 @@ def design(
     """Find the best filters under real errors, and write their folder, with the lab's list and the page."""
     given = {"surfaces": _optional_path(surfaces, "surfaces"), "sweep": {} if sweep is None else plain_values(sweep)}
     options = validate(DesignOptions, given, lambda _: "")
-    review, folder = DesignJob(_context(config, keys), options, _optional_path(out, "out")).result()
-    return review.result(folder)
+    return DesignJob(_context(config, keys), options, _optional_path(out, "out")).design()
 
 
 @single_threaded()
@@ -62,9 +62,8 @@ def error_budget(
     selection: Selection, *, surfaces: AnyPath | None = None, config: AnyPath | None = None, **keys: Any
 ) -> Budget:
     """Where a selection's error comes from, under real errors."""
-    return ErrorBudget(_context(config, keys), [_selection(selection)], _optional_path(surfaces, "surfaces")).budgets()[
-        0
-    ]
+    job = ErrorBudgetJob(_context(config, keys), [_selection(selection)], _optional_path(surfaces, "surfaces"))
+    return job.budgets()[0]
 
 
 @single_threaded()
@@ -140,7 +139,9 @@ def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "obje
 
 
 def _context(config: AnyPath | None, keys: dict[str, Any]) -> Context:
-    return Context([*user_layers(_optional_path(config, "config")), Layer(plain_values(keys), "arguments")])
+    return Context(
+        [*user_layers(_optional_path(config, "config")), Layer(plain_values(keys), "arguments", kind="typed")]
+    )
 
 
 def _optional_path(given: AnyPath | None, place: str) -> Path | None:

@@ -31,7 +31,8 @@ def design(
 
     Example: ofs design --library filters.csv --set shares=free --sweep size=8,16,32
     """
-    from ofs.jobs.design import DesignJob, DesignOptions, parse_sweeps
+    from ofs.jobs.design import DesignJob
+    from ofs.jobs.design_options import DesignOptions, parse_sweeps
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, size=size)
     options = shared.options_of(DesignOptions, surfaces=surfaces, sweep=parse_sweeps(sweep or ()))
@@ -56,9 +57,11 @@ def error_budget(
 
     It starts from uncertainty=typical, retrieval.method=optimal and spectral_model=resolved.
 
+    Given a design's folder and --library, it judges that design on those curves, such as the measured ones.
+
     Example: ofs error-budget baseline runs/design --set uncertainty.filter_gain=0.001 --plot budget.png
     """
-    from ofs.jobs.error_budget import ErrorBudget
+    from ofs.jobs.error_budget import ErrorBudgetJob
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, samples=samples)
-    deliver(lambda: ErrorBudget(context, selections, surfaces, plot).run(), as_json)
+    deliver(lambda: ErrorBudgetJob(context, selections, surfaces, plot).run(), as_json)

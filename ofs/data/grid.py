@@ -50,7 +50,10 @@ def working_library(library: Library, atmosphere: Atmosphere, grid: Grid, keep_d
     own = library.wavelength_nm
     start, stop = grid.window_for(library)
     if start < own[0] - SLACK_NM or stop > own[-1] + SLACK_NM:
-        raise InputError(f"grid.window_nm: {library.source} covers only {own[0]:g} to {own[-1]:g} nm")
+        raise InputError(
+            f"grid.window_nm: the window is {start:g} to {stop:g} nm, but {library.source} covers only {own[0]:g} to "
+            f"{own[-1]:g} nm"
+        )
     _check_coverage(start, stop, library, atmosphere)
     near = own[_between(own, start, stop, SLACK_NM)]
     step = grid.step_nm or max(_default_step(near, atmosphere, keep_detail), limits.FINEST_STEP_NM)

@@ -2,8 +2,10 @@
 
 import dataclasses
 import logging
+import os.path
 import re
-from collections.abc import Collection, Mapping, Sequence
+import tempfile
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -11,10 +13,12 @@ from typing import Any, Protocol
 from ofs.data.recipes.computed import is_builtin
 from ofs.errors import InputError
 from ofs.problem.config import Config, ProblemConfig
+from ofs.problem.idle_settings import warn_of_idle_settings, warn_of_typed
 from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 from ofs.problem.scoring import Score
 from ofs.simulator.uncertainty import TYPICAL_SURFACE
+from ofs.store.atomic import TEMPORARY_PREFIX
 from ofs.store.folders import results_in
 from ofs.store.manifest import NAME, Manifest, read_manifest
 from ofs.store.records import Record
@@ -24,7 +28,10 @@ from ofs.views.sheet import MADE_BY, Sheet
 
 log = logging.getLogger(__name__)
 
-_INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples", "fabrication_nm"}
+_INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples", "fabrication_nm"} - {
+    "surfaces_format"
+}
+"""What a command takes over from a results folder that it reads."""
 _REAL = Layer({"spectral_model": "resolved", "uncertainty": "typical", "retrieval": {"method": "optimal"}}, "defaults")
 
 
@@ -78,17 +85,30 @@ class Context:
     """Start from a real instrument, and not from the paper's."""
 
     def config(self, source: Source | None = None) -> Config:
+        """With a source, the config that made it, changed only where the user says so."""
         if source is None:
-            return build_config([*[_REAL] * self.real, *self.defaults, *self.layers])
-        if source.manifest.config.scenes and self.gives("scene") and not self.gives("scenes"):
-            log.warning("%s has a list of scenes, so 'scene' has no effect; add --set 'scenes=[]'", source.folder)
+            layers = [*([_REAL] if self.real else []), *self.defaults, *self.layers]
+        else:
+            layers = [*self._layers_of(source), *self.layers]
+        config = build_config(layers)
+        warn_of_idle_settings(config, self.layers, layers)
+        return config
+
+    def _layers_of(self, source: Source) -> list[Layer]:
         stored = source.manifest.config.model_dump(mode="json", include=_INHERITED)
-        defaults = [dataclasses.replace(d, values=_without(d.values, _INHERITED)) for d in self.defaults]
+        layers = [dataclasses.replace(one, values=_without(one.values, _INHERITED)) for one in self.defaults]
+        layers.append(Layer(stored, str(source.folder / NAME)))
         # A search under noise alone says nothing of the instrument's errors, and their budget is what is asked for.
-        made_real = self.real and source.manifest.config.uncertainty.is_none and source.manifest.kind != "design"
-        if made_real and not self.gives("uncertainty"):
-            log.info("%s was made for noise alone; its selection is judged here under real errors.", source.folder)
-        return build_config([*defaults, Layer(stored, str(source.folder / NAME)), *[_REAL] * made_real, *self.layers])
+        if self.real and source.manifest.config.uncertainty.is_none and source.manifest.kind != "design":
+            layers.append(_REAL)
+            if not self.gives("uncertainty"):
+                log.info("%s was made for noise alone; its selection is judged here under real errors.", source.folder)
+        return layers
+
+    def warn_of_typed(self, keys: Iterable[str], when: str) -> None:
+        """Warn of keys that have no effect on this job. In a study they are meant for its other jobs."""
+        if not self.defaults:
+            warn_of_typed(self.layers, keys, when)
 
     def continuing(self, out: Path | None) -> "Context":
         """For work whose folder may hold its beginning.
@@ -114,8 +134,13 @@ class Context:
         kept = Layer({"uncertainty": {"surface": begun_with}}, str(out / NAME))
         return dataclasses.replace(self, layers=[*self.layers, kept])
 
-    def problem(self, source: Source | None = None, *, simulating: bool = True) -> tuple[Config, Problem]:
-        """With a source, its problem, changed only where the user says so."""
+    def problem(
+        self, source: Source | None = None, *, simulating: bool = True, by_name: bool = False
+    ) -> tuple[Config, Problem]:
+        """With a source, its problem, changed only where the user says so.
+
+        The library must be the source's own, unless the caller finds the source's filters `by_name`.
+        """
         config = self.config(source)
         if source is None:
             return self._loaded(config)
@@ -134,7 +159,9 @@ class Context:
         other_air = self.gives("atmosphere") or (config.atmosphere is None and self.gives("grid"))
         for kind, stored in source.manifest.data:
             # Ids mean nothing in another library, but a selection may well be tried in another atmosphere.
-            if problem.data[kind]["fingerprint"] != stored.fingerprint and (kind == "library" or not other_air):
+            if problem.data[kind]["fingerprint"] != stored.fingerprint and not (
+                by_name if kind == "library" else other_air
+            ):
                 raise InputError(
                     f"{source.folder} was made with another {kind}: {stored.source} had fingerprint "
                     f"{stored.fingerprint}, and {problem.data[kind]['source']} has {problem.data[kind]['fingerprint']}"
@@ -215,3 +242,14 @@ def check_output_file(path: Path, suffixes: Collection[str], signature: bytes = 
 
 def check_image_file(path: Path) -> None:
     check_output_file(path, (".png", ".pdf", ".svg"), MADE_BY.encode())
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse, before any work is done, a folder that cannot be made or written to. This leaves nothing behind."""
+    wanted = Path(os.path.realpath(folder))
+    existing = next(path for path in (wanted, *wanted.parents) if os.path.exists(path))
+    try:
+        with tempfile.TemporaryDirectory(prefix=TEMPORARY_PREFIX, dir=existing) as trial:
+            Path(trial, wanted.relative_to(existing)).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}; choose another place with --out") from None

@@ -5,22 +5,38 @@ import logging
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ofs.data.surfaces import read_surfaces
 from ofs.errors import InputError
-from ofs.jobs.context import Context, Outcome, check_image_file
-from ofs.jobs.selections import Selection, resolve_selections
-from ofs.review.budgets import Budget, Budgets
+from ofs.jobs.context import Context, Outcome, check_image_file, check_writable
+from ofs.jobs.design_options import BLACK_BOX_KEYS
+from ofs.jobs.selections import Choice, Selection, resolve_selections
+from ofs.problem.config import Config
+from ofs.problem.problem import Problem
+from ofs.review.assessor import Assessor
+from ofs.review.budget import Budget
+from ofs.review.cone import Cone, cone_warnings
+from ofs.review.plausibility import check_deviations
 from ofs.store.atomic import write_file
-from ofs.views.budget_sheets import assumptions_sheet, budget_sheet, loss_sheet
-from ofs.views.score_sheets import data_line, flags
+from ofs.views.budget_sheets import (
+    NamedBudgets,
+    answers_sheet,
+    assumptions_sheet,
+    budget_sheet,
+    loss_sheet,
+    scope_sentence,
+)
+from ofs.views.score_sheets import data_line, score_warnings
+from ofs.warning_log import collected_warnings
 
 log = logging.getLogger(__name__)
 
 _TITLE_WIDTH = 16
-ASSUMPTION_KEYS = {
+_SEARCH_KEYS = ("size", "shares", "constraints", "settings", *(key for key in BLACK_BOX_KEYS if key != "samples"))
+_ASSUMPTION_KEYS = {
     "spectral_model",
     "scene",
     "scenes",
@@ -32,63 +48,87 @@ ASSUMPTION_KEYS = {
 }
 
 
-class ErrorBudget:
+class ErrorBudgetJob:
     def __init__(
         self, context: Context, selections: Sequence[Selection], surfaces: Path | None = None, plot: Path | None = None
     ) -> None:
         if plot is not None:
             check_image_file(plot)
-        config, problem, self._choices = resolve_selections(dataclasses.replace(context, real=True), selections)
-        if context.gives("samples"):  # a study's shared one is meant for its searches
-            config = config.changed(final_samples=config.samples)
-        self._budgets, self._plot = (
-            Budgets(
-                config,
-                problem,
-                read_surfaces(surfaces, config.surfaces_format, problem.window_nm) if surfaces else None,
-            ),
-            plot,
-        )
+            check_writable(plot.parent)
+        with collected_warnings() as self._input_warnings:
+            config, problem, self._choices = resolve_selections(dataclasses.replace(context, real=True), selections)
+            check_deviations(config, problem)
+            context.warn_of_typed(_SEARCH_KEYS, "on the error budget of a given selection")
+            if context.gives("samples"):  # A study's shared value is not given to this job, but to its searches.
+                config = config.changed(final_samples=config.samples)
+            self._assessor, self._plot = assessor_for(context, config, problem, surfaces), plot
 
     def budgets(self) -> list[Budget]:
-        found = [self._budgets.of(np.array(choice.filters())) for choice in self._choices]
-        for choice, budget in zip(self._choices, found, strict=True):
-            for flag in flags(choice.name, budget):
-                log.warning("%s", flag)
+        """Each carries the warnings about the inputs, and those about itself."""
+        found = []
+        for choice in self._choices:
+            with collected_warnings() as warnings:
+                budget = self._assessor.budget(np.array(choice.filters()))
+                for warning in score_warnings(choice.name, budget):
+                    log.warning("%s", warning)
+            found.append(dataclasses.replace(budget, warnings=[*self._input_warnings, *warnings]))
         return found
 
     def run(self) -> Outcome:
-        config, problem = self._budgets.config, self._budgets.problem
-        found, names = self.budgets(), [choice.name for choice in self._choices]
-        titles = _titles(names)
-        named, terms = list(zip(titles, found, strict=True)), problem.models[0].assumptions
-        given = (choice.given for choice in self._choices)
-        meanings = [
-            ",".join(map(str, one.filters)) if one and "," in n else n for one, n in zip(given, names, strict=True)
+        config, problem, found = self._assessor.config, self._assessor.problem, self.budgets()
+        titles = _titles([choice.name for choice in self._choices])
+        named = list(zip(titles, found, strict=True))
+        legend = [
+            f"{title} is {_in_full(choice)}"
+            for title, choice in zip(titles, self._choices, strict=True)
+            if title != choice.name
         ]
-        legend = [f"{t} is {meant}" for t, n, meant in zip(titles, names, meanings, strict=True) if t != n]
-        lines = [data := data_line(problem.data, config)]
+        sheets = [
+            answers_sheet(named, config, [*legend, scope_sentence(problem.window_nm, Cone.of(problem.library))]),
+            budget_sheet(named, config.target),
+            assumptions_sheet(config, problem.models[0].assumptions),
+            *(loss_sheet(name, budget) for name, budget in named if budget.total),
+        ]
+        lines = [data_line(problem.data, config)]
         if self._plot:
-            from ofs.views.plots import budgets, canvas
-
-            if not any(budget.total for _, budget in named):
-                raise InputError(f"{self._plot}: no selection is identifiable, so there is no budget to draw")
-            draw = partial(budgets.budget, budgets=named, target=config.target)
-            write_file(self._plot, canvas.render(draw, data, self._plot.suffix.lower()[1:]))
+            _draw(self._plot, named, config.target, f"{lines[0]} {scope_sentence(problem.window_nm, None)}")
             lines.append(f"Written: {self._plot}")
-        budget = budget_sheet(named, config.target)
-        sheets = [dataclasses.replace(budget, notes=[*legend, *budget.notes]), assumptions_sheet(config, terms)]
-        sheets += [loss_sheet(name, budget) for name, budget in named if budget.total]
-        json = {
-            "data": problem.data,
-            "seed": config.seed,
-            "warnings": problem.cautions,
-            "assumptions": config.model_dump(mode="json", include=ASSUMPTION_KEYS),
-            "results": [
-                {"selection": name, **dataclasses.asdict(budget)} for name, budget in zip(names, found, strict=True)
-            ],
-        }
-        return Outcome(json, sheets, lines)
+        results = [
+            {"selection": one.name, **budget.as_json()} for one, budget in zip(self._choices, found, strict=True)
+        ]
+        warnings = list(dict.fromkeys(warning for budget in found for warning in budget.warnings))
+        return Outcome(basis_json(config, problem) | {"warnings": warnings, "results": results}, sheets, lines)
+
+
+def assessor_for(context: Context, config: Config, problem: Problem, surfaces: Path | None) -> Assessor:
+    """It warns where the library's curves may not be for a camera's light."""
+    for warning in cone_warnings(Cone.of(problem.library)):
+        log.warning("%s", warning)
+    if surfaces is None:
+        context.warn_of_typed(["surfaces_format"], "without --surfaces")
+        return Assessor(config, problem)
+    return Assessor(config, problem, read_surfaces(surfaces, config.surfaces_format, problem.window_nm))
+
+
+def basis_json(config: Config, problem: Problem) -> dict[str, Any]:
+    """What the figures of a design or an error budget rest on."""
+    cone = Cone.of(problem.library)
+    return {
+        "data": problem.data,
+        "seed": config.seed,
+        "window_nm": problem.window_nm,
+        "cone": None if cone is None else dataclasses.asdict(cone),
+        "assumptions": config.model_dump(mode="json", include=_ASSUMPTION_KEYS),
+    }
+
+
+def _draw(path: Path, named: NamedBudgets, target: str, footer: str) -> None:
+    from ofs.views.plots import budgets, canvas
+
+    if not any(budget.total for _, budget in named):
+        raise InputError(f"{path}: no selection is identifiable, so there is no error budget to draw")
+    draw = partial(budgets.budget, budgets=named, target=target)
+    write_file(path, canvas.render(draw, footer, path.suffix.lower()[1:]))
 
 
 def _titles(names: Sequence[str]) -> list[str]:
@@ -98,3 +138,8 @@ def _titles(names: Sequence[str]) -> list[str]:
         title if len(title) <= _TITLE_WIDTH and (title == name or short.count(title) == 1) else f"selection {number}"
         for number, (name, title) in enumerate(zip(names, short, strict=True), start=1)
     ]
+
+
+def _in_full(choice: Choice) -> str:
+    """The name of a list of filters may have been cut short."""
+    return ",".join(map(str, choice.given.filters)) if choice.given and "," in choice.name else choice.name

@@ -7,7 +7,7 @@ from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import plan_runs, run_plans
 from ofs.jobs.context import Context, Outcome
 from ofs.store.results import Results
-from ofs.views.score_sheets import answer_sheets, closing_lines, flags, runs_sheet
+from ofs.views.score_sheets import answer_sheets, closing_lines, runs_sheet, score_warnings
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +32,8 @@ class Optimize:
             sheets.append(runs_sheet(results))
         if results.runs:
             sheets += answer_sheets(results, problem.library)
-            for flag in flags(f"the answer of {results.label}", results.best):
-                log.warning("%s", flag)
+            for warning in score_warnings(f"the answer of {results.label}", results.best):
+                log.warning("%s", warning)
         if len(results.runs) < results.planned:
             lines.append(f"{len(results.runs)} of {results.planned} runs have finished.")
         return Outcome(results.as_json(), sheets, lines)

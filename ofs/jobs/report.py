@@ -10,7 +10,7 @@ from ofs.analysis.series import group_series
 from ofs.errors import InputError
 from ofs.jobs.context import Context, Outcome, Source, check_output_file
 from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
-from ofs.review.budgets import Budgets
+from ofs.review.assessor import Assessor
 from ofs.review.findings import Review
 from ofs.review.review import review
 from ofs.settings import Settings
@@ -22,15 +22,18 @@ from ofs.store.results import Results, open_results
 from ofs.views.budget_sheets import budget_sheet
 from ofs.views.comparison_sheets import comparison_sheets
 from ofs.views.design_page import DesignPage
-from ofs.views.design_sheets import headline, list_sheet, verdict
+from ofs.views.design_sheets import list_sheet
+from ofs.views.design_verdict import headline, verdict
 from ofs.views.record_sheets import RECORD_SHEETS
 from ofs.views.report import Section, report_html
-from ofs.views.score_sheets import answer_sheets, flags, settings_sheet
+from ofs.views.score_sheets import answer_sheets, score_warnings, settings_sheet
 from ofs.views.sheet import MADE_BY
+from ofs.warning_log import collected_warnings
 
 log = logging.getLogger(__name__)
 
 _TIED_P = 0.001
+"""Two simulated objectives count as tied unless Welch's test tells them apart at this level."""
 _LEAD = "The objective is the mean squared relative error of the retrieved target. Lower is better."
 
 
@@ -50,7 +53,7 @@ class Report:
     def run(self) -> Outcome:
         title = self._options.title
         if len(self._sources) == 1 and (page := self._design_page(self._sources[0])):
-            write_file(self._out, report_html(title, page.sections(), page.headline, page.lead))
+            write_file(self._out, report_html(title, page.sections(), page.headline, page.lead, page.warnings))
         else:
             write_file(self._out, report_html(title, self._sections(), lead=[_LEAD]))
         json = {"out": str(self._out), "data": self._sources[0].manifest.data.model_dump()}
@@ -64,15 +67,16 @@ class Report:
             return None
         (results,) = open_results([source.folder])
         try:
-            config, problem = self._context.problem(source)
+            with collected_warnings() as warnings:
+                config, problem = self._context.problem(source)
             if differences := source.manifest.problem_differences(Manifest.of("optimize", config, problem)):
                 raise InputError(f"{source.folder} holds another problem, in which {'; '.join(differences)}")
             config = config.changed(algo="exact", settings={}, shares=results.config.shares)
-            found = review(Budgets(config, problem), results.best.selection, results.best.details)
+            found = review(Assessor(config, problem), results.best.selection, results.best.details)
         except InputError as error:
             log.warning("no design page: %s", error)
             return None
-        return DesignPage(found, source.manifest)
+        return DesignPage(found.with_warnings(warnings), source.manifest)
 
     def _sections(self) -> list[Section]:
         groups: list[list[Source]] = []
@@ -100,7 +104,11 @@ class Report:
             section.notes.append(str(error))
         else:
             section.lead += [headline(found, source.manifest.config), *verdict(found, source.manifest.config)]
-            section.sheets += [list_sheet(found), budget_sheet(found.compared, source.manifest.config.target)]
+            section.sheets += [
+                list_sheet(found.filter_list),
+                budget_sheet(found.compared, source.manifest.config.target),
+            ]
+            section.notes += [f"Warning: {text}." for text in DesignPage(found, source.manifest).warnings]
             section.notes.append("The folder's design.html has the whole review.")
         return section
 
@@ -112,7 +120,7 @@ class Report:
         ranking = Section(f"Algorithms{suffix}", comparison_sheets(comparison, sources[0].data_line))
         self._draw(ranking, OF_RUNS, [one.folder for one in results])
         winner = _winner(results)
-        best = Section(f"Best selection{suffix}", answer_sheets(winner), notes=flags("It", winner.best))
+        best = Section(f"Best selection{suffix}", answer_sheets(winner), notes=score_warnings("It", winner.best))
         self._draw(best, OF_SELECTIONS, [winner.folder])
         problem = Section(f"Settings{suffix}", [settings_sheet(sources[0].manifest)])
         self._draw(problem, ["spectrum"], [winner.folder])

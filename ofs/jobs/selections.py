@@ -14,6 +14,7 @@ import numpy as np
 from ofs.data.selection_text import Listed, parse_filters, read_selection
 from ofs.errors import InputError, excerpt
 from ofs.jobs.context import SELECTION_KINDS, Context, Source
+from ofs.jobs.measured_curves import find_by_name, has_other_curves, problem_on_other_curves
 from ofs.paths import user_path
 from ofs.problem.config import DATA_KEYS, Config
 from ofs.problem.problem import Problem
@@ -39,8 +40,8 @@ class Choice:
     def listed(self) -> Listed:
         if self.given is not None:
             return self.given
-        best = min((source.leaders(1)[0][1] for source in self.sources), key=lambda score: score.objective)
-        return Listed(best.filters, None if len(best.selection) == len(best.filters) else best.pixels)
+        _, best = _best_of(self.sources)
+        return _listed_as(best.filters, best)
 
     def filters(self) -> tuple[int, ...]:
         """What to score: with pixel counts of its own, a filter for every pixel."""
@@ -59,9 +60,16 @@ def resolve_selections(
     selections = list(map(from_home, selections))
     groups = [_sources(context, item) for item in selections]
     folders = [group[0] for group in groups if group]
-    config, problem = context.problem(folders[0] if folders else None, simulating=simulating)
+    remeasured = [source for source in folders if has_other_curves(context, source)]
+
+    def problem_of(source: Source | None) -> tuple[Config, Problem]:
+        if source is not None and source in remeasured:
+            return problem_on_other_curves(context, source, simulating=simulating)
+        return context.problem(source, simulating=simulating)
+
+    config, problem = problem_of(folders[0] if folders else None)
     for other in folders[1:]:
-        if (its := context.problem(other, simulating=simulating)[1]).identity != problem.identity:
+        if (its := problem_of(other)[1]).identity != problem.identity:
             theirs, ours = (one.config.model_dump(mode="json", exclude=DATA_KEYS) | one.data for one in (its, problem))
             raise InputError(
                 f"{other.folder} holds another problem than {folders[0].folder}, in which "
@@ -71,13 +79,26 @@ def resolve_selections(
         stored = source.manifest.config
         if stored.shares == "free" and stored.instrument.pixels != config.instrument.pixels:
             raise InputError(f"{source.folder}: its pixel counts are for {stored.instrument.pixels} pixels")
-    choices = [
-        Choice(Path(str(item)).name if item in context.planned else _name(item), sources=group)
-        if group
-        else Choice(_name(item), _listed(item, problem))
-        for item, group in zip(selections, groups, strict=True)
-    ]
+    choices = []
+    for item, group in zip(selections, groups, strict=True):
+        if not group:
+            choices.append(Choice(_name(item), _listed(item, problem)))
+        elif group[0] in remeasured:
+            source, best = _best_of(group)
+            choices.append(Choice(_name(item), _listed_as(find_by_name(best.names, problem.library, source), best)))
+        else:
+            choices.append(Choice(Path(str(item)).name if item in context.planned else _name(item), sources=group))
     return config, problem, choices
+
+
+def _best_of(sources: Sequence[Source]) -> tuple[Source, Score]:
+    leaders = [(source, score) for source in sources for _, score in source.leaders(1)]
+    return min(leaders, key=lambda leader: leader[1].objective)
+
+
+def _listed_as(filters: list[int], score: Score) -> Listed:
+    """These ids on the score's pixels, which need listing only where the shares are uneven."""
+    return Listed(filters, None if len(score.selection) == len(score.filters) else score.pixels)
 
 
 def from_home(item: Selection) -> Selection:

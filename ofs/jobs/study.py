@@ -22,8 +22,9 @@ from ofs.experiment.optimize import label_of, run_plans
 from ofs.jobs.build_library import BuildLibrary, LibraryOptions, StudyLoader
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context, Job, Outcome
-from ofs.jobs.design import DesignJob, DesignOptions
-from ofs.jobs.error_budget import ErrorBudget
+from ofs.jobs.design import DesignJob
+from ofs.jobs.design_options import DesignOptions
+from ofs.jobs.error_budget import ErrorBudgetJob
 from ofs.jobs.export import Export
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.plot import OF_CONFIG, OF_SELECTIONS, Plot, PlotOptions
@@ -191,7 +192,7 @@ class Study:
                 return Simulate(context, list(map(self._selection, options.selections)))
             case "error-budget":
                 selections = list(map(self._selection, options.selections))
-                return ErrorBudget(context, selections, options.surfaces, stem.with_suffix(".png"))
+                return ErrorBudgetJob(context, selections, options.surfaces, stem.with_suffix(".png"))
             case "design":
                 return DesignJob(context, options, stem, self._file.folder)
             case "optimize":

@@ -44,7 +44,7 @@ def search_space(config: Config, problem: Problem) -> Space:
     if len(allowed) < (size if distinct else 1):
         key = "constraints.exclude" if len(allowed) < len(library) else "size"
         need = f"{config.algo} needs {size} distinct filters" if distinct else "at least one filter is needed"
-        remedy = "; choose a smaller --size" * (len(allowed) > 0)
+        remedy = "; choose a smaller --size" if len(allowed) else ""
         raise InputError(f"{key}: {need}, and {len(allowed)} of the library's {len(library)} are allowed{remedy}")
     if reason := _never_identifiable(space, problem):
         if informed:
@@ -68,7 +68,7 @@ def with_ids(config: Config, problem: Problem, space: Space) -> Config:
 def _matching(token: str | int, library: Library) -> list[int]:
     """An id, a name, or else a pattern in which * stands for any text and ? for one character."""
     text = str(token).strip()
-    if text.removeprefix("name:") in library.names or not {"*", "?"} & set(text):
+    if not {"*", "?"} & set(text) or text.removeprefix("name:") in library.names:
         return [library.find(token, "constraints.exclude")]
     pattern = text.replace("[", "[[]")
     if found := [index for index, name in enumerate(library.names) if fnmatch.fnmatchcase(name, pattern)]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ofs.data.recipes.computed import is_builtin
 from ofs.errors import InputError, excerpt
@@ -18,11 +18,17 @@ _PATH_KEYS = ("library", "atmosphere")
 
 @dataclass(frozen=True)
 class Layer:
+    """Config values from one place. A later layer overrides an earlier one."""
+
     values: Mapping[str, Any]
     origin: str
+    """What messages call the place."""
     lines: Mapping[Key, int] = field(default_factory=dict)
+    """The line of each key, if the place is a file."""
     folder: Path = Path()
     """Where relative paths start."""
+    kind: Literal["file", "typed", "other"] = "other"
+    """A user's config file, or what they typed for this one command: flags, --set, or Python's arguments."""
 
     def place(self, key: Key) -> str:
         line = next((self.lines[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.lines), None)
@@ -48,7 +54,7 @@ class Layer:
 
 def file_layer(path: Path) -> Layer:
     document = read_yaml(path)
-    return Layer(document.value, str(path), document.lines, path.parent)
+    return Layer(document.value, str(path), document.lines, path.parent, kind="file")
 
 
 def set_layer(assignment: str) -> Layer:
@@ -57,7 +63,7 @@ def set_layer(assignment: str) -> Layer:
     origin = f"--set {key[:60]}"
     if not equals:
         raise InputError(f"--set {excerpt(assignment)}: expected key=value, such as scene.albedo=0.3")
-    return Layer(nested(key, text if key == "label" else parse_yaml(text, origin).value, "--set"), origin)
+    return Layer(nested(key, text if key == "label" else parse_yaml(text, origin).value, "--set"), origin, kind="typed")
 
 
 def nested(key: str, value: Any, place: str) -> dict[str, Any]:
@@ -75,7 +81,7 @@ def user_layers(config: Path | None, assignments: Iterable[str] = (), **flags: A
     layers = [] if config is None else [file_layer(config)]
     layers += map(set_layer, assignments)
     given = {key: value for key, value in flags.items() if value is not None}
-    return layers + [Layer({key: value}, f"--{key.replace('_', '-')}") for key, value in given.items()]
+    return layers + [Layer({key: value}, f"--{key.replace('_', '-')}", kind="typed") for key, value in given.items()]
 
 
 def build_config(layers: Sequence[Layer]) -> Config:

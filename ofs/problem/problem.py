@@ -40,7 +40,6 @@ class Problem:
     """What a simulator plug-in is given. `library`, `atmosphere`, `instrument` and `scenes` are public."""
 
     def __init__(self, config: ProblemConfig, library: Library, atmosphere: Atmosphere) -> None:
-        self.cautions = list(_cautions(config, atmosphere))
         self.library_as_read = library
         self.library = working_library(library, atmosphere, config.grid, config.spectral_model == "resolved")
         first_nm, last_nm = self.library.wavelength_nm[[0, -1]].tolist()
@@ -140,7 +139,7 @@ def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere, window_width_nm: 
     return uncertainty.settled(known, window_width_nm)
 
 
-def _cautions(config: ProblemConfig, atmosphere: Atmosphere) -> Iterator[str]:
+def _atmosphere_warnings(config: ProblemConfig, atmosphere: Atmosphere) -> Iterator[str]:
     """Where the atmosphere and the config do not match, so that errors come out too small."""
     if config.spectral_model == "resolved" and np.median(np.diff(atmosphere.wavelength_nm)) > 0.02:
         yield f"{atmosphere.source} is too coarse to resolve the lines, so 'resolved' is as optimistic as 'binned'"
@@ -180,6 +179,6 @@ class Loader:
         library = self.library(config)
         atmosphere = self._atmosphere(config.atmosphere, config.grid.window_for(library))
         problem = Problem(config, library, atmosphere)
-        for caution in _cautions(config, atmosphere):
-            log.warning("%s", caution)
+        for warning in _atmosphere_warnings(config, atmosphere):
+            log.warning("%s", warning)
         return problem

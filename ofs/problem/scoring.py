@@ -20,18 +20,35 @@ from ofs.simulator.objective import (
 )
 from ofs.simulator.pixels import as_selection, pixel_counts
 
+NO_INFORMATION = 1.0
+"""A relative error this large, at one standard deviation, cannot tell the target's amount from none at all."""
+# First-order theory may be off by this share of the squared error, beyond the simulation's noise, and still agree.
 _LINEARIZED_SLACK = 0.05
 
 
 @dataclass(frozen=True)
 class SceneScore:
+    """The simulated figures are None for a scene that an error budget of very many scenes did not simulate."""
+
     scene: dict[str, float]
-    objective: float
-    standard_error: float
+    objective: float | None
+    standard_error: float | None
     linearized: float | None
-    precision: float
+    precision: float | None
     precision_ppb: float | None
     saturated: bool
+
+    @classmethod
+    def of(cls, model: ForwardModel, filters: Ints, simulated: Estimate | None) -> Self:
+        return cls(
+            scene=model.scene.numbers(),
+            objective=simulated.objective if simulated else None,
+            standard_error=simulated.standard_error if simulated else None,
+            linearized=finite(linearized_objective([model], filters, "mean")),
+            precision=simulated.precision if simulated else None,
+            precision_ppb=simulated.precision * model.target_ppb if simulated and model.target_ppb else None,
+            saturated=bool(model.saturated[filters].any()),
+        )
 
 
 @dataclass(frozen=True)
@@ -61,9 +78,7 @@ class Score:
 
     def grouped(self) -> Self:
         """With each filter once: for uneven shares, which are scored as a list of all the pixels."""
-        names, pixels = dict(zip(self.filters, self.names, strict=True)), Counter[int]()
-        for filter_id, count in zip(self.filters, self.pixels, strict=True):
-            pixels[filter_id] += count
+        names, pixels = dict(zip(self.filters, self.names, strict=True)), _summed(self.filters, self.pixels)
         return replace(self, filters=list(names), names=list(names.values()), pixels=list(pixels.values()))
 
     @property
@@ -77,12 +92,15 @@ class Score:
         if self.linearized is None:
             return False
         # A few draws that happen to be small understate their own standard error, so Gaussian theory sets a floor.
-        error = max(self.standard_error, self.linearized * math.sqrt(2 / self.samples / len(self.scenes)))
+        draws = self.samples * sum(scene.objective is not None for scene in self.scenes)
+        error = max(self.standard_error, self.linearized * math.sqrt(2 / draws))
         return abs(self.linearized - self.objective) > _LINEARIZED_SLACK * self.objective + 3 * error
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
+    """The mean squared relative error of the target, by simulation, as the mean or the worst over scenes."""
+
     simulator: Simulator
     models: Sequence[ForwardModel]
     aggregate: Aggregate
@@ -93,18 +111,7 @@ class Objective:
 
     def score(self, filters: Ints, samples: int, rng: np.random.Generator) -> Score:
         estimates = self._per_scene(filters, samples, rng)
-        scenes = [
-            SceneScore(
-                model.scene.numbers(),
-                one.objective,
-                one.standard_error,
-                finite(linearized_objective([model], filters, self.aggregate)),
-                one.precision,
-                model.target_ppb and one.precision * model.target_ppb,
-                bool(model.saturated[filters].any()),
-            )
-            for model, one in zip(self.models, estimates, strict=True)
-        ]
+        scenes = [SceneScore.of(model, filters, one) for model, one in zip(self.models, estimates, strict=True)]
         total = aggregate_estimates(estimates, self.aggregate)
         counted = [scenes[estimates.index(total)]] if total in estimates else scenes
         ppb = [scene.precision_ppb**2 for scene in counted if scene.precision_ppb is not None]
@@ -126,6 +133,18 @@ class Objective:
 
     def _per_scene(self, filters: Ints, samples: int, rng: np.random.Generator) -> list[Estimate]:
         return [estimate(self.simulator, model, filters, samples, rng) for model in self.models]
+
+
+def pixels_by_filter(selection: Ints, pixels: int) -> dict[int, int]:
+    """How many of the detector's pixels each filter has, in the order in which the selection first lists them."""
+    return _summed(selection.tolist(), pixel_counts(len(selection), pixels).tolist())
+
+
+def _summed(filters: Sequence[int], pixels: Sequence[int]) -> dict[int, int]:
+    total = Counter[int]()
+    for filter_id, count in zip(filters, pixels, strict=True):
+        total[filter_id] += count
+    return total
 
 
 def finite(value: float) -> float | None:

@@ -1,1 +1,4 @@
-"""What surrounds a design: error budgets, sweeps, other sizes, substitutes and refinement."""
+"""What surrounds a design: its error budget, sweeps, other sizes, substitutes and refinement.
+
+In this package a budget is always an error budget: an account of where the error of a selection comes from.
+"""

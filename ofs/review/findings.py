@@ -1,47 +1,58 @@
-"""What a design's folder stores: all that its page shows, so that the page needs no data."""
+"""What the review of a design finds. Its folder stores all of this, so that its page can be made without any data."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
+from ofs.arrays import Ints
 from ofs.data.library import AnyGeometry
-from ofs.review.budgets import Budget
-from ofs.review.linear_budget import OverBuilds
+from ofs.problem.problem import Problem
+from ofs.problem.scoring import pixels_by_filter
+from ofs.review.budget import Budget, OverBuilds
+from ofs.review.cone import Cone
+from ofs.review.sweep import SweepPoint
 from ofs.store.manifest import RECORD, DamagedFile
 from ofs.store.records import Record
 
 BASELINE, FOR_NOISE = "baseline", "best for noise"
+"""The names of the selections that a design is compared with."""
+
+_STORED_AS = {"other_scenes": "elsewhere", "warnings": "cautions"}
+"""The fields of a review whose key in a stored record is another word."""
+
+
+@dataclass(frozen=True)
+class FilterList:
+    """What the lab needs: each filter once."""
+
+    ids: list[int]
+    names: list[str]
+    pixels: list[int]
+    geometry: list[AnyGeometry] | None
+
+    @classmethod
+    def of(cls, problem: Problem, selection: Ints) -> "FilterList":
+        library, pixels = problem.library, pixels_by_filter(selection, problem.instrument.pixels)
+        geometry = [library.geometry[index] for index in pixels] if library.geometry else None
+        return cls(list(pixels), [library.names[index] for index in pixels], list(pixels.values()), geometry)
 
 
 @dataclass(frozen=True)
 class Substitute:
+    """The best filter to take over one of the design's pixels, and the total that the design then has."""
+
     id: int
     name: str
     total: float
 
 
 @dataclass(frozen=True)
-class Alternative:
-    """Of a search beside the design's own: for another size, or at a point of a sweep."""
+class OtherScene:
+    """The design's total in a scene that it was not made for."""
 
-    setting: dict[str, Any]
-    filters: list[int]
-    pixels: list[int]
-    total: float
-    total_ppb: float | None
-    lower_bound: float
-    """Of the linearized objective, which is the total squared."""
-    proven: bool
-    saturated: bool
-    as_built: OverBuilds | None = None
-    simulated_total: float | None = None
-    """Only where a simulation was made, and disagrees with the total."""
-
-
-@dataclass(frozen=True)
-class Elsewhere:
     albedo: float
     solar_zenith_deg: float
     total: float | None
@@ -50,65 +61,87 @@ class Elsewhere:
 
 @dataclass(frozen=True, kw_only=True)
 class Design(Budget):
-    """The budget of the best selection, with its proof. docs/design.md defines the fields."""
+    """The error budget of the best selection, with its proof. docs/design.md defines the fields."""
 
     out: Path
     lower_bound: float
     proven: bool
     details: dict[str, Any]
     ideal_total: float
-    sizes: list[Alternative]
-    sweep: list[Alternative]
-    warnings: list[str]
+    sizes: list[SweepPoint]
+    sweep: list[SweepPoint]
 
 
 @dataclass(frozen=True)
 class Review:
+    """A field that is added needs a default, for the folders that lack it."""
+
     design: Budget
     lower_bound: float
-    """Of the linearized objective, for the library's own curves."""
+    """Of the linearized objective, for the curves as drawn."""
     proof: dict[str, Any]
+    """The details of the search."""
     assumptions: dict[str, tuple[float, str]]
-    cautions: list[str]
+    """Each error term's standard deviation and its unit."""
+    warnings: list[str]
+    """About the data and the settings."""
     library_size: int
+    """How many filters the search could choose from."""
     wavelength_nm: list[float]
     absorbed: list[float]
-    """The share of the light that the target gas takes, in the first scene."""
+    """The share of the light that the target gas takes in each bin, in the first scene."""
     curves: list[list[float]]
+    """The transmission of each of the design's filters in each bin."""
     geometry: list[AnyGeometry] | None
     substitutes: list[Substitute | None]
     others: dict[str, Budget]
+    """The selections that the design is compared with."""
     surfaces: str | None
-    elsewhere: list[Elsewhere]
+    """The name of the file of measured surfaces."""
+    other_scenes: list[OtherScene]
     builds: list[OverBuilds]
-    sizes: list[Alternative]
+    sizes: list[SweepPoint]
     ideal_total: float
     ideal_curves: list[list[float]]
-    sweep: list[Alternative] = field(default_factory=list)
+    sweep: list[SweepPoint] = field(default_factory=list)
+    cone: Cone | None = None
+    """None where the library does not say what light its curves are for."""
 
     @property
     def proven(self) -> bool:
         return bool(self.proof.get("proven"))
 
     @property
+    def window_nm(self) -> tuple[float, float]:
+        return self.wavelength_nm[0], self.wavelength_nm[-1]
+
+    @property
+    def filter_list(self) -> FilterList:
+        return FilterList(self.design.filters, self.design.names, self.design.pixels, self.geometry)
+
+    @property
     def compared(self) -> list[tuple[str, Budget]]:
         return [("design", self.design), *self.others.items()]
 
+    def with_warnings(self, more: Sequence[str]) -> "Review":
+        return replace(self, warnings=list(dict.fromkeys([*self.warnings, *more])))
+
     def record(self) -> Record:
         """Its one row is the design, so the folder stands for that selection."""
-        summary = asdict(self)
+        summary = {_STORED_AS.get(name, name): value for name, value in asdict(self).items()}
         return Record(summary, [summary.pop("design")])
 
     @classmethod
     def of_record(cls, record: Record, folder: Path) -> "Review":
         try:
-            return TypeAdapter(cls).validate_python(record.summary | {"design": record.rows[0]})
-        except (ValueError, IndexError):
+            renamed = {name: record.summary[key] for name, key in _STORED_AS.items()}
+            return TypeAdapter(cls).validate_python(record.summary | renamed | {"design": record.rows[0]})
+        except (ValueError, LookupError):
             raise DamagedFile(folder / RECORD) from None
 
-    def result(self, out: Path) -> Design:
+    def result(self, out: Path, warnings: Sequence[str]) -> Design:
         return Design(
-            **vars(self.design),
+            **vars(replace(self.design, window_nm=self.window_nm, warnings=list(warnings))),
             out=out,
             lower_bound=self.lower_bound,
             proven=self.proven,
@@ -116,5 +149,4 @@ class Review:
             ideal_total=self.ideal_total,
             sizes=self.sizes,
             sweep=self.sweep,
-            warnings=self.cautions,
         )

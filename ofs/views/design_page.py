@@ -5,18 +5,23 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+from ofs.review.cone import cone_warnings
 from ofs.review.findings import BASELINE, FOR_NOISE, Review
+from ofs.simulator.terms import describe
 from ofs.store.manifest import Manifest
-from ofs.views.budget_sheets import PPB, assumptions_sheet, budget_sheet, source_order
-from ofs.views.design_sheets import TOTAL, alternatives_sheet, headline, list_sheet, verdict
+from ofs.views.budget_sheets import PPB, answer, assumptions_sheet, budget_sheet, representative_scenes
+from ofs.views.design_sheets import TOTAL, list_sheet, sweep_sheet
+from ofs.views.design_verdict import headline, verdict
 from ofs.views.report import Panel, Section
-from ofs.views.score_sheets import data_line, flags, scene_cells, settings_sheet
+from ofs.views.score_sheets import data_line, scene_cells, score_warnings, settings_sheet
 from ofs.views.sheet import Column, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NEARLY = 1.02
+"""A size comes close to the best one if its total is within this factor."""
+_MOST_SCENES_LISTED = 40
 
 
 class DesignPage:
@@ -27,22 +32,26 @@ class DesignPage:
 
     @property
     def lead(self) -> list[str]:
-        rests_on = (
-            "It is from noise alone, and so optimistic."
-            if self._config.uncertainty.is_none
-            else "It rests on assumed errors of the instrument and the scene, which are listed below."
-        )
-        warnings = [f"Warning: {text}." for text in (*self._review.cautions, *flags("this design", self._design))]
+        rests_on = "It rests on assumed errors of the instrument and the scene, which are listed below."
+        if self._config.uncertainty.is_none:
+            rests_on = "It is from noise alone, and so optimistic."
+        meaning = ["The error is one standard deviation of one sounding.", rests_on]
+        if self._design.total_ppb:
+            meaning.append("For scale, methane missions ask for 1% (TROPOMI) or 10 ppb (CO2M).")
+        return [*verdict(self._review, self._config), " ".join([*meaning, self._data_line])]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [*score_warnings("this design", self._design), *self._review.warnings]
+        found += cone_warnings(self._review.cone)  # The reviews of release 0.2 do not hold these.
         if self._config.spectral_model == "binned":
-            warnings.append("Warning: the binned spectral model is optimistic; use spectral_model: resolved.")
-        scale = " For scale, methane missions ask for 1% (TROPOMI) or 10 ppb (CO2M)." * bool(self._design.total_ppb)
-        meaning = f"The error is one standard deviation of one sounding. {rests_on}{scale} {self._data_line}"
-        return [*warnings, *verdict(self._review, self._config), meaning]
+            found.append("the binned spectral model is optimistic; use spectral_model: resolved")
+        return list(dict.fromkeys(found))
 
     def sections(self) -> list[Section]:
         return [
-            Section("The filters", [replace(list_sheet(self._review), title="")]),
             *([self._sweep()] if self._review.sweep else []),
+            Section("The filters", [replace(list_sheet(self._review.filter_list), title="")]),
             self._budget(),
             self._panels(),
             self._robustness(),
@@ -68,29 +77,33 @@ class DesignPage:
         return f"{error:.2%}" if (ppb := self._design.in_ppb(error)) is None else f"{error:.2%} ({ppb:.1f} ppb)"
 
     def _sweep(self) -> Section:
-        lead = "Each row is a design of its own, the best found for that setting. sweep.csv lists their filters."
-        sheet = alternatives_sheet("", self._review.sweep)
+        lead = (
+            "Each row is a design of its own, the best found for that setting, and sweep.csv lists their filters. The "
+            "rest of this page is about the design in the headline."
+        )
+        sheet = sweep_sheet("", self._review.sweep)
         return Section("How does it depend on the settings?", [sheet], {"sweep": self.sweep_image}, lead=[lead])
 
     def _budget(self) -> Section:
         from ofs.views.plots.budgets import budget
 
         design, others, target = self._design, self._review.others, self._config.target
-        largest = [f"{name} ({design.sources[name]:.2%})" for name in source_order([design])[:3]]
-        lead = [f"The largest {'sources are' if largest[1:] else 'source is'} {', '.join(largest)}."]
-        titles = {
-            FOR_NOISE: "the selection that is best for noise alone",
-            BASELINE: f"the baseline, the {len(others[BASELINE].filters)} sharpest filters,",
+        largest = sorted(design.sources, key=lambda name: -design.sources[name])[:3]
+        listed = ", ".join(f"{describe(name).label} ({design.sources[name]:.2%})" for name in largest)
+        subjects = {
+            FOR_NOISE: "The selection that is best for noise alone",
+            BASELINE: f"The baseline, which is the {len(others[BASELINE].filters)} sharpest filters,",
         }
-        compared = (f"{titles[name]} has {self._error(other.total)}" for name, other in others.items())
-        lead.append(f"With the same errors and retrieval, {'; '.join(compared)}.")
+        compared = [f"{subjects[name]} gives {answer(other, self._config)}." for name, other in others.items()]
+        lead = [
+            f"The largest sources are {listed}." if len(largest) > 1 else f"The only source is {listed}.",
+            " ".join(["Other selections are judged with the same errors and the same retrieval.", *compared]),
+        ]
         named = self._review.compared
         sheets = [budget_sheet(named, target), assumptions_sheet(self._config, self._review.assumptions)]
-        figure = self.image(partial(budget, budgets=named, target=target))
-        notes = [
-            f"{flag[0].upper()}{flag[1:]}." for name, other in others.items() for flag in flags(f"the {name}", other)
-        ]
-        return Section("Where does the error come from?", sheets, {"error budget": figure}, notes, lead)
+        figures = {"error budget": self.image(partial(budget, budgets=named, target=target))}
+        notes = [f"Warning: {text}." for name, other in others.items() for text in score_warnings(f"the {name}", other)]
+        return Section("Where does the error come from?", sheets, figures, notes, lead, figures_first=True)
 
     def _panels(self) -> Section:
         review, design, gas = self._review, self._design, self._config.target_gas.upper()
@@ -122,21 +135,22 @@ class DesignPage:
             "light. A filter's contribution is its share of the weight that the retrieval puts on all, in units of "
             "their own errors. Its substitute is the best allowed filter from outside the design."
         )
-        legend += " These errors are for the curves as drawn." * bool(design.as_built)
+        if design.as_built:
+            legend += " These errors are for the curves as drawn."
         return Section("Why these filters?", lead=[cost, legend], panels=panels)
 
     def _robustness(self) -> Section:
-        from ofs.views.plots.budgets import elsewhere
+        from ofs.views.plots.budgets import other_scenes
 
         review, design = self._review, self._design
         section = Section("How well does it hold?")
-        if totals := [point.total for point in review.elsewhere if point.total and not point.saturated]:
+        if totals := [point.total for point in review.other_scenes if point.total and not point.saturated]:
             section.lead.append(
                 f"Over the grounds and suns of the figure, the error runs from {min(totals):.2%} to {max(totals):.2%} "
                 "where no pixel saturates."
             )
-        if review.elsewhere:
-            section.figures["scenes"] = self.image(partial(elsewhere, review=review))
+        if review.other_scenes:
+            section.figures["scenes"] = self.image(partial(other_scenes, review=review))
         if ground := design.surfaces:
             section.lead.append(
                 f"The {ground.count} measured surfaces of {review.surfaces} cause an error of "
@@ -151,16 +165,24 @@ class DesignPage:
                 "fabrication_nm to design for that."
             )
         if len(design.scenes) > 1:
-            columns, cells = scene_cells([scene.scene for scene in design.scenes])
-            rows = [
-                (*own, (s.linearized or 0) ** 0.5, s.saturated) for own, s in zip(cells, design.scenes, strict=True)
-            ]
-            section.sheets.append(Sheet("The scenes designed for", [*columns, TOTAL, Column("saturated")], rows))
+            section.sheets.append(self._scenes_sheet())
         columns = [Column("shift, nm", "g"), Column("total, rms", ".2%"), PPB, Column("90th percentile", ".2%")]
         builds = [(one.fabrication_nm, one.rms, design.in_ppb(one.rms), one.p90) for one in review.builds]
         note = "Each type comes out shifted at random, with this standard deviation, and is then measured."
-        section.sheets.append(Sheet("Over builds", columns, builds, [note]))
+        section.sheets.append(Sheet("Over builds", columns, builds, [note, *self._sample_notes()]))
         return section
+
+    def _scenes_sheet(self) -> Sheet:
+        """The worst scene comes first."""
+        scenes = self._design.scenes
+        columns, cells = scene_cells([scene.scene for scene in scenes])
+        totals = [(scene.linearized or 0) ** 0.5 for scene in scenes]
+        worst_first = sorted(range(len(scenes)), key=lambda index: -totals[index])[:_MOST_SCENES_LISTED]
+        rows = [(index + 1, *cells[index], totals[index], scenes[index].saturated) for index in worst_first]
+        notes = [f"These are the {len(rows)} worst of {len(scenes):,}."] if len(rows) < len(scenes) else []
+        return Sheet(
+            "The scenes designed for", [Column("scene", "d"), *columns, TOTAL, Column("saturated")], rows, notes
+        )
 
     def _sizes(self) -> Section:
         from ofs.views.plots.budgets import sizes
@@ -172,7 +194,7 @@ class DesignPage:
         if enough is not best:
             lead += f" {len(enough.filters)} types come close, at {enough.total:.2%}."
         why = "More types average out their own errors of calibration, but must take weaker filters from the library."
-        sheet = alternatives_sheet("", points, ["For filters that come out as drawn."])
+        sheet = sweep_sheet("", points, ["These are for filters that come out as drawn.", *self._sample_notes()])
         figure = self.image(partial(sizes, review=self._review))
         return Section("How many types are worth making?", [sheet], {"sizes": figure}, lead=[lead, why])
 
@@ -181,11 +203,17 @@ class DesignPage:
 
         review = self._review
         lead = [
-            f"Masks that pass or block each bin, on the same pixels, would give {self._error(review.ideal_total)}, "
+            f"On the same pixels, ideal masks that pass or block each bin give {self._error(review.ideal_total)}, "
             f"against this library's {self._design.total:.2%}.",
-            "A filter that no mask beats is kept. No slab can be made like the masks. "
-            "They show where resonances should sit, and how narrow they should be. "
+            "A filter that no mask beats is kept. No real filter is as sharp as the masks, but "
+            "they show where resonances should sit, and how narrow they should be. "
             "A design's folder has them in ideal-curves.csv.",
         ]
         figure = self.image(partial(ideal, review=review, target=self._config.target))
-        return Section("What would a better library give?", figures={"ideal masks": figure}, lead=lead)
+        return Section(
+            "What would a better library give?", figures={"ideal masks": figure}, lead=[*lead, *self._sample_notes()]
+        )
+
+    def _sample_notes(self) -> list[str]:
+        sample = representative_scenes(self._design)
+        return [f"They are worked out for {sample}."] if sample else []

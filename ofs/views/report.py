@@ -30,9 +30,13 @@ class Section:
     lead: list[str] = field(default_factory=list)
     """Paragraphs that give the section's answer before its tables."""
     panels: list[Panel] = field(default_factory=list)
+    figures_first: bool = False
+    """Whether the figures come before the tables, as they should where the tables are long."""
 
 
-def report_html(title: str, sections: Sequence[Section], headline: str = "", lead: Sequence[str] = ()) -> str:
+def report_html(
+    title: str, sections: Sequence[Section], headline: str = "", lead: Sequence[str] = (), warnings: Sequence[str] = ()
+) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -46,7 +50,13 @@ def report_html(title: str, sections: Sequence[Section], headline: str = "", lea
     environment.filters["points"] = _points
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     return template.render(
-        title=title, headline=headline, lead=lead, sections=sections, made_by=MADE_BY, version=ofs.__version__
+        title=title,
+        headline=headline,
+        lead=lead,
+        warnings=warnings,
+        sections=sections,
+        made_by=MADE_BY,
+        version=ofs.__version__,
     )
 
 
@@ -60,4 +70,6 @@ def _points(values: Sequence[float]) -> str:
 
 
 def _printable_text(value: object) -> object:
-    return printable(value) if isinstance(value, str) and not value.isprintable() else value
+    """What a macro returns is markup already, and its line breaks are no user's text."""
+    is_text = isinstance(value, str) and not hasattr(value, "__html__")
+    return printable(str(value)) if is_text and not str(value).isprintable() else value

@@ -7,7 +7,7 @@ import numpy as np
 
 from ofs.data.library import Library
 from ofs.problem.config import ProblemConfig
-from ofs.problem.scoring import Score
+from ofs.problem.scoring import NO_INFORMATION, Score
 from ofs.simulator.pixels import group_pixels
 from ofs.store.manifest import Manifest
 from ofs.store.results import Results
@@ -21,40 +21,67 @@ PRECISION = (Column("precision", ".2%"), Column("ppb", ".1f"))
 BELOW_THE_BOUND = (
     "A simulated value may lie below the bound: it has sampling noise, and the retrieval's limits clip large errors."
 )
+_SCENE_TITLES = {
+    "ch4_ppb": "CH4 ppb",
+    "solar_zenith_deg": "sun zenith °",
+    "view_zenith_deg": "view °",
+    "albedo": "albedo",
+}
+"""Any other number of a scene is the amount of a gas."""
 
 
 def data_line(data: Mapping[str, Mapping[str, Any]], config: ProblemConfig) -> str:
     parts = [data["library"]["source"], data["atmosphere"]["source"]]
     parts.append(f"simulator {config.simulator}" if config.simulator else f"{config.spectral_model} spectral model")
-    parts += ["assumed errors besides noise"] * (not config.uncertainty.is_none)
-    parts += ["optimal retrieval"] * (config.retrieval.method == "optimal")
-    parts += [f"target {config.target.upper()}"] * (config.target != "ch4")
+    if not config.uncertainty.is_none:
+        parts.append("assumed errors besides noise")
+    if config.retrieval.method == "optimal":
+        parts.append("optimal retrieval")
+    if config.target != "ch4":
+        parts.append(f"target {config.target.upper()}")
     return f"Data: {'; '.join(parts)}."
 
 
 def closing_lines(data: Mapping[str, Mapping[str, Any]], config: ProblemConfig) -> list[str]:
     """What the numbers rest on."""
     caution = "These errors are from noise alone, and so optimistic; for a real instrument, use 'ofs design'."
-    return [data_line(data, config), *[caution] * (config.uncertainty.is_none and not config.simulator)]
+    is_noise_alone = config.uncertainty.is_none and not config.simulator
+    return [data_line(data, config), caution] if is_noise_alone else [data_line(data, config)]
 
 
 def in_units(error: float, ppb: float | None) -> str:
     return f"{error:.2%}" if ppb is None else f"{error:.2%}, or {ppb:.1f} ppb"
 
 
-def flags(name: str, score: Score) -> list[str]:
+def scene_in_words(scene: Mapping[str, float]) -> str:
+    """From the numbers of a scene."""
+    gases = [f"{key.upper()} × {amount:g}" for key, amount in scene.items() if key not in _SCENE_TITLES]
+    angles = f"sun {scene['solar_zenith_deg']:g}° and view {scene['view_zenith_deg']:g}° from the zenith"
+    return ", ".join([f"{scene['ch4_ppb']:g} ppb of CH4", *gases, f"albedo {scene['albedo']:g}", angles])
+
+
+def score_warnings(name: str, score: Score) -> list[str]:
     """What a reader must know before trusting a score."""
     found = []
     if not score.identifiable:
         found.append(f"{name} is not identifiable, and is scored with the largest error that the bounds allow")
     if score.saturated:
         found.append(f"{name} has saturated pixels; the model does not clip them, so its score is too good")
+    if score.linearized is None:
+        return found
+    linearized, simulated = score.linearized**0.5, score.objective**0.5
     if score.disagrees:
+        advice = "trust the simulated one, for which no bound holds"
+        if simulated < linearized:
+            advice = "the retrieval's bounds can make a simulated error look small, so assume the larger"
+        if max(linearized, simulated) >= NO_INFORMATION:
+            advice = "with an error above 100%, it gives no information about the target"
         found.append(
-            f"{name}: the linearized objective ({score.linearized:.3e}, or {(score.linearized or 0) ** 0.5:.2%}) and "
-            f"the simulated one ({score.objective:.3e}, or {score.objective**0.5:.2%}) disagree; trust the simulated "
-            "one, for which no bound holds"
+            f"{name}: the linearized objective ({score.linearized:.3e}, or {linearized:.2%}) and the simulated one "
+            f"({score.objective:.3e}, or {simulated:.2%}) disagree; {advice}"
         )
+    elif linearized >= NO_INFORMATION:
+        found.append(f"{name} has an error above 100%, so it gives no information about the target")
     return found
 
 
@@ -82,9 +109,8 @@ def filters_sheet(title: str, score: Score, pixels: int, library: Library | None
 
 def scene_cells(scenes: Sequence[Mapping[str, float]]) -> tuple[list[Column], list[list[float]]]:
     """The columns that tell scenes apart, with a gas wherever one of them sets it."""
-    titles = {"ch4_ppb": "CH4 ppb", "solar_zenith_deg": "sun zenith °", "view_zenith_deg": "view °", "albedo": "albedo"}
     keys = list(dict.fromkeys(key for scene in scenes for key in scene))
-    columns = [Column(titles.get(key, f"{key.upper()} ×"), "g") for key in keys]
+    columns = [Column(_SCENE_TITLES.get(key, f"{key.upper()} ×"), "g") for key in keys]
     return columns, [[scene.get(key, 1.0) for key in keys] for scene in scenes]
 
 
@@ -107,14 +133,17 @@ def runs_sheet(results: Results, most: int = 20) -> Sheet:
     note = f"Medians of {len(runs)} runs: best observed {medians[0]:.3e}, objective {medians[1]:.3e}."
     below = min(min(run.best_observed, run.objective) for run in runs) < (results.lower_bound or 0)
     title = results.label if len(runs) <= most else f"{results.label}, first {most} runs"
-    return Sheet(title, columns, rows, [note, *[BELOW_THE_BOUND] * below])
+    return Sheet(title, columns, rows, [note, BELOW_THE_BOUND] if below else [note])
 
 
 def _proof(details: Mapping[str, Any]) -> str:
-    found, nodes = details.get("sampled_builds", details), f"{details['nodes']:,} node{'s' * (details['nodes'] > 1)}"
+    found = details.get("sampled_builds", details)
+    nodes = f"{details['nodes']:,} nodes" if details["nodes"] > 1 else "1 node"
     scope = f" for {found['builds']} sampled builds, but not for all" if "builds" in found else ""
     if found["proven"]:
         return f"proven optimal{scope}, in {nodes}"
+    if found.get("negligible_gap"):
+        return f"optimal for all practical purposes{scope}: the gap of {found['gap']:.2%} is too small to matter"
     return f"none; a gap of {found['gap']:.2%} is left after {nodes}, which settings.nodes can raise"
 
 
@@ -127,9 +156,9 @@ def answer_sheets(results: Results, library: Library | None = None) -> list[Shee
     if best.identifiable:
         facts.append((f"{config.target.upper()} precision", in_units(best.precision, best.precision_ppb)))
     if best.objective > 0:
-        gain = baseline.objective / best.objective
-        verdict = f"{gain:.1f} times better" if gain >= 1 else f"{1 / max(gain, 1e-300):.1f} times worse"
-        facts.append(("Gain", f"{verdict} than the baseline's {baseline.objective:.3e}, in squared error"))
+        ratio = baseline.objective / best.objective
+        verdict = f"{ratio:.1f} times better" if ratio >= 1 else f"{1 / max(ratio, 1e-300):.1f} times worse"
+        facts.append(("Improvement", f"{verdict} than the baseline's {baseline.objective:.3e}, in squared error"))
     notes = []
     if (bound := results.lower_bound) is not None:
         gap = results.gap(best)
@@ -138,7 +167,8 @@ def answer_sheets(results: Results, library: Library | None = None) -> list[Shee
         kind = "distinct filters" if yardsticks.distinct else "filters, repeats included,"
         kind = "filters or fewer, on any numbers of pixels," if config.shares == "free" else kind
         notes.append(f"No allowed selection of {config.size} {kind} has a linearized objective below the bound.")
-        notes += [BELOW_THE_BOUND] * (best.objective < bound)
+        if best.objective < bound:
+            notes.append(BELOW_THE_BOUND)
     if config.informed and "proven" in best.details:
         facts.append(("Proof", _proof(best.details)))
     facts.append(("Filter ids", ",".join(map(str, best.filters))))

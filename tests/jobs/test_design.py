@@ -10,9 +10,10 @@ from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, proble
 
 import ofs
 from ofs.data.grid import binned
-from ofs.review.budgets import Budgets
-from ofs.review.ideal import ideal_masks
-from ofs.review.review import alternative, find_best
+from ofs.review.assessor import Assessor
+from ofs.review.ideal_masks import ideal_masks
+from ofs.review.search import find_best
+from ofs.review.sweep import point_of
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "$a_b$", 'comma, "quote"', "@x", "λ 5", *"abcdef"]
 FEW_DRAWS = "--set final_samples=200"
@@ -36,7 +37,9 @@ def test_the_design_for_the_real_filters(cli, resolved):
     assert found["ideal_total"] <= 0.0085
     first = {"id": "47", "name": "circle-800-200", "shape": "circle", "lattice_nm": "800.0", "width_nm": "200.0"}
     assert rows_of(Path(found["out"], "filters.csv"))[0] == first | {"pixels": "40"}
-    assert "the 160 sharpest filters, has 12.68%" in Path(found["out"], "design.html").read_text(encoding="utf-8")
+    assert "the 160 sharpest filters, gives a total error in CH4 of 12.68%" in Path(
+        found["out"], "design.html"
+    ).read_text(encoding="utf-8")
 
 
 def test_free_shares_and_fabrication_on_the_real_filters(resolved):
@@ -45,7 +48,7 @@ def test_free_shares_and_fabrication_on_the_real_filters(resolved):
     def best(**keys):
         config = config_of(algo="exact", **resolved, **REAL, **keys)
         proof = find_best(config, problem, effort=0.02)
-        return alternative(config, problem, proof.selection, proof.details(), {})
+        return point_of(config, problem, {}, proof.selection, proof.details())
 
     free, robust = best(shares="free"), best(fabrication_nm=1)
     assert (len(free.filters), sum(free.pixels)) == (16, 640)
@@ -142,7 +145,7 @@ def test_ideal_masks_have_the_error_that_is_claimed():
     masks, claimed = ideal_masks(problem.models, "mean", problem.library.transmission[start], counts)
     write_library("masks.csv", problem.library.wavelength_nm, masks, "abcdefgh")
     own = problem_of(**REAL, library=Path("masks.csv").resolve())
-    assert Budgets(config_of(final_samples=2), own).of(np.arange(8)).linearized == pytest.approx(claimed)
+    assert Assessor(config_of(final_samples=2), own).budget(np.arange(8)).linearized == pytest.approx(claimed)
     assert set(np.unique(masks)) == {0, 1}
     assert claimed < 0.1 * problem.criterion.value(start, counts)
 

@@ -7,28 +7,38 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ofs.review.findings import Alternative, Review
-from ofs.views.budget_sheets import Named, source_order
+from ofs.review.findings import Review
+from ofs.review.sweep import SweepPoint
+from ofs.simulator.terms import describe
+from ofs.views.budget_sheets import NamedBudgets, grouped_sources
+from ofs.views.design_sheets import sweep_warning
 from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 
 _HATCHES = ("", "///", "...", "xxx", "\\\\\\")
 
 
-def budget(figure: Figure, budgets: Named, target: str) -> None:
+def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
+    """Bars for the total and its two parts, and then for the sources, with a rule between their groups."""
     budgets = [(name, one) for name, one in budgets if one.total]
-    names = ["total", *source_order([one for _, one in budgets])]
+    groups = grouped_sources([one for _, one in budgets])
+    sources = [name for names in groups.values() for name in names]
+    names = ["total", "random: averages away", "systematic: the floor", *map(_label, sources)]
     figure.set_size_inches(8, 1.5 + len(names) * (0.1 + 0.13 * len(budgets)))
     axes, height, entries = figure.subplots(), 0.84 / len(budgets), []
     for index, (label, one) in enumerate(budgets):
-        errors = 100 * np.array([one.total, *(one.sources[name] for name in names[1:])])
+        errors = 100 * np.array([one.total, one.random, one.systematic, *(one.sources[name] for name in sources)])
         places = np.arange(len(names)) + (index - (len(budgets) - 1) / 2) * height
         look = {"color": line_style(index)["color"], "hatch": _HATCHES[index % len(_HATCHES)]}
         bars = axes.barh(places, errors, height, edgecolor="white", linewidth=0, **look)
         axes.bar_label(bars, fmt="%.2f", padding=2, fontsize=7)
         entries.append((bars, short(label)))
-    axes.set_yticks(range(len(names)), [short(name, 24) for name in names])
+    axes.set_yticks(range(len(names)), [short(name, 48) for name in names])
+    for group, (first, *_) in groups.items():
+        rule = len(names) - len(sources) + sources.index(first) - 0.5
+        axes.axhline(rule, color=BLACK, linewidth=0.5)
+        axes.text(0.99, rule + 0.15, group, transform=axes.get_yaxis_transform(), ha="right", va="top", style="italic")
     axes.set(xlabel=f"error of {target.upper()} (%, one standard deviation)", ylim=(len(names) - 0.4, -0.6))
-    axes.margins(x=0.08)
+    axes.margins(x=0.12)
     axes.grid(False, axis="y")
     axes.legend(*zip(*entries, strict=True), loc="lower right")
     if ppb := budgets[0][1].in_ppb(0.01):
@@ -37,10 +47,17 @@ def budget(figure: Figure, budgets: Named, target: str) -> None:
         ).set_xlabel("ppb")
 
 
-def elsewhere(figure: Figure, review: Review) -> None:
+def _label(source: str) -> str:
+    """The plain name, with the key beside it."""
+    label = describe(source).label
+    return label if label == source else f"{label} ({source})"
+
+
+def other_scenes(figure: Figure, review: Review) -> None:
+    """The total against the albedo, with a line for each sun."""
     figure.set_size_inches(8, 3.8)
     axes, entries = figure.subplots(), []
-    points = [point for point in review.elsewhere if point.total]
+    points = [point for point in review.other_scenes if point.total]
     for index, zenith in enumerate(sorted({point.solar_zenith_deg for point in points}, reverse=True)):
         own = np.array([(p.albedo, 100 * (p.total or 0)) for p in points if p.solar_zenith_deg == zenith])
         entries.append((axes.plot(*own.T, **line_style(index))[0], f"solar zenith angle {zenith:g}°"))
@@ -67,7 +84,7 @@ def sizes(figure: Figure, review: Review) -> None:
     log_axis(axes, "y", "g")
 
 
-def sweep(figure: Figure, points: Sequence[Alternative]) -> None:
+def sweep(figure: Figure, points: Sequence[SweepPoint]) -> None:
     """The first key runs along the axis, evenly spaced, and the second has a line for each value."""
     axes, (along, *across) = figure.subplots(), points[0].setting
     ticks, entries = list(dict.fromkeys(str(point.setting[along]) for point in points)), []
@@ -80,8 +97,10 @@ def sweep(figure: Figure, points: Sequence[Alternative]) -> None:
             built = [100 * (point.as_built.rms if point.as_built else point.total) for point in own]
             style = line_style(index, linestyle=":", markerfacecolor="white")
             entries.append((axes.plot(x, built, **style)[0], "as built, rms"))
+    if doubtful := [(ticks.index(str(p.setting[along])), 100 * p.total) for p in points if sweep_warning(p)]:
+        entries.append((axes.plot(*np.transpose(doubtful), "x", color=BLACK, markersize=11)[0], "has a warning"))
     side_legend(axes, entries)
-    axes.set_xticks(range(len(ticks)), [short(tick, 20) for tick in ticks], rotation=30 * (len(ticks) > 8))
+    axes.set_xticks(range(len(ticks)), [short(tick, 20) for tick in ticks], rotation=30 if len(ticks) > 8 else 0)
     axes.set(xlabel=short(along), ylabel="total error of the best design (%)")
     axes.set_ylim(bottom=0, top=1.05 * axes.get_ylim()[1])
 

@@ -1,0 +1,54 @@
+"""A design judged on other curves of its filters, such as those that the lab measured once they were made."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+
+from ofs.data.grid import Grid
+from ofs.data.library import Library
+from ofs.data.spectra.request import listed
+from ofs.errors import InputError, suggest
+from ofs.jobs.context import Context, Source
+from ofs.problem.config import Config
+from ofs.problem.problem import Problem
+from ofs.review.findings import Review
+from ofs.store.records import Record
+
+log = logging.getLogger(__name__)
+
+_OF_THE_FIRST_LIBRARY = ("library_format", "constraints", "fabrication_nm")
+"""Settings that do not carry over. Measured curves are as built already."""
+
+
+def has_other_curves(context: Context, source: Source) -> bool:
+    """Whether the source is a design, and the user names another library than the one that it was chosen from."""
+    if source.manifest.kind != "design" or source.folder in context.planned or not context.gives("library"):
+        return False
+    config = context.config(source)
+    try:
+        return context.load.library(config).fingerprint != source.manifest.data.library.fingerprint
+    except InputError:  # It cannot even be read as the design's library was.
+        return True
+
+
+def problem_on_other_curves(context: Context, source: Source, *, simulating: bool) -> tuple[Config, Problem]:
+    """The design's whole problem, with its window and its bins, so that a wider scan cannot look like a better one."""
+    review = Review.of_record(Record.load(source.folder), source.folder)
+    (first_nm, last_nm), bins = review.window_nm, len(review.wavelength_nm)
+    grid = Grid(window_nm=(first_nm, last_nm), step_nm=(last_nm - first_nm) / (bins - 1))
+    config = source.manifest.config.reset(_OF_THE_FIRST_LIBRARY).changed(grid=grid)
+    on_its_grid = dataclasses.replace(source, manifest=source.manifest.model_copy(update={"config": config}))
+    config, problem = context.problem(on_its_grid, simulating=simulating, by_name=True)
+    log.info("The filters of %s are found by name in %s.", source.folder, problem.library.source)
+    return config, problem
+
+
+def find_by_name(names: Sequence[str], library: Library, source: Source) -> list[int]:
+    """The ids that a design's filters have in the other library."""
+    if missing := [name for name in names if name not in library.names]:
+        near_miss = suggest(missing[0], [name for name in library.names if name not in names])
+        raise InputError(
+            f"{library.source} has no curve for {listed(missing)} of {source.folder}"
+            + (near_miss if near_miss.endswith("?") else "; the design's page gives the error without each filter")
+        )
+    return [library.names.index(name) for name in names]

@@ -1,0 +1,70 @@
+"""Works out the error budgets of selections in one problem, and checks each against a simulation."""
+
+import logging
+
+from ofs.arrays import Floats, Ints
+from ofs.data.surfaces import Surfaces
+from ofs.experiment.seeds import stream
+from ofs.problem.config import Config
+from ofs.problem.problem import Problem
+from ofs.problem.scoring import Score, finite, pixels_by_filter
+from ofs.review.budget import Budget, OverBuilds
+from ofs.review.first_order import FirstOrderErrors
+from ofs.review.simulation import simulate
+
+log = logging.getLogger(__name__)
+
+
+class Assessor:
+    def __init__(self, config: Config, problem: Problem, surfaces: Surfaces | None = None) -> None:
+        self.config, self.problem, self.surfaces = config, problem, surfaces
+        self.reflectance: Floats | None = None if surfaces is None else surfaces.on(problem.library.wavelength_nm)
+        """Shape (surfaces, bins)."""
+
+    def first_order(self, selection: Ints) -> FirstOrderErrors:
+        pixels = pixels_by_filter(selection, self.problem.instrument.pixels)
+        return FirstOrderErrors(self.problem, list(pixels), list(pixels.values()))
+
+    def simulated(self, selection: Ints, errors: FirstOrderErrors) -> Score:
+        """With each filter listed once."""
+        return simulate(self.config, self.problem, selection, errors.representative_scenes).grouped()
+
+    def budget(self, selection: Ints) -> Budget:
+        errors = self.first_order(selection)
+        score = self.simulated(selection, errors)
+        if not errors.identifiable:
+            return Budget(
+                **vars(score),
+                total=None,
+                total_ppb=None,
+                sources={},
+                without=[None] * len(score.filters),
+                contributions=[],
+                surfaces=None,
+                as_built=None,
+                window_nm=self.problem.window_nm,
+            )
+        surfaces = None
+        if self.surfaces is not None and self.reflectance is not None:
+            surfaces = errors.over_surfaces(self.reflectance, self.surfaces.names)
+        return Budget(
+            **vars(score),
+            total=errors.total,
+            total_ppb=errors.total_ppb,
+            sources=errors.sources(),
+            without=list(map(finite, errors.without_each())),
+            contributions=errors.contributions().tolist(),
+            surfaces=surfaces,
+            as_built=self.as_built(errors, self.config.fabrication_nm) if self.config.fabrication_nm else None,
+            window_nm=self.problem.window_nm,
+        )
+
+    def as_built(self, errors: FirstOrderErrors, fabrication_nm: float) -> OverBuilds | None:
+        """The total over fresh builds, which no design was optimized for."""
+        if (found := errors.over_builds(fabrication_nm, stream(self.config.seed, "fresh builds"))) is None:
+            log.warning(
+                "with filters shifted by %g nm, some builds cannot tell the fitted parameters apart, so there is no "
+                "total as built for that shift",
+                fabrication_nm,
+            )
+        return found

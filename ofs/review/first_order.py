@@ -1,0 +1,116 @@
+"""The errors of one selection to first order (Rodgers 2000, chapter 3), over the scenes of a problem."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ofs.arrays import Floats
+from ofs.designs.criterion import Criterion
+from ofs.designs.fabrication import as_built, sample_shifts
+from ofs.problem.problem import Problem
+from ofs.review.budget import OverBuilds, OverSurfaces
+from ofs.simulator.linearized import linearize
+
+# A thousand builds fix their root mean square to about 1%. Several scenes share them, down to 200 for each.
+_FRESH_BUILDS = 1000
+_FEWEST_FRESH_BUILDS = 200
+# Preparing a scene's nonlinear retrieval takes about 0.2 s, so of a long list only a few scenes are simulated.
+_MOST_SCENES_IN_FULL = 40
+_REPRESENTATIVE_SCENES = 12
+
+
+class FirstOrderErrors:
+    """Of distinct filters, each on its own number of pixels. All but `identifiable` need an identifiable selection."""
+
+    def __init__(self, problem: Problem, filters: Sequence[int], pixels: Sequence[int]) -> None:
+        self._problem, self._takes_worst = problem, problem.config.aggregate == "worst"
+        self._filters, self._pixels = np.array(filters), np.array(pixels, dtype=float)
+        found = [linearize(model.sensitivity, self._filters, self._pixels) for model in problem.models]
+        self._by_scene = [linearization for linearization in found if linearization is not None]
+        self.identifiable = len(self._by_scene) == len(found)
+
+    @cached_property
+    def _squared_totals(self) -> Floats:
+        """Shape (scenes,)."""
+        return np.array([linearization.objective for linearization in self._by_scene])
+
+    @cached_property
+    def _counted(self) -> list[int]:
+        """The scenes that make up the total: the worst one, or all of them for the mean."""
+        return [int(self._squared_totals.argmax())] if self._takes_worst else list(range(len(self._by_scene)))
+
+    @property
+    def total(self) -> float:
+        return math.sqrt(self._squared_totals[self._counted].mean())
+
+    @property
+    def total_ppb(self) -> float | None:
+        if self._problem.models[0].target_ppb is None:
+            return None
+        amounts_ppb = np.array([scene.ch4_ppb for scene in self._problem.scenes])
+        return math.sqrt((self._squared_totals * amounts_ppb**2)[self._counted].mean())
+
+    def sources(self) -> dict[str, float]:
+        """Their squares add up to the square of the total."""
+        squares = [self._by_scene[scene].sources for scene in self._counted]
+        return {name: math.sqrt(np.mean([part[name] for part in squares])) for name in squares[0]}
+
+    def without_each(self) -> list[float]:
+        """The total when one filter is lost with its pixels; infinite if the others are not identifiable."""
+        others = ~np.eye(len(self._filters), dtype=bool)
+        return [math.sqrt(self._problem.criterion.value(self._filters[kept], self._pixels[kept])) for kept in others]
+
+    def contributions(self) -> Floats:
+        """Each filter's share of Σ g²σ², where g is the target's response to its signal and σ the signal's error."""
+        counted = (self._by_scene[scene] for scene in self._counted)
+        parts = [one.target_gain**2 * one.sensitivity.variance(self._filters, self._pixels) for one in counted]
+        return np.sum(parts, axis=0) / np.sum(parts)
+
+    @cached_property
+    def representative_scenes(self) -> list[int]:
+        """The scenes on which costly work is done: all of them, unless there are many.
+
+        For the worst of many, they are those with the largest errors. For the mean they are a stratified sample: the
+        scenes are sorted by error into equal strata, and each stratum gives the scene that is nearest to its mean.
+        """
+        if (count := len(self._problem.scenes)) <= _MOST_SCENES_IN_FULL or not self.identifiable:
+            return list(range(count))
+        squares = self._squared_totals
+        rising = np.argsort(squares, kind="stable")
+        if self._takes_worst:
+            return sorted(rising[-_REPRESENTATIVE_SCENES:].tolist())
+        strata = np.array_split(rising, _REPRESENTATIVE_SCENES)
+        return sorted(int(one[np.abs(squares[one] - squares[one].mean()).argmin()]) for one in strata)
+
+    def over_builds(self, fabrication_nm: float, rng: np.random.Generator) -> OverBuilds | None:
+        """The total when each filter comes out shifted at random. None if some build is not identifiable."""
+        models = [self._problem.models[scene] for scene in self.representative_scenes]
+        count = max(_FEWEST_FRESH_BUILDS, _FRESH_BUILDS // len(models))
+        shifts_nm, own = sample_shifts(fabrication_nm, count, len(self._filters), rng), np.arange(len(self._filters))
+        scenes = [as_built(model, self._filters, shifts_nm) for model in models]
+        aggregate = self._problem.config.aggregate
+        builds = (Criterion.of([[case] for case in build], aggregate) for build in zip(*scenes, strict=True))
+        squares = np.array([build.value(own, self._pixels) for build in builds])
+        if not np.isfinite(squares).all():
+            return None
+        return OverBuilds(math.sqrt(squares.mean()), math.sqrt(np.percentile(squares, 90)), fabrication_nm, count)
+
+    def over_surfaces(self, reflectance: Floats, names: Sequence[str]) -> OverSurfaces:
+        """Retrieve over each surface, scaled to the scene's albedo, with no noise or other error.
+
+        The reflectance has shape (surfaces, bins). The fit is nonlinear, and only starts from the linearization.
+        """
+        shapes = reflectance / reflectance.mean(axis=1, keepdims=True)
+        by_scene, at_bounds = [], np.zeros(len(names), dtype=bool)
+        for scene in self.representative_scenes:
+            model = self._problem.models[scene]
+            light = model.spectrum.per_bin(model.electrons(model.truth))
+            signals = (shapes * light) @ model.transmission[self._filters].T
+            fitted = self._problem.real_errors[scene].retrieve_signals(self._by_scene[scene], signals)
+            by_scene.append(np.abs(model.errors(fitted)))
+            at_bounds |= model.target_at_bounds(fitted)
+        largest = np.max(by_scene, axis=0)
+        median, p90, worst = np.percentile(largest if self._takes_worst else by_scene, [50, 90, 100]).tolist()
+        return OverSurfaces(median, p90, worst, names[int(largest.argmax())], len(names), int(at_bounds.sum()))

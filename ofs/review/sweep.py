@@ -1,0 +1,74 @@
+"""Designs beside the main one, each for another setting. The sizes on a design's page are such a sweep too."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ofs.arrays import Ints
+from ofs.problem.config import Config
+from ofs.problem.constraints import search_space
+from ofs.problem.problem import Problem
+from ofs.review.assessor import Assessor
+from ofs.review.budget import OverBuilds
+from ofs.review.search import find_best
+from ofs.simulator.pixels import group_pixels
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """The best design for one setting."""
+
+    setting: dict[str, Any]
+    filters: list[int]
+    pixels: list[int]
+    total: float
+    total_ppb: float | None
+    lower_bound: float
+    """Of the linearized objective, which is the total squared."""
+    proven: bool
+    saturated: bool
+    as_built: OverBuilds | None = None
+    simulated_total: float | None = None
+    """Only where a simulation was made, and disagrees with the total."""
+    negligible_gap: bool = False
+    """Whether the total is so near its bound that a proof would change nothing."""
+    window_nm: tuple[float, float] | None = None
+
+
+def sweep_point(config: Config, problem: Problem, setting: dict[str, Any], effort: float = 1.0) -> SweepPoint:
+    """The config already holds the setting. At full effort the point is also simulated, as a design would be."""
+    proof = find_best(config, problem, effort)
+    point = point_of(config, problem, setting, proof.selection, proof.details())
+    if effort < 1:
+        return point
+    assessor = Assessor(config, problem)
+    score = assessor.simulated(proof.selection, assessor.first_order(proof.selection))
+    return replace(point, simulated_total=math.sqrt(score.objective)) if score.disagrees else point
+
+
+def point_of(
+    config: Config, problem: Problem, setting: dict[str, Any], selection: Ints, details: Mapping[str, Any]
+) -> SweepPoint:
+    """For a selection that has been found. The details are those of its search."""
+    filters, pixels = (part.astype(int).tolist() for part in group_pixels(selection, problem.instrument.pixels))
+    assessor = Assessor(config, problem)
+    errors = assessor.first_order(selection)
+    return SweepPoint(
+        setting=setting,
+        filters=filters,
+        pixels=pixels,
+        total=errors.total,
+        total_ppb=errors.total_ppb,
+        lower_bound=lower_bound_of(config, problem, details),
+        proven=bool(details.get("proven")),
+        saturated=any(model.saturated[filters].any() for model in problem.models),
+        as_built=assessor.as_built(errors, config.fabrication_nm) if config.fabrication_nm else None,
+        negligible_gap=bool(details.get("negligible_gap")),
+        window_nm=problem.window_nm,
+    )
+
+
+def lower_bound_of(config: Config, problem: Problem, details: Mapping[str, Any]) -> float:
+    """For the curves as drawn. A search over sampled builds has no such bound of its own."""
+    return details.get("lower_bound") or problem.lower_bound(search_space(config, problem)) or 0.0

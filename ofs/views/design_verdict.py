@@ -1,0 +1,95 @@
+"""The first sentences about a design: its error, and what must be known before that is trusted."""
+
+from collections.abc import Iterator
+
+from ofs.problem.config import Config
+from ofs.review.findings import Review
+from ofs.views.budget_sheets import answer, floor_sentence, scope_sentence, worst_scene_sentence
+
+# A search that ends this near its bound can often be finished with more nodes.
+_NEARLY_PROVEN = 0.98
+
+
+def headline(review: Review, config: Config) -> str:
+    count = len(review.design.filters)
+    subject = f"{count} filter types give" if count > 1 else "One filter type gives"
+    return f"{subject} {answer(review.design, config)}."
+
+
+def verdict(review: Review, config: Config) -> list[str]:
+    """The paragraphs that follow the headline."""
+    design = review.design
+    lines = list(_meaning_of_the_headline(review))
+    if len(design.scenes) > 1:
+        lines.append(worst_scene_sentence(design))
+    lines += [scope_sentence(review.window_nm, review.cone), _proof(review, config)]
+    if config.library is None:
+        lines.append("The built-in library is synthetic: good for trying ofs, never for choosing filters to make.")
+    return lines
+
+
+def _meaning_of_the_headline(review: Review) -> Iterator[str]:
+    design = review.design
+    if design.trusted_total is None:
+        yield (
+            "No figure below says how well such an instrument would measure. Try a brighter scene, smaller errors, or "
+            "filters with sharper features where the target absorbs."
+        )
+        return
+    if built := design.as_built:
+        yield (
+            f"The root mean square over {built.builds} fresh builds is {built.rms:.2%} to first order, with each type "
+            f"off by {built.fabrication_nm:g} nm and then measured. Nine in ten stay below {built.p90:.2%}."
+        )
+    if design.disagrees:
+        yield (
+            f"First-order theory gives {design.total:.2%} and the simulation {design.simulated_total:.2%}. Where "
+            "they disagree, assume the larger, and take the error budget and the proof only as a rough guide."
+        )
+    yield floor_sentence(design)
+
+
+def _proof(review: Review, config: Config) -> str:
+    total, choices = review.design.total or 0, _choices(review, config)
+    if review.proven:
+        return f"Proven optimal: no other {choices} has a smaller error to first order."
+    if sample := review.proof.get("sampled_builds"):
+        own, bound = sample["linearized"] ** 0.5, sample["lower_bound"] ** 0.5
+        if sample["proven"]:
+            others = "no other allowed choice is better"
+        elif sample.get("negligible_gap"):
+            others = f"no other allowed choice is better by more than {_points(own - bound)}, too little to matter"
+        else:
+            others = f"no other allowed choice is below {bound:.2%}"
+        return (
+            f"Not proven over all builds. It was optimized over {sample['builds']} sampled ones, where it has "
+            f"{own:.2%} and {others}."
+        )
+    bound = review.lower_bound**0.5
+    if review.proof.get("negligible_gap"):
+        return (
+            f"Optimal for all practical purposes: no other {choices} can lower the total by more than "
+            f"{_points(total - bound)}, which is too little to matter."
+        )
+    sentences = [f"Not proven optimal, but no {choices} has less than {bound:.2%}."]
+    if config.retrieval.method == "least-squares":
+        sentences.append("That bound is for the optimal retrieval, so least squares may be unable to reach it.")
+    if "nodes" in review.proof and bound > _NEARLY_PROVEN * total:
+        sentences.append("A higher settings.nodes may close the gap.")
+    return " ".join(sentences)
+
+
+def _points(difference: float) -> str:
+    return f"{max(100 * difference, 0.001):.3f} percentage points"
+
+
+def _choices(review: Review, config: Config) -> str:
+    """What a proof ranges over."""
+    allowed = f"of the {review.library_size:,} allowed filters"
+    if config.shares == "free":
+        text = f"choice of {config.size} or fewer {allowed}, on any shares of the pixels,"
+    else:
+        repeats = "" if config.constraints.distinct else "repeats included and "
+        text = f"choice of {config.size} {allowed}, {repeats}on even shares of the pixels,"
+    required = ", ".join(dict.fromkeys(map(str, config.constraints.require)))
+    return f"{text} that holds the required ids ({required})" if required else text
