@@ -1,4 +1,12 @@
-"""What a better library could give: the filters replaced, one by one, with masks that pass or block each bin."""
+"""What a better library could give: the design's filters replaced, one by one, with masks that pass or block each bin.
+
+Let k_f be the Jacobian of filter f's signal, σ_f² its variance, P the information in the priors, and c the gradient of
+the target. Then h = (P + Σ k_f k_fᵀ/σ_f²)⁻¹ c, and a further filter with Jacobian k lowers the squared error by about
+(k·h)²/σ². A filter's k is the sum of the Jacobians k_q of the bins that it passes, and its σ grows with their light. So
+bin q scores s_q = k_q·h / light_q, and a good mask passes the bins that score above some threshold, or those below it.
+
+Each filter in turn is replaced with the best such mask, if that helps. This coordinate descent proves nothing.
+"""
 
 from collections.abc import Sequence
 
@@ -11,45 +19,52 @@ from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Sensitivity
 from ofs.simulator.objective import Aggregate
 
-_THRESHOLDS = np.linspace(0, 1, 32)[1:-1]
+_QUANTILES = np.linspace(0, 1, 32)[1:-1]
+"""The thresholds that are tried, as quantiles of the bins' scores."""
+# The descent ends when a pass over all filters gains less than the page would show, and at the latest after eight.
+_LEAST_IMPROVEMENT = 1e-3
 _MOST_PASSES = 8
 
 
 def ideal_masks(
-    models: Sequence[ForwardModel], aggregate: Aggregate, curves: Floats, counts: Floats
+    models: Sequence[ForwardModel], aggregate: Aggregate, curves: Floats, pixels: Floats
 ) -> tuple[Floats, float]:
-    """The curves after the last replacement that helps, and their linearized objective."""
+    """The curves after the last replacement that helps, and their linearized objective.
+
+    There is one model for each scene. The curves have shape (filters, bins), and the pixels (filters,).
+    """
 
     def criterion_of(rows: Floats) -> Criterion:
         return Criterion.of([[model.sensitivity_of(rows @ model.probes)] for model in models], aggregate)
 
-    curves, own = curves.copy(), np.arange(len(curves))
-    now = criterion_of(curves)
-    value = now.value(own, counts)
+    positions, criterion = np.arange(len(curves)), criterion_of(curves)
+    objective = criterion.value(positions, pixels)
     for _ in range(_MOST_PASSES):
-        before = value
-        for position in range(len(own)):
-            worth = sum(_worth(model, case, counts) for model, case in zip(models, now.cases, strict=True))
-            above = worth > np.quantile(worth, _THRESHOLDS)[:, None]
+        before = objective
+        for position in range(len(curves)):
+            scores = sum(_bin_scores(model, case, pixels) for model, case in zip(models, criterion.cases, strict=True))
+            above = scores > np.quantile(scores, _QUANTILES)[:, None]
             masks = np.vstack([above, ~above])
-            scores = Replacements(criterion_of(np.vstack([curves, masks])), own, counts).objectives(
-                position, counts[position]
-            )
+            replacements = Replacements(criterion_of(np.vstack([curves, masks])), positions, pixels)
+            with_each_mask = replacements.objectives(position, pixels[position])[len(curves) :]
             trial = curves.copy()
-            trial[position] = masks[scores[len(curves) :].argmin()]
-            if (reached := (tried := criterion_of(trial)).value(own, counts)) < value:
-                curves, now, value = trial, tried, reached
-        if value > before * (1 - 1e-3):
+            trial[position] = masks[with_each_mask.argmin()]
+            trial_criterion = criterion_of(trial)
+            if (reached := trial_criterion.value(positions, pixels)) < objective:
+                curves, criterion, objective = trial, trial_criterion, reached
+        if objective > before * (1 - _LEAST_IMPROVEMENT):
             break
-    return curves, value
+    return curves, objective
 
 
-def _worth(model: ForwardModel, given: Sensitivity, counts: Floats) -> Floats:
-    """What a bin tells of the target, beyond what the other unknowns explain, for each electron that it lets in."""
-    z = given.jacobian / np.sqrt(given.variance(np.arange(len(counts)), counts))[:, None]
-    stacked = np.vstack([z, np.eye(z.shape[1])[given.free :]])
-    scale = np.linalg.norm(stacked, axis=0)
-    inverse = np.linalg.pinv(stacked / scale) / scale[:, None]
-    h = inverse @ (inverse.T @ given.target)
-    light, by_shift = model.probes[:, :2].T
-    return (model.probes[:, 2:] @ h + by_shift * (model.effects("shift") @ h)) / np.maximum(light, 1e-300)
+def _bin_scores(model: ForwardModel, filters: Sensitivity, pixels: Floats) -> Floats:
+    """Shape (bins,): the scores s_q in one scene, given the present filters."""
+    weighted = filters.jacobian / np.sqrt(filters.variance(np.arange(len(pixels)), pixels))[:, None]
+    with_priors = np.vstack([weighted, np.eye(weighted.shape[1])[filters.free :]])
+    # The columns are in very different units, so they are scaled before the pseudo-inverse judges their rank.
+    scale = np.linalg.norm(with_priors, axis=0)
+    inverse = np.linalg.pinv(with_priors / scale) / scale[:, None]
+    h = inverse @ (inverse.T @ filters.target)
+    # A bin is a filter that passes it alone. What a black filter reads too, such as an offset, is not the bin's.
+    bins, black = model.sensitivity_of(model.probes), model.sensitivity_of(np.zeros_like(model.probes[:1]))
+    return (bins.jacobian - black.jacobian) @ h / np.maximum(bins.signal, 1e-300)

@@ -1,0 +1,54 @@
+"""A design is judged on its measured curves by their names, and in its own window."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import write_library
+
+import ofs
+from ofs.data.sources import load_library
+
+
+@pytest.fixture(scope="module")
+def designed(small_library, tmp_path_factory):
+    library, folder = load_library(small_library), tmp_path_factory.mktemp("design")
+    percent = write_library(folder / "percent.csv", library.wavelength_nm, 100 * library.transmission, library.names)
+    keys = {"size": 6, "shares": "free", "final_samples": 50, "library_format": {"transmission": "percent"}}
+    return ofs.design(library=percent, out=folder / "d", fabrication_nm=0.1, scene={"albedo": 0.3}, **keys)
+
+
+def measure(designed, names):
+    """The design's curves from a wider scan, in the order of these names. An unknown name is a spare."""
+    drawn = load_library(designed.out / "curves.csv")
+    wavelength_nm = np.round(np.arange(1618, 1678.1, 0.2), 1)
+    curves = dict(zip(drawn.names, drawn.transmission, strict=True))
+    rows = [
+        np.interp(wavelength_nm, drawn.wavelength_nm, curves.get(name, drawn.transmission[0] / 2)) for name in names
+    ]
+    return write_library("measured.csv", wavelength_nm, np.array(rows), names)
+
+
+def test_a_wider_scan_of_the_same_filters_is_the_same_instrument(cli, designed):
+    measure(designed, ["spare", *designed.names[::-1]])
+    found = cli("error-budget --json --samples 2 --library measured.csv", designed.out).json
+    (budget,) = found["results"]
+    assert found["window_nm"] == budget["window_nm"] == list(designed.window_nm)
+    assert (budget["names"], budget["pixels"]) == (designed.names, designed.pixels)
+    assert budget["total"] == pytest.approx(designed.total)
+    assert budget["as_built"] is None
+    assert ofs.error_budget(designed.out, library="measured.csv", samples=2).total == pytest.approx(designed.total)
+    by_the_list = cli("error-budget --samples 2 --library measured.csv", ",".join(designed.names))
+    assert "The window is 1618 to 1678 nm" in by_the_list.out
+
+
+def test_a_filter_that_did_not_come_back_is_named(cli, designed):
+    measure(designed, [name for name in designed.names if name != designed.names[2]])
+    said = cli("error-budget --library measured.csv", designed.out, status=2).err
+    assert f"measured.csv has no curve for '{designed.names[2]}'" in said
+
+
+def test_the_designs_own_library_may_have_moved(designed):
+    Path("moved.csv").write_bytes((designed.out.parent / "percent.csv").read_bytes())
+    again = ofs.error_budget(designed.out, library="moved.csv", samples=2)
+    assert (again.filters, again.as_built) == (designed.filters, designed.as_built)
