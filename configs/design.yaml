@@ -14,8 +14,7 @@ instrument: {pixels: 640, read_noise_e: 98}
 
 # Standard deviations. These are the assumptions of 'typical': put in your own.
 uncertainty:
-  base: typical            # for the terms left out here, which are temperature and pressure
-  surface: [0.01, 0.005, 0.0015, 0.001]
+  base: typical            # for the terms left out here: temperature, pressure, and the surface, which depends on the window
   shift_nm: 0.04
   offset_e: 100
   filter_shift_nm: 0.005

@@ -1,10 +1,12 @@
 """A design is judged on its measured curves by their names, and in its own window."""
 
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import write_library
+from support import ROOT, write_library
 
 import ofs
 from ofs.data.sources import load_library
@@ -52,3 +54,15 @@ def test_the_designs_own_library_may_have_moved(designed):
     Path("moved.csv").write_bytes((designed.out.parent / "percent.csv").read_bytes())
     again = ofs.error_budget(designed.out, library="moved.csv", samples=2)
     assert (again.filters, again.as_built) == (designed.filters, designed.as_built)
+
+
+def test_the_walkthrough_works_word_for_word(cli, small_library):
+    manual = (ROOT / "docs/design.md").read_text(encoding="utf-8")
+    *before, last = re.findall(r"(?m)^ +ofs (.*)$", manual[: manual.index("## What a design gives")])
+    shutil.copy(small_library, "library.csv")
+    Path("my.yaml").write_text((ROOT / "configs/design.yaml").read_text() + "final_samples: 20\nsettings: {nodes: 5}\n")
+    for command in before:
+        designed = cli(command)
+    shutil.copy("runs/design/curves.csv", "measured.csv")
+    total = re.search(r"(?m)^Total +total +(\S+)", designed.out)[1]
+    assert f"a total error in CH4 of {total}" in cli(last).out
