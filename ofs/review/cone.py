@@ -15,7 +15,8 @@ class Cone:
     @classmethod
     def of(cls, library: Library) -> "Cone | None":
         """None where the library does not say."""
-        return None
+        recipe = library.recipe
+        return None if recipe is None else cls(recipe.illumination.f_number, recipe.coarse)
 
     def __str__(self) -> str:
         return "parallel light" if self.f_number is None else f"a cone of f/{self.f_number:g}"

@@ -7,11 +7,11 @@ from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 
 SIDE_EFFORT = 0.02
-"""A search that only gives context gets this share of the usual nodes, so that a dozen cost less than the main one."""
+"""A search that only gives context gets this share of the usual limit on work."""
 
 
 def find_best(config: Config, problem: Problem, effort: float = 1.0) -> Proof:
-    """By branch and bound. The effort scales the default limit on nodes, and a user's limit holds at full effort."""
+    """By branch and bound. The effort scales the default limit on work. A user's limit on nodes holds at full effort."""
     design_problem = problem.brief(config, search_space(config, problem), stream(config.seed, "design"))
     nodes = config.settings.get("nodes") if effort == 1 else None
     return solve(design_problem, nodes if isinstance(nodes, int) else None, effort)

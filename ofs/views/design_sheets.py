@@ -1,33 +1,32 @@
 """A design as tables: for the terminal, for its page, and for the lab."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from ofs.data.spectra.statements import plain_marker
 from ofs.problem.scoring import NO_INFORMATION
 from ofs.review.findings import FilterList, Review
 from ofs.review.sweep import SweepPoint
 from ofs.views.budget_sheets import PPB
+from ofs.views.geometry import GEOMETRY_COLUMNS, geometry_table
 from ofs.views.sheet import Cell, Column, Sheet, to_csv
 
 TOTAL = Column("total", ".2%")
 
 
-def _filter_rows(filters: FilterList) -> list[dict[str, Cell]]:
-    shapes = map(asdict, filters.geometry) if filters.geometry else [{}] * len(filters.ids)
+def _filter_table(filters: FilterList) -> tuple[list[str], list[list[Cell]]]:
+    titles, shapes = geometry_table(filters.geometry) if filters.geometry else ([], [[] for _ in filters.ids])
     each = zip(filters.ids, filters.names, shapes, filters.pixels, strict=True)
-    return [{"id": index, "name": name, **shape, "pixels": pixels} for index, name, shape, pixels in each]
+    return ["id", "name", *titles, "pixels"], [[index, name, *shape, pixels] for index, name, shape, pixels in each]
 
 
 def list_sheet(filters: FilterList) -> Sheet:
-    rows = _filter_rows(filters)
-    columns = [Column(key.replace("_", " "), "" if isinstance(cell, str) else "g") for key, cell in rows[0].items()]
-    return Sheet("Filters to make", columns, [list(row.values()) for row in rows])
+    titles, rows = _filter_table(filters)
+    columns = {"id": Column("id", "d"), "name": Column("name"), "pixels": Column("pixels", "d")} | GEOMETRY_COLUMNS
+    return Sheet("Filters to make", [columns[title] for title in titles], rows)
 
 
 def filters_csv(filters: FilterList) -> str:
-    rows = _filter_rows(filters)
-    return to_csv(list(rows[0]), (list(row.values()) for row in rows))
+    return to_csv(*_filter_table(filters))
 
 
 def curves_csv(review: Review, names: Sequence[str], curves: Sequence[Sequence[float]]) -> str:
