@@ -123,8 +123,10 @@ def solve(
 
 
 def _first_selection(problem: DesignProblem, relaxation: Relaxation, effort: float, start: Ints | None) -> Layout:
-    """From an exchange search, with fewer restarts where many cases make each one more work."""
-    share = effort / (1 + (len(problem.criterion.cases) - 1) / 4)
+    """From an exchange search. Its restarts are a share of the usual number, by the effort and a descent's work."""
+    # Roughly, as timed against a descent with one case and at least 16 filters.
+    work_of_a_descent = (1 + (len(problem.criterion.cases) - 1) / 4) * min(1, problem.space.size / 16) ** 2
+    share = min(effort / work_of_a_descent, max(effort, 1))
     known = None if start is None else Layout.of(problem.space, start)
     best = local_optima(problem, relaxation, max(1, int(_RESTARTS * math.sqrt(share))), known)[0]
     if best.value > (1 + _WIDE_GAP) * relaxation.dual.bound and (restarts := int(_RESTARTS_AT_WIDE_GAP * share)):
