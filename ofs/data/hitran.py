@@ -46,7 +46,7 @@ MOLECULES = {
 
 _RECORD_LENGTH = 160
 _ISOTOPOLOGUES = "1234567890AB"
-# Our name, then HAPI's and the place in a record.
+# For each field, HAPI's name and its place in a record (Rothman et al., JQSRT 96, 139, 2005).
 _FIELDS = {
     "wavenumber": ("nu", slice(3, 15)),
     "intensity": ("sw", slice(15, 25)),
@@ -125,7 +125,7 @@ def _read_file(path: Path) -> list[tuple[Any, ...]]:
 
 def _cut_record(text: str, place: str) -> list[str]:
     if len(text.rstrip()) != _RECORD_LENGTH:
-        raise InputError(f"{place}: {len(text.rstrip())} characters, not HITRAN's {_RECORD_LENGTH}; is it cut off?")
+        raise InputError(f"{place}: {len(text.rstrip())} characters, where a HITRAN record has {_RECORD_LENGTH}")
     return [text[:2], text[2], *(text[columns] for _, columns in _FIELDS.values())]
 
 
@@ -138,14 +138,14 @@ def _hapi_layout(path: Path) -> tuple[_Cutter, int]:
         edges = np.cumsum([0, *(int(re.findall(r"\d+", formats[name])[0]) for name in order)]).tolist()
         separator, count = str(header.get("extra_separator") or ","), int(header.get("number_of_rows", -1))
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        raise InputError(f"{path}: not a whole HAPI header ({excerpt(error)})") from None
+        raise InputError(f"{path}: it cannot be read as a HAPI header ({excerpt(error)})") from None
     if missing := [name for name in _NEEDED if name not in (*order, *extra)]:
         raise InputError(f"{path}: the table has no {', '.join(missing)}; fetch it with the group '160-char'")
 
     def cut(text: str, place: str) -> list[str]:
         rest = text[edges[-1] :].split(separator)[bool(order) :]
         if len(text) < edges[-1] or len(rest) < len(extra):
-            raise InputError(f"{place}: the record is shorter than {path.name} states; is it cut off?")
+            raise InputError(f"{place}: the record is shorter than {path.name} states")
         fixed = {name: text[start:stop] for name, start, stop in zip(order, edges, edges[1:], strict=False)}
         cells = dict(zip(extra, rest, strict=False)) | fixed
         return [cells[name] for name in _NEEDED]

@@ -1,26 +1,33 @@
 """A user's own filter library: the spectra of a file or folder, checked and brought to one grid."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ofs import limits
 from ofs.arrays import Floats
 from ofs.data.library import Library
+from ofs.data.spectra.choice import check_unstated
 from ofs.data.spectra.curves import Curves
-from ofs.data.spectra.files import named, read_file
+from ofs.data.spectra.files import read_file
 from ofs.data.spectra.folder import read_folder
+from ofs.data.spectra.names import named
 from ofs.data.spectra.request import LibraryFormat, Remarks, Request, listed
-from ofs.data.spectra.scales import Converted, Window, convert
+from ofs.data.spectra.scales import Converted, convert
 from ofs.errors import InputError, excerpt
+from ofs.formats.wavelengths import Window, needed
 
 # Grids that make no more than this many times the points of the finest are merged, which changes no curve.
 _MERGED_POINTS = 4
 
 
-def read_spectra(path: Path, request: Request, remarks: Remarks, window: Window = None) -> list[Converted]:
+def read_spectra(path: Path, request: Request, remarks: Remarks) -> list[Converted]:
+    """The wanted curves of a file or folder, named and in fractions of 1. They may still have faulty values."""
     parts = (read_folder if path.is_dir() else read_file)(path, request, remarks)
-    return convert(named(parts, request), request, remarks, window)
+    check_unstated(parts, request, remarks)
+    return convert(named(parts, request), request, remarks)
 
 
 def source_name(path: Path) -> str:
@@ -29,8 +36,8 @@ def source_name(path: Path) -> str:
 
 def read_library(path: Path, form: LibraryFormat, window: Window = None) -> Library:
     """With a window, faults beyond it only shorten the curves: the ends of a wide scan are often noise."""
-    request, remarks = Request("transmission", form), Remarks()
-    parts = [_sound_part(one, window, request, remarks) for one in read_spectra(path, request, remarks, window)]
+    request, remarks = Request(form, window), Remarks()
+    parts = [_sound_part(one, request, remarks) for one in read_spectra(path, request, remarks)]
     wavelength_nm, transmission = _on_one_grid(path, parts, window, remarks)
     if (lowest := transmission.min()) < 0:
         remarks.warn(f"slightly negative transmissions, down to {lowest:g}, are kept")
@@ -38,27 +45,33 @@ def read_library(path: Path, form: LibraryFormat, window: Window = None) -> Libr
     return Library(source_name(path), wavelength_nm, transmission, names, notes=remarks.finish(path))
 
 
-def _sound_part(converted: Converted, window: Window, request: Request, remarks: Remarks) -> Curves:
-    part, faulty = converted.curves, converted.faulty
-    axis = part.wavelength_nm
-    sound = Curves(axis, converted.fractions, part.names, part.meanings, part.cell)
+def _sound_part(converted: Converted, request: Request, remarks: Remarks) -> Curves:
+    """The curves as far to each side of the window as none has a faulty value. One within the window is refused."""
+    part, faulty, axis = converted.curves, converted.faulty, converted.curves.wavelength_nm
     if not faulty.any():
-        return sound
-    start, stop = 0, len(axis)
-    if window:
-        start = max(0, int(np.searchsorted(axis, window[0], "right")) - 1)
-        stop = min(stop, int(np.searchsorted(axis, window[1])) + 1)
-    bad = np.flatnonzero(faulty.any(axis=0))
-    # A curve that is mostly out of range is in another unit, wherever that shows.
-    if (faulty & ~np.isnan(part.values)).mean(axis=1).max() > 0.25 or stop - start < 2:
-        start, stop = 0, len(axis)
-    if faulty[:, start:stop].any():
-        index, q = map(int, np.unravel_index(faulty[:, start:stop].argmax(), (len(part), stop - start)))
-        at_an_end = not window and np.ptp(axis) > 300 and faulty.mean() < 0.25
-        hint = "; if this lies beyond the band that you need, set grid.window_nm" * bool(at_an_end)
-        raise converted.refusal(index, start + q, request, hint)
+        return replace(part, values=converted.fractions)
+    inside = needed(axis, request.window)
+    if len(axis[inside]) < 2:
+        inside = needed(axis, None)
+    for index, q in np.argwhere(faulty[:, inside])[:1].tolist():
+        # A scan of hundreds of nm with few faults is probably wider than what is needed.
+        is_wide_scan = not request.window and np.ptp(axis) > 300 and faulty.mean() < 0.25
+        hint = "; if this lies beyond the band that you need, set grid.window_nm" if is_wide_scan else ""
+        raise converted.refusal(index, inside.start + q, request, hint)
     remarks.warn("values beyond the window are missing or out of range, so the curves end before them")
-    return sound.between(int(bad[bad < start].max(initial=-1)) + 1, int(bad[bad >= stop].min(initial=len(axis))))
+    kept = sound_span(np.asarray(faulty.any(axis=0)), inside)
+    return replace(
+        part,
+        wavelength_nm=axis[kept],
+        values=converted.fractions[:, kept],
+        cell=lambda index, q: part.cell(index, q if q < 0 else kept.start + q),
+    )
+
+
+def sound_span(faulty: NDArray[np.bool], inside: slice) -> slice:
+    """`inside`, widened on each side up to the nearest faulty point."""
+    bad = np.flatnonzero(faulty)
+    return slice(bad[bad < inside.start].max(initial=-1) + 1, bad[bad >= inside.stop].min(initial=len(faulty)))
 
 
 def _on_one_grid(path: Path, parts: list[Curves], window: Window, remarks: Remarks) -> tuple[Floats, Floats]:
@@ -95,10 +108,10 @@ def _common_span(path: Path, parts: list[Curves], window: Window, remarks: Remar
             f"{stop:g} nm, so the filters have no wavelengths in common"
         )
     usual = float(np.median(starts)), float(np.median(stops))
-    needed = window or usual
+    wanted = window or usual
     for part, q, lacks, has in (
-        (late, 0, start - needed[0], usual[0] - needed[0]),
-        (early, -1, needed[1] - stop, needed[1] - usual[1]),
+        (late, 0, start - wanted[0], usual[0] - wanted[0]),
+        (early, -1, wanted[1] - stop, wanted[1] - usual[1]),
     ):
         axis = part.wavelength_nm
         short = f"{excerpt(part.names[0])} covers only {axis[0]:g} to {axis[-1]:g} nm"
@@ -106,7 +119,7 @@ def _common_span(path: Path, parts: list[Curves], window: Window, remarks: Remar
             place = part.cell(0, q % len(axis)).place
             raise InputError(f"{place}: {short}, which is less than grid.window_nm; is it cut off?")
         if not window and lacks > 1.5 * np.ptp(axis) / (len(axis) - 1):
-            remarks.warn(f"{short}, and all others are cut to that; is it cut off?")
+            remarks.warn(f"{short}, and all others are shortened to that")
     return start, stop
 
 

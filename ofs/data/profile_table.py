@@ -3,7 +3,7 @@
 import logging
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +19,15 @@ log = logging.getLogger(__name__)
 
 _O2_FRACTION = 0.20949
 _BOLTZMANN_J_K = 1.380649e-23
-# Of the whole column. A gas may also be absent altogether.
+# The least and the greatest mole fraction over the whole column. A gas may also be absent altogether.
 _POSSIBLE_SHARES = {
     **{"h2o": (5e-6, 0.1), "co2": (2e-5, 1e-2), "ch4": (1e-7, 5e-5), "o2": (0.1, 0.3)},
     **{"o3": (0.0, 1e-5), "n2o": (0.0, 1e-5), "co": (0.0, 2e-5)},
 }
 _POSSIBLE_AIR_PER_CM2 = (1e23, 1e26)
+_POSSIBLE_HPA, _POSSIBLE_K = (1e-9, 2000.0), (100.0, 400.0)
+# Above this level, near 65 km, lies a ten-thousandth of the air.
+_THIN_HPA = 0.1
 _NAMES = {
     "thickness": r"thickness|dz",
     "altitude": r"z|alt|altitude|height|hgt",
@@ -75,9 +78,15 @@ def _amount_in(text: str) -> str | None:
 
 
 def read_profile(path: Path) -> Profile:
-    table = read_table(path)
+    table = _without_faulty_thin_rows(replace(read_table(path), notes=()))
     columns = _columns(table)
-    pressure, temperature = _pressure_hpa(table, columns["pressure"]), _temperature_k(table, columns["temperature"])
+    table.numbers([column.index for column in columns.values()])
+    for name, column in columns.items():
+        if name not in ("altitude", "temperature"):
+            _check_range(table, column, name, column.values, 0, 1e40)
+    pressure, temperature = _pressure_hpa(table, columns["pressure"]), _temperature_k(columns["temperature"])
+    _check_range(table, columns["pressure"], "pressure_hpa", pressure, *_POSSIBLE_HPA)
+    _check_range(table, columns["temperature"], "temperature_k", temperature, *_POSSIBLE_K)
     density = pressure * 100 / (_BOLTZMANN_J_K * temperature) / 1e6
     gases = {gas: column for gas, column in columns.items() if gas in _POSSIBLE_SHARES}
     air = _air_by_layer(table, columns, density)
@@ -104,7 +113,7 @@ def read_profile(path: Path) -> Profile:
     given = {gas: gases[gas].values for gas, (_, unit) in amounts.items() if unit == "cm⁻²"}
     found = {gas: given.get(gas, share * air) for gas, share in shares.items()}
     found["ch4"] = found["ch4"] * (REFERENCE_CH4_PPB * 1e-9 * air.sum() / found["ch4"].sum())
-    return Profile(pressure, temperature, found, air, (note,))
+    return Profile(pressure, temperature, found, air, (note, *table.notes))
 
 
 def _meaning(title: str) -> str | None:
@@ -128,12 +137,25 @@ def _columns(table: Table) -> dict[str, _Column]:
     for needed, title in (("pressure", "pressure_hpa"), ("temperature", "temperature_k")):
         if needed not in names:
             raise InputError(f"{table.place(-1)}: the profile has no column '{title}'")
-    values = table.numbers(list(used)).T
-    columns = {name: _Column(i, titles[i], row) for (i, name), row in zip(used.items(), values, strict=True)}
-    for name, column in columns.items():
-        if name not in ("altitude", "temperature"):
-            _check_range(table, column, name, column.values, 0, 1e40)
-    return columns
+    return {name: _Column(index, titles[index], table.values[:, index]) for index, name in used.items()}
+
+
+def _without_faulty_thin_rows(table: Table) -> Table:
+    """Leave out the rows with almost no air that would be refused, as the hot thermosphere's would be."""
+    columns = _columns(table)
+    pressure, temperature = _pressure_hpa(table, columns["pressure"]), _temperature_k(columns["temperature"])
+    amounts = [column.values for name, column in columns.items() if name not in ("altitude", "temperature")]
+    is_sound = np.all([np.isfinite(column.values) for column in columns.values()], axis=0)
+    is_sound &= np.all([*(values >= 0 for values in amounts), pressure >= _POSSIBLE_HPA[0]], axis=0)
+    is_sound &= (temperature >= _POSSIBLE_K[0]) & (temperature <= _POSSIBLE_K[1])
+    is_sound &= np.diff(pressure, prepend=np.nan) != 0
+    if len(kept := np.flatnonzero(is_sound | ~(pressure < _THIN_HPA))) in (0, len(pressure)):
+        return table
+    note = (
+        f"left out {len(pressure) - len(kept)} rows of less than {_THIN_HPA:g} hPa, whose values are missing or extreme"
+    )
+    lines = table.lines and [table.lines[0], *(table.lines[row + 1] for row in kept.tolist())]
+    return replace(table, values=table.values[kept], lines=lines, unread={}, notes=(note,))
 
 
 def _check_range(table: Table, column: _Column, name: str, values: Floats, low: float, high: float) -> Floats:
@@ -146,15 +168,14 @@ def _check_range(table: Table, column: _Column, name: str, values: Floats, low: 
 def _pressure_hpa(table: Table, column: _Column) -> Floats:
     factor = next((_HPA[word] for word in column.words if word in _HPA), None)
     if factor is None:  # only the ground's pressure tells the unit
-        factor = next((f for f in (1.0, 0.01) if 300 < f * column.values.max() < 1100), None)
+        factor = next((f for f in (1.0, 0.01) if 300 < f * np.fmax.reduce(column.values) < 1100), None)
     if factor is None:
         raise InputError(f"{table.cell(-1, column.index)}: the unit is not clear; use a title such as 'pressure_hpa'")
-    return _check_range(table, column, "pressure_hpa", column.values * factor, 1e-9, 2000)
+    return column.values * factor
 
 
-def _temperature_k(table: Table, column: _Column) -> Floats:
-    offset = 273.15 * bool({"c", "degc", "celsius"} & set(column.words))
-    return _check_range(table, column, "temperature_k", column.values + offset, 100, 400)
+def _temperature_k(column: _Column) -> Floats:
+    return column.values + (273.15 if {"c", "degc", "celsius"} & set(column.words) else 0)
 
 
 def _air_by_layer(table: Table, columns: dict[str, _Column], density: Floats) -> Floats | None:

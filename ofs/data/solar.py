@@ -11,16 +11,17 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.data.spectra.request import listed
-from ofs.data.spectra.statements import statements
+from ofs.data.spectra.statements import stated_unit
 from ofs.data.spectra.titles import parse
 from ofs.errors import InputError, excerpt
 from ofs.formats.table import Table
 from ofs.formats.table_file import read_tables
-from ofs.formats.wavelengths import Hint, names_axis, names_wavelength, read_axis, unit_in
+from ofs.formats.wavelengths import OPTICAL_NM, Hint, Window, names_axis, names_wavelength, needed, read_axis, unit_in
 
 log = logging.getLogger(__name__)
 
 _PLANCK_TIMES_C = 6.62607015e-34 * 299_792_458.0
+# The sun's nominal temperature (IAU 2015), its solid angle at 1 au, and hc/k.
 _SUN_K, _SUN_SR, _SECOND_RADIATION_NM_K = 5772.0, 6.794e-5, 1.4387769e7
 # In multiples of a black body's light: what a real sun gives, and what a user may have meant.
 _LIKELY_SUNS = (0.65, 1.5)
@@ -36,11 +37,13 @@ _BANDS_NM = {"nm": 1.0, "um": 1e3, "μm": 1e3, "micron": 1e3, "å": 0.1, "a": 0.
 
 
 class _Unit(NamedTuple):
+    """A unit of irradiance: so many watts, over an area, in a band."""
+
     watts: float | None
     """None for photons per second."""
     area_m2: float
     band_nm: float | None
-    """None for one wavenumber."""
+    """None for a band of 1 cm⁻¹."""
 
     def photons(self, values: Floats, wavelength_nm: Floats) -> Floats:
         per_nm = values * (1 / self.band_nm if self.band_nm else 1e7 / wavelength_nm**2) / self.area_m2
@@ -91,8 +94,8 @@ def g173_sunlight() -> Sunlight:
     return Sunlight("ASTM G173", wavelength_nm, _photons(watts.to_numpy(float), wavelength_nm), np.arange(len(watts)))
 
 
-def read_sunlight(path: Path, column: str | None = None) -> Sunlight:
-    """`column` is a title, or a number from 1, for a table with several spectra."""
+def read_sunlight(path: Path, column: str | None = None, window_nm: Window = None) -> Sunlight:
+    """`column` is a title, or a number from 1, for a table with several spectra. Only the window must be sound."""
     tables = read_tables(path)
     table = next((table for table in tables if any(map(names_axis, table.header))), tables[0])
     if len(tables) > 1:
@@ -103,36 +106,38 @@ def read_sunlight(path: Path, column: str | None = None) -> Sunlight:
     )
     axis = axes[0] if axes else 0
     light = _light_column(table, [c for c in range(len(table.header)) if c != axis and c not in axes], column)
-    x, values = table.numbers([axis, light]).T
+    x, values = (table.values[:, [axis, light]] if window_nm else table.numbers([axis, light])).T
     kept = _measured(values)
-    x, values = x[kept], values[kept]
-
-    def place(row: int) -> str:
-        return table.place(int(kept[row]))
-
-    if (wrong := (values < 0) | (x < 0)).any():
-        raise InputError(f"{place(int(wrong.argmax()))}: the values must be positive")
-    wavelength_nm, rows, axis_note = read_axis(x, table.header[axis], place, _axis_hint(table, x), trim=True)
+    hint = _axis_hint(table, x[kept][np.isfinite(x[kept])])
+    wavelength_nm, order, axis_note = read_axis(
+        x[kept], table.header[axis], lambda q: table.place(int(kept[q])), hint, window_nm or OPTICAL_NM
+    )
+    rows, inside = kept[order], needed(wavelength_nm, window_nm)
+    sound = values[rows] >= 0
+    if not sound[inside].all():
+        raise InputError(f"{table.cell(rows[inside][sound[inside].argmin()], light)}: the value is missing or negative")
+    wavelength_nm, rows = wavelength_nm[sound], rows[sound]
     with np.errstate(all="ignore"):
         irradiance, unit_note = _in_photons(table, light, wavelength_nm, values[rows])
     heading = " ".join(table.heading)
     if column is None and _AIR_MASS.search(heading) and not _ABOVE_THE_AIR.search(f"{heading} {table.header[light]}"):
         log.warning("%s: the file speaks of air mass 1.5, and is taken as sunlight above the atmosphere", path)
     title = excerpt(table.header[light]) if table.header[light] else light + 1
-    return Sunlight(
-        path.name, wavelength_nm, irradiance, kept[rows], (f"sunlight: column {title}, {unit_note}; {axis_note}",)
-    )
+    note = f"sunlight: column {title}, {unit_note}; {axis_note}"
+    return Sunlight(path.name, wavelength_nm, irradiance, rows, (note,))
 
 
 def _measured(values: Floats) -> Ints:
     """The rows, less those at either end that are marked as missing with -999 or the like."""
-    known = np.flatnonzero(values > -99)
+    known = np.flatnonzero(~(values <= -99))
     return np.arange(known[0], known[-1] + 1) if len(known) else np.arange(len(values))
 
 
 def _axis_hint(table: Table, x: Floats) -> Hint:
-    if unit := statements(table).unit:
+    if unit := stated_unit(table):
         return Hint(unit, "as the preamble states")
+    if len(x) < 2:
+        return Hint()
     # MODTRAN's files name no axis but 'FREQ', and count from 0 or 50 to 50,000 in whole wavenumbers.
     if not names_wavelength(table.header[0]) and x.min() <= 100 and x.max() >= 40_000 and (np.diff(x) == 1).all():
         return Hint("cm-1", "as MODTRAN counts them")

@@ -7,14 +7,16 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.data.grid import SLACK_NM
-from ofs.data.library_table import read_spectra, source_name
+from ofs.data.library_table import read_spectra, sound_span, source_name
 from ofs.data.spectra.request import Remarks, Request, SurfacesFormat
-from ofs.data.spectra.scales import Window
 from ofs.errors import InputError, excerpt
+from ofs.formats.wavelengths import Window, needed
 
 # A spline bridges the 10 nm of an imaging spectrometer, but not a band that was cut out.
 _GAP_STEPS = 3.0
 _GAP_NM = 15.0
+# Values below this, such as -9999 and -1.23e34, mark a missing one.
+_MISSING_MARK = -999
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,16 +50,17 @@ class Surfaces:
 
 
 def read_surfaces(path: Path, form: SurfacesFormat | None = None, window_nm: Window = None) -> Surfaces:
-    """Any layout that a library may have. Bands that were deleted or drowned in noise matter only where needed."""
-    request, remarks = Request("reflectance"), Remarks()
+    """Any layout that a library may have. Spikes, overlaps and deleted bands matter only within the window."""
+    request, remarks = Request(form or SurfacesFormat(), window_nm), Remarks()
     names, spectra = [], []
-    for converted in read_spectra(path, request, remarks, window_nm):
+    for converted in read_spectra(path, request, remarks):
         part, faulty = converted.curves, converted.faulty
+        inside = needed(part.wavelength_nm, window_nm)
+        impossible = faulty & (part.values > _MISSING_MARK)
         for index, name in enumerate(part.names):
-            # -9999 and -1.23e34 are marks for a missing value.
-            wrong = faulty[index] & (part.values[index] > -999)
-            if wrong.mean() > 0.25:
-                raise converted.refusal(index, int(wrong.argmax()), request)
+            # A curve with this many impossible values is in another unit.
+            if impossible[index, inside].mean() > 0.25:
+                raise converted.refusal(index, inside.start + int(impossible[index, inside].argmax()), request)
             names.append(name)
             spectra.append((part.wavelength_nm, np.where(faulty[index], np.nan, converted.fractions[index])))
     return Surfaces(source_name(path), tuple(names), tuple(spectra), remarks.finish(path))
@@ -65,15 +68,13 @@ def read_surfaces(path: Path, form: SurfacesFormat | None = None, window_nm: Win
 
 def _sound_span(known_nm: Floats, values: Floats, start: float, stop: float, place: str) -> slice:
     """The points around the wanted wavelengths, as far as none is missing."""
-    missing = np.flatnonzero(np.isnan(values))
-    first = np.searchsorted(known_nm, start + SLACK_NM, "right") - 1
-    last = np.searchsorted(known_nm, stop - SLACK_NM)
-    if len(inside := missing[(missing >= first) & (missing <= last)]):
+    inside, missing = needed(known_nm, (start + SLACK_NM, stop - SLACK_NM)), np.isnan(values)
+    if missing[inside].any():
         raise InputError(
-            f"{place}: its value at {known_nm[inside[0]]:g} nm is missing or not a reflectance, "
+            f"{place}: its value at {known_nm[inside][missing[inside]][0]:g} nm is missing or not a reflectance, "
             f"and {start:g} to {stop:g} nm is needed"
         )
-    return slice(missing[missing < first].max(initial=-1) + 1, missing[missing > last].min(initial=len(values)))
+    return sound_span(missing, inside)
 
 
 def _check_covers(known_nm: Floats, start: float, stop: float, place: str) -> None:

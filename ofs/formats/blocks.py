@@ -62,6 +62,8 @@ class _Finder:
         numbers = own.count(NUMBER)
         if not numbers:  # the curves on the left have ended, and others go on
             return WORD not in kinds and (kinds.count(NUMBER) > 1 or set(kinds) == {EMPTY})
+        if WORD not in own and own[0] == NUMBER and GAP in own:  # a wavelength whose values are all missing
+            return True
         return numbers > 1 and (WORD not in own or 2 * numbers > len(self.columns))
 
     def blocks(self) -> tuple[list[Block], list[Line]]:

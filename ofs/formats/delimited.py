@@ -3,7 +3,6 @@
 import functools
 import logging
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ofs.formats.blocks import Block, find_blocks, is_comment
 from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of, shapes_of
 from ofs.formats.header import Header, find_header
 from ofs.formats.numbers import is_number, parse_number
-from ofs.formats.preamble import fields, stated_rows
+from ofs.formats.preamble import fields, stated_numbers
 from ofs.formats.table import NoTableError, Origin, Table
 from ofs.formats.wavelengths import is_only_axis, names_axis
 
@@ -40,14 +39,14 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
         _check_last_cell(dialect, blocks[-1].rows)
     if footer and _begins_a_block(footer, blocks):
         raise InputError(f"{origin.at(footer[-1][0])}: another block begins, but has no rows; is the file cut off?")
-    return [_table(dialect, block, footer if block is blocks[-1] else [], separator is None) for block in blocks]
+    return [_table(dialect, block, footer, separator is None) for block in blocks]
 
 
 def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) -> Table:
     header = find_header(dialect, block)
     rows, origin = header.rows, dialect.origin
     if not rows:
-        raise NoTableError(f"{origin.at(header.line)}: no rows follow the header; is the file cut off?")
+        raise NoTableError(f"{origin.at(header.line)}: no rows follow the header")
     if len(rows) * len(header.titles) > limits.TABLE_CELLS:
         raise InputError(f"{origin.at(header.line)}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
     mark = dialect.decimal_mark(rows)
@@ -56,11 +55,10 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     # What was taken for two titles, or for titles in a comment, may as well be a setting.
     is_remark = any(number == header.line and is_comment(text) for number, text in block.above)
     preamble = fields([text for _, text in (block.above if len(header.titles) == 2 or is_remark else around)])
-    if (count := stated_rows(preamble)) and len(rows) < count and count not in range(values.shape[1] + 1):
-        raise InputError(
-            f"{origin.at(rows[-1][0])}: {len(rows)} rows where the preamble states {count}; is it cut off?"
-        )
-    notes = [f"text separated by {SEPARATORS[dialect.separator]}, with a decimal {_MARK_NAMES[mark]}"] * is_text
+    _check_stated_length(origin.at(rows[-1][0]), values, preamble)
+    notes = (
+        [f"text separated by {SEPARATORS[dialect.separator]}, with a decimal {_MARK_NAMES[mark]}"] if is_text else []
+    )
     for part, passed in (("a title", around), ("a footer", footer)):
         if numbers := [number for number, text in passed if not is_comment(text)]:
             span = f" {numbers[0]}" if len(numbers) == 1 else f"s {numbers[0]} to {numbers[-1]}"
@@ -80,6 +78,18 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
         footer=fields([text for _, text in footer[:200]]),
         heading=[text[:2000] for _, text in around[-20:]],
     )
+
+
+def _check_stated_length(place: str, values: Floats, preamble: list[tuple[str, str]]) -> None:
+    """Fewer rows than the preamble counts mean a cut, unless they reach both ends of the axis that it states."""
+    count, *_ = *stated_numbers(preamble, "count key"), 0
+    if count <= max(values.shape):  # it may count the columns
+        return
+    axis, ends = values[:, 0], stated_numbers(preamble, "axis end key")
+    slack = np.ptp(axis) / len(axis) / 2
+    if len(ends) != 2 or not axis.min() - slack <= min(ends) < max(ends) <= axis.max() + slack:
+        raise InputError(f"{place}: {len(axis)} rows where the preamble states {count:g}, so the file is cut off")
+    log.warning("%s: %d rows where the preamble states %g, but they span its whole range", place, len(axis), count)
 
 
 def _begins_a_block(footer: list[Line], blocks: list[Block]) -> bool:
@@ -120,34 +130,23 @@ def _check_last_cell(dialect: Dialect, rows: list[Line]) -> None:
 def _read_rows(dialect: Dialect, mark: str, header: Header) -> tuple[Floats, dict[tuple[int, int], str], set[int]]:
     """The values, the text of the cells that are not numbers, and the columns with percent signs."""
     rows, width = header.rows, len(header.titles)
+    if (values := _read_plain_block(rows, dialect.separator, mark)) is not None and values.shape == (len(rows), width):
+        return values, {}, set()
+    values = np.empty((len(rows), width))
     unread: dict[tuple[int, int], str] = {}
     signs: dict[int, list[int]] = {}
-    if (values := _read_plain_block(rows, dialect.separator, mark)) is not None and values.shape == (len(rows), width):
-        return values, unread, set()
-    values = np.full((len(rows), width), np.nan)
     # Where curves with axes of their own stand side by side, a row may end with any of them.
     ends = {c for c, title in enumerate(header.titles) if c and is_only_axis(title)} if dialect.separator != " " else ()
-    odd: Sequence[int] = ()
     for row, line in enumerate(rows):
         cells = dialect.split(line)
         if len(cells) != width and len(cells) not in ends:
             _check_width(dialect, header, row, cells)
-        del cells[width:]
-        # Rows are alike: words stand where they stood in the row before.
-        plain = cells.copy()
-        for index in odd:
-            plain[index : index + 1] = ["0"]
-        slow = odd if _read_plain(plain, mark, values[row]) else range(width)
-        odd = []
-        for index in slow:
-            cell = cells[index].strip() if index < len(cells) else ""
-            values[row, index] = value = parse_number(cell, mark) if cell else np.nan
-            if value != value:
-                odd.append(index)
-                if cell:
-                    unread[row, index] = cell
-            elif "%" in cell:
-                signs.setdefault(index, []).append(row)
+        cells = (cells + [""] * width)[:width]
+        values[row] = [parse_number(cell, mark) for cell in cells]
+        unread |= {(row, column): cells[column].strip() for column in np.flatnonzero(np.isnan(values[row])).tolist()}
+        for column, cell in enumerate(cells if "%" in line[1] else ()):
+            if "%" in cell and (row, column) not in unread:
+                signs.setdefault(column, []).append(row)
     for column, signed in signs.items():
         # Among fractions, one percent sign must not rescale the rest.
         if 0 < np.fmax.reduce(np.delete(values[:, column], signed), initial=0) <= 1.1 and 2 * len(signed) < len(rows):
@@ -183,15 +182,3 @@ def _read_plain_block(rows: list[Line], separator: str, mark: str) -> Floats | N
     except ValueError:
         return None
     return values if np.isfinite(values).all() else None
-
-
-def _read_plain(cells: list[str], mark: str, out: Floats) -> bool:
-    """Convert a row of ordinary numbers in one call, which is twenty times as fast as cell by cell."""
-    joined = "\n".join(cells)
-    if len(cells) != len(out) or "_" in joined or not joined.isascii() or (mark == "," and "." in joined):
-        return False
-    try:
-        out[:] = numbers = list(map(float, joined.replace(",", ".").split("\n") if mark == "," else cells))
-    except ValueError:
-        return False
-    return abs(sum(numbers)) < np.inf

@@ -98,7 +98,7 @@ def detect(origin: Origin, shapes: Sequence[bytes], first_line: int) -> Dialect:
     scores = {sep: sum(count * _share(shape, sep) for shape, count in counts.items()) for sep in SEPARATORS}
     best = max(scores, key=scores.__getitem__)
     if scores[best] == 0:
-        raise NoTableError(f"{origin.at(first_line)}: no rows of numbers found; is it cut off, or not a table?")
+        raise NoTableError(f"{origin.at(first_line)}: found no rows of numbers")
     # '1,5; 2,5' and '1, 2' also split into numbers at their spaces, with a stray separator on each.
     return Dialect(origin, next((s for s in SEPARATORS if s != " " and scores[s] >= 0.9 * scores[best]), best))
 

@@ -1,85 +1,79 @@
-"""HDF5, and the two formats built on it: NetCDF-4 and MATLAB 7.3. Nothing outside the file is opened."""
+"""HDF5, and NetCDF-4, which is built on it. Links within the file are followed, and nothing outside it is opened."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from ofs.errors import InputError, excerpt
+from ofs import limits
+from ofs.errors import excerpt
+from ofs.formats.netcdf import CONVENTIONS, unpacked
 from ofs.formats.table import natural_order
-from ofs.formats.text import check_unpacked
+from ofs.formats.variables import Variable, Variables, described, unread
 
 _ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
-def read_hdf5(
-    path: Path, file: IO[bytes], wanted: Sequence[str]
-) -> Iterator[tuple[str, NDArray[Any], dict[str, Any], tuple[str, ...]]]:
-    """Each dataset's name, values, wanted attributes and the names of its dimensions."""
-    with h5py.File(file, "r") as root:
-        datasets = _datasets(path, root)
+class UnreadError(Exception):
+    """One member of a file is not read, for the reason in the message."""
+
+
+class Hdf5File(h5py.File):  # type: ignore[misc]
+    """Keeps to its own file, and to the limit on all that is read from it."""
+
+    bytes_read = 0
+
+    def member(self, group: Any, key: Any) -> Any:
+        """The group or dataset that a name or a reference leads to."""
+        is_external = isinstance(key, str) and isinstance(group.get(key, getlink=True), h5py.ExternalLink)
+        item = None if is_external else group[key]
+        is_stored_elsewhere = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
+        if item is None or item.id.fileno != self.id.fileno or is_stored_elsewhere:
+            raise UnreadError("it refers to another file, which is not followed; copy the data in")
         # Numbers become doubles, and a dataset that was never written takes no room in the file.
-        check_unpacked(path, sum(item.size * max(8, item.dtype.itemsize) for item in datasets.values()))
-        for name, dataset in datasets.items():
-            if name.startswith("#") or _ONLY_A_DIMENSION in str(dataset.attrs.get("NAME")):
-                continue
-            attributes = {key: dataset.attrs[key] for key in wanted if key in dataset.attrs}
-            if "MATLAB_class" in dataset.attrs or h5py.check_ref_dtype(dataset.dtype):
-                yield from ((member, values, {}, ()) for member, values in _matlab(path, root, name, dataset))
-            elif dataset.dtype.names:
-                records = dataset[()]
-                yield from ((f"{name}/{member}", records[member], {}, ()) for member in dataset.dtype.names)
-            else:
-                scales = [axis[0].name.rpartition("/")[2] if len(axis) else "" for axis in dataset.dims]
-                yield name, np.asarray(dataset[()]), attributes, tuple(scales) if all(scales) else ()
+        size = (item.size or 0) * max(8, item.dtype.itemsize) if isinstance(item, h5py.Dataset) else 0
+        if self.bytes_read + size > limits.DATA_FILE_BYTES:
+            raise UnreadError(f"it unpacks to more than the limit of {limits.DATA_FILE_BYTES:,} bytes")
+        self.bytes_read += size
+        return item
 
 
-def _datasets(path: Path, root: Any) -> dict[str, Any]:
-    links: dict[str, Any] = {}
-    root.visititems_links(links.__setitem__)
-    datasets = {}
-    for name, link in sorted(links.items(), key=lambda item: natural_order(item[0])):
-        item = root[name] if isinstance(link, h5py.HardLink) else None
-        is_dataset = isinstance(item, h5py.Dataset)
-        if isinstance(link, h5py.ExternalLink) or (
-            item is not None and is_dataset and (item.is_virtual or item.external)
-        ):
-            raise InputError(
-                f"{path}, {excerpt(name)}: it refers to another file, which is not followed; copy the data in"
-            )
-        if item is not None and is_dataset and item.size:
-            datasets[name] = item
-    return datasets
+def read_hdf5(path: Path) -> Variables:
+    with path.open("rb") as file, Hdf5File(file, "r") as root:
+        return dict(_variables(root, [root], ""))
 
 
-def _matlab(path: Path, root: Any, name: str, dataset: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    """MATLAB stores arrays transposed, text as numbers, and cells and arrays of structs as references."""
-    if "MATLAB_object_decode" in dataset.attrs:
-        raise InputError(f"{path}, {excerpt(name)}: only MATLAB reads its tables and strings; save arrays and cellstr")
-    if "MATLAB_empty" in dataset.attrs:
-        return
-    if not h5py.check_ref_dtype(dataset.dtype):
-        yield name, _matlab_array(dataset)
-        return
-    members = [root[reference] for reference in dataset[()].ravel()]
-    check_unpacked(path, sum(8 * member.size for member in members))
-    cells = [_matlab_array(member) for member in members]
-    parent, _, member = name.rpartition("/")
-    if "MATLAB_class" not in dataset.attrs:
-        yield from ((f"{parent}({index})/{member}", cell) for index, cell in enumerate(cells, start=1))
-    elif all(cell.dtype.kind == "U" for cell in cells):
-        yield name, np.concatenate(cells)
-    else:
-        yield from ((f"{name}({index})", cell) for index, cell in enumerate(cells, start=1))
+def _variables(root: Hdf5File, groups: list[Any], prefix: str) -> Iterator[tuple[str, Variable]]:
+    """All that lies in the last of `groups`, its text attributes included. A link back to any of them is skipped."""
+    group = groups[-1]
+    yield from ((prefix + k, described(v)) for k, v in _attributes(group).items() if isinstance(v, str | bytes))
+    for key in sorted(group, key=natural_order):
+        name = prefix + key
+        try:
+            item = root.member(group, key)
+            if isinstance(item, h5py.Group) and item not in groups:
+                yield from _variables(root, [*groups, item], f"{name}/")
+            elif isinstance(item, h5py.Dataset) and item.dtype.names:
+                yield from ((f"{name}/{field}", described(item[field])) for field in item.dtype.names)
+            elif isinstance(item, h5py.Dataset) and _ONLY_A_DIMENSION not in str(item.attrs.get("NAME")):
+                yield name, _variable(item)
+        except Exception as error:  # a link that leads nowhere, an unknown type or compression, or damage
+            yield name, unread(str(error) if isinstance(error, UnreadError) else f"HDF5 reports {excerpt(str(error))}")
 
 
-def _matlab_array(dataset: Any) -> NDArray[Any]:
-    values = np.asarray(dataset[()]).T
-    if dataset.attrs.get("MATLAB_class") not in (b"char", "char"):
-        return values
-    return np.array(
-        [row.astype("<u2").tobytes().decode("utf-16-le", "replace").strip() for row in np.atleast_2d(values)]
-    )
+def _attributes(item: Any) -> dict[str, Any]:
+    """Those of numbers or text."""
+    return {key: item.attrs[key] for key in item.attrs if not key.endswith("_LIST")}
+
+
+def _variable(dataset: Any) -> Variable:
+    values, attributes = np.asarray(dataset[()]), _attributes(dataset)
+    if values.dtype.kind in "iuf" and values.size:
+        if not dataset.id.get_storage_size():  # it was never written
+            values = np.full(values.shape, np.nan)
+        elif dataset.fillvalue or CONVENTIONS & attributes.keys():  # NetCDF gives each variable a fill value
+            values = unpacked(values, attributes)
+    scales = [axis[0].name.rpartition("/")[2] if len(axis) else "" for axis in dataset.dims]
+    return described(values, attributes, tuple(scales) if all(scales) else ())

@@ -12,22 +12,27 @@ import pickle
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 from ofs import limits
 from ofs.errors import InputError, OfsError
-from ofs.formats.array_file import SUFFIXES, Variables, read_with_libraries
+from ofs.formats.file_kinds import FileKind
+
+Result = TypeVar("Result")
 
 PATIENCE_SECONDS = 20.0
-"""For an empty file. Each megabyte adds a second."""
+"""How long an empty file may take. Each megabyte adds a second."""
 
 _lock = threading.Lock()
 _readers: dict[int, "subprocess.Popen[bytes]"] = {}
 """By the id of the process that started them, so that a fork does not share its parent's."""
 
 
-def read_isolated(path: Path) -> Variables:
-    request = path, path.absolute(), PATIENCE_SECONDS + path.stat().st_size / 1e6
+def call_isolated(read: Callable[[Path, FileKind], Result], path: Path, kind: FileKind) -> Result:
+    """The result of `read(path, kind)`, computed in the second process."""
+    request = read, path, kind, Path.cwd(), PATIENCE_SECONDS + path.stat().st_size / 1e6
     with _lock:
         try:
             answer = _ask(_reader(), request)
@@ -35,16 +40,13 @@ def read_isolated(path: Path) -> Variables:
             _stop()
             if not isinstance(error, EOFError | OSError | pickle.UnpicklingError):
                 raise
-            form = SUFFIXES[path.suffix.lower()]
-            raise InputError(f"{path}: this {form} file is damaged: its reader crashed or never finished") from None
-    if isinstance(answer, str):
-        raise InputError(answer)
+            raise InputError(f"{path}: this {kind.name} file is damaged: its reader crashed or hung") from None
+    if isinstance(answer, InputError):
+        raise answer
     return answer
 
 
-def _ask(reader: "subprocess.Popen[bytes]", request: object) -> Variables | str:
-    assert reader.stdin
-    assert reader.stdout
+def _ask(reader: Any, request: object) -> Any:
     pickle.dump(request, reader.stdin)
     reader.stdin.flush()
     return pickle.load(reader.stdout)
@@ -83,15 +85,15 @@ def _serve() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (5 * limits.DATA_FILE_BYTES,) * 2)
     while True:
-        answer: Variables | str = ""
+        answer = None
         if request := pickle.load(sys.stdin.buffer):
-            shown, path, seconds = request
+            read, path, kind, folder, seconds = request
+            os.chdir(folder)
             faulthandler.dump_traceback_later(seconds, exit=True)
             try:
-                with path.open("rb") as file:
-                    answer = read_with_libraries(shown, file)
+                answer = read(path, kind)
             except InputError as error:
-                answer = str(error)
+                answer = error
             faulthandler.cancel_dump_traceback_later()
         pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
         answers.flush()

@@ -1,9 +1,13 @@
-"""JCAMP-DX spectra, with every check that the format offers."""
+"""JCAMP-DX spectra, with every check that the format offers (McDonald and Wilks, Appl. Spectrosc. 42, 151, 1988).
+
+Numbers may be plain (AFFN), or begin with a letter that stands for their sign and first digit. The letter also says
+whether this is a value (SQZ), a difference from the last value (DIF), or a count of repeats (DUP).
+"""
 
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +16,7 @@ from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.formats.dialect import Line
 from ofs.formats.numbers import number_in
-from ofs.formats.table import NoTableError, Origin, Table
+from ofs.formats.table import NoTableError, Origin, Table, table_of_columns
 
 _START = re.compile(r"\s*+(\$\$.*+\s*+)*+##\s*(TITLE|JCAMP.?DX)\s*=", re.IGNORECASE)
 _DATA_LABELS = ("xydata", "xypoints")
@@ -84,27 +88,16 @@ def _table(block: _Block) -> Table:
     form = form.replace(" ", "").upper()
     if form not in ("(X++(Y..Y))", "(XY..XY)"):
         raise InputError(f"{block.origin.at(line)}: data as {excerpt(form)} are not read; only (X++(Y..Y)) or (XY..XY)")
-    x, y, lines = _pairs(block) if form == "(XY..XY)" else _evenly_spaced(block)
     with np.errstate(all="ignore"):
-        values = np.column_stack([x, y * block.number("yfactor", 1.0)])
-    values[~np.isfinite(values)] = np.nan
-    return Table(
-        block.origin,
-        ["", ""],
-        np.full(2, np.nan),
-        values,
-        lambda column: list(map(str, values[:, column])),
-        lines=[line, *lines],
-        notes=("JCAMP-DX",),
-        subject=block.labels.get("title", (0, ""))[1],
-        preamble=[(key, block.labels.get(key, (0, "missing"))[1]) for key in ("xunits", "yunits")],
-    )
+        x, y, lines = _pairs(block) if form == "(XY..XY)" else _evenly_spaced(block)
+        table = table_of_columns(block.origin, [("", x), ("", y * block.number("yfactor", 1.0))], "JCAMP-DX")
+    units = [(key, block.labels.get(key, (0, "missing"))[1]) for key in ("xunits", "yunits")]
+    return replace(table, lines=[line, *lines], subject=block.labels.get("title", (0, ""))[1], preamble=units)
 
 
 def _check_count(block: _Block, found: int, stated: float) -> None:
     if found != stated:
-        hint = "; is it cut off?" * (found < stated)
-        raise InputError(f"{block.origin.at(block.data[-1][0])}: {found} points where ##NPOINTS is {stated:g}{hint}")
+        raise InputError(f"{block.origin.at(block.data[-1][0])}: {found} points where ##NPOINTS is {stated:g}")
 
 
 def _pairs(block: _Block) -> tuple[Floats, Floats, list[int]]:
@@ -118,8 +111,7 @@ def _pairs(block: _Block) -> tuple[Floats, Floats, list[int]]:
         values += numbers
         lines += [line[0]] * (len(numbers) // 2)
     _check_count(block, len(lines), block.number("npoints", len(lines)))
-    with np.errstate(all="ignore"):
-        return np.array(values[::2]) * block.number("xfactor", 1.0), np.array(values[1::2]), lines
+    return np.array(values[::2]) * block.number("xfactor", 1.0), np.array(values[1::2]), lines
 
 
 def _evenly_spaced(block: _Block) -> tuple[Floats, Floats, list[int]]:
@@ -138,9 +130,8 @@ def _evenly_spaced(block: _Block) -> tuple[Floats, Floats, list[int]]:
             raise InputError(f"{place}: expected an X and at least one Y")
         x, *new = numbers
         # Writers round X, and some give that of the point before or after.
-        if not abs(x * factor - (first + step * (len(y) - repeats_last))) <= 1.5 * abs(step) + abs(factor) * (
-            x % 1 == 0
-        ):
+        tolerance = 1.5 * abs(step) + (abs(factor) if x.is_integer() else 0)
+        if not abs(x * factor - (first + step * (len(y) - repeats_last))) <= tolerance:
             raise InputError(f"{place}: X is {x * factor:g} where {first + step * len(y):g} is due; a line is damaged")
         if repeats_last and not math.isclose(new.pop(0), y[-1], rel_tol=1e-9, abs_tol=1e-9):
             raise InputError(f"{place}: the check value is not the last Y of the line before; a line is damaged")
@@ -152,7 +143,7 @@ def _evenly_spaced(block: _Block) -> tuple[Floats, Floats, list[int]]:
 
 
 def _decode(line: Line, origin: Origin, most: int) -> tuple[list[float], bool]:
-    """The numbers of a line in any mix of AFFN, PAC, SQZ, DIF and DUP, and whether the last was a difference."""
+    """The numbers of a line in any mix of these forms, and whether the last was a difference."""
     number, text = line
     words = re.split(r"[\s,;]+", text.strip(",;"))
     if len(words) > 1 and all(map(_PLAIN_NUMBER.fullmatch, words)):

@@ -62,7 +62,7 @@ def usgs_columns(path: Path, text: str) -> list[tuple[str, Floats]]:
     if not fitting or any(not np.array_equal(axis, fitting[0]) for axis in fitting):
         raise InputError(
             f"{path}, line 1: this USGS record has {len(values)} values and no wavelengths; put the one file "
-            "'*_Wavelengths_*.txt' of its spectrometer beside it, or, if that is there, is either cut off?"
+            "'*_Wavelengths_*.txt' of its spectrometer beside it, which must have as many"
         )
     quantity = "Transmission" if text.partition("\n")[0].rstrip().endswith("TRAN") else "Reflectance"
     return [("Wavelength (um)", fitting[0]), (quantity, values)]

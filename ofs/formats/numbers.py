@@ -14,6 +14,11 @@ _PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eEdD][-+]?\d+)
 
 def parse_number(cell: str, mark: str) -> float:
     """The cell's value with this decimal mark, or NaN. A trailing percent sign is passed over."""
+    if (mark == "." or "." not in cell) and "_" not in cell and cell.isascii():
+        try:  # most cells are ordinary, and float() is ten times as fast as what follows
+            return value if math.isfinite(value := float(cell.replace(mark, "."))) else math.nan
+        except ValueError:
+            pass
     text = cell.strip().replace("\u2212", "-").removesuffix("%").rstrip()
     if len(text) > 100:
         return math.nan

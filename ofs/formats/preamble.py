@@ -4,22 +4,28 @@ import functools
 import re
 from collections.abc import Iterable, Sequence
 
+from ofs.formats.numbers import is_number, number_in
+from ofs.formats.vocabulary import words
 from ofs.formats.wavelengths import is_only_axis
 
 _FIELD = re.compile(r'[\s#%!/*"$<]*([^\W\d][^\t,;:="]*?)["\s]*(?:[\t,;:=]|\s\s)[\s,;:="]*(.*?)[\s,;"]*')
-_COUNTS = re.compile(r"npoints|smpl|numberof(data|sampling)?points|numberofxvalues|numberofpixelsin\w*spectrum")
 _ENTRY = re.compile(r"(?:[#%!;\s]*col(?:umn)?\.? ?|[#%]\s*)([0-9]{1,5}) ?[:=)]\s*([^\d\s].*)", re.IGNORECASE)
 _SPECTRA_VISTA = ("Wavelength (nm)", "Reference (counts)", "Target (counts)", "Reflectance (%)")
+
+
+def key_of(name: str) -> str:
+    """A setting's name in lower-case letters and digits alone: 'Y Units' becomes 'yunits'."""
+    return re.sub(r"[\W_]", "", name.lower())
 
 
 @functools.lru_cache(maxsize=1024)
 def _field(line: str) -> tuple[str, str]:
     found = _FIELD.fullmatch(line[:300])
-    return (re.sub(r"[\W_]", "", found[1].lower()), found[2]) if found else ("", line[:300].strip(' \t,;"#!'))
+    return (key_of(found[1]), found[2]) if found else ("", line[:300].strip(' \t,;"#!'))
 
 
 def fields(lines: Sequence[str]) -> list[tuple[str, str]]:
-    """Each line as a key, in lower-case letters and digits alone, and its value. Free text has an empty key."""
+    """Each line as a key and its value. Free text has an empty key."""
     found = list(map(_field, lines))
     # PerkinElmer's values have no keys, and are known by their place after this mark.
     if ("", "GR") in found:
@@ -28,9 +34,9 @@ def fields(lines: Sequence[str]) -> list[tuple[str, str]]:
     return found
 
 
-def stated_rows(found: Iterable[tuple[str, str]]) -> int | None:
-    counts = (value for key, value in found if key and _COUNTS.fullmatch(key))
-    return next((int(count) for count in counts if re.fullmatch(r"[0-9]{1,12}", count)), None)
+def stated_numbers(found: Iterable[tuple[str, str]], meaning: str) -> list[float]:
+    """The values of the settings whose keys have this meaning in the table of titles."""
+    return [number_in(value) for key, value in found if words(meaning).fullmatch(key) and is_number(value)]
 
 
 def legend(lines: Sequence[tuple[int, str]], width: int) -> tuple[int, list[str]] | None:

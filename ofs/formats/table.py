@@ -3,12 +3,18 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ofs import limits
 from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
-from ofs.formats.numbers import is_gap, is_number
+from ofs.formats.numbers import is_gap, is_number, parse_number
+from ofs.formats.variables import as_text
+
+Column = tuple[str, NDArray[Any]]
 
 
 class NoTableError(InputError):
@@ -43,9 +49,9 @@ class Table:
     lines: Sequence[int] | None = None
     """The line of the header and then of each row; None for binary files."""
     unread: dict[tuple[int, int], str] = field(default_factory=dict)
-    """What stands in the cells that are NaN."""
+    """The text of the cells that are NaN, by row and column."""
     percent_columns: frozenset[int] = frozenset()
-    """Those whose cells have percent signs."""
+    """The columns whose cells have percent signs."""
     notes: tuple[str, ...] = ()
     subject: str = ""
     """The name of the sheet, group or block."""
@@ -55,7 +61,7 @@ class Table:
     """A second row of titles, which may be shorter."""
     preamble: Sequence[tuple[str, str]] = ()
     footer: Sequence[tuple[str, str]] = ()
-    """Both as `preamble.fields` gives them."""
+    """The settings above and below the rows, as pairs of a key and a value from `preamble.fields`."""
     heading: Sequence[str] = ()
     """The last lines of the preamble, as they stand."""
 
@@ -91,6 +97,33 @@ class Table:
     def has_words(self, column: int) -> bool:
         cells = (self.unread.get((row, column), "") for row in range(len(self.values)))
         return any(cell and not is_gap(cell) and not is_number(cell) for cell in cells)
+
+
+def table_of_columns(origin: Origin, columns: Sequence[Column], note: str) -> Table:
+    """A table of titled vectors of numbers or text. `note` says what they were read from."""
+    if len(columns) < 2:
+        raise InputError(f"{origin}: a table needs at least two columns, and this has {len(columns)}")
+    length = columns[0][1].size
+    if length * len(columns) > limits.TABLE_CELLS:
+        raise InputError(f"{origin}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
+
+    def labels(index: int) -> list[str]:
+        return ["" if cell is None else as_text(cell) for cell in columns[index][1].tolist()]
+
+    values = np.empty((length, len(columns)))
+    unread: dict[tuple[int, int], str] = {}
+    for index, (title, column) in enumerate(columns):
+        if column.shape != (length,) or length == 0:
+            raise InputError(f"{origin}: {excerpt(title)} has shape {column.shape}, and is not a column of values")
+        if column.dtype.kind in "iuf":
+            values[:, index] = column
+        else:
+            unread |= {(row, index): cell for row, cell in enumerate(labels(index))}
+            values[:, index] = [parse_number(unread[row, index], ".") for row in range(length)]
+    values[np.isinf(values)] = np.nan
+    header = [title.strip() for title, _ in columns]
+    numbers = np.array([parse_number(title, ".") for title in header])
+    return Table(origin, header, numbers, values, labels, unread=unread, notes=(note,))
 
 
 def plain_title(title: str) -> str:

@@ -1,12 +1,14 @@
 """The one place where bytes become text."""
 
 import codecs
+import contextlib
 import logging
 import re
 from pathlib import Path
 
 from ofs import limits
 from ofs.errors import InputError
+from ofs.formats.file_kinds import ENVI, INSTRUMENT_FILES, TEXT, FileKind, identify
 
 log = logging.getLogger(__name__)
 
@@ -18,27 +20,25 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_ARCHIVES = {
-    b"PK\x03\x04": "a workbook or zip archive; save it as .xlsx or text, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an old Office file; save it as .xlsx or text",
-    b"\x1f\x8b": "compressed with gzip; unpack it",
-}
+# Instruments pad text with zero bytes. A whole disk sector of them, 512 bytes, is more likely lost data.
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{512}")
 
 
-def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> None:
-    """Refuse what is absent, too large, empty, or only a Git LFS pointer to the real file."""
+def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> FileKind:
+    """The kind of a file. One that is absent, too large, or only a Git LFS pointer to the real file is refused."""
     try:
         if not path.is_file():
             raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
         size = path.stat().st_size
         with path.open("rb") as file:
-            start = file.read(100)
+            start = file.read(512)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if size > limit:
         raise InputError(f"{path}: its {size:,} bytes are over the limit of {limit:,} for this kind of file")
     if b"version https://git-lfs" in start[:30]:
         raise InputError(f"{path}, line 1: this is a Git LFS pointer, not the data; run 'git lfs pull'")
+    return identify(path, start)
 
 
 def check_unpacked(path: Path, size: int) -> None:
@@ -48,43 +48,45 @@ def check_unpacked(path: Path, size: int) -> None:
 
 def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES, encoding: str | None = None) -> str:
     """The file's text with plain line feeds, in whichever encoding it was saved."""
-    check_file(path, limit)
+    if (kind := check_file(path, limit)) not in (TEXT, ENVI):
+        raise InputError(f"{path}: this is in the {kind.name} format, where text was expected; save it as text")
     raw = path.read_bytes()
-    for magic, kind in _ARCHIVES.items():
-        if raw.startswith(magic):
-            raise InputError(f"{path}: this is {kind}")
-    text = _decode(raw, path, encoding).lstrip("\ufeff").rstrip("\x1a")
+    marked = _marked_encoding(raw)
+    if not marked and b"\0" in raw:
+        raw = _without_padding(raw, path)
+    text = _decode(raw, path, marked or encoding).lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub(r"\r+\n", "\n", text)
         text = text.replace("\r", "\n")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: binary data where text was expected")
-    return text
+    return text.replace("\0", " ")
 
 
-def _decode(raw: bytes, path: Path, declared: str | None) -> str:
-    encoding = _marked_encoding(raw) or declared
+def _without_padding(raw: bytes, path: Path) -> bytes:
+    if found := _BINARY.search(raw := raw.rstrip(b"\0")):
+        makers = (name for suffix, name in INSTRUMENT_FILES.items() if re.fullmatch(suffix, path.suffix.lower()))
+        line = raw.count(b"\n", 0, found.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: this is binary data in {next(makers, 'an unknown')} format, which ofs does not "
+            "read; export it as text, such as CSV, from the program that wrote it"
+        )
+    return raw
+
+
+def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
+    """Text that is not Unicode is taken as Windows-1252, unless parts of it are UTF-8, which that would garble."""
     try:
         return raw.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(f"{path}: unknown encoding '{encoding}'") from None
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-    if encoding is None and not raw.decode(errors="ignore").isascii():
-        encoding = "UTF-8"  # parts of it are UTF-8, which a code page would garble
-    if encoding is None:
-        try:
+    if encoding is None and raw.decode(errors="ignore").isascii():
+        with contextlib.suppress(UnicodeDecodeError):
             text = raw.decode("cp1252")
-        except UnicodeDecodeError:
-            encoding = "UTF-8 or Windows-1252"
-        else:
-            log.warning(
-                "%s, line %d: not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8",
-                *(path, line),
-            )
+            advice = "if names look wrong, save it as UTF-8"
+            log.warning("%s, line %d: not UTF-8, so it was read as Windows-1252; %s", path, line, advice)
             return text
-    raise InputError(f"{path}, line {line}: not valid {encoding} text; is it cut off? If not, save it as UTF-8")
+    raise InputError(f"{path}, line {line}: not valid {encoding or 'UTF-8'} text; save it as UTF-8")
 
 
 def _marked_encoding(raw: bytes) -> str | None:

@@ -4,35 +4,22 @@ import functools
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
 from ofs.errors import InputError, excerpt
-from ofs.formats.table import first_repeat, plain_title
+from ofs.formats.table import plain_title
+from ofs.formats.vocabulary import words
 
-Unit = Literal[
-    "nm",
-    "um",
-    "mm",
-    "cm",
-    "m",
-    "angstrom",
-    "cm-1",
-    "um-1",
-    "m-1",
-    "PHz",
-    "THz",
-    "GHz",
-    "MHz",
-    "Hz",
-    "rad/s",
-    "eV",
-    "meV",
-]
+_Length = Literal["nm", "um", "mm", "cm", "m", "angstrom"]
+Unit = Literal[_Length, "cm-1", "um-1", "m-1", "PHz", "THz", "GHz", "MHz", "Hz", "rad/s", "eV", "meV"]
+Window = tuple[float, float] | None
+"""The shortest and the longest wavelength that are needed, in nm. None stands for all."""
 
+# The wavelength in nm is a length times the first of these factors, or the second factor over any other quantity.
 _NM_PER: dict[Unit, float] = {"nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "angstrom": 0.1}
 _LIGHT_M_S = 299_792_458.0
 _NM_TIMES: dict[Unit, float] = {
@@ -40,33 +27,11 @@ _NM_TIMES: dict[Unit, float] = {
     **{"THz": _LIGHT_M_S / 1e3, "GHz": _LIGHT_M_S, "Hz": _LIGHT_M_S * 1e9},
     **{"PHz": _LIGHT_M_S / 1e6, "MHz": _LIGHT_M_S * 1e3, "rad/s": 2e9 * np.pi * _LIGHT_M_S},
 }
-_UNIT_WORDS: dict[str, Unit] = {
-    **dict.fromkeys(("nm", "nanometer", "nanometre"), "nm"),
-    **dict.fromkeys(("um", "micron", "micrometer", "micrometre"), "um"),
-    **dict.fromkeys(("m", "meter", "metre"), "m"),
-    **dict.fromkeys(("å", "aa", "ang", "angstrom", "angstroem", "ångström", "ångstrom"), "angstrom"),
-    **{"mm": "mm", "cm": "cm", "cm1": "cm-1", "invcm": "cm-1", "thz": "THz", "ghz": "GHz", "hz": "Hz", "ev": "eV"},
-    **{"phz": "PHz", "mhz": "MHz", "mev": "meV"},
-}
 _INVERSES: dict[Unit, Unit] = {"cm": "cm-1", "um": "um-1", "m": "m-1"}
 _INVERSE = re.compile(r"1 ?/ ?[cuμ]?m|m ?(\^|\*\*)?[({]?[-−]1|(per|inverse|inv)[_ ][cuμ]?m|cm_1")
-_AXIS_WORDS = {
-    "wavelength": r"wavelength.*|wave|waves|wavelen|wavel|wvl(gth|n|en)?|wl[sn]?\d?|wav|lambdas?\d?|lam\d?|lda\d?|λ\d?"
-    r"|wellenlänge|wellenlaenge|longueur|golflengte|波长|波長",
-    "wavenumber": r"wavenumbers?|wavenum|wn|wellenzahl",
-    "frequency": r"frequency|frequencies|freqs?",
-    "energy": r"energy",
-}
-_AXIS_WORD = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _AXIS_WORDS.items()))
-_FILLERS = {"vacuum", "vac", "air", "photon", "optical", "in", "x", "f", "nu", "per", "1", "d", "onde", "free", "space"}
-_FILLERS |= {"axis"}
-# Only the user knows the length, or the factor of 2π, that these were scaled by.
-_SCALED = re.compile(
-    r"\b[ap] ?/ ?(lambda|λ)|(lambda|λ) ?/ ?[ap]\b|\bc ?/ ?a\b|\brad ?/"
-    r"|(angular|normali[sz]ed).freq|^(omega|ω) ?($|[(\[/])"
-)
+_AXIS_KINDS = ("wavelength", "wavenumber", "frequency", "energy")
 # Narrower than a factor of 1000, so no number is a plausible wavelength in two of nm, µm and m.
-_OPTICAL_NM = (100.0, 50_000.0)
+OPTICAL_NM = (100.0, 50_000.0)
 # Untitled numbers that end here are a spectrophotometer's nm. An FTIR's wavenumbers go on to 4000 or more.
 _PLAINLY_NM = (1000.0, 3500.0)
 # Numbers that reach this far may be the ångströms of the near infrared.
@@ -86,27 +51,33 @@ _NO_HINT = Hint()
 
 
 def _words(title: str) -> list[str]:
+    """The words of a title in lower case, without fillers. A name such as 'wave length' becomes one word."""
     # A µ that was lost between code pages must not leave metres.
     plain = plain_title(re.sub(r"[?\ufffd]+m\b", "um", unicodedata.normalize("NFKC", title[:200])))
-    return re.sub(r"wave_(length|number)", r"wave\1", plain).split("_")
+    joined = words(*_AXIS_KINDS).sub(lambda name: name[0].replace("_", ""), plain)
+    return [word for word in joined.split("_") if word and not words("axis filler").fullmatch(word)]
 
 
-def _kind_of_word(word: str) -> str | None:
-    return found.lastgroup if (found := _AXIS_WORD.fullmatch(word)) else None
+@functools.lru_cache(maxsize=4096)
+def _kind_of(word: str) -> str | None:
+    return next((kind for kind in _AXIS_KINDS if words(kind).fullmatch(word)), None)
+
+
+@functools.lru_cache(maxsize=4096)
+def _unit_of(word: str) -> Unit | None:
+    word = word.removeprefix("wavelength").removesuffix("s")
+    return next((unit for unit in get_args(Unit) if word == unit.lower() or words(unit).fullmatch(word)), None)
 
 
 @functools.lru_cache(maxsize=2**16)
 def axis_kind(title: str) -> str | None:
     """'wavelength', 'wavenumber', 'frequency' or 'energy', if the title begins so, or is nothing but such a unit."""
-    words = [word for word in _words(title) if word not in _FILLERS]
-    if not words:
-        return None
-    if kind := _kind_of_word(words[0]):
+    first, *rest = _words(title) or [""]
+    if kind := _kind_of(first):
         return kind
-    unit = _UNIT_WORDS.get(words[0].removesuffix("s"))
-    if unit is None or (
-        unit not in ("nm", "um") and (len(words) > 1 or (title.isalpha() and len(title) < 3 and unit != "Hz"))
-    ):
+    # 'nm %T' is a header that was not cut in two, while 'M' and 'mm 2' are more likely names.
+    is_name = rest or (title.isalpha() and len(title) < 3 and first != "hz")
+    if not _unit_of(first) or (is_name and (_unit_of(first) not in ("nm", "um") or words("parameter").search(title))):
         return None
     unit = unit_in(title)
     return "wavelength" if unit in _NM_PER else "wavenumber" if unit in _INVERSES.values() else "frequency"
@@ -122,16 +93,22 @@ def names_wavelength(title: str) -> bool:
 
 @functools.lru_cache(maxsize=2**16)
 def is_only_axis(title: str) -> bool:
-    """'Wavelength (nm)' is; 'Wavelength step' and 'lambda_1650' are not."""
-    if not names_axis(title):
-        return False
-    others = [w for w in _words(title) if w not in _FILLERS and w != "a" and w.removesuffix("s") not in _UNIT_WORDS]
-    return all(map(_kind_of_word, others))
+    """Whether a title names the axis and nothing else, as 'Wavelength (nm)' does and 'Wavelength step' does not."""
+    return names_axis(title) and all(word == "a" or _kind_of(word) or _unit_of(word) for word in _words(title))
 
 
 def is_surely_axis(title: str) -> bool:
-    """'wl3' may be a filter, where another column can be the axis."""
+    """As `is_only_axis`, but not for a title such as 'wl3', which may also name a filter."""
     return is_only_axis(title) and (unit_in(title) is not None or title[-1] not in "123456789")
+
+
+def names_parameter(title: str) -> bool:
+    """Whether a title names something other than the axis, as 'width' and 'a (nm)' do. A unit makes no axis."""
+    found = _words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|[(\[].*", " ", title))
+    if names_axis(title) or any(map(_kind_of, found)):
+        return False
+    unknown = [word for word in found if not (word.isdigit() or _unit_of(word) or words("may be axis").fullmatch(word))]
+    return any(map(words("parameter").search, found)) or bool(unknown and unit_in(title))
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -139,9 +116,8 @@ def unit_in(title: str) -> Unit | None:
     text = unicodedata.normalize("NFKC", title[:200]).lower()
     if re.search(r"rad ?/ ?s", text):
         return "rad/s"
-    words = [word.removeprefix("wavelength").removesuffix("s") for word in _words(title)]
-    unit = next((_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS), None)
-    if any(_kind_of_word(word) == "wavenumber" for word in words):
+    unit = next(filter(None, map(_unit_of, _words(title))), None)
+    if "wavenumber" in map(_kind_of, _words(title)):
         return _INVERSES.get(unit, unit) if unit else "cm-1"
     if unit is None:
         return "angstrom" if re.search(r"[(\[/] ?a ?[)\]]?$", text) else None
@@ -155,7 +131,7 @@ def in_nm(values: Floats, unit: Unit) -> Floats:
 
 def _optical(values: Floats, unit: Unit) -> NDArray[np.bool]:
     nm = in_nm(values, unit)
-    return (nm >= _OPTICAL_NM[0] * (1 - 1e-12)) & (nm <= _OPTICAL_NM[1] * (1 + 1e-12))
+    return (nm >= OPTICAL_NM[0] * (1 - 1e-12)) & (nm <= OPTICAL_NM[1] * (1 + 1e-12))
 
 
 def fits_unit(values: Floats, unit: Unit) -> bool:
@@ -188,7 +164,9 @@ def _readings(values: Floats, kind: str | None) -> list[Unit]:
 
 
 def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: Hint) -> tuple[Unit, str]:
-    if _SCALED.search(title.lower()) and unit_in(title) != "rad/s":
+    """The unit and the reason for it: the title counts first, then the hint, then the size of the values."""
+    # Only the user knows the length, or the factor of 2π, that an axis was scaled by.
+    if words("scaled axis").search(re.sub(" ?/ ?", "/", title)) and unit_in(title) != "rad/s":
         raise InputError(f"{place(0)}: the axis {excerpt(title)} is scaled or angular; save wavelengths instead")
     # In 'Wavelength(A)' the A may also be the name of a trace.
     is_trace = title.endswith("(A)") and _PLAINLY_NM[0] <= values.max() <= _PLAINLY_NM[1]
@@ -204,45 +182,49 @@ def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: 
         return "nm", ""
     spans = {unit: np.sort(in_nm(np.array([values.min(), values.max()]), unit)) for unit in readings or ["um-1"]}
     options = " or ".join(f"{unit} ({low:.5g} to {high:.5g} nm)" for unit, (low, high) in spans.items())
-    caveat = "; a solver's c/a is um-1 only if its unit of length is 1 µm" * ("um-1" in spans)
+    caveat = "; a solver's c/a is um-1 only if its unit of length is 1 µm" if "um-1" in spans else ""
     raise InputError(
         f"{place(0)}: nothing states the unit of the axis, and {values.min():g} to {values.max():g} may be in "
         f"{options}; {hint.remedy.format(' or '.join(spans))}{caveat}"
     )
 
 
+def needed(wavelength_nm: Floats, window: Window) -> slice:
+    """The part of a rising axis that covers the window, with the nearest point on or beyond each of its ends."""
+    low, high = window or (-np.inf, np.inf)
+    start = max(0, int(np.searchsorted(wavelength_nm, low, "right")) - 1)
+    return slice(start, min(len(wavelength_nm), int(np.searchsorted(wavelength_nm, high)) + 1))
+
+
 def read_axis(
-    values: Floats,
-    title: str,
-    place: Callable[[int], str],
-    hint: Hint = _NO_HINT,
-    *,
-    trim: bool = False,
+    values: Floats, title: str, place: Callable[[int], str], hint: Hint = _NO_HINT, window: Window = None
 ) -> tuple[Floats, Ints, str]:
     """Rising wavelengths in nm, the rows that they came from, and a note on the unit taken.
 
-    The far ends of a scan are left out with `trim`, and always for wavenumbers and frequencies, which may run to 0.
+    A wavelength that is missing, impossible or repeated refuses the file if it stands among the rows that the window
+    needs, and is left out elsewhere. Wavenumbers and frequencies may run on to 0 even without a window.
     """
-    if len(values) < 2:
-        raise InputError(f"{place(0)}: at least two wavelengths are needed; is the file cut off?")
-    unit, reason = _settle_unit(values, title, place, hint)
-    optical = _optical(values, unit)
+    if len(known := values[np.isfinite(values)]) < 2:
+        raise InputError(
+            f"{place(int(np.isnan(values).argmax()))}: a curve needs two wavelengths or more; is it cut off?"
+        )
+    unit, reason = _settle_unit(known, title, place, hint)
     note = f"{'wavelengths' if unit in _NM_PER else 'axis'} in {unit}, {reason}"
-    if not optical.all():
-        steps = np.diff(values)
-        if not ((trim or unit in _NM_TIMES) and optical.sum() > 1 and ((steps > 0).all() or (steps < 0).all())):
-            index = int(optical.argmin())
-            reading = f"in {unit}, {reason}" if hint.unit else "in nm, µm or m like the others"
-            if unit_in(title):
-                reading = f"in {unit}, the unit that {excerpt(title)} states"
-            raise InputError(f"{place(index)}: {values[index]:g} is not an optical wavelength {reading}")
-        note += f"; left out what lies beyond {_OPTICAL_NM[0]:g} to {_OPTICAL_NM[1]:g} nm"
-    rows = np.flatnonzero(optical)
-    # Rounding makes 1.6252e-6 m and 1625.2 nm the same number.
-    nm = np.round(in_nm(values[rows], unit), 7)
-    if (nm[1:] > nm[:-1]).all():
-        return nm, rows, note
-    order = np.argsort(nm)
-    if not np.diff(nm[order]).all() and (repeat := first_repeat(nm.tolist())):
-        raise InputError(f"{place(int(rows[repeat[1]]))}: wavelength {nm[repeat[1]]:.10g} nm is repeated")
-    return nm[order], rows[order], f"{note}; sorted to rise"
+    optical = _optical(values, unit)
+    nm = np.round(np.where(optical, in_nm(values, unit), np.nan), 7)  # so that 1.6252e-6 m equals 1625.2 nm
+    axis, first_rows = np.unique(nm[optical], return_index=True)
+    rows = np.flatnonzero(optical)[first_rows]
+    if len(rows) < len(values):
+        faulty = np.setdiff1d(np.arange(len(values)), rows)
+        if len(rows) > 1 and (window or (unit in _NM_TIMES and len(known) == len(values))):
+            in_use = np.flatnonzero(np.isin(nm, axis[needed(axis, window)]))
+            faulty = faulty[(faulty >= in_use[0]) & (faulty <= in_use[-1])]
+        for row in map(int, faulty[:1]):
+            if np.isnan(values[row]):
+                raise InputError(f"{place(row)}: the wavelength is missing, or not a number like the others")
+            if optical[row]:
+                raise InputError(f"{place(row)}: wavelength {nm[row]:.10g} nm is repeated")
+            reading = f"{unit}, {reason}" if hint.unit or unit_in(title) else "nm, µm or m like the others"
+            raise InputError(f"{place(row)}: {values[row]:g} is not an optical wavelength in {reading}")
+        note += "; rows with a repeated or impossible wavelength are left out where they are not needed"
+    return axis, rows, note if (np.diff(rows) > 0).all() else f"{note}; sorted to rise"

@@ -1,6 +1,7 @@
 """Excel workbooks. Each sheet is searched for tables as a text would be. Formulas and macros are never run."""
 
 import dataclasses
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -10,15 +11,26 @@ from typing import IO, Any
 from ofs import limits
 from ofs.errors import InputError, excerpt
 from ofs.formats.delimited import read_delimited
+from ofs.formats.file_kinds import FileKind, decoding
 from ofs.formats.table import NoTableError, Origin, Table
-from ofs.formats.text import check_file, check_unpacked
+from ofs.formats.text import check_unpacked
 
 _SHEET_ROWS = 2**20
+# In a number format (ECMA-376, part 1, 18.8.31), text in quotes or after a backslash is shown as it is. A character
+# after _ or * only takes up room, and brackets hold a colour or a condition.
+_LITERAL = re.compile(r'"[^"]*"|\\.|[_*].|\[.*?\]')
 
 
-def read_workbook(path: Path) -> list[Table]:
+def read_workbook(path: Path, kind: FileKind) -> list[Table]:
+    import openpyxl
+
+    with decoding(path, kind), path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which do not matter here
+        _check_archive(path, file)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        sheets = list(_as_text(path, book.worksheets))
     tables, passed = [], []
-    for name, text in _sheets(path):
+    for name, text in sheets:
         try:
             found = read_delimited(Origin(f"{path}, sheet {excerpt(name)}", "row"), text, "\t")
         except NoTableError:
@@ -27,24 +39,10 @@ def read_workbook(path: Path) -> list[Table]:
             tables += [dataclasses.replace(table, subject=name) for table in found]
     if not tables:
         raise NoTableError(f"{path}: no visible sheet holds rows of numbers")
-    notes = ("a workbook", *[f"passed over as hidden or without a table: sheet {', '.join(passed)}"] * bool(passed))
+    notes = ["a workbook"]
+    if passed:
+        notes.append(f"passed over as hidden or without a table: sheet {', '.join(passed)}")
     return [dataclasses.replace(table, notes=(*notes, *table.notes)) for table in tables]
-
-
-def _sheets(path: Path) -> list[tuple[str, str]]:
-    import openpyxl
-
-    check_file(path)
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
-            _check_archive(path, file)
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            return list(_as_text(path, book.worksheets))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-        raise InputError(f"{path}: not a whole workbook; is it cut off? ({excerpt(error)})") from None
 
 
 def _check_archive(path: Path, file: IO[bytes]) -> None:
@@ -59,6 +57,7 @@ def _check_archive(path: Path, file: IO[bytes]) -> None:
 
 
 def _as_text(path: Path, sheets: list[Any]) -> Iterator[tuple[str, str]]:
+    """The name of each sheet, and its cells as text with tabs between them. A hidden sheet has none."""
     cells = size = 0
     for sheet in sheets:
         sheet.reset_dimensions()  # some writers state them wrongly
@@ -76,11 +75,12 @@ def _as_text(path: Path, sheets: list[Any]) -> Iterator[tuple[str, str]]:
 
 
 def _text_of(cell: Any) -> str:
+    """A cell's value, with a percent sign if it shows one. Only a sign that is not literal shows 0.51 as 51%."""
     value = cell.value
-    if value is None:
-        return ""
-    if type(value) in (int, float):
-        # A cell that shows 51% holds 0.51, whatever its title says.
-        is_percent = "%" in cell.number_format.replace('"%"', "").replace(r"\%", "")
-        return f"{100 * value:.15g}%" if is_percent else repr(value)
-    return " ".join(str(value).replace('"', "'").split())
+    if type(value) not in (int, float):
+        return "" if value is None else " ".join(str(value).replace('"', "'").split())
+    if "%" not in cell.number_format:
+        return repr(value)
+    if "%" in _LITERAL.sub("", cell.number_format).partition(";")[0]:
+        return f"{100 * value:.15g}%"
+    return f"{value}%" if re.search(r"(?<![_*])%", cell.number_format.partition(";")[0]) else repr(value)

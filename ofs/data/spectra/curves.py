@@ -10,7 +10,7 @@ from ofs.data.spectra.titles import Meaning
 
 class Cell(NamedTuple):
     place: str
-    fault: str
+    fault: str = ""
     """Why it holds no number, if it does not."""
 
 
@@ -19,14 +19,14 @@ class Curves:
     wavelength_nm: Floats
     """Rising."""
     values: Floats
-    """Curves by wavelengths, in the file's own unit. NaN where a cell holds no number."""
+    """Shape (curves, wavelengths), in the file's own unit. NaN where a cell holds no number."""
     names: Sequence[str]
-    """Empty where the title names no sample, as with '%T'."""
+    """The titles as they stand, until `names.py` makes names of them."""
     meanings: Sequence[Meaning]
     cell: Callable[[int, int], Cell]
-    """Of a curve and a wavelength; wavelength -1 is the curve's title."""
+    """Takes the index of a curve and of a wavelength. Wavelength -1 is the curve's title."""
     label: str = ""
-    """The name of the file, sheet, block or set of parameters that they have in common."""
+    """The name of the file, sheet, block or set of parameters that the curves have in common."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -35,18 +35,5 @@ class Curves:
         if len(kept) == len(self):
             return self
         names, meanings = [self.names[i] for i in kept], [self.meanings[i] for i in kept]
-        return replace(
-            self,
-            values=self.values[list(kept)],
-            names=names,
-            meanings=meanings,
-            cell=lambda i, q: self.cell(kept[i], q),
-        )
-
-    def between(self, start: int, stop: int) -> Self:
-        return replace(
-            self,
-            wavelength_nm=self.wavelength_nm[start:stop],
-            values=self.values[:, start:stop],
-            cell=lambda i, q: self.cell(i, q if q < 0 else start + q),
-        )
+        values = self.values[list(kept)]
+        return replace(self, values=values, names=names, meanings=meanings, cell=lambda i, q: self.cell(kept[i], q))

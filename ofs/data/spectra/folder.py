@@ -8,10 +8,13 @@ from collections import Counter
 from pathlib import Path
 
 from ofs import limits, progress
+from ofs.data.spectra.choice import choose
 from ofs.data.spectra.curves import Cell, Curves
-from ofs.data.spectra.files import by_labels, named, one_of_each, read_file
+from ofs.data.spectra.files import read_file
+from ofs.data.spectra.names import named
 from ofs.data.spectra.request import NothingWantedError, Remarks, Request, listed
 from ofs.errors import InputError
+from ofs.formats.file_kinds import INSTRUMENT_FILES, envi_header_of
 from ofs.formats.table import NoTableError, natural_order
 
 _SYSTEM_NAME = re.compile(r"\..*|~\$.*|.*~|thumbs\.db|desktop\.ini|__macosx|icon\r", re.IGNORECASE)
@@ -26,7 +29,7 @@ _NOT_DATA = re.compile(
     r"py|ipynb|m|r|sh|bat|lsf|ctl|json|ya?ml|toml|ini|cfg|xml|log|bak|tmp|lnk|url|zip|gz|tar|7z|mph|fsp|cst)"
 )
 # An instrument's own files. One beside its export is the same filter; one alone would be a filter lost.
-_NATIVE = re.compile(r"\.(spc|spa|spg|sp|jws|dsw|bsw|spf2|asd|xls|ods|\d+)")
+_NATIVE = re.compile("|".join([*INSTRUMENT_FILES, r"\.xls", r"\.ods"]))
 
 
 def read_folder(folder: Path, request: Request, remarks: Remarks) -> list[Curves]:
@@ -53,7 +56,7 @@ def read_folder(folder: Path, request: Request, remarks: Remarks) -> list[Curves
         if not parts or (isinstance(failure, NoTableError) and _is_like(path, list(parts))):
             raise failure
     if not parts:
-        raise InputError(f"{folder}: the folder holds no spectra{f', only {listed(strays)}' * bool(strays)}")
+        raise InputError(f"{folder}: the folder holds no spectra{f', only {listed(strays)}' if strays else ''}")
     remarks.note(f"a folder of {len(parts)} files, in natural order")
     if strays:
         remarks.note(f"passed over as not spectra: {listed(strays)}")
@@ -61,12 +64,7 @@ def read_folder(folder: Path, request: Request, remarks: Remarks) -> list[Curves
         remarks.warn(
             f"passed over as holding no {request.wanted}: {listed(_printable(path.name) for path in failures)}"
         )
-    found = [part for own in parts.values() for part in own]
-    # A title that all files share names a quantity, not a filter.
-    unknown = Counter(m.stem for part in found for m in part.meanings if m.key and not m.kind and not m.percent)
-    if not request.form.quantity and (shared := [title for title, count in unknown.items() if count == len(parts) > 1]):
-        remarks.warn(f"the title {listed(shared)} is not known, and is taken to mean {request.wanted}")
-    return one_of_each(by_labels(found, request, remarks), remarks)
+    return choose([part for own in parts.values() for part in own], request, remarks)
 
 
 def _printable(name: str) -> str:
@@ -74,6 +72,7 @@ def _printable(name: str) -> str:
 
 
 def _sort_out(folder: Path) -> tuple[list[Path], list[str]]:
+    """The files to read, in natural order, and the names of the strays. ENVI's data are read through their header."""
     try:
         entries = sorted(folder.iterdir(), key=lambda path: (natural_order(path.stem), path.name))
     except OSError as error:
@@ -85,6 +84,7 @@ def _sort_out(folder: Path) -> tuple[list[Path], list[str]]:
         or _DOCUMENT_NAME.fullmatch(path.stem)
         or _NOT_DATA.fullmatch(path.suffix.lower())
         or path.is_dir()
+        or envi_header_of(path)
     }
     stems = Counter(path.stem for path in entries if path not in strays and not _NATIVE.fullmatch(path.suffix.lower()))
     strays |= {path for path in entries if _NATIVE.fullmatch(path.suffix.lower()) and stems[path.stem]}
@@ -100,12 +100,14 @@ def _read_one(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
         return [
             Curves(part.wavelength_nm, part.values, [""], part.meanings, functools.partial(_cell, path, request), label)
         ]
-    if not request.form.columns:
-        remedy = request.remedy("columns", "the title or number of the column to take, or to '*' if all are filters")
+    if not request.form.columns and path.suffix.lower() != ".hdr":  # ENVI's files are collections
+        remedy = request.remedy(
+            "columns", f"the title or number of the column to take, or to '*' if all are {request.item}s"
+        )
         titles = [name or part.label for part in parts for name in part.names]
         raise InputError(
             f"{parts[-1].cell(len(parts[-1]) - 1, -1).place}: a file in a folder stands for one {request.item}, and "
-            f"this has {len(titles)} curves{f': {listed(titles)}' * all(titles)}; {remedy}"
+            f"this has {len(titles)} curves{f': {listed(titles)}' if all(titles) else ''}; {remedy}"
         )
     return [dataclasses.replace(part, label=label) for part in named(parts, request)]
 

@@ -1,197 +1,225 @@
-"""Finds the axes and the curves in a table, whichever way they stand."""
+"""Cuts a table into curves, whether its wavelengths run down a column or across its header."""
 
+import functools
 import itertools
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ofs.arrays import Ints
 from ofs.data.spectra import roles
-from ofs.data.spectra.columns import choose
+from ofs.data.spectra.choice import is_wanted
 from ofs.data.spectra.curves import Cell, Curves
 from ofs.data.spectra.long_form import find_groups
 from ofs.data.spectra.request import Remarks, Request, listed
-from ofs.data.spectra.statements import Statements, is_marked_plain
-from ofs.data.spectra.titles import Meaning, parse
+from ofs.data.spectra.statements import quantity_columns
+from ofs.data.spectra.titles import Meaning, meanings, parse
 from ofs.errors import InputError, excerpt
-from ofs.formats.numbers import is_gap
-from ofs.formats.table import Table, unguarded
-from ofs.formats.wavelengths import (
-    Hint,
-    is_only_axis,
-    names_axis,
-    read_axis,
-    unit_by_size,
-    unit_in,
-)
+from ofs.formats.table import Table
+from ofs.formats.vocabulary import words
+from ofs.formats.wavelengths import Hint, is_only_axis, names_axis, names_parameter, read_axis, unit_by_size, unit_in
 
-_PERCENT_TITLE = re.compile(r" ?[(\[]%[)\]]$")
 # The USGS marks a deleted channel with -1.23e34.
 _DELETED = -1e34
-_BY_SIGNS = "as its percent signs show"
+_SPELT_OUT = {"R": "reflectance", "T": "transmission", "A": "absorptance"}
 
 
 @dataclass(frozen=True)
 class Reader:
     table: Table
-    stated: Statements
+    stated: Meaning
+    """What the file states about all values of the table."""
     hint: Hint
     request: Request
     remarks: Remarks
 
-    def curves(self, direction: str | None) -> list[Curves]:
+    def curves(self, direction: str) -> list[Curves]:
+        """All curves, of whatever quantity. `direction` is that of the wavelengths, or empty if it is not known."""
         table = self.table
-        if is_marked_plain(table):
-            taken = {column: Meaning() for column in range(1, len(table.header))}
-            part = self._part(0, taken, np.arange(len(table.values)), [""] * len(table.header))
-            return [replace(part, names=list(map(unguarded, table.header[1:])))]
-        first = int(roles.has_row_numbers(table))
-        axis = roles.axis_column(table, first)
-        if (direction or self._direction(first, axis)) == "across":
-            return [self._across(first)]
-        if table.is_text(0) and re.fullmatch(r"flux\d+:", table.labels(0)[0]):
+        if table.is_text(0) and table.labels(0)[0].startswith("flux1:"):
             raise InputError(
                 f"{table.place(0)}: these are Meep's raw fluxes, at frequencies in its own units; divide them by "
                 "those of the empty run, and save them under the titles 'wavelength (um)' and 'T'"
             )
+        first = int(roles.has_row_numbers(table))
+        axis = roles.axis_column(table, first)
+        if (direction or self._direction(first, axis)) == "across":
+            return [self._across(first)]
         others = [column for column in range(first, len(table.header)) if column != axis]
         return self._down(axis, [column for column in others if column > axis or not roles.is_index(table, column)])
 
+    def plain_curves(self) -> Curves:
+        """The first column as the axis, and every other one as the wanted quantity."""
+        columns = dict.fromkeys(range(1, len(self.table.header)), Meaning("transmission"))
+        return self._columns(0, columns, np.arange(len(self.table.values)), self.table.header)
+
     def _direction(self, first: int, axis: int) -> str:
-        """Wavelength runs along whichever edge of the table holds plausible wavelengths."""
-        table = self.table
+        """Wavelength runs along whichever edge of the table holds plausible wavelengths, and no other title."""
+        table, title = self.table, self.table.header[axis]
         edges = {"down": table.values[:, axis], "across": table.header_numbers[first + 1 :]}
+        units = {way: unit_by_size(edge) for way, edge in edges.items() if len(edge) and not roles.is_count(edge)}
+        if names_parameter(title) and not units.get("across") and not self.request.form.axis:
+            raise InputError(
+                f"{table.place(-1)}: there is no wavelength, since {excerpt(title)} names something else; if it is "
+                f"the spectral axis after all, {self.request.remedy('wavelengths', 'down')}"
+            )
         if np.isnan(edges["across"]).all() and np.isfinite(edges["down"]).any():
             return "down"
-        if axis > first and np.isfinite(edges["across"]).mean() > 0.5 and not is_only_axis(table.header[axis]):
-            del edges["down"]
-        units = {way: unit_by_size(edge) for way, edge in edges.items() if len(edge) and not roles.is_count(edge)}
+        describes_rows = axis > first or names_parameter(title) or (title and words("name").fullmatch(title))
+        if describes_rows and units.get("across") and not is_only_axis(title):
+            units.pop("down", None)
         plausible = [way for way, unit in units.items() if unit]
-        if len(plausible) == 2 and (stated := unit_in(table.header[axis])):
-            plausible = [way for way in plausible if units[way] == stated] or plausible
-        if len(plausible) == 2 and np.isfinite(table.header_numbers[axis]) and axis > first:
-            plausible = ["across"]
-        if len(plausible) == 1:
-            return plausible[0]
-        if plausible:
-            raise InputError(
-                f"{table.place(-1)}: both the header and the first column could be wavelengths; "
-                + self.request.remedy("wavelengths", "down or across")
-            )
-        if names_axis(table.header[axis]):
-            return "down"
-        raise InputError(f"{table.place(-1)}: found no wavelengths in nm, µm or m, in the header or the first column")
+        plausible = [way for way in plausible if units[way] == unit_in(title)] or plausible
+        if len(plausible) == 2:
+            remedy = self.request.remedy("wavelengths", "down or across")
+            raise InputError(f"{table.place(-1)}: both the header and the first column could be wavelengths; {remedy}")
+        if plausible or names_axis(title):
+            return plausible[0] if plausible else "down"
+        raise InputError(
+            f"{table.place(-1)}: found no wavelengths in nm, µm or m, in the header or the first column; for another "
+            f"unit, {self.request.remedy('axis', f'it and {self.request.key}.wavelengths to down or across')}"
+        )
 
     def _across(self, first: int) -> Curves:
         table = self.table
-        # A title in words, such as 'shape' or 'lattice_nm', heads a column that describes the filters.
-        others = range(first + 1, len(table.header))
-        columns = [c for c in others if is_gap(table.header[c]) or any(map(str.isdigit, table.header[c]))]
-        for column in columns:
-            if np.isnan(table.header_numbers[column]):
-                title = excerpt(table.header[column])
-                raise InputError(f"{table.place(-1)}, column {column + 1}: {title} is not a wavelength")
-        if not columns:
-            raise InputError(f"{table.place(-1)}: the header holds no wavelengths")
-        with_unit = next((text for text in (table.header[columns[0]], table.header[first]) if unit_in(text)), None)
+        columns = roles.wavelength_columns(table, first)
+        describing = sorted(set(range(first + 1, len(table.header))) - set(columns))
+        with_unit = (table.header[column] for column in (columns[0], first, columns[0] - 1))
         wavelength_nm, order, note = read_axis(
             table.header_numbers[columns],
-            with_unit or table.header[first],
+            next((title for title in with_unit if unit_in(title) and not names_parameter(title)), table.header[first]),
             lambda q: f"{table.place(-1)}, column {columns[q] + 1}",
             self.hint,
+            self.request.window,
         )
         self.remarks.note(f"one {self.request.item} per row", note)
-        self._say_remarks(sorted(set(others) - set(columns)))
-        titles = table.labels(first)
-        taken = self._choose(titles, [""] * len(titles), range(1, len(titles) + 1))
-        rows, columns = list(taken), [columns[q] for q in order]
+        by_row = quantity_columns(table, describing)
+        self._say_remarks([column for column in describing if column not in by_row])
+        titles, columns = table.labels(first), [columns[q] for q in order]
+        found = [
+            self._completed(meaning, [said[row] for said in by_row.values()], bool(table.percent_columns))
+            for row, meaning in enumerate(self._meanings(titles, [""] * len(titles), range(len(titles))))
+        ]
 
-        def cell(index: int, q: int) -> Cell:
-            row = rows[index]
-            return (
-                Cell(table.cell(row, columns[q]), table.fault(row, columns[q]))
-                if q >= 0
-                else Cell(table.place(row), "")
-            )
+        def cell(row: int, q: int) -> Cell:
+            return Cell(table.cell(row, columns[q]), table.fault(row, columns[q])) if q >= 0 else Cell(table.place(row))
 
-        meanings = [_with_signs(m, bool(table.percent_columns)) for m in taken.values()]
-        names = _names([titles[row] for row in rows], meanings)
-        return Curves(wavelength_nm, table.values[np.ix_(rows, columns)], names, meanings, cell)
+        return Curves(wavelength_nm, table.values[:, columns], titles, found, cell)
 
     def _down(self, axis: int, others: list[int]) -> list[Curves]:
-        table = self.table
+        table, item = self.table, self.request.item
         axes = roles.repeated_axes(table, axis, others)
         groups = find_groups(table, axis, others) if len(axes) == 1 else None
-        structure = {*axes, *(groups.parameters if groups else ())}
+        by_row = quantity_columns(table, others)
+        structure = {*axes, *by_row, *(groups.parameters if groups else ())}
         remarks = {column for column in others if column not in structure and roles.is_remarks(table, column, axis)}
         columns = [column for column in others if column not in structure and column not in remarks]
+        if not columns:
+            raise InputError(f"{table.place(-1)}: the table has wavelengths but no {item}s")
         self._say_remarks(sorted(remarks))
-        captions = roles.column_captions(table, axes)
-        of_surfaces = self.request.wanted == "reflectance"
-        titles = [table.header[c] or roles.implied_title(table, axis, c, of_surfaces) for c in columns]
-        chosen = self._choose(titles, [captions[c] for c in columns], [c + 1 for c in columns])
-        taken = {columns[index]: meaning for index, meaning in chosen.items()}
-        self._refuse_untitled_complements(list(taken))
-        item = self.request.item
+        captions, titles = roles.column_captions(table, axes), list(table.header)
+        for column in columns:
+            titles[column] = titles[column] or roles.implied_title(table, axis, column, item == "surface")
+        own = self._meanings([titles[column] for column in columns], [captions[column] for column in columns], columns)
+        self._refuse_untitled_complements([column for column in columns if not titles[column]])
+
+        def curves(axis: int, stop: int, rows: Ints, start: int = 0) -> Curves:
+            # A column speaks for a curve only if it says the same in all of its rows.
+            said = [cells[rows[0]] for cells in by_row.values() if len({cells[row] for row in rows}) == 1]
+            found = {
+                column: self._completed(meaning, said, column in table.percent_columns)
+                for column, meaning in zip(columns, own, strict=True)
+                if start <= column < stop
+            }
+            return self._columns(axis, found, rows, titles)
+
         if groups:
-            titled = listed(table.header[column] or f"column {column + 1}" for column in groups.parameters)
-            (self.remarks.note if titled else self.remarks.warn)(
-                f"long form: a new {item} " + (f"for each {titled}" if titled else "where the axis restarts")
-            )
-            return [
-                replace(self._part(axis, taken, rows, captions), label=label)
-                for rows, label in zip(groups.rows, groups.labels, strict=True)
-            ]
-        self.remarks.note(f"one {item} per column" + ", with several axes side by side" * (len(axes) > 1))
+            if titled := listed(titles[column] or f"column {column + 1}" for column in groups.parameters):
+                self.remarks.note(f"long form: a new {item} for each {titled}")
+            else:
+                self.remarks.warn(f"long form: a new {item} where the axis restarts")
+            labelled = zip(groups.rows, groups.labels, strict=True)
+            return [replace(curves(axis, len(titles), rows), label=label) for rows, label in labelled]
+        if len(axes) == 1:
+            self.remarks.note(f"one {item} per column")
+            return [curves(axis, len(titles), np.arange(len(table.values)))]
+        self.remarks.note(f"one {item} per column, with several axes side by side")
         parts = []
-        for own, following in itertools.zip_longest(axes, axes[1:], fillvalue=len(table.header)):
-            if part := {c: meaning for c, meaning in taken.items() if (own < c or own == axis) and c < following}:
-                rows = roles.rows_used(table, [own, *part]) if len(axes) > 1 else np.arange(len(table.values))
-                parts.append(replace(self._part(own, part, rows, captions), label=captions[own] * (len(axes) > 1)))
+        for own_axis, stop in itertools.pairwise([*axes, len(titles)]):
+            start = 0 if own_axis == axis else own_axis
+            if inside := [column for column in columns if start <= column < stop]:
+                rows = roles.rows_used(table, [own_axis, *inside])
+                parts.append(replace(curves(own_axis, stop, rows, start), label=captions[own_axis]))
         return parts
 
-    def _part(self, axis: int, taken: dict[int, Meaning], rows: Ints, captions: Sequence[str]) -> Curves:
-        table, columns = self.table, list(taken)
-        rows = rows[~(table.values[rows, axis] < _DELETED)]
-        x = table.values[rows, axis]
-        if np.isnan(x).any():
-            row = int(rows[np.isnan(x).argmax()])
-            raise InputError(f"{table.cell(row, axis)}: {table.fault(row, axis)}")
-        wavelength_nm, order, note = read_axis(x, table.header[axis], lambda q: table.place(int(rows[q])), self.hint)
+    def _columns(self, axis: int, found: dict[int, Meaning], rows: Ints, titles: Sequence[str]) -> Curves:
+        """The curves of these rows, in the columns that are the keys of `found`."""
+        table, columns = self.table, list(found)
+        rows = rows[~(table.values[rows, axis] < _DELETED)] if (table.values[rows, axis] > _DELETED).any() else rows
+        wavelength_nm, order, note = read_axis(
+            table.values[rows, axis], titles[axis], lambda q: table.place(int(rows[q])), self.hint, self.request.window
+        )
         self.remarks.note(note)
         rows = rows[order]
 
         def cell(index: int, q: int) -> Cell:
-            column = columns[index]
             if q < 0:
-                return Cell(f"{table.place(-1)}, column {column + 1}", "")
-            return Cell(table.cell(int(rows[q]), column), table.fault(int(rows[q]), column))
+                return Cell(f"{table.place(-1)}, column {columns[index] + 1}")
+            return Cell(table.cell(int(rows[q]), columns[index]), table.fault(int(rows[q]), columns[index]))
 
-        meanings = [_with_signs(meaning, column in table.percent_columns) for column, meaning in taken.items()]
-        names = _names([table.header[column] for column in columns], meanings)
-        if len(set(names)) < len(names) and len({captions[column] for column in columns}) > 1:
-            names = [f"{captions[column]} {name}".strip() for column, name in zip(columns, names, strict=True)]
-        return Curves(wavelength_nm, table.values.T[np.ix_(np.array(columns), rows)], names, meanings, cell)
+        values = table.values.T[np.ix_(np.array(columns), rows)]
+        return Curves(wavelength_nm, values, [titles[column] for column in columns], list(found.values()), cell)
 
-    def _choose(self, titles: Sequence[str], captions: Sequence[str], numbers: Sequence[int]) -> dict[int, Meaning]:
-        return choose(titles, captions, numbers, self.stated, self.table.place(-1), self.request, self.remarks)
+    def _meanings(self, titles: Sequence[str], captions: Sequence[str], positions: Iterable[int]) -> list[Meaning]:
+        """What the titles and the captions above them say, and which of the curves the key `columns` chooses."""
+        request, own = self.request, meanings(titles)
+        if {"R", "T"} <= set(captions) <= set(_SPELT_OUT):
+            captions = [_SPELT_OUT[caption] for caption in captions]
+        # Beside a column that is called just 'Transmission', one that says nothing is not a second filter.
+        has_bare_title = any(m.kind not in (None, "dBm") and is_wanted(m.kind, request) and not m.sample for m in own)
+        has_mean = any(title.lower() in ("mean", "average") for title in titles)
+        found = []
+        for title, caption, position, meaning in zip(titles, captions, positions, own, strict=True):
+            if role := roles.kind_by_role(title, caption, has_mean and not request.form.columns):
+                meaning = Meaning(role)
+            elif has_bare_title and not (meaning.kind or meaning.percent or request.form.columns):
+                meaning = Meaning("other")
+            elif caption:
+                above = parse(caption)
+                is_quantity = not above.sample and len(caption) > 1 and above.kind != "raw signal"
+                meaning = replace(meaning.completed_by(above) if is_quantity else meaning, caption=caption)
+            found.append(self._as_chosen(meaning, title, position + 1))
+        return found
+
+    def _as_chosen(self, meaning: Meaning, title: str, number: int) -> Meaning:
+        """A column that is asked for is taken whatever its title, if the key `quantity` says what it is."""
+        form = self.request.form
+        if form.columns in ((), ("*",)):
+            return meaning
+        # Among arrays, `columns` has already chosen the matrix.
+        if not (self.table.quantity or roles.is_chosen(form.columns, title, number)):
+            return Meaning("not chosen")
+        return replace(meaning, kind=form.quantity, reason=f"as {self.request.key} says") if form.quantity else meaning
+
+    def _completed(self, meaning: Meaning, in_its_rows: list[Meaning], has_percent_signs: bool) -> Meaning:
+        """A title counts first, then a column such as 'mode', then what holds for the whole table."""
+        meaning = functools.reduce(Meaning.completed_by, [*in_its_rows, self.stated], meaning)
+        return replace(meaning, percent=True, reason="as its percent signs show") if has_percent_signs else meaning
 
     def _say_remarks(self, columns: list[int]) -> None:
         if titles := [self.table.header[column] for column in columns if self.table.header[column]]:
             self.remarks.warn(f"left out as remarks: {listed(titles)}")
-        elif any(self.table.is_text(column) for column in columns):
+        elif any(map(self.table.is_text, columns)):
             self.remarks.note("left out remarks beside the table")
 
     def _refuse_untitled_complements(self, columns: list[int]) -> None:
-        """R and T add up to 1, or do so with A, or stand before their sum. Nothing tells which is which."""
+        """R and T add up to 1, alone or with A, or stand before their sum. Nothing tells which is which."""
         table = self.table
         if any(table.header) or len(columns) < 2 or self.request.form.columns or len(table.values) < 10:
             return
-        values = table.values[:, columns]
         sums = [
-            values.reshape(len(values), -1, len(weights)) @ weights
+            table.values[:, columns].reshape(len(table.values), -1, len(weights)) @ weights
             for weights in ((1, 1), (1, 1, 1), (1, 1, 0))
             if len(columns) % len(weights) == 0
         ]
@@ -200,19 +228,3 @@ class Reader:
                 f"{table.place(0)}: the untitled columns add up to 1, as reflectance and transmission do; "
                 + self.request.remedy("columns", "the numbers of those to take")
             )
-
-
-def _with_signs(meaning: Meaning, in_cells: bool) -> Meaning:
-    return replace(meaning, percent=True, reason=_BY_SIGNS) if in_cells else meaning
-
-
-def _names(titles: list[str], meanings: Sequence[Meaning]) -> list[str]:
-    """A title as it stands, unless it names only a quantity, or one that is about to be converted."""
-    if all(title.endswith(" (1)") for title in titles):  # COMSOL's mark for no unit
-        titles = [title.removesuffix(" (1)") for title in titles]
-    names = []
-    for title, meaning in zip(titles, meanings, strict=True):
-        converted = meaning.kind not in (None, "transmission", "reflectance") and parse(title).kind
-        bare = not meaning.key and (parse(title).kind or parse(title).percent or len(titles) == 1)
-        names.append("" if bare else meaning.stem if converted else _PERCENT_TITLE.sub("", title))
-    return list(map(unguarded, names))

@@ -1,4 +1,7 @@
-"""Tables in which one curve follows another down the same columns."""
+"""Tables in long form, in which one curve follows another down the same columns.
+
+A parameter is a column that says which curve a row belongs to. Its codes number its distinct values, row by row.
+"""
 
 import re
 from collections.abc import Sequence
@@ -7,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofs.arrays import Ints
-from ofs.data.spectra.statements import names_quantities
+from ofs.data.spectra.statements import quantity_columns
 from ofs.data.spectra.titles import parse
 from ofs.errors import InputError
-from ofs.formats.table import Table, plain_title
-
-_NAMING = re.compile(r"(filter|sample|surface|spectrum|design)?_?(name|id|label)?")
+from ofs.formats.table import Table
+from ofs.formats.vocabulary import words
 
 
 @dataclass(frozen=True)
@@ -20,17 +22,15 @@ class Groups:
     rows: list[Ints]
     labels: list[str]
     parameters: list[int]
-    """The columns that say which curve a row belongs to."""
 
 
 def find_groups(table: Table, axis: int, columns: Sequence[int]) -> Groups | None:
     """None if the table is not in long form. `columns` are all but the axis."""
     x = table.values[:, axis]
     steps = np.diff(x)
-    naming = [c for c in columns if table.header[c] and _NAMING.fullmatch(plain_title(table.header[c]))]
+    naming = [c for c in columns if table.header[c] and words("name").fullmatch(table.header[c])]
     if ((steps > 0).all() or (steps < 0).all()) and not any(map(table.is_text, naming)):
         return None
-    table.numbers([axis])
     distinct, position = np.unique(x, return_inverse=True)
     repeats = len(x) >= 1.5 * len(distinct)
     codes = {c: found for c in (columns if repeats else naming)[:64] if (found := _codes(table, c)) is not None}
@@ -42,8 +42,8 @@ def find_groups(table: Table, axis: int, columns: Sequence[int]) -> Groups | Non
         order = np.argsort(group, kind="stable")
         rows = sorted(np.split(order, np.flatnonzero(np.diff(group[order])) + 1), key=lambda part: part[0])
         constant = [c for c in codes if _combined([group, codes[c]], len(x)).max() == group.max()]
-        # One sample may be given as absorbance and the next in percent.
-        quantities = [c for c in constant if codes[c].any() and names_quantities(table.header[c])]
+        # Where one sample is given as absorbance and the next in percent, their labels say so.
+        quantities = [c for c in constant if codes[c].any() and quantity_columns(table, [c])]
         return Groups(rows, _labels(table, list(dict.fromkeys(parameters + quantities)), rows), constant)
     return _restarts(table, axis) if repeats else None
 
@@ -52,7 +52,7 @@ def _codes(table: Table, column: int) -> Ints | None:
     """A number for each distinct value, if the column may be a parameter: one whose every value fills many rows."""
     meaning, values = parse(table.header[column]), table.values[:, column]
     is_text = bool(np.isnan(values).any())
-    if not is_text and meaning.kind not in (None, "other") and meaning.sure:
+    if not is_text and meaning.kind not in (None, "other") and meaning.is_sure:
         return None
     cells = np.array(table.labels(column)) if is_text else values
     _, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
@@ -65,6 +65,7 @@ def _is_stepwise(codes: Ints, counts: Ints) -> bool:
 
 
 def _combined(codes: Sequence[Ints], length: int) -> Ints:
+    """One code for each distinct combination of these codes."""
     group = np.zeros(length, dtype=np.int64)
     for one in codes:
         group = np.unique(group * (one.max() + 1) + one, return_inverse=True)[1]
@@ -97,9 +98,9 @@ def _labels(table: Table, parameters: list[int], rows: list[Ints]) -> list[str]:
         title, cells = re.sub(r"\s*[(\[].*", "", table.header[column]), table.labels(column)
         if empty := [int(part[0]) for part in rows if not cells[part[0]]]:
             raise InputError(f"{table.cell(empty[0], column)}: the value is missing")
-        plain = table.is_text(column) or _NAMING.fullmatch(plain_title(title))
+        plain = table.is_text(column) or words("name").fullmatch(title)
         parts.append([cells[part[0]] if plain else f"{title}={cells[part[0]]}" for part in rows])
-    return ["_".join(words) for words in zip(*parts, strict=True)]
+    return ["_".join(pieces) for pieces in zip(*parts, strict=True)]
 
 
 def _restarts(table: Table, axis: int) -> Groups | None:

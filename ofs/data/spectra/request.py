@@ -1,15 +1,15 @@
-"""What is asked of a file of spectra, and what is said about it in return."""
+"""What is asked of a file of spectra, and the notes and warnings that reading it gives."""
 
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from ofs.errors import InputError, excerpt
-from ofs.formats.wavelengths import Unit
+from ofs.formats.wavelengths import Unit, Window
 from ofs.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -50,22 +50,33 @@ class SurfacesFormat(_Format):
 
 @dataclass(frozen=True)
 class Request:
-    wanted: Literal["transmission", "reflectance"]
-    form: LibraryFormat = field(default_factory=LibraryFormat)
+    form: LibraryFormat | SurfacesFormat
+    window: Window = None
+
+    @property
+    def wanted(self) -> Literal["transmission", "reflectance"]:
+        return "transmission" if isinstance(self.form, LibraryFormat) else "reflectance"
 
     @property
     def item(self) -> str:
         return "filter" if self.wanted == "transmission" else "surface"
 
+    @property
+    def key(self) -> str:
+        """The config key that `form` stands under."""
+        return "library_format" if self.wanted == "transmission" else "surfaces_format"
+
+    @property
+    def quantities(self) -> str:
+        """The values that the key `quantity` may have."""
+        return "transmission, absorbance, dB or amplitude" if self.item == "filter" else "reflectance or absorbance"
+
     def remedy(self, key: str, values: str) -> str:
-        """Only a library has settings."""
-        if self.wanted == "transmission":
-            return f"set library_format.{key} to {values}"
-        return "give the columns titles such as 'wavelength (nm)' and 'reflectance (%)', and remove any others"
+        return f"set {self.key}.{key} to {values}"
 
 
 class NothingWantedError(InputError):
-    """A sound table of something else, such as reflectance."""
+    """A sound file of another quantity, such as reflectance."""
 
 
 class Remarks:
@@ -96,10 +107,11 @@ class Remarks:
         for text in worded:
             if text in kept and text in self._warnings:
                 log.warning("%s: %s", path, worded[text])
-        rest = [f"and {len(worded) - len(kept)} more notes like these"] * (len(worded) > len(kept))
+        rest = [f"and {len(worded) - len(kept)} more notes like these"] if len(worded) > len(kept) else []
         return (*(note for text, note in worded.items() if text in kept), *rest)
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:
     distinct = list(dict.fromkeys(names))
-    return ", ".join(map(excerpt, distinct[:most])) + f" and {len(distinct) - most} more" * (len(distinct) > most)
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(map(excerpt, distinct[:most])) + more

@@ -1,11 +1,17 @@
-"""The part that a column plays in its table: axis, row numbers or remarks."""
+"""The part that a column plays in its table: an axis, row numbers, remarks or a curve."""
 
+import fnmatch
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
+from ofs.data.spectra.titles import Kind, parse
+from ofs.errors import InputError, excerpt
+from ofs.formats.numbers import is_gap
 from ofs.formats.table import Table
+from ofs.formats.vocabulary import words
 from ofs.formats.wavelengths import (
     axis_kind,
     fits_unit,
@@ -38,6 +44,34 @@ def _may_be_axis(table: Table, column: int) -> bool:
     if unit := unit_in(title):
         return fits_unit(table.values[:, column], unit) or not unit_by_size(table.values[:, 0])
     return is_surely_axis(title) or axis_kind(title) == "wavelength"
+
+
+def wavelength_columns(table: Table, first: int) -> list[int]:
+    """Of a table with one curve in each row. Titles such as 'shape' or 'pH 7' describe the curves instead."""
+    numbered = [column for column in range(first + 1, len(table.header)) if np.isfinite(table.header_numbers[column])]
+    if not numbered:
+        raise InputError(f"{table.place(-1)}: the header holds no wavelengths")
+    for column, title in enumerate(table.header[first + 1 :], start=first + 1):
+        is_spoilt = is_gap(title) or title[0].isdigit() or (numbered[0] < column < numbered[-1] and not title.isalpha())
+        if is_spoilt and np.isnan(table.header_numbers[column]):
+            raise InputError(f"{table.place(-1)}, column {column + 1}: {excerpt(title)} is not a wavelength")
+    return numbered
+
+
+def kind_by_role(title: str, caption: str, beside_a_mean: bool) -> Kind | None:
+    """What a column of numbers is if it is no spectrum: a second axis, a size such as 'width (m)', or a statistic."""
+    if is_surely_axis(title):
+        return "second axis"
+    if words("baseline").search(caption):
+        return "raw signal"
+    if words("parameter").search(title) and not re.search(r"\d", title) and unit_in(title) and not parse(title).kind:
+        return "other"
+    return "deviation" if beside_a_mean and words("statistic").fullmatch(title) else None
+
+
+def is_chosen(patterns: Sequence[str], title: str, number: int) -> bool:
+    """Whether the key `columns` names this column, which is counted from 1."""
+    return any(one in (title or str(number), f"#{number}") or fnmatch.fnmatchcase(title, one) for one in patterns)
 
 
 def is_index(table: Table, column: int) -> bool:
@@ -79,7 +113,8 @@ def _is_steady(values: Floats) -> bool:
 def implied_title(table: Table, axis: int, column: int, of_surfaces: bool) -> str:
     """An untitled column that is inverse to the axis is a frequency. A slight one after a surface is its deviation."""
     if of_surfaces and len(table.header) == column + 1 == 3 and not any(table.header):
-        return "deviation" * bool((np.abs(table.values[:, 2]) <= 0.1 * np.abs(table.values[:, 1])).mean() > 0.9)
+        _, reflectance, third = np.abs(table.values.T)
+        return "deviation" if (third <= 0.1 * reflectance).mean() > 0.9 else ""
     with np.errstate(all="ignore"):
         product = table.values[:, axis] * table.values[:, column]
         spread = np.ptp(table.values[:, axis]) / table.values[0, axis]
@@ -88,6 +123,7 @@ def implied_title(table: Table, axis: int, column: int, of_surfaces: bool) -> st
 
 
 def is_remarks(table: Table, column: int, axis: int) -> bool:
+    """Whether a column holds words, or a few stray numbers where no curve is expected, rather than a spoilt curve."""
     share = float(np.isfinite(table.values[:, column]).mean())
     if share > 0.5:
         return False
@@ -116,4 +152,5 @@ def has_row_numbers(table: Table) -> bool:
 
 
 def is_count(values: Floats) -> bool:
+    """Whether the values run 0, 1, 2, ... or 1, 2, 3, ..."""
     return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())

@@ -1,134 +1,87 @@
-"""What a title says that its values are.
+"""What a title says that its values are. The words themselves are in the table `formats/titles.txt`.
 
-A whole word such as 'reflectance' settles it. A short one such as 'R', 'OD' or 'dark' may as well be part of a filter's
-name, and counts only where the titles around it bear it out.
+A whole word such as 'reflectance' settles it. A short word such as 'OD' or 'dark', or a letter such as 'R', may as well
+be part of a filter's name. It counts only where the other titles of its table bear it out.
 """
 
 import functools
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self, cast, get_args
 
 from ofs.formats.table import plain_title
+from ofs.formats.vocabulary import ROWS, row_pattern, words
 
-Kind = (
-    Literal["transmission", "absorbance", "dB", "dBm", "amplitude"]
-    | Literal["reflectance", "deviation", "raw signal", "second axis", "other", "unclear"]
-)
-CONVERTIBLE: tuple[Kind, ...] = ("transmission", "absorbance", "dB", "amplitude", "dBm")
-"""What gives a transmission, the most direct first."""
+_Convertible = Literal["transmission", "absorbance", "dB", "amplitude", "dBm"]
+Kind = Literal[_Convertible, "reflectance", "deviation", "raw signal", "second axis", "other", "unclear", "not chosen"]
+CONVERTIBLE: tuple[Kind, ...] = get_args(_Convertible)
+"""The quantities that give a transmission, the most direct first."""
 
 
 @dataclass(frozen=True)
 class Meaning:
     kind: Kind | None = None
+    """None where nothing states the quantity."""
     percent: bool = False
     stem: str = ""
-    """What is left of the title: the name of the sample, if anything."""
-    sure: bool = True
+    """What is left of the title without the quantity: the name of the sample, if anything."""
+    evidence: Literal["word", "short word", "letter"] = "word"
     reason: str = "as the titles state"
+    doubt: str = ""
+    """A title that was taken as a name, though it may mark another quantity."""
+    mention: str = ""
+    """A quantity that free text speaks of, without saying that it is that of the values."""
+    caption: str = ""
+    """The word above the title, where a table has a second row of them."""
 
     @functools.cached_property
-    def key(self) -> str:
-        """Equal for the titles of one sample."""
-        return "_".join(word for word in plain_title(self.stem).split("_") if word not in _FILLERS)
+    def sample(self) -> str:
+        """The stem without fillers, which is equal for the titles of one sample."""
+        return "_".join(word for word in plain_title(self.stem).split("_") if not words("filler").fullmatch(word))
+
+    @property
+    def names_sample(self) -> bool:
+        """As 'narrow' does, and 'Y' or 'Var2' do not."""
+        return bool(re.search(r"[^\W\d_]", words("placeholder").sub("", self.sample)))
+
+    @property
+    def is_sure(self) -> bool:
+        return self.evidence == "word"
+
+    def completed_by(self, other: "Meaning") -> Self:
+        """With what a weaker source, such as the preamble, adds. Where the two disagree, this one holds."""
+        if self.kind not in (None, other.kind) or (self.percent and other.kind in CONVERTIBLE[1:]):
+            return self
+        return replace(
+            self,
+            kind=other.kind,
+            percent=self.percent or other.percent,
+            reason=self.reason if self.kind else other.reason,
+            doubt=self.doubt or other.doubt,
+            mention=self.mention or other.mention,
+        )
 
 
-_FILLERS = {"total", "mean", "avg", "average", "measured", "data", "spectrum", "spectral", "value", "level", "of", "y"}
-_FILLERS |= {"fraction", "linear", "in", "normalized", "normalised", "corrected", "trace", "abs", "factor"}
-
-
-def _word(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.IGNORECASE)
-
-
-# In order of precedence: 'transmittance, std. dev.' is a deviation. Each has its sure words and then its short ones.
-_WORDS: list[tuple[Kind, re.Pattern[str], re.Pattern[str]]] = [
-    (
-        "deviation",
-        _word(
-            r"std?[._ ]*dev\w*\.?|(standard[_ ]?)?deviation|standard[_ ]?error"
-            r"|uncertainty|variance|±|\+/-|(?-i:(d|Δ|δ|delta_?)[TR])"
-        ),
-        _word(r"std\.?|s\.?d\.?|sigma|σ|err|errors?|unc|sem|(?<=.)(?-i:se|SE)$|rms"),
-    ),
-    (
-        "other",
-        _word(
-            r"kubelka.?munk|group[_ ]delay|absorptance|absorptivity|emissivity"
-            r"|(return|dependent)[_ ]loss|(absorption|extinction|attenuation)[_ ]coeff\w*|(?-i:mAU|mOD|F\(R\))"
-            r"|^1 ?- ?(T|transmi\w+)|(transmi|reflect)\w+[ _-]phase$|^(re|im)\((?-i:[tr])\)"
-            r"|(temp\w*|^T) ?[(\[](K|°C)[)\]]|(time|delay|D?GD) ?[(\[][mnp]?s[)\]]"
-            r"|(?<=[(\[])(?<!\d.)(?<!\d .)(deg|rad|°|A/W)(?=[)\]])|(alpha|α) ?[(\[](1/)?cm|^IL_?(max|min)"
-        ),
-        _word(
-            r"pdl|rl|k-m|phase|arg|real|imag(inary)?|temperature|time|angle|pixels?|index|fwhm|responsivity"
-            r"|[RT] ?\+ ?[RT]( ?\+ ?A)?"
-        ),
-    ),
-    (
-        "raw signal",
-        _word(r"counts|cps|single[_ ]?(beam|channel)|baseline 1?0?0 ?%T|(?<=[(\[])([munμ]?W|m?V|ADU|DN)(?=[)\]])"),
-        _word(
-            r"raw|intensity|signal|power|flux|(ir)?radiance|scope( corrected for dark)?"
-            r"|(dark|ref|reference|background|baseline|blank|sample)\.?$"
-        ),
-    ),
-    (
-        "reflectance",
-        _word(
-            r"(?<!anti.)r[eé]fle[ck]t(ance|ancia|ion|ivity|ed)s?|r[eé]flexion(sgrad)?|riflettanza|reflect\."
-            r"|反射率|% ?R|R ?%"
-        ),
-        _word(r"refl\.?|albedo"),
-    ),
-    (
-        "absorbance",
-        _word(
-            r"a[bs]sorb[aâ]n(ces?|za?|cia)|extinktion|吸光度|optical[_ ]?density|optische dichte|densité optique"
-            r"|log(10)? ?\(?1 ?/ ?T\)?|- ?log(10)? ?\(?T\)?"
-        ),
-        _word(r"abs(orb)?\.?|o\.?d\.?(?!\d)"),
-    ),
-    (
-        "transmission",
-        _word(r"transmi(ss|tt)(ion|ance|ivity|ed)s?(grad)?|透[过過射]率|(?<!\d)% ?T|T ?%"),
-        _word(r"trans?\.?|transm\.?|trn"),
-    ),
-    (
-        "unclear",
-        _word(r"(log(10)?|ln) ?(\(.*\)|[TR])"),
-        _word(r"level(\([A-J]\))?|absorption|extinction|ext\.|density|attenuation|(insertion[_ ])?loss|^(?-i:IL|AU)$"),
-    ),
-]
+_QUANTITIES = [(cast(Kind, row[0]), row[1], row_pattern(*row[1:])) for row in ROWS if row[0] in get_args(Kind)]
+# T, R or A, alone or with a number, a polarization or an order behind it.
 _LETTER = re.compile(r"(?<![^\W_])([TRA]|[tr](?![a-z]))(?=(\d+|[spa]|tot|total|order|avg|T[EM])?(?![^\W_]))")
 _LETTERS: dict[str, Kind] = {"T": "transmission", "R": "reflectance", "A": "other"}
-_DECIBELS = _word(r"dBm?(/\w+)?")
+_DECIBELS = re.compile(r"(?<![^\W\d_])dBm?(?!/[kcm]?m\b)(/\w+)?(?![^\W\d_])", re.IGNORECASE)
 _PERCENT = re.compile(r"%|(?<![a-z])(percent(age)?|pct)(?![a-z])", re.IGNORECASE)
 _NO_UNIT = re.compile(r"[(\[]\s*(1|1\.0|-|a\.? ?u\.?|arb\.?( units)?|)\s*[)\]]", re.IGNORECASE)
-_S_PARAMETER = re.compile(
-    r"(?<![^\W_])S_?\(?(\d|Z(?:min|max)\(\d\)),?(\d|Z(?:min|max)\(\d\))(?!\d)|abs\([tr]\)|\|[tr]\|"
-)
-# Other ways to write the same: COMSOL's and HFSS's S21, and a solver's abs() of what is a power already.
-_RESPELLINGS = [
-    (re.compile(r"S-parameter,(.*?) (\d\d) component"), r"S\2\1"),
-    (re.compile(r"S\([A-Za-z]*(\d)(?::\d+)?,[A-Za-z]*(\d)(?::\d+)?\)"), r"S\1,\2"),
-    (re.compile(r"^[Aa]bs\(((\w+\.)?[TRY](_?total|_?order\w*|\d*))\)"), r"\1"),
-]
-_PER_LENGTH = re.compile(r"dB/[kcm]?m\b")
-_FIELD_AMPLITUDE = re.compile(r"transmi\w+[ _]amplitude|amplitude[ _]transmi", re.IGNORECASE)
-_BASELINE = re.compile(r"^baseline 1?0?0 ?%T$|baseline\.correction|: (dark|reference) spectrum$", re.IGNORECASE)
-_MAGNITUDE = re.compile(r"abs|mag(nitude)?|\||linear|\^2|\*\*2|(?<=[|)])2", re.IGNORECASE)
+_PORT = r"(\d|Z(?:min|max)\(\d\))"
+_S_PARAMETER = re.compile(rf"(?<![^\W_])S_?\(?{_PORT},?{_PORT}(?!\d)|abs\([tr]\)|\|[tr]\|")
 _SQUARED = re.compile(r"\^2|\*\*2|(?<=[|)])2")
-# Absorbance units, or arbitrary ones.
-_A_AS_UNIT = re.compile(r".[(\[]AU?[)\]]$")
-_RARELY_A_QUANTITY = ("au", "il", "rl", "density", "scope", "real")
-_GREEK = ("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "iota", "kappa", "rho", "tau", "omega")
+_MAGNITUDE = re.compile(rf"abs|mag(nitude)?|\||linear|{_SQUARED.pattern}", re.IGNORECASE)
+_RESPELLINGS = [
+    (re.compile(r"S-parameter,(.*?) (\d\d) component"), r"S\2\1"),  # COMSOL's S21
+    (re.compile(r"S\([A-Za-z]*(\d)(?::\d+)?,[A-Za-z]*(\d)(?::\d+)?\)"), r"S\1,\2"),  # HFSS's S21
+    (re.compile(r"^[Aa]bs\(((\w+\.)?[TRY](_?total|_?order\w*|\d*))\)"), r"\1"),  # abs() of what is a power already
+]
 _NO_DIGITS = str.maketrans("123456789", "0" * 9)
-_WORTH_A_WARNING: tuple[Kind, ...] = ("absorbance", "reflectance", "deviation")
 
 
 def _without(text: str, found: re.Match[str]) -> str:
@@ -142,7 +95,7 @@ def _tidy(text: str) -> str:
 
 @functools.lru_cache(maxsize=2**16)
 def parse(title: str) -> Meaning:
-    """What one title says, or with `sure` false may be saying."""
+    """What one title says on its own. Unless `is_sure`, it may also be only a name."""
     # Names such as 'circle-600-160' come in thousands, and differ in nothing that could be a word.
     shape = title.translate(_NO_DIGITS)
     if shape != title and re.fullmatch(r"(?!.*log)[\w.=-]+", title) and parse(shape) == Meaning(stem=shape):
@@ -150,128 +103,125 @@ def parse(title: str) -> Meaning:
     text = unicodedata.normalize("NFKC", title[:200]).strip()
     for pattern, usual in _RESPELLINGS:
         text = pattern.sub(usual, text)
-    if _PER_LENGTH.search(text):
-        return Meaning("other", stem=text)
-    if _FIELD_AMPLITUDE.search(text) and not _DECIBELS.search(text):  # said of fields and of powers alike
-        return Meaning("unclear", stem=text)
     percent = bool(re.search(r"(?<!\d)%|percent|pct", text, re.IGNORECASE))
-    if decibels := _DECIBELS.search(text):
-        if re.search(r"(?<![^\W_])\d+(\.\d+)? ?$", text[: decibels.start()]) and not _S_PARAMETER.search(text):
-            return Meaning(stem=_tidy(text))  # '3dB' is part of a name
-        text = _NO_UNIT.sub("", _without(text, decibels)).strip()
-    meaning = _scattering(text, bool(decibels)) or _by_words(text)
-    if decibels and (meaning.kind in (None, "unclear", *CONVERTIBLE) or re.search("power|intens", text, re.IGNORECASE)):
-        return Meaning("dBm" if decibels[0].lower().startswith("dbm") else "dB", False, meaning.stem)
-    return replace(meaning, percent=percent, sure=meaning.sure or bool(decibels))
-
-
-def is_baseline(name: str) -> bool:
-    """A scan without a sample, which instruments save among the samples and in the same unit."""
-    return bool(_BASELINE.search(name))
+    if not (decibels := _DECIBELS.search(text)):
+        return replace(_scattering(text, False) or _by_words(text), percent=percent)
+    if re.search(r"(?<![^\W_])\d+(\.\d+)? ?$", text[: decibels.start()]) and not _S_PARAMETER.search(text):
+        return Meaning(stem=_tidy(text))  # '3dB' is part of a name
+    text = _NO_UNIT.sub("", _without(text, decibels)).strip()
+    meaning = _scattering(text, True) or _by_words(text)
+    if meaning.kind in (None, "unclear", *CONVERTIBLE) or re.search("power|intens", text, re.IGNORECASE):
+        return Meaning("dBm" if decibels[0].lower().startswith("dbm") else "dB", stem=meaning.stem)
+    return Meaning(meaning.kind, percent, meaning.stem)
 
 
 def _scattering(text: str, in_decibels: bool) -> Meaning | None:
-    """A solver's S21, which is an amplitude unless it is squared."""
+    """A solver's S21 or |t|, which is an amplitude unless it is squared. S11 and |r| are of the reflected light."""
     if not (found := _S_PARAMETER.search(text)):
         return None
-    rest = _without(text, found)
-    magnitude = in_decibels or not found[1] or bool(_MAGNITUDE.search(rest))
-    kind: Kind = "transmission" if _SQUARED.search(text) else "amplitude" if magnitude else "unclear"
-    if (found[1] == found[2]) if found[1] else ("r" in found[0]):
+    rest, (to_port, from_port) = _without(text, found), found.groups()
+    is_magnitude = in_decibels or not to_port or bool(_MAGNITUDE.search(rest))
+    kind: Kind = "transmission" if _SQUARED.search(text) else "amplitude" if is_magnitude else "unclear"
+    if (to_port == from_port) if to_port else ("r" in found[0]):
         kind = "reflectance" if kind == "transmission" else "other"
     if re.search(r"phase|arg|real|imag|\b(re|im|deg)\b", rest, re.IGNORECASE):
-        kind, magnitude = "other", True
-    return Meaning(kind, False, _tidy(_MAGNITUDE.sub("", rest)), magnitude or "," in found[0])
+        kind, is_magnitude = "other", True
+    evidence: Literal["word", "short word"] = "word" if is_magnitude or "," in found[0] else "short word"
+    return Meaning(kind, False, _tidy(_MAGNITUDE.sub("", rest)), evidence)
 
 
 def _by_words(text: str) -> Meaning:
-    # 'TotalTransmittance' and 'StdDev' have words too.
-    rest = re.sub(r"(?<=[a-z]{2})(?=(Trans|Refl|Absorb|Abs$))", " ", text)
-    found: list[tuple[Kind, bool]] = []
-    for kind, *patterns in _WORDS:
-        for pattern, sure in zip(patterns, (True, False), strict=True):
-            if match := pattern.search(rest):
-                bracketed = rest[: match.start()].endswith(("(", "[")) and rest[match.end() :].startswith((")", "]"))
-                found.append((kind, sure or bracketed))
-                rest = _without(rest, match)
-    if not found:
-        if letter := _LETTER.search(rest):
-            return Meaning(_LETTERS[letter[1].upper()], False, _tidy(_without(rest, letter)), False)
-        return Meaning(stem=_tidy(text))
-    # A short word changes what a sure one says only if it is one for a deviation: 'raw transmission' is a transmission.
-    sure_ones = [kind for kind, sure in found if sure]
-    kind = found[0][0] if found[0][0] == "deviation" or not sure_ones else sure_ones[0]
-    return Meaning(kind, False, _tidy(rest), bool(sure_ones))
+    rest = re.sub(r"(?<=[a-z]{2})(?=(Trans|Refl|Absorb|Abs$))", " ", text)  # as in 'TotalTransmittance'
+    found: list[Kind] = []
+    sure: list[Kind] = []
+    for kind, form, pattern in _QUANTITIES:
+        if match := pattern.search(rest):
+            found.append(kind)
+            if form != "short" or (
+                rest[: match.start()].endswith(("(", "[")) and rest.startswith((")", "]"), match.end())
+            ):
+                sure.append(kind)
+            rest = pattern.sub(" ", rest)
+    if found:
+        # Of the short words, only one for a deviation overrules a sure one: 'raw transmission' is a transmission.
+        kind = sure[0] if sure and found[0] != "deviation" else found[0]
+        return Meaning(kind, False, _tidy(rest), "word" if sure else "short word")
+    if letter := _LETTER.search(rest):
+        return Meaning(_LETTERS[letter[1].upper()], False, _tidy(_without(rest, letter)), "letter")
+    return Meaning(stem=_tidy(text))
 
 
 def meanings(titles: Sequence[str]) -> list[Meaning]:
-    """What each title says in the company of the others. A doubt that remains has no kind, and `sure` false."""
+    """What each title says beside the others of its table."""
     parsed = [parse(title) for title in titles]
     if any(title.endswith("(H)") for title in titles):  # then V is a polarization, and not volts
         parsed = [Meaning(stem=t) if t.endswith("(V)") else m for t, m in zip(titles, parsed, strict=True)]
-    if all(_A_AS_UNIT.search(t) and m.kind in (None, "other") for t, m in zip(titles, parsed, strict=True)):
+    # (A) and (AU) may be absorbance units or arbitrary ones.
+    if all(re.search(r".[(\[]AU?[)\]]$", t) and m.kind in (None, "other") for t, m in zip(titles, parsed, strict=True)):
         return [Meaning("unclear", stem=title) for title in titles]
-    if all(meaning.sure for meaning in parsed):
+    if all(meaning.is_sure for meaning in parsed):
         return parsed
-    company = _Company(titles, parsed)
-    return [m if m.sure else company.settle(title, m) for title, m in zip(titles, parsed, strict=True)]
+    table = _TableOfTitles(titles, parsed)
+    return [m if m.is_sure else table.settle(title, m) for title, m in zip(titles, parsed, strict=True)]
 
 
-class _Company:
-    """The titles of one table, which decide whether a short word in one of them is a quantity or a name."""
+class _TableOfTitles:
+    """Decides whether a short word or a letter is a quantity or a name.
+
+    The main evidence is a title's partners, the quantities of the other titles of the same sample. In 'R1, T1' each has
+    a partner and is a quantity, while 'R1, R2' are names. A partner of None is the sample's bare name.
+    """
 
     def __init__(self, titles: Sequence[str], parsed: Sequence[Meaning]) -> None:
-        pairs = list(zip(titles, parsed, strict=True))
         self.size, self.all_alike = len(titles), len(set(titles)) == 1
         self.count = Counter(meaning.kind for meaning in parsed)
-        self.bare = Counter(meaning.kind for meaning in parsed if not meaning.key)
-        self.letters = {title for title, meaning in pairs if not meaning.sure and _is_letter(title)}
-        self.kinds_of_sample: dict[str, set[Kind | None]] = {}
-        for title, meaning in pairs:
-            self.kinds_of_sample.setdefault(meaning.key, set()).add(meaning.kind)
-            self.kinds_of_sample.setdefault(plain_title(title), set()).add(None)
-        # Among filters named A to Z, R and T are two more.
-        shortest_name = min((len(title) for title, meaning in pairs if meaning.kind is None), default=99)
-        marked = sum(self.count[kind] for kind in CONVERTIBLE)
-        self.named_by_letter = shortest_name < 2
-        self.few_names = self.count[None] <= marked or (shortest_name > 2 and marked > 1)
-        self.greek_names = any(t.lower() in _GREEK or re.fullmatch("[α-ρτ-ω]", t) for t in titles)
+        self.count_without_sample = Counter(meaning.kind for meaning in parsed if not meaning.sample)
+        self.kinds_of_sample: dict[str, set[Kind | None]] = defaultdict(set)
+        for title, meaning in zip(titles, parsed, strict=True):
+            self.kinds_of_sample[meaning.sample].add(meaning.kind)
+            self.kinds_of_sample[plain_title(title)].add(None)
+        shortest_name = min((len(t) for t, m in zip(titles, parsed, strict=True) if m.kind is None), default=99)
+        convertible = sum(self.count[kind] for kind in CONVERTIBLE)
+        self.named_by_letter = shortest_name < 2  # among filters named A to Z, R and T are two more
+        self.few_names = self.count[None] <= convertible or (shortest_name > 2 and convertible > 1)
+        self.has_letters = any(meaning.evidence == "letter" for meaning in parsed)
+        self.has_greek_names = any(map(words("greek letter").fullmatch, titles))
         self.all_marked_a = all(re.search(r"^A_|[ _(\[]A[)\]]?$", title) for title in titles)
         self.all_s_parameters = all(re.fullmatch("S_?[12]{2}", title) for title in titles)
 
     def settle(self, title: str, meaning: Meaning) -> Meaning:
-        partners, is_letter = self.kinds_of_sample[meaning.key] - {meaning.kind}, title in self.letters
+        partners, is_letter = self.kinds_of_sample[meaning.sample] - {meaning.kind}, meaning.evidence == "letter"
         if self._letter_holds(meaning, partners) if is_letter else self._word_holds(title, meaning, partners):
-            absorbance = is_letter and self.all_alike and meaning.kind == "other"  # PerkinElmer's 'A'
-            return replace(meaning, sure=True, kind="absorbance" if absorbance else meaning.kind)
-        doubtful = meaning.kind in _WORTH_A_WARNING and (not is_letter or self.count[meaning.kind] == self.size)
-        return Meaning(None, meaning.percent, _tidy(title), not (doubtful or self.all_marked_a))
+            is_absorbance = is_letter and self.all_alike and meaning.kind == "other"  # PerkinElmer's lone 'A'
+            return replace(meaning, evidence="word", kind="absorbance" if is_absorbance else meaning.kind)
+        is_costly_if_wrong = meaning.kind in ("absorbance", "reflectance", "deviation")
+        in_doubt = self.all_marked_a or (
+            is_costly_if_wrong and (not is_letter or self.count[meaning.kind] == self.size)
+        )
+        return Meaning(None, meaning.percent, _tidy(title), doubt=title if in_doubt else "")
 
     def _letter_holds(self, meaning: Meaning, partners: set[Kind | None]) -> bool:
-        if self.all_alike or (meaning.percent and not meaning.key):
-            return not meaning.key or meaning.kind == "transmission"
+        if self.all_alike or (meaning.percent and not meaning.sample):
+            return not meaning.sample or meaning.kind == "transmission"
         if meaning.kind == "transmission":
-            return (not meaning.key and not self.named_by_letter) or (self.few_names and bool(partners - {None}))
-        one_each = bool(meaning.key) and None in partners and self.count[meaning.kind] == self.count[None]
-        is_total = not meaning.key and bool(meaning.stem) and self.count["transmission"] > 0
-        return one_each or (self.few_names and (is_total or bool(partners & {*CONVERTIBLE, "reflectance"})))
+            return (not meaning.sample and not self.named_by_letter) or (self.few_names and bool(partners - {None}))
+        one_for_each_name = bool(meaning.sample) and None in partners and self.count[meaning.kind] == self.count[None]
+        is_total = not meaning.sample and bool(meaning.stem) and self.count["transmission"] > 0
+        return one_for_each_name or (self.few_names and (is_total or bool(partners & {*CONVERTIBLE, "reflectance"})))
 
     def _word_holds(self, title: str, meaning: Meaning, partners: set[Kind | None]) -> bool:
         if _S_PARAMETER.search(title):
             return self.all_s_parameters
-        if title.lower() in _RARELY_A_QUANTITY:
+        if words("rare quantity").fullmatch(title):
             return not self.count[None]
-        if title.lower() in ("sigma", "σ") and self.greek_names:
+        if title.lower() in ("sigma", "σ") and self.has_greek_names:
             return False
         if meaning.kind not in ("raw signal", "other", "unclear"):
-            all_marked = not self.count[None] and not self.letters and meaning.kind != "deviation"
-            return not meaning.key or bool(partners - {"raw signal", "other"}) or all_marked
+            all_marked = not self.count[None] and not self.has_letters and meaning.kind != "deviation"
+            return not meaning.sample or bool(partners - {"raw signal", "other"}) or all_marked
         if partners & set(CONVERTIBLE):
             return True
-        if meaning.key:
-            return None in partners and not meaning.key.isdigit()
-        return self.bare[meaning.kind] > 1 or not re.search("dark|ref|blank|sample|base|back", title, re.IGNORECASE)
-
-
-def _is_letter(title: str) -> bool:
-    return bool(_LETTER.search(title)) and not any(pattern.search(title) for _, *both in _WORDS for pattern in both)
+        if meaning.sample:
+            return None in partners and not meaning.sample.isdigit()
+        # A lone 'reference' among names is one more filter, but not beside 'dark'.
+        return self.count_without_sample[meaning.kind] > 1 or not words("blank scan").search(title)

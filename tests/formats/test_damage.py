@@ -1,7 +1,5 @@
 """Every layout, cut and garbled: a result or a message with the file's name, and nothing run or fetched."""
 
-import contextlib
-import functools
 import io
 import os
 import pickle
@@ -21,6 +19,7 @@ from ofs import limits
 from ofs.data.sources import load_library
 from ofs.errors import InputError
 from ofs.formats import isolated
+from ofs.formats.matlab import read_matlab
 
 ROUNDS = int(os.environ.get("OFS_DAMAGE_ROUNDS", "12"))
 TROUBLE = [*(bytes([byte]) for byte in b'\n,;." #-e%[(=\t\xff\x00190Aj'), b"", b"\n\n", b"1e999", b"nan", b"nm", b"##"]
@@ -134,7 +133,7 @@ def test_no_code_is_run_from_a_file_or_its_folder():
     np.save("trap.npy", np.array([Trap()]))
     with pytest.raises(InputError, match="only plain arrays"):
         load_library(Path("trap.npy"))
-    with pytest.raises(InputError, match="not a whole"):
+    with pytest.raises(InputError, match="a Python pickle, which ofs does not read"):
         load_library(write("trap.mat", pickle.dumps(Trap())))
     with pytest.raises(InputError, match="row 3, column 'T': the value is missing"):
         load_library(write("sum.xlsx", workbook({"a": [["nm", "T"], [1640, 0.5], [1650, "=B2"], [1660, 0.5]]})()))
@@ -167,11 +166,7 @@ def test_the_size_limit_holds_after_unpacking(monkeypatch):
     scipy.io.savemat("zeros.mat", {"T": zeros}, do_compression=True)
     np.savez_compressed("zeros.npz", T=zeros)
     repacked(WRITERS["vendor.xlsx"][0](), lambda xml: xml + b" " * 10**6)
-    with contextlib.ExitStack() as stack:
-        # The lower limit holds only in this process.
-        in_here = functools.partial(
-            isolated.read_with_libraries, file=stack.enter_context(Path("zeros.mat").open("rb"))
-        )
-        for read, name in ((in_here, "zeros.mat"), (load_library, "zeros.npz"), (load_library, "vendor.xlsx")):
-            with pytest.raises(InputError, match="unpacks to more than the limit"):
-                read(Path(name))
+    # The lower limit holds only in this process.
+    for read, name in ((read_matlab, "zeros.mat"), (load_library, "zeros.npz"), (load_library, "vendor.xlsx")):
+        with pytest.raises(InputError, match="unpacks to more than the limit"):
+            read(Path(name))

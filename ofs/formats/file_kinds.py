@@ -1,0 +1,94 @@
+"""Tells the kind of a file from its first bytes or its name, and words the failures of the libraries that read it."""
+
+import contextlib
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ofs.errors import InputError, excerpt
+
+
+class FileKind(NamedTuple):
+    name: str
+    signature: bytes
+    """A regular expression for the first bytes."""
+    suffixes: tuple[str, ...] = ()
+    advice: str = ""
+    """How to export a kind that is not read. Empty for those that are."""
+
+
+TEXT = FileKind("text", b"")
+ENVI = FileKind("ENVI", rb"(\xef\xbb\xbf)?ENVI\s*[\r\n]")
+_ZIP = rb"PK\x03\x04"
+_EXPORT = "export it as text, such as CSV"
+_KINDS = (
+    ENVI,
+    FileKind("NPZ", _ZIP, (".npz",)),
+    FileKind("NPY", rb"\x93NUMPY", (".npy",)),
+    FileKind("Excel", _ZIP, (".xlsx", ".xlsm")),
+    FileKind("Parquet", rb"PAR1\x15", (".parquet", ".pq")),
+    FileKind("MATLAB", rb"MATLAB \d\.\d MAT", (".mat",)),
+    FileKind("NetCDF", rb"CDF[\x01\x02\x05]", (".nc", ".cdf")),
+    FileKind("HDF5", rb"\x89HDF", (".h5", ".hdf5", ".hdf", ".he5", ".nc4", ".nc")),  # NetCDF-4 too
+    FileKind("a workbook or zip archive", _ZIP, advice="save it as .xlsx or text, or unpack it"),
+    FileKind("a compressed file", rb"\x1f\x8b|BZh\d1|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a", advice="unpack it"),
+    FileKind("an old or encrypted Office file, or JASCO's", rb"\xd0\xcf\x11\xe0", advice="save it as .xlsx or text"),
+    FileKind("HDF4", rb"\x0e\x03\x13\x01", advice="convert it with h4toh5"),
+    FileKind("NASA's CDF", rb"\xcd\xf3\x00\x01", advice=_EXPORT),
+    FileKind("FITS", rb"SIMPLE  = +T", advice=_EXPORT),
+    FileKind("a PDF or an image", rb"%PDF-|\x89PNG|\xff\xd8\xff", advice="give the table of numbers behind it"),
+    FileKind("a Python pickle", rb"\x80[\x02-\x05]", advice="save the arrays with numpy.savez"),
+    FileKind("XML or HTML", rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html)", advice=_EXPORT),
+    FileKind("a VOTable, in XML", rb"(?s)\W*(\?xml.*<)?VOTABLE", advice=_EXPORT),
+)
+INSTRUMENT_FILES = {
+    r"\.\d+": "Bruker OPUS",
+    r"\.spc": "Galactic or Shimadzu SPC",
+    r"\.sp[ag]": "Thermo OMNIC",
+    r"\.sp": "PerkinElmer",
+    r"\.jws": "JASCO",
+    r"\.[bd]sw": "Cary WinUV",
+    r"\.spf2": "Thorlabs OSA",
+    r"\.asd": "ASD FieldSpec",
+}
+"""The binary formats of instruments, none of which is read, by a regular expression for their suffix."""
+ENVI_DATA_SUFFIXES = ("", ".sli", ".img", ".dat", ".bin", ".raw", ".bsq", ".bil", ".bip")
+
+
+def identify(path: Path, start: bytes) -> FileKind:
+    """The first bytes of a file count for more than its suffix. A kind that is not read is refused."""
+    by_suffix = [kind for kind in _KINDS if path.suffix.lower() in kind.suffixes]
+    by_start = [kind for kind in _KINDS if re.match(kind.signature, start)]
+    if both := [kind for kind in by_suffix if kind in by_start]:
+        return both[0]
+    if b"\0" in start and envi_header_of(path):
+        return ENVI
+    if by_start and by_start[-1].advice:
+        raise InputError(f"{path}: this is {by_start[-1].name}, which ofs does not read; {by_start[-1].advice}")
+    return (TEXT, *by_suffix, *by_start)[-1]
+
+
+def envi_header_of(path: Path) -> Path | None:
+    """The header that describes this file, if it holds ENVI's data."""
+    headers = (Path(f"{path}.hdr"), path.with_suffix(".hdr")) if path.suffix.lower() in ENVI_DATA_SUFFIXES else ()
+    return next((header for header in headers if header.is_file()), None)
+
+
+@contextlib.contextmanager
+def decoding(path: Path, kind: FileKind) -> Iterator[None]:
+    """Turn whatever a library raises into a message, which calls the file cut off only if that is known."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file gives anything from a KeyError to a MemoryError
+        with path.open("rb") as file:
+            start = file.read(4)
+            file.seek(max(0, path.stat().st_size - 4))
+            # Both of these formats end with a mark of their own.
+            lacks_end = (start == b"PAR1" != file.read()) or (re.match(_ZIP, start) and not zipfile.is_zipfile(file))
+        if lacks_end or isinstance(error, EOFError) or re.search("truncated file|not fully written|^EOF", str(error)):
+            raise InputError(f"{path}: this {kind.name} file is cut off; copy or save it again") from None
+        raise InputError(f"{path}: it cannot be read as {kind.name} ({excerpt(str(error))}); {_EXPORT}") from None

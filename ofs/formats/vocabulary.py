@@ -1,0 +1,29 @@
+"""Looks words up in `titles.txt`, the table of all that is known about titles. Its first lines explain its form."""
+
+import functools
+import re
+from pathlib import Path
+
+_LINES = Path(__file__).with_name("titles.txt").read_text(encoding="utf-8").splitlines()
+ROWS = [tuple(re.split(r"\s{2,}", line.strip(), maxsplit=2)) for line in _LINES if line.strip() and line[0] != "#"]
+"""Each is a meaning, a form and the entries."""
+
+
+@functools.cache
+def row_pattern(form: str, entries: str) -> re.Pattern[str]:
+    """Finds any entry of a row where no letter stands beside it, or for a unit where it stands in brackets."""
+    either = entries[1:].strip() if entries.startswith("~") else "|".join(map(_expression, entries.split(",")))
+    before, after = (r"(?<=[(\[])", r"(?=[)\]])") if form == "unit" else (r"(?<![^\W\d_])", r"(?![^\W\d_])")
+    return re.compile(f"{before}(?:{either}){after}", re.IGNORECASE)
+
+
+@functools.cache
+def words(*meanings: str) -> re.Pattern[str]:
+    """Finds the entries of all rows with these meanings."""
+    patterns = (row_pattern(form, entries).pattern for meaning, form, entries in ROWS if meaning in meanings)
+    return re.compile("|".join(patterns) or "(?!)", re.IGNORECASE)
+
+
+def _expression(entry: str) -> str:
+    expression = re.escape(entry.strip()).replace(r"\ ", "[ ._-]*").replace(r"\*", r"[^\W\d_]*")
+    return expression if entry == entry.lower() else f"(?-i:{expression})"
