@@ -22,6 +22,8 @@ PAPER_STEP_NM = 0.2
 SLACK_NM = 2e-4
 # The mean over a bin is a difference of two areas, of which rounding leaves too little in a narrower one.
 _SLIVER_NM = 1e-7
+# Curves are averaged in blocks of about this many values, which keeps the temporary arrays to a few megabytes.
+_VALUES_AT_ONCE = 2**19
 
 
 class Grid(Settings):
@@ -40,7 +42,7 @@ class Grid(Settings):
 
 
 def cell_edges(centres: Floats) -> Floats:
-    """Each value stands for the span from halfway to one neighbour to halfway to the other."""
+    """The edges of an axis's cells. Each cell reaches halfway to its neighbours."""
     middle = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middle[0]], middle, [2 * centres[-1] - middle[-1]]])
 
@@ -121,6 +123,11 @@ def _is_even(wavelength_nm: Floats, step: float) -> bool:
 
 
 def _default_step(own: Floats, atmosphere: Atmosphere, keep_detail: bool) -> float:
+    """The width of a bin, given the library's own wavelengths within the window.
+
+    It is the library's step if the atmosphere has the same grid. Otherwise it is the paper's, or with `keep_detail` the
+    library's where that is finer.
+    """
     if len(own) < 2:
         return PAPER_STEP_NM
     mean_step = float(own[-1] - own[0]) / (len(own) - 1)
@@ -136,7 +143,11 @@ def _default_step(own: Floats, atmosphere: Atmosphere, keep_detail: bool) -> flo
 
 
 def _average_curves(x: Floats, curves: Floats, edges: Floats) -> Floats:
-    """The mean in each bin of the straight lines through the samples, so a narrow peak keeps its area."""
+    """The mean in each bin of the straight lines through the samples, so that a narrow peak keeps its area.
+
+    The curves have shape (filters, samples) and are sampled at x. The result has shape (filters, bins). A bin's
+    mean is the difference of the area under the curve up to each of its edges, over its width.
+    """
     edges = np.clip(edges, x[0], x[-1])
     left = np.clip(np.searchsorted(x, edges) - 1, 0, len(x) - 2)
     width, into = np.diff(x), edges - x[left]
@@ -144,7 +155,7 @@ def _average_curves(x: Floats, curves: Floats, edges: Floats) -> Floats:
     # A window may start or end a rounding error beyond the samples. Bins out there take the value at the end.
     beyond = span < _SLIVER_NM
     means = []
-    for block in np.array_split(curves, 1 + len(curves) * (len(x) + len(edges)) // 2**19):
+    for block in np.array_split(curves, 1 + len(curves) * (len(x) + len(edges)) // _VALUES_AT_ONCE):
         area = np.zeros(block.shape)
         np.cumsum((block[:, 1:] + block[:, :-1]) / 2 * width, axis=1, out=area[:, 1:])
         slope = (block[:, left + 1] - block[:, left]) / width[left]
@@ -167,7 +178,7 @@ def overlaps(atmosphere: Atmosphere, centres: Floats) -> tuple[Ints, Ints, Float
 
 
 def binned(atmosphere: Atmosphere, centres: Floats) -> Atmosphere:
-    """Every column averaged over the bins, with the absorption of d1 scaled to a maximum of 1."""
+    """Every column averaged over the bins, with `ch4_absorption` scaled to a maximum of 1."""
     row, bin_, width = overlaps(atmosphere, centres)
     covered = np.maximum(np.bincount(bin_, width, len(centres)), 1e-300)
 

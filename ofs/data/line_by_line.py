@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 WING_PER_CM = 25.0
 """How far from its centre a line absorbs."""
+# A line's core ends this many Doppler widths from its centre.
 # Further out, a Voigt profile is a Lorentzian to 1e-3 and ten times as cheap.
 _CORE_WIDTHS = 60.0
 _REFERENCE_K = 296.0
@@ -36,6 +37,7 @@ _STEP_HPA = 0.01
 def build_atmosphere(
     lines: Lines, profile: Profile, sunlight: Sunlight, window_nm: tuple[float, float], step_nm: float
 ) -> Atmosphere:
+    """Optical depths over the window, with their derivatives by temperature and pressure as forward differences."""
     start, stop = window_nm
     if not (0 < start < stop and step_nm > 0 and 1 <= (stop - start) / step_nm < limits.WAVELENGTHS):
         raise InputError(
@@ -90,9 +92,10 @@ def _sample(sunlight: Sunlight, wavelength_nm: Floats) -> Floats:
 def cross_section(
     lines: Lines, molecule: Molecule, profile: Profile, wavenumber: Floats, core_k: float | None = None
 ) -> Floats:
-    """In cm² per molecule, at rising wavenumbers (rows) in each layer (columns).
+    """The cross-section in cm² per molecule, with shape (wavenumbers, layers). The wavenumbers rise, in cm⁻¹.
 
-    The Doppler width at `core_k` sets where a line's core ends. Profiles that are to be subtracted must share it.
+    A line has a Voigt profile in its core, and a Lorentzian one beyond. The Doppler width at the temperature `core_k`
+    sets where the core ends, so two results that are to be subtracted must share that temperature.
     """
     temperature, pressure_atm = profile.temperature_k, profile.pressure_hpa / _HPA_PER_ATM
     own_share = profile.column_per_cm2[molecule.name] / profile.air_per_cm2
@@ -129,6 +132,6 @@ def _population(line: Lines, temperature_k: Floats | float) -> Floats:
 
 
 def _partition(molecule: Molecule, temperature_k: Floats) -> Floats:
-    """A rigid rotor with harmonic vibrations, up to a constant."""
+    """The partition sum of a rigid rotor with harmonic vibrations, up to a constant factor."""
     quanta = _SECOND_RADIATION_CM_K * np.outer(1 / temperature_k, molecule.modes_per_cm)
     return temperature_k ** (1.0 if molecule.linear else 1.5) / (-np.expm1(-quanta)).prod(axis=1)

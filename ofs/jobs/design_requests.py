@@ -15,6 +15,7 @@ from ofs.problem.config import Config
 from ofs.problem.constraints import search_space, with_ids
 from ofs.problem.overrides import Layer, nested
 from ofs.problem.problem import Problem
+from ofs.review.cone import Cone, cone_warnings
 from ofs.review.plausibility import check_deviations
 from ofs.review.saturation import Saturation
 from ofs.settings import validate
@@ -57,6 +58,8 @@ def sweep_requests(context: Context, settings: Sequence[dict[str, Any]], folder:
         except InputError as error:
             # A sweep is how users find out where saturation sets in, so the point stays, and its row is marked.
             log.warning("sweep %s: %s", spelt(setting), error)
+        for warning in cone_warnings(Cone.of(request.problem.library)):
+            log.warning("%s", warning)
         requests.append(request)
     _refuse_equal_points(requests)
     return requests

@@ -1,4 +1,4 @@
-"""Every key of a config file. Checking one never imports what it names."""
+"""Every key of a config file. Checking a config never imports a plug-in that it names."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -30,7 +30,7 @@ def is_plugin(name: str) -> bool:
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings are merged key by key. Terms of `uncertainty` keep the rest of an earlier 'typical'."""
+    """Merge mappings key by key. Where `uncertainty` was 'typical', terms that are set over it keep the others."""
     result = dict(base)
     for key, value in over.items():
         under = result.get(key)
@@ -91,7 +91,7 @@ class ProblemConfig(Settings):
 
     @property
     def target_gas(self) -> str:
-        """Of a ratio, the numerator."""
+        """The target, or the numerator if the target is a ratio."""
         return self.target.partition("/")[0]
 
     @field_validator("simulator")
@@ -130,7 +130,7 @@ class Config(ProblemConfig):
 
     @property
     def evaluations(self) -> int:
-        """The budget, or the algorithm's default."""
+        """How many evaluations a run may make: the key `budget`, or else the algorithm's default."""
         return self.budget or (ALGORITHMS[self.algo].budget if self.algo in ALGORITHMS else DEFAULT_BUDGET)
 
     @property

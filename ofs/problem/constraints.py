@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def search_space(config: Config, problem: Problem) -> Space:
+    """The selections that the config's algorithm may return."""
     library, size = problem.library, config.size
     problem.check_size(size, "size")
     allowed = allowed_filters(config, problem)
@@ -59,14 +60,14 @@ def allowed_filters(config: Config, problem: Problem) -> Ints:
 
 
 def with_ids(config: Config, problem: Problem, space: Space) -> Config:
-    """As results store it, so that a name, a pattern and their ids are the same constraint."""
+    """The config with its constraints as ids. Results store it so, since names and patterns may mean the same ids."""
     excluded = np.setdiff1d(np.arange(len(problem.library)), space.allowed)
     ids = {"exclude": tuple(excluded.tolist()), "require": tuple(space.required.tolist())}
     return config.changed(constraints=config.constraints.model_copy(update=ids))
 
 
 def _matching(token: str | int, library: Library) -> list[int]:
-    """An id, a name, or else a pattern in which * stands for any text and ? for one character."""
+    """The ids that a token stands for. It is an id, a name, or a pattern with * for any text and ? for a character."""
     text = str(token).strip()
     if not {"*", "?"} & set(text) or text.removeprefix("name:") in library.names:
         return [library.find(token, "constraints.exclude")]
@@ -77,6 +78,7 @@ def _matching(token: str | int, library: Library) -> list[int]:
 
 
 def _never_identifiable(space: Space, problem: Problem) -> str | None:
+    """Why no selection of the space can tell the fitted parameters apart, or None if one may."""
     fitted = len(problem.config.retrieval.fit)
     if (most := len(set(space.required.tolist())) + space.free) < fitted:
         return f"size {space.size} gives at most {most} different filters, and retrieval.fit has {fitted} parameters"

@@ -31,6 +31,7 @@ class Layer:
     """A user's config file, or what they typed for this one command: flags, --set, or Python's arguments."""
 
     def place(self, key: Key) -> str:
+        """Where the key was given, with the line of its nearest part that has one."""
         line = next((self.lines[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.lines), None)
         return self.origin if line is None else f"{self.origin}, line {line}"
 
@@ -45,6 +46,7 @@ class Layer:
         return len(key)
 
     def resolved(self) -> dict[str, Any]:
+        """The values, with their paths made absolute."""
         values = dict(self.values)
         for key in _PATH_KEYS:
             if isinstance(path := values.get(key), str | Path) and not (key == "library" and is_builtin(path)):
@@ -67,7 +69,7 @@ def set_layer(assignment: str) -> Layer:
 
 
 def nested(key: str, value: Any, place: str) -> dict[str, Any]:
-    """A value under a key with dots."""
+    """The nested mappings that a key with dots stands for: 'a.b' gives {'a': {'b': value}}."""
     parts = [part.strip() for part in key.split(".")]
     if not all(parts) or len(parts) > 20:
         raise InputError(f"{place} {excerpt(key)}: expected key=value, such as scene.albedo=0.3")

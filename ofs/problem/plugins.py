@@ -25,9 +25,10 @@ _given: ContextVar[tuple[str, Any]] = ContextVar("the plug-in given as an object
 
 @contextlib.contextmanager
 def given_optimizer(factory: Any, *, in_workers: bool) -> Iterator[str]:
-    """Its name as a plug-in, which leads to it for a while even where it cannot be imported."""
+    """Give an optimizer's class a plug-in's name. Within the block that name finds it, even if no import can."""
     if not (inspect.isclass(factory) or inspect.isfunction(factory)):
-        hint = "; give the class itself, and its arguments as settings" * (callable(factory) or hasattr(factory, "ask"))
+        is_instance = callable(factory) or hasattr(factory, "ask")
+        hint = "; give the class itself, and its arguments as settings" if is_instance else ""
         raise InputError(f"algo: expected an algorithm's name or an optimizer's class, not {excerpt(factory)}{hint}")
     if inspect.isclass(factory) and not (hasattr(factory, "ask") and hasattr(factory, "tell")):
         raise InputError(f"algo: {factory.__name__} is not an optimizer, which has the methods ask and tell")
@@ -60,6 +61,7 @@ def load_plugin(name: str) -> Any:
 
 @contextlib.contextmanager
 def _blame(name: str) -> Iterator[None]:
+    """Report any failure within the block as the plug-in's, with its place in the user's code."""
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -75,6 +77,7 @@ def _describe(error: BaseException) -> str:
 
 
 def plugin_metric(name: str, library: Any, atmosphere: Any) -> Metric:
+    """The user's function gives a number for each filter, or a matrix of the distances between them."""
     function = load_plugin(name)
     with _blame(name):
         values = np.ascontiguousarray(function(library, atmosphere), dtype=float)
@@ -86,6 +89,8 @@ def plugin_metric(name: str, library: Any, atmosphere: Any) -> Metric:
 
 
 class PluginSimulator:
+    """A user's simulator, with what it returns checked."""
+
     def __init__(self, name: str, problem: Any, settings: dict[str, Any]) -> None:
         self._name = name
         factory = load_plugin(name)
@@ -105,6 +110,8 @@ class PluginSimulator:
 
 
 class PluginOptimizer:
+    """A user's optimizer, with what it asks for checked."""
+
     def __init__(self, name: str, search: Search, settings: dict[str, Any]) -> None:
         self._name = name
         self._search = search

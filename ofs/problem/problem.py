@@ -37,7 +37,10 @@ BASELINE_SIZE = 160
 
 
 class Problem:
-    """What a simulator plug-in is given. `library`, `atmosphere`, `instrument` and `scenes` are public."""
+    """The library on its working grid, the atmosphere, and a forward model for each scene.
+
+    A simulator plug-in is given this. Its `library`, `atmosphere`, `instrument` and `scenes` are public.
+    """
 
     def __init__(self, config: ProblemConfig, library: Library, atmosphere: Atmosphere) -> None:
         self.library_as_read = library
@@ -60,7 +63,7 @@ class Problem:
         return Problem, (self.config, self.library_as_read, self.atmosphere)
 
     def changed(self, **keys: Any) -> "Problem":
-        """On the same data."""
+        """The problem with these config keys changed, on the same data."""
         return Problem(self.config.model_copy(update=keys), self.library_as_read, self.atmosphere)
 
     def model(self, scene: Scene) -> ForwardModel:
@@ -85,10 +88,11 @@ class Problem:
 
     @property
     def baseline(self) -> Ints:
+        """The paper's reference selection, which is the library's sharpest filters."""
         return self.library.sharpest(min(BASELINE_SIZE, self.instrument.pixels))
 
     def lower_bound(self, space: Space) -> float | None:
-        """Of the linearized objective; None if no selection is identifiable."""
+        """No selection of the space has a linearized objective below this. None if none is identifiable."""
         return finite(lower_bound(self.criterion, space))
 
     @property
@@ -108,7 +112,7 @@ class Problem:
 
     @functools.cached_property
     def criterion(self) -> Criterion:
-        """With the filters as they are in the library."""
+        """The linearized objective of any selection, for the curves as they are in the library."""
         return Criterion.of([[model.sensitivity] for model in self.models], self.config.aggregate)
 
     def brief(self, config: Config, space: Space, rng: np.random.Generator) -> DesignProblem:
@@ -128,7 +132,7 @@ class Problem:
 
 
 def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere, window_width_nm: float) -> Uncertainty:
-    """A term that the user named must have a derivative, while `typical` goes on without."""
+    """Spell out every term. One that the user named must have a derivative, while `typical` goes on without."""
     known = atmosphere.parameters
     for name, deviation in uncertainty.atmosphere.items():
         if name not in known and (deviation or name not in TYPICAL_ATMOSPHERE):

@@ -18,7 +18,7 @@ _FRESH_BUILDS = 1000
 _FEWEST_FRESH_BUILDS = 200
 # Preparing a scene's nonlinear retrieval takes about 0.2 s, so of a long list only a few scenes are simulated.
 _MOST_SCENES_IN_FULL = 40
-_REPRESENTATIVE_SCENES = 12
+_REPRESENTATIVE_SCENES = 8
 
 
 class FirstOrderErrors:

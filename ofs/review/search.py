@@ -6,7 +6,7 @@ from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 
-SIDE_EFFORT = 0.02
+SIDE_EFFORT = 0.01
 """A search that only gives context gets this share of the usual limit on work."""
 
 

@@ -35,7 +35,8 @@ def answer(budget: Budget, config: ProblemConfig) -> str:
     how = " in simulation" if is_simulated else " as built" if budget.as_built else ""
     count = len(budget.scenes)
     over = f", the {config.aggregate} of {count} scenes" if count > 1 else ""
-    return f"a total error in {target}{how} of {in_units(trusted, budget.in_ppb(trusted))}{over}"
+    doubt = ", which is too good, since some pixels saturate" if budget.saturated else ""
+    return f"a total error in {target}{how} of {in_units(trusted, budget.in_ppb(trusted))}{over}{doubt}"
 
 
 def floor_sentence(budget: Budget) -> str:
@@ -142,6 +143,12 @@ def representative_scenes(budget: Budget) -> str | None:
     return None if simulated == len(budget.scenes) else f"{simulated} scenes that stand for all {len(budget.scenes):,}"
 
 
+def source_title(name: str) -> str:
+    """The plain name of a source of error, with its key beside it."""
+    label = describe(name).label
+    return label if label == name else f"{label} ({name})"
+
+
 def grouped_sources(budgets: Sequence[Budget]) -> dict[str, list[str]]:
     """The sources in each group that has any, from the largest to the smallest in the first budget."""
     sources = next((budget.sources for budget in budgets if budget.sources), {})
@@ -179,10 +186,14 @@ def assumptions_sheet(config: ProblemConfig, terms: Mapping[str, tuple[float, st
     else:
         facts.append(("Scene", scene_in_words(scenes[0].numbers())))
     facts.append(
-        (NOISE, f"photons, dark current and {instrument.read_noise_e:g} e⁻ read noise, on {instrument.pixels} pixels")
+        (
+            source_title(NOISE),
+            f"photons, dark current and {instrument.read_noise_e:g} e⁻ read noise, on {instrument.pixels} pixels",
+        )
     )
     for name, (deviation, unit) in terms.items():
-        facts.append((name, f"{100 * deviation:g}% {unit}" if unit.startswith("of ") else f"{deviation:g} {unit}"))
+        size = f"{100 * deviation:.3g}%" if unit.startswith("of ") else f"{deviation:g}"
+        facts.append((source_title(name), f"{size} {unit}"))
     notes = ["There is no error but noise, which is optimistic." if config.uncertainty.is_none else _ASSUMED]
     if left := [what for word, what in _UNMODELLED.items() if not any(word in name for name in terms)]:
         notes.append(f"Not modelled, unless you add terms for them: {', '.join(left)}.")

@@ -46,7 +46,9 @@ def _sizes(record: Record) -> Sheet:
     if record.summary.get("shares") == "free":
         title = "The best selection of at most M filters, on any shares of the pixels"
     below = any(row["objective"] < (row["lower_bound"] or 0) for row in record.rows)
-    return Sheet(title, columns, [[row[key] for key in keys] for row in record.rows], [BELOW_THE_BOUND] * below)
+    return Sheet(
+        title, columns, [[row[key] for key in keys] for row in record.rows], [BELOW_THE_BOUND] if below else []
+    )
 
 
 def _diverse(record: Record, most: int = 20) -> Sheet:

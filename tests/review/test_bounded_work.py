@@ -59,7 +59,7 @@ def test_a_few_scenes_stand_for_very_many(aggregate, designed, rng):
     squares = np.array([scene.linearized for scene in budget.scenes])
     simulated = [scene.objective is not None for scene in budget.scenes]
     combine = np.max if aggregate == "worst" else np.mean
-    assert (len(squares), sum(simulated)) == (120, 12)
+    assert (len(squares), sum(simulated)) == (120, 8)
     assert budget.total**2 == pytest.approx(combine(squares)) == pytest.approx(combine(squares[simulated]), rel=0.02)
     assert not budget.disagrees
 

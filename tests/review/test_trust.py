@@ -124,6 +124,18 @@ def test_each_kind_of_light_has_its_warning():
     assert "coarse accuracy" in cone_warnings(Cone(7, coarse=True))[0]
 
 
+def test_a_library_that_knows_its_cone_shows_it(cli):
+    family = "{stack: (HL)^3 2H (LH)^3, centre_nm: {from: 1630, to: 1668, step: 2}}"
+    Path("films.yaml").write_text(
+        f"{{window_nm: [1625, 1669.8], f_number: 5, materials: {{H: 3.44, L: 1.444}}, substrate: L, "
+        f"families: {{one: {family}}}}}"
+    )
+    cli("build-library films.yaml --out films")
+    done = cli("error-budget baseline --samples 2 --library films")
+    assert "the curves are for a cone of f/5" in done.out
+    assert "build-library" not in done.err
+
+
 def test_a_design_of_format_2_gets_todays_page(cli):
     shutil.copytree(STORED_DESIGN, "old")
     cli("report old --out old.html")
@@ -205,3 +217,7 @@ class TestSaturation:
                 left.append(30 - len(Saturation(config_of(**changed), problem_of(**changed)).filters))
             assert left[0] < needed <= left[1]
         assert "full_well_e" in said
+
+    def test_the_answer_for_a_selection_that_saturates_says_so(self, cli):
+        said = cli("error-budget baseline --samples 2 --set scene.albedo=0.8 --set scene.solar_zenith_deg=0").out
+        assert "which is too good, since some pixels saturate" in said.splitlines()[0]

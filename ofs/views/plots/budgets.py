@@ -9,12 +9,13 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ofs.review.findings import Review
 from ofs.review.sweep import SweepPoint
-from ofs.simulator.terms import describe
-from ofs.views.budget_sheets import NamedBudgets, grouped_sources
+from ofs.views.budget_sheets import NamedBudgets, grouped_sources, source_title
 from ofs.views.design_sheets import sweep_warning
 from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 
 _HATCHES = ("", "///", "...", "xxx", "\\\\\\")
+_LONGEST_BAR = 4
+"""Bars are cut at this many times the smallest total, so that a poor selection does not dwarf a good one."""
 
 
 def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
@@ -22,15 +23,17 @@ def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
     budgets = [(name, one) for name, one in budgets if one.total]
     groups = grouped_sources([one for _, one in budgets])
     sources = [name for names in groups.values() for name in names]
-    names = ["total", "random: averages away", "systematic: the floor", *map(_label, sources)]
+    names = ["total", "random: averages away", "systematic: the floor", *map(source_title, sources)]
     figure.set_size_inches(8, 1.5 + len(names) * (0.1 + 0.13 * len(budgets)))
     axes, height, entries = figure.subplots(), 0.84 / len(budgets), []
+    longest = 100 * _LONGEST_BAR * min(one.total or 0 for _, one in budgets)
     for index, (label, one) in enumerate(budgets):
         errors = 100 * np.array([one.total, one.random, one.systematic, *(one.sources[name] for name in sources)])
         places = np.arange(len(names)) + (index - (len(budgets) - 1) / 2) * height
         look = {"color": line_style(index)["color"], "hatch": _HATCHES[index % len(_HATCHES)]}
-        bars = axes.barh(places, errors, height, edgecolor="white", linewidth=0, **look)
-        axes.bar_label(bars, fmt="%.2f", padding=2, fontsize=7)
+        bars = axes.barh(places, np.minimum(errors, longest), height, edgecolor="white", linewidth=0, **look)
+        labels = [f"→ {error:.2f}" if error > longest else f"{error:.2f}" for error in errors]
+        axes.bar_label(bars, labels, padding=2, fontsize=7)
         entries.append((bars, short(label)))
     axes.set_yticks(range(len(names)), [short(name, 48) for name in names])
     for group, (first, *_) in groups.items():
@@ -38,19 +41,13 @@ def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
         axes.axhline(rule, color=BLACK, linewidth=0.5)
         axes.text(0.99, rule + 0.15, group, transform=axes.get_yaxis_transform(), ha="right", va="top", style="italic")
     axes.set(xlabel=f"error of {target.upper()} (%, one standard deviation)", ylim=(len(names) - 0.4, -0.6))
-    axes.margins(x=0.12)
+    axes.margins(x=0.16)
     axes.grid(False, axis="y")
     axes.legend(*zip(*entries, strict=True), loc="lower right")
     if ppb := budgets[0][1].in_ppb(0.01):
         axes.secondary_xaxis(
             "top", functions=(lambda x: np.asarray(x) * ppb, lambda x: np.asarray(x) / ppb)
         ).set_xlabel("ppb")
-
-
-def _label(source: str) -> str:
-    """The plain name, with the key beside it."""
-    label = describe(source).label
-    return label if label == source else f"{label} ({source})"
 
 
 def other_scenes(figure: Figure, review: Review) -> None:
@@ -72,6 +69,7 @@ def other_scenes(figure: Figure, review: Review) -> None:
 
 
 def sizes(figure: Figure, review: Review) -> None:
+    """The best total and its lower bound against the number of filter types."""
     figure.set_size_inches(8, 3.4)
     axes, counts = figure.subplots(), [one.setting["size"] for one in review.sizes]
     (best,) = axes.plot(counts, [100 * one.total for one in review.sizes], **line_style(0))
@@ -106,6 +104,7 @@ def sweep(figure: Figure, points: Sequence[SweepPoint]) -> None:
 
 
 def ideal(figure: Figure, review: Review, target: str) -> None:
+    """The ideal masks as rows of an image, below the absorption of the target gas."""
     count, wavelength_nm = len(review.ideal_curves), np.array(review.wavelength_nm)
     figure.set_size_inches(8, 2.4 + min(4.0, 0.14 * count))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, min(4.0, 0.14 * count) + 0.3])

@@ -42,6 +42,7 @@ _STYLE: dict[Any, Any] = {
 
 
 def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
+    """The bytes of a figure's file. The form is png, pdf or svg, and the footer says what data it shows."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(8, 4.8), layout="constrained")
@@ -68,6 +69,7 @@ def line_style(index: int, **changes: Any) -> dict[str, Any]:
 
 
 def short(text: str, width: int = 44) -> str:
+    """A user's text as a label, with its middle left out if it is too long."""
     text = printable(text)
     return text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}"
 
@@ -82,7 +84,10 @@ def side_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], size: int = 9
 
 
 def log_axis(axes: Axes, which: str = "y", spec: str = ".0e") -> None:
-    """Call after drawing. Matplotlib's own log labels are mathematics, which is switched off."""
+    """Make an axis logarithmic, unless its range is too narrow for that to help. Call this after drawing.
+
+    The ticks are labelled here, since Matplotlib's own labels are typeset as mathematics, which is switched off.
+    """
     axis = getattr(axes, f"{which}axis")
     if not np.isfinite(axis.get_minpos()):  # a plug-in's objective may be zero throughout
         return

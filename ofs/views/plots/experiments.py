@@ -16,6 +16,7 @@ from ofs.views.plots.canvas import BLACK, BLUE, GREY, VERMILION, YARDSTICK, line
 
 
 def _column(record: Record, key: str, **where: Any) -> Floats:
+    """One key's values, from the rows that have the values of `where`."""
     return np.array([row[key] for row in record.rows if where.items() <= row.items()], dtype=float)
 
 
@@ -65,7 +66,7 @@ def mutation_precision(figure: Figure, record: Record) -> None:
 
 
 def trade_off(figure: Figure, record: Record) -> None:
-    """The appendix's two inequalities, for X with the smaller bias and the larger variance."""
+    """The two inequalities of the paper's appendix, for errors X with the smaller bias and the larger variance."""
     figure.set_size_inches(10, 5.6)
     level = record.summary["ln_mean_ratio"]
     excess, bias = np.meshgrid(np.geomspace(1e-5, 1, 200), np.linspace(0.005, 0.995, 200))

@@ -21,8 +21,9 @@ def as_read(figure: Figure, library: Library, atmosphere: Atmosphere, window_nm:
     if start >= stop:
         start, stop = known[0], known[-1]
     is_wide = bool(own[0] < start - (stop - start) / 4 or own[-1] > stop + (stop - start) / 4)
-    figure.set_size_inches(10, 6 + 2 * is_wide)
-    *whole, band, gases = figure.subplots(2 + is_wide, height_ratios=[2] * is_wide + [3, 1.5])
+    heights = [2, 3, 1.5] if is_wide else [3, 1.5]
+    figure.set_size_inches(10, 1.5 + sum(heights))
+    *whole, band, gases = figure.subplots(len(heights), height_ratios=heights)
     for axes in whole:
         _curves(axes, library, own[0], own[-1], legend=False)
         axes.axvspan(start, stop, color=GREY, alpha=0.2, linewidth=0)
@@ -39,21 +40,21 @@ def as_read(figure: Figure, library: Library, atmosphere: Atmosphere, window_nm:
 
 
 def _curves(axes: Axes, library: Library, start: float, stop: float, legend: bool) -> None:
-    def spread(count: int) -> list[int]:
+    def evenly_chosen(count: int) -> list[int]:
         return np.unique(np.linspace(0, len(library) - 1, min(count, len(library))).round().astype(int)).tolist()
 
     first, last = np.searchsorted(library.wavelength_nm, [start, stop])
     near = slice(max(0, first - 1), last + 1)
     axis, many = library.wavelength_nm[near], len(library) > _MOST_NAMED
     entries = []
-    for order, index in enumerate(spread(_NAMED_OF_MANY if many else _MOST_NAMED)):
+    for order, index in enumerate(evenly_chosen(_NAMED_OF_MANY if many else _MOST_NAMED)):
         style = line_style(order, markevery=(0.02 * order, 0.25), markersize=4, linewidth=1.1)
         if not legend:
             style |= {"marker": None, "linewidth": 0.6}
         (line,) = axes.plot(axis, library.transmission[index, near], **style)
         entries.append((line, "  ".join(dict.fromkeys([str(index), library.names[index]]))))
     if many:
-        others = [np.column_stack([axis, library.transmission[index, near]]) for index in spread(_MOST_IN_GREY)]
+        others = [np.column_stack([axis, library.transmission[index, near]]) for index in evenly_chosen(_MOST_IN_GREY)]
         axes.add_collection(LineCollection(others, colors=GREY, linewidths=0.4, alpha=0.2, zorder=1, rasterized=True))
         entries.append((axes.plot([], [], color=GREY, linewidth=0.6)[0], f"{len(others)} from all over the library"))
     axes.set(xlim=(start, stop), ylim=(-0.02, 1.1), ylabel="transmission")

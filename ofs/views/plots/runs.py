@@ -12,9 +12,12 @@ from ofs.analysis.series import Measure, Series
 from ofs.arrays import Floats, Ints
 from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
 
-_CURVE_POINTS = 210
-_STOPS = 60
+# How many points a curve is drawn with: the best so far, the objective of single evaluations, and the true objective.
+_BEST_SO_FAR_POINTS = 210
+_OBSERVED_POINTS = 42
+_TRUE_OBJECTIVE_POINTS = 60
 _MOST_BANDS = 8
+"""With more algorithms than this, their bands of quartiles would hide each other."""
 
 
 class _Chart:
@@ -28,7 +31,7 @@ class _Chart:
         self._drawn: list[tuple[float, Artist, str]] = []
 
     def curve(self, item: Series, x: Ints, y: Floats, runs: Floats | None = None) -> None:
-        """`runs`, by x, gives a band of quartiles."""
+        """Draw y against x. `runs`, of shape (runs, points), adds a band between their quartiles."""
         index = len(self._drawn)
         style = line_style(index)
         (line,) = self.axes.plot(x, y, markevery=(0.013 * (index % 11), 0.15), **style)
@@ -43,7 +46,7 @@ class _Chart:
         self._drawn.append((value, self.axes.axhline(value, **style), label))
 
     def show_the_ends(self) -> None:
-        """The first few evaluations are a hundred times worse than the rest, and would flatten it."""
+        """Zoom in on the final values. The first few evaluations are a hundred times worse, and would hide them."""
         finals = [final for final, _, _ in self._drawn if np.isfinite(final)]
         if finals and min(finals) > 0:
             self.axes.set_ylim(min(finals) / 1.4, max(finals) * 4)
@@ -51,7 +54,8 @@ class _Chart:
     def finish(self, title: str, ylabel: str) -> None:
         self.axes.set(title=title, xlabel="evaluations", ylabel=ylabel)
         log_axis(self.axes)
-        side_legend(self.axes, [entry[1:] for entry in sorted(self._drawn, key=lambda entry: -entry[0])])
+        highest_first = sorted(self._drawn, key=lambda entry: -entry[0])
+        side_legend(self.axes, [(line, label) for _, line, label in highest_first])
 
 
 def _length(item: Series) -> int:
@@ -62,7 +66,7 @@ def convergence(figure: Figure, series: Sequence[Series], judge: Judge) -> None:
     """The true objective of what a run would have returned, had it stopped there."""
     chart = _Chart(figure, series)
     for item in series:
-        stops = np.unique(np.geomspace(1, _length(item), _STOPS).round().astype(int))
+        stops = np.unique(np.geomspace(1, _length(item), _TRUE_OBJECTIVE_POINTS).round().astype(int))
         runs = true_quality(item, stops, judge)
         chart.curve(item, stops, np.median(runs, axis=0), runs)
     first = series[0].members[0]
@@ -76,7 +80,8 @@ def convergence(figure: Figure, series: Sequence[Series], judge: Judge) -> None:
     chart.show_the_ends()
     chart.axes.set_xlim(1, max(2, chart.longest) * 1.05)
     log_axis(chart.axes, "x", "g")
-    title = f"What a run would return if it stopped there: median{' and quartiles' * chart.banded}"
+    statistics = "median and quartiles" if chart.banded else "median"
+    title = f"What a run would return if it stopped there: {statistics}"
     chart.finish(title, f"true objective ({'simulated afresh' if simulated else 'linearized'})")
 
 
@@ -86,7 +91,9 @@ def observed(figure: Figure, series: Sequence[Series], column: str) -> None:
     for item in series:
         runs = _curves(item, column)
         mean = runs.mean(axis=0)
-        ends = np.unique(np.linspace(1, len(mean), _CURVE_POINTS if best else 42).round().astype(int))
+        ends = np.unique(
+            np.linspace(1, len(mean), _BEST_SO_FAR_POINTS if best else _OBSERVED_POINTS).round().astype(int)
+        )
         if best:
             chart.curve(item, ends, mean[ends - 1], runs[:, ends - 1])
         else:  # single evaluations scatter too much to read, so they are averaged between the points drawn
@@ -96,20 +103,22 @@ def observed(figure: Figure, series: Sequence[Series], column: str) -> None:
     chart.axes.set_xlim(0, None)
     if best:
         chart.show_the_ends()
-        title = f"Mean best so far{', with quartiles' * chart.banded}: lucky values, better than the truth"
+        quartiles = ", with quartiles" if chart.banded else ""
+        title = f"Mean best so far{quartiles}: lucky values, better than the truth"
     else:
         title = "Mean objective of the selections tried"
     chart.finish(title, "observed objective (mean D²)")
 
 
 def _curves(item: Series, column: str) -> Floats:
-    """Runs by evaluations. A run that ended early keeps its last value."""
+    """Shape (runs, evaluations). A run that ended early keeps its last value."""
     runs = [trace[column].to_numpy() for trace in item.each_trace([column])]
     length = max(map(len, runs))
     return np.array([np.pad(run, (0, length - len(run)), mode="edge") for run in runs])
 
 
 def box(figure: Figure, series: Sequence[Series], on: Measure) -> None:
+    """A box plot of each algorithm's answers, with the best algorithm at the top."""
     figure.set_size_inches(8.5, 1.9 + 0.32 * len(series))
     axes = figure.subplots()
     ordered = sorted(series, key=lambda item: -np.median(item.values(on)))

@@ -15,14 +15,15 @@ from ofs.simulator.forward import ForwardModel
 from ofs.simulator.objective import error_batches, linearized_objective
 from ofs.views.plots.canvas import BLACK, BLUE, GREY, line_style, log_axis, short, side_legend
 
-Named = Mapping[str, Ints]
+NamedSelections = Mapping[str, Ints]
 
 _MOST_IN_LEGEND = 24
 _MOST_DRAWS = 10**6
 _SOLAR_ZENITHS_DEG = (80, 70, 60, 40, 0)
 
 
-def profiles(figure: Figure, problem: Problem, selections: Named) -> None:
+def profiles(figure: Figure, problem: Problem, selections: NamedSelections) -> None:
+    """The transmission of each selection's filters, in a panel of its own."""
     figure.set_size_inches(10, 0.8 + 3.5 * len(selections))
     library = problem.library
     panels = figure.subplots(len(selections), squeeze=False)[:, 0]
@@ -41,8 +42,8 @@ def profiles(figure: Figure, problem: Problem, selections: Named) -> None:
             side_legend(axes, entries, size=8 if len(entries) <= 16 else 6)
 
 
-def histogram(figure: Figure, problem: Problem, selections: Named, samples: int, seed: int) -> None:
-    """In the first scene, and beside the baseline."""
+def histogram(figure: Figure, problem: Problem, selections: NamedSelections, samples: int, seed: int) -> None:
+    """The distribution of the simulated errors in the first scene, beside the baseline's."""
     named = list(selections.items())
     if not any(np.array_equal(selection, problem.baseline) for selection in selections.values()):
         named.append(("baseline", problem.baseline))
@@ -72,7 +73,7 @@ def _errors(problem: Problem, name: str, selection: Ints, samples: int, seed: in
     return np.concatenate(batches)
 
 
-def scenes(figure: Figure, problem: Problem, selections: Named) -> None:
+def scenes(figure: Figure, problem: Problem, selections: NamedSelections) -> None:
     """Linearized precision over albedo and solar zenith angle, around the problem's own scenes."""
     own = [scene.albedo for scene in problem.scenes]
     albedos = np.geomspace(min(0.03, *own), max(0.8, *own), 14).clip(*problem.config.retrieval.bounds.of("albedo"))
@@ -102,7 +103,7 @@ def scenes(figure: Figure, problem: Problem, selections: Named) -> None:
 def _scene_panel(
     axes: Axes, problem: Problem, grid: Mapping[str, list[ForwardModel]], name: str, selection: Ints
 ) -> dict[str, Artist]:
-    """Returns the entries of its legend."""
+    """Draw one selection's precision over the grid of scenes, and return the entries of its legend."""
 
     def points(models: list[ForwardModel]) -> tuple[list[float], Floats]:
         squared = [linearized_objective([model], selection, "mean") for model in models]
@@ -113,7 +114,7 @@ def _scene_panel(
     entries: dict[str, Artist] = {
         label: axes.plot(*points(models), **line_style(index))[0] for index, (label, models) in enumerate(grid.items())
     }
-    own = "the problem's scene" + "s" * (len(problem.models) > 1)
+    own = "the problem's scenes" if len(problem.models) > 1 else "the problem's scene"
     entries[own] = axes.plot(*points(problem.models), "*", color=BLACK, markersize=13)[0]
     if full := [model for models in grid.values() for model in models if model.saturated[selection].any()]:
         entries["saturated"] = axes.plot(*points(full), "x", color=BLACK, markersize=11)[0]
@@ -127,7 +128,7 @@ def _target(problem: Problem) -> str:
 
 
 def spectrum(figure: Figure, problem: Problem) -> None:
-    """In the first scene, on the filters' grid."""
+    """The radiance and each fitted gas's transmittance, in the first scene and in the filters' bins."""
     figure.set_size_inches(9, 6)
     model, wavelength_nm = problem.models[0], problem.library.wavelength_nm
     top, bottom = figure.subplots(2, sharex=True)
