@@ -64,7 +64,7 @@ def test_signals_and_fits_match_the_authors_simulator(reference, shared, index):
     drawn = np.array([draw["mean_signal"] for draw in case["draws"]])
     means = np.column_stack([drawn[:, selection == f].mean(axis=1) for f in filters])
     noise = (means - model.sensitivity.signal[filters]) / np.sqrt(model.sensitivity.pixel_variance[filters] / counts)
-    fitted = NoiseOnly(model).target(linearize(model.sensitivity, filters, counts), noise)
+    fitted = model.truth[0] * (1 - NoiseOnly(model).errors_from(linearize(model.sensitivity, filters, counts), noise.T))
     np.testing.assert_allclose(fitted, [draw["fitted"]["ch4"] for draw in case["draws"]], atol=1e-4)
 
 

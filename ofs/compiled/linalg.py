@@ -1,7 +1,7 @@
 """Small dense linear algebra for compiled code: Cholesky's factorization, and a quadratic program with bounds.
 
 The matrices have a few rows to a few dozen, and there are millions of them. At that size a call of LAPACK costs more
-than the arithmetic. Nothing here allocates but `quadratic_workspace`, so the rest may be called in an inner loop.
+than the arithmetic. Nothing that is compiled here allocates, so it may be called in an inner loop.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import inlined, jit
+from ofs.compiled.jit import inlined
 
 # Both allow for rounding, in variables whose size is about 1. A variable this close to a bound is at the bound, and a
 # Lagrange multiplier this close to 0 gives no reason to leave it.
@@ -77,8 +77,8 @@ class QuadraticWorkspace(NamedTuple):
     """For the free variables, L⁻¹1, which the constraint on the sum needs."""
 
 
-@jit
 def quadratic_workspace(size: int) -> QuadraticWorkspace:
+    """Call this from Python, and pass the result to compiled code."""
     free, factor = np.empty(size, np.int64), np.empty((size, size))
     return QuadraticWorkspace(np.empty(size), free, np.empty(size), factor, np.empty(size), np.empty(size))
 

@@ -65,7 +65,7 @@ class FirstOrderErrors:
     def contributions(self) -> Floats:
         """Each filter's share of Σ g²σ², where g is the target's response to its signal and σ the signal's error."""
         counted = (self._by_scene[scene] for scene in self._counted)
-        parts = [one.target_gain**2 * one.sensitivity.variance(self._filters, self._pixels) for one in counted]
+        parts = [one.target_estimator**2 * one.sensitivity.variance(self._filters, self._pixels) for one in counted]
         return np.sum(parts, axis=0) / np.sum(parts)
 
     @cached_property

@@ -1,10 +1,13 @@
-"""From sunlight to electrons: the exact forward model of one scene."""
+"""From sunlight to electrons: the exact forward model of one scene. `terms.py` gives its equations.
+
+Light is computed at the points of the spectrum, and then summed into the bins on which the filters' curves are given.
+"""
 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +24,8 @@ from ofs.simulator.uncertainty import Uncertainty
 
 # A ratio has no finite error if its denominator may reach 0, so that gas is fitted from this share of its amount up.
 LEAST_DENOMINATOR = 0.1
+# Four standard deviations to either side fill the range between a parameter's bounds.
+_DEVIATIONS_IN_RANGE = 8
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,11 @@ class Physics:
 
 
 class ForwardModel:
-    """Signals of filters as a function of the state: the fitted parameters, then the shared error terms."""
+    """The signals of filters as a function of the state.
+
+    The state has shape (terms,). It holds the fitted parameters, and then the shared error terms, each in units of its
+    standard deviation. `transmission` has shape (filters, bins), and so do other curves.
+    """
 
     def __init__(self, transmission: Floats, spectrum: Spectrum, scene: Scene, physics: Physics) -> None:
         self.transmission, self.spectrum, self.scene, self.physics = transmission, spectrum, scene, physics
@@ -55,9 +64,10 @@ class ForwardModel:
             self.powers[fit.index(gas)] = power
         sun = spectrum.photons * math.cos(math.radians(scene.solar_zenith_deg)) / math.pi
         self.clear_electrons = sun * self.instrument.electrons_per_radiance
-        """Per point, for albedo 1, a clear filter and no air."""
-        self.fixed: dict[Slot, Any] = {"surface": 1.0, "path": 1.0, "log_light": 0.0, "shift": 0.0, "offset": 0.0}
+        """Shape (points,): the electrons in a pixel for albedo 1, with no filter and no air."""
+        self.fixed: dict[Slot, Any] = dict.fromkeys(get_args(Slot), 0.0)
         """Each slot's value where the whole state is 0."""
+        self.fixed["surface"] = self.fixed["path"] = 1.0
         self.fixed["albedo"] = 0.0 if "albedo" in fit else scene.albedo
         self.fixed["depth"] = self.slant_depth(spectrum.depth.keys() - set(fit))
         self._check_bounds()
@@ -93,7 +103,7 @@ class ForwardModel:
                 )
 
     def slant_depth(self, gases: Collection[str]) -> Floats:
-        """Of these gases together, in the scene's amounts."""
+        """Shape (points,): the optical depth of these gases along the light's path, in the scene's amounts."""
         depths = (self.scene.amount(gas) * depth for gas, depth in self.spectrum.depth.items() if gas in gases)
         return self.scene.air_mass * sum(depths, np.zeros(len(self.spectrum.bin)))
 
@@ -102,6 +112,7 @@ class ForwardModel:
         return self.spectrum.per_bin(self.clear_electrons * np.exp(-self.slant_depth(gases)))
 
     def slots(self, state: Floats) -> dict[Slot, Any]:
+        """The value of each of the model's inputs at this state."""
         slots = dict(self.fixed)
         for term, value in zip(self.terms, state, strict=True):
             for slot, effect in term.effects.items():
@@ -112,14 +123,15 @@ class ForwardModel:
         return self.clear_electrons * np.exp(slots["log_light"] - slots["path"] * slots["depth"])
 
     def electrons(self, state: Floats) -> Floats:
-        """Per point, behind a clear filter."""
+        """Shape (points,): the electrons behind a clear filter, with the gain that all pixels share."""
         slots = self.slots(state)
-        return slots["albedo"] * slots["surface"] * self._through_air(slots)
+        return (1 + slots["gain"]) * slots["albedo"] * slots["surface"] * self._through_air(slots)
 
     def light_jacobian(self, state: Floats) -> Floats:
-        """The derivatives of the electrons, as terms by bins."""
+        """Shape (terms, bins): the derivatives of `electrons`, summed into bins."""
         slots = self.slots(state)
-        white = self._through_air(slots)
+        through_air = self._through_air(slots)
+        white = (1 + slots["gain"]) * through_air
         electrons = slots["albedo"] * slots["surface"] * white
         by_slot: dict[Slot, Floats] = {
             "albedo": slots["surface"] * white,
@@ -127,6 +139,7 @@ class ForwardModel:
             "depth": -slots["path"] * electrons,
             "path": -slots["depth"] * electrons,
             "log_light": electrons,
+            "gain": slots["albedo"] * slots["surface"] * through_air,
         }
         rows = np.zeros((len(self.terms), len(white)))
         for row, term in zip(rows, self.terms, strict=True):
@@ -134,7 +147,7 @@ class ForwardModel:
         return self.spectrum.per_bin(rows)
 
     def effects(self, slot: Slot) -> Floats:
-        """Of every term on a slot that is one number."""
+        """Shape (terms,): what one unit of each term adds to a slot that is one number."""
         return np.array([term.effect(slot) for term in self.terms])
 
     def signals(self, curves: Floats, state: Floats, gain: Floats | float = 0, shift_nm: Floats | float = 0) -> Floats:
@@ -143,7 +156,7 @@ class ForwardModel:
         return (1 + gain) * (curves @ self.spectrum.per_bin(self.electrons(state))) + self.effects("offset") @ state
 
     def jacobian(self, curves: Floats, state: Floats) -> Floats:
-        """Of the signals, as curves by terms."""
+        """Shape (curves, terms): the derivatives of the signals."""
         curves, slopes = self._shifted(curves, state, 0)
         by_shift = slopes @ self.spectrum.per_bin(self.electrons(state)) / self.spectrum.step_nm
         return self._with_detector(curves @ self.light_jacobian(state).T, by_shift)
@@ -152,24 +165,29 @@ class ForwardModel:
         return shifted(curves, np.full(len(curves), self.effects("shift") @ state + shift_nm) / self.spectrum.step_nm)
 
     def _with_detector(self, through_light: Floats, by_shift: Floats) -> Floats:
+        """Complete a Jacobian with the terms that act after the light: the shift and the offset."""
         return through_light + np.outer(by_shift, self.effects("shift")) + self.effects("offset")
 
     @cached_property
     def probes(self) -> Floats:
-        """Bins by what a curve is multiplied with to give, at the truth, its signal, its slope and its Jacobian."""
+        """Shape (bins, 2 + terms). At the truth, all that linear theory needs of a filter is its curve times these.
+
+        The columns give its signal, the signal's derivative by a shift in nm, and the derivatives through the light.
+        """
         light = self.spectrum.per_bin(self.electrons(self.truth))
         by_shift = (pulled_back(light, 1) - pulled_back(light, -1)) / (2 * self.spectrum.step_nm)
         return np.column_stack([light, by_shift, self.light_jacobian(self.truth).T])
 
     def sensitivity_of(self, probed: Floats) -> Sensitivity:
-        """From curves times `probes`."""
+        """The sensitivity of some curves, from `curves @ probes`."""
         signal, by_shift = probed[:, 0].copy(), probed[:, 1]
         # The floor keeps a black filter on a noiseless detector from dividing by zero.
         per_pixel = {NOISE: np.maximum(signal + self.instrument.dark_variance, 1e-12)}
         per_type: dict[str, Floats] = {}
+        by_slot: dict[Slot, Floats] = {"gain": signal, "shift": by_shift, "offset": np.ones(len(signal))}
         for scatter in self.scatters:
-            response = {"gain": signal, "shift": by_shift}[scatter.slot]
-            (per_pixel if scatter.per_pixel else per_type)[scatter.name] = (scatter.deviation * response) ** 2
+            variances = per_pixel if scatter.per_pixel else per_type
+            variances[scatter.name] = (scatter.deviation * by_slot[scatter.slot]) ** 2
         return Sensitivity(
             signal=signal,
             jacobian=self._with_detector(probed[:, 2:], by_shift),
@@ -182,7 +200,7 @@ class ForwardModel:
 
     @cached_property
     def sensitivity(self) -> Sensitivity:
-        """Of the library's filters."""
+        """The sensitivity of all the library's filters."""
         return self.sensitivity_of(self.transmission @ self.probes)
 
     @cached_property
@@ -202,6 +220,7 @@ class ForwardModel:
         return 1 - ((states[:, used] / self.truth[used]) ** self.powers[used]).prod(axis=1)
 
     def target_at_bounds(self, states: Floats) -> NDArray[np.bool_]:
+        """For each such row, whether a gas of the target is on one of its bounds."""
         used = np.flatnonzero(self.powers)
         return (np.isclose(states[:, used], self.lower[used]) | np.isclose(states[:, used], self.upper[used])).any(
             axis=1
@@ -212,6 +231,11 @@ class ForwardModel:
         """The largest |D| that the bounds allow."""
         corners = np.where(self.powers > 0, [self.lower, self.upper], [self.upper, self.lower])
         return float(np.abs(self.errors(corners)).max())
+
+    @cached_property
+    def largest_deviations(self) -> Floats:
+        """Shape (parameters,): about the largest standard deviation that the bounds leave room for."""
+        return (self.upper - self.lower)[: len(self.parameters)] / _DEVIATIONS_IN_RANGE
 
     @property
     def target_ppb(self) -> float | None:

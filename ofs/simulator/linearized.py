@@ -1,4 +1,13 @@
-"""The retrieval to first order in every error (Rodgers 2000, chapter 3): state error = gain · signal error."""
+"""The retrieval to first order in every error (Rodgers 2000, Inverse Methods for Atmospheric Sounding, chapter 3).
+
+Near the truth the retrieval is linear: errors e in the filters' mean signals move the retrieved state by G·e, where
+
+    G = (JᵀWJ + P)⁻¹ JᵀW.
+
+J is the Jacobian of the signals, and W holds the retrieval's weights. The diagonal P is 0 for a fitted parameter, and 1
+for an estimated error term, which is counted in standard deviations. Rodgers calls G the gain matrix. Here it is called
+the estimator, since "gain" means that of a detector.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import jit
+from ofs.compiled.jit import inlined, jit_as_written
 
 # A parameter whose effect differs from the others' by less than this share has no unique fit in double precision.
 _RANK_TOLERANCE = 1e-7
@@ -15,22 +24,26 @@ _RANK_TOLERANCE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """All that linear theory knows of some filters in one scene, in electrons."""
+    """All that linear theory knows of some filters in one scene. Signals are those of one pixel, in electrons."""
 
     signal: Floats
+    """Shape (filters,)."""
     jacobian: Floats
-    """Filters by the fitted parameters, then by the shared error terms per standard deviation."""
+    """Shape (filters, terms): by each fitted parameter, and then by one standard deviation of each shared term."""
     per_pixel: dict[str, Floats]
-    """By source, the variances that average out over a filter's pixels."""
+    """For each source whose errors average out over a filter's pixels, its variances, of shape (filters,)."""
     per_type: dict[str, Floats]
-    """By source, the variances that do not."""
+    """The same for the sources whose error is common to a filter's pixels."""
     shared: tuple[str, ...]
+    """The names of the error terms that all filters share."""
     target: Floats
-    """The target's relative change per unit of each element of the state."""
+    """Shape (terms,): the target's relative change per unit of each element of the state."""
     optimal: bool
+    """Whether the retrieval weights by the errors and estimates the shared terms. If not, it is plain least squares."""
 
-    @property
+    @cached_property
     def free(self) -> int:
+        """The number of fitted parameters."""
         return len(self.target) - len(self.shared)
 
     @cached_property
@@ -42,55 +55,61 @@ class Sensitivity:
         return sum(self.per_type.values(), np.zeros(len(self.signal)))
 
     def among(self, ids: Ints) -> "Sensitivity":
-        """Of these filters, numbered from 0."""
+        """The sensitivity of these filters alone, numbered from 0."""
         per_pixel, per_type = ({name: part[ids] for name, part in v.items()} for v in (self.per_pixel, self.per_type))
         return replace(
             self, signal=self.signal[ids], jacobian=self.jacobian[ids], per_pixel=per_pixel, per_type=per_type
         )
 
     def variance(self, filters: Ints, counts: Floats) -> Floats:
-        """Of each filter's mean signal."""
+        """The variance of each filter's mean signal over `counts` pixels, without the shared terms."""
         return self.pixel_variance[filters] / counts + self.type_variance[filters]
 
     def weights(self, filters: Ints, counts: Floats) -> Floats:
-        """Of the squared residuals of the filters' means in the retrieval's cost."""
+        """The weight of each filter's squared residual in the retrieval's cost."""
         return 1 / self.variance(filters, counts) if self.optimal else counts
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Linearization:
+    """The linear retrieval of one selection: distinct filters, with `counts` pixels behind each."""
+
     sensitivity: Sensitivity
     filters: Ints
     counts: Floats
-    gain: Floats
-    """What the retrieval estimates, by filters: its change per electron of each filter's mean."""
+    estimator: Floats
+    """Shape (estimated terms, filters): G, the change of each term per electron in each filter's mean."""
 
-    @cached_property
-    def target_gain(self) -> Floats:
-        return self.sensitivity.target[: len(self.gain)] @ self.gain
+    @property
+    def target_estimator(self) -> Floats:
+        """Shape (filters,): the target's relative change per electron in each filter's mean."""
+        return self.sensitivity.target[: len(self.estimator)] @ self.estimator
 
     @property
     def sources(self) -> dict[str, float]:
         """Each source's part of the target's squared relative error."""
-        given, filters, squares = self.sensitivity, self.filters, self.target_gain**2
+        given, filters, estimator = self.sensitivity, self.filters, self.target_estimator
+        squares = estimator**2
         parts = {name: float(squares @ (part[filters] / self.counts)) for name, part in given.per_pixel.items()}
         parts |= {name: float(squares @ part[filters]) for name, part in given.per_type.items()}
-        shared = (self.target_gain @ given.jacobian[filters, given.free :]) ** 2
+        shared = (estimator @ given.jacobian[filters, given.free :]) ** 2
         return parts | dict(zip(given.shared, shared.tolist(), strict=True))
 
     @property
     def objective(self) -> float:
-        """The linearized objective, Var(retrieved / true target)."""
-        return sum(self.sources.values())
+        """The linearized objective, Var(retrieved / true target), which is the sum of `sources`."""
+        given, estimator = self.sensitivity, self.target_estimator
+        shared = estimator @ given.jacobian[self.filters, given.free :]
+        return float(estimator**2 @ given.variance(self.filters, self.counts) + shared @ shared)
 
 
 def linearize(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> Linearization | None:
     """None where the filters cannot tell the fitted parameters apart."""
-    gain = np.empty((len(sensitivity.target) if sensitivity.optimal else sensitivity.free, len(filters)))
+    estimator = np.empty((len(sensitivity.target) if sensitivity.optimal else sensitivity.free, len(filters)))
     weights = sensitivity.weights(filters, counts)
-    if not _fill_gain(sensitivity.jacobian, filters, weights, sensitivity.free, gain):
+    if not _fill_estimator(sensitivity.jacobian, filters, weights, sensitivity.free, estimator):
         return None
-    return Linearization(sensitivity, filters, counts, gain)
+    return Linearization(sensitivity, filters, counts, estimator)
 
 
 def squared_error(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> float:
@@ -99,38 +118,58 @@ def squared_error(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> fl
     return math.inf if linear is None else linear.objective
 
 
-@jit
-def _fill_gain(jacobian: Floats, filters: Ints, weights: Floats, free: int, gain: Floats) -> bool:
-    """From the pseudo-inverse of the weighted Jacobian, with a row for each prior. False if that lacks rank.
+@jit_as_written
+def _fill_estimator(jacobian: Floats, filters: Ints, weights: Floats, free: int, estimator: Floats) -> bool:
+    """Compute G without forming JᵀWJ, which would square its condition. Returns False if the parameters lack rank.
 
-    Row p of a pseudo-inverse is the part of column p that the other columns cannot explain, over its square.
+    Let A be √W·J with a row added for each prior. Then G is the filters' columns of the pseudo-inverse A⁺, times √W.
+    A⁺ grows by one row for each column a of A (Greville 1960, SIAM Review 2, 15). If q is the part of a that the
+    earlier columns cannot explain, the new row is b = q / |q|², and each earlier row r becomes r − (r·a)·b.
     """
-    parameters, size = gain.shape
-    columns = np.empty((parameters, size + parameters - free))
-    for p in range(parameters):
-        for i in range(parameters):
-            own = (p + 1 + i) % parameters  # column p comes last
-            for f in range(size):
-                columns[i, f] = jacobian[filters[f], own] * np.sqrt(weights[f])
-            for prior in range(free, parameters):
-                columns[i, size + prior - free] = 1.0 if prior == own else 0.0
-        for i in range(parameters):
-            before = _dot(columns[i], columns[i])
+    terms, size = estimator.shape
+    # One array holds three matrices, whose rows start at 0, `unexplained` and `inverse`: Aᵀ, the vectors q, and A⁺.
+    rows, unexplained, inverse = np.empty((3 * terms, size + terms - free)), terms, 2 * terms
+    squared_norms = np.empty(terms)
+    for i in range(terms):
+        for at in range(rows.shape[1]):
+            if at < size:
+                entry = jacobian[filters[at], i] * math.sqrt(weights[at])
+            else:
+                entry = 1.0 if at - size == i - free else 0.0
+            rows[i, at] = rows[unexplained + i, at] = entry
+            rows[inverse + i, at] = 0.0
+        # Gram–Schmidt. A second pass removes what rounding left of the first, which matters if a prior is wide.
+        for _ in range(2):
             for j in range(i):
-                share = _dot(columns[i], columns[j]) / _dot(columns[j], columns[j])
-                for f in range(columns.shape[1]):
-                    columns[i, f] -= share * columns[j, f]
-            unexplained = _dot(columns[i], columns[i])
-            if unexplained <= _RANK_TOLERANCE**2 * before:
+                share = _inner(rows, unexplained + i, unexplained + j) / squared_norms[j]
+                _add_multiple(rows, unexplained + i, -share, unexplained + j)
+        squared_norms[i] = _inner(rows, unexplained + i, unexplained + i)
+        _add_multiple(rows, inverse + i, 1 / squared_norms[i], unexplained + i)
+        for j in range(i):
+            _add_multiple(rows, inverse + j, -_inner(rows, inverse + j, i), inverse + i)
+        # Only the parameters can lack rank, as each error term has a row of its own. Row j of A⁺ has the length
+        # 1 / |q|, where q is now the part of column j that all the other columns cannot explain.
+        for j in range(free if i == free - 1 else 0):
+            if not _RANK_TOLERANCE**2 * _inner(rows, j, j) * _inner(rows, inverse + j, inverse + j) < 1:
                 return False
-        for f in range(size):
-            gain[p, f] = columns[-1, f] / unexplained * np.sqrt(weights[f])
+    for at in range(size):
+        root = math.sqrt(weights[at])
+        for i in range(terms):
+            estimator[i, at] = rows[inverse + i, at] * root
     return True
 
 
-@jit
-def _dot(a: Floats, b: Floats) -> float:
+@inlined
+def _inner(rows: Floats, i: int, j: int) -> float:
+    """The inner product of two rows."""
     total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
+    for at in range(rows.shape[1]):
+        total += rows[i, at] * rows[j, at]
     return total
+
+
+@inlined
+def _add_multiple(rows: Floats, i: int, factor: float, j: int) -> None:
+    """Add a multiple of row j to row i."""
+    for at in range(rows.shape[1]):
+        rows[i, at] += factor * rows[j, at]

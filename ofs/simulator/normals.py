@@ -15,6 +15,8 @@ from ofs.compiled.jit import inlined, jit
 Words = NDArray[np.uint64]
 
 STREAMS = 128
+"""The number of generators. The numbers that a seed gives depend on it."""
+# The first outputs of each generator are thrown away, as many as NumPy's SFC64 throws away after seeding.
 _WARM_UP = 12
 
 
@@ -28,19 +30,21 @@ def standard_normals(rng: np.random.Generator, shape: int | tuple[int, ...]) -> 
 @jit
 def fill_normals(key: Words, out: Floats) -> None:
     """Fill a vector from a key of three random words. A longer vector begins with the numbers of a shorter one."""
-    state, words = _seeded(key), np.empty(STREAMS, dtype=uint64)
+    state, words = np.empty(4 * STREAMS, dtype=uint64), np.empty(STREAMS, dtype=uint64)
     halves, singles = np.empty(2 * STREAMS, dtype=uint32), np.empty(2 * STREAMS, dtype=float32)
-    for _ in range(_WARM_UP):
+    seed_streams(key, state)
+    for start in range(-_WARM_UP * 2 * STREAMS, len(out), 2 * STREAMS):
         _next_words(state, words)
-    for start in range(0, len(out), 2 * STREAMS):
-        _next_words(state, words)
-        box_muller(words, halves, singles, out[start : start + 2 * STREAMS])
+        if start >= 0:
+            box_muller(words, halves, singles, out[start : start + 2 * STREAMS])
 
 
-@jit
-def _seeded(key: Words) -> Words:
-    """All the streams' a, then their b, c and counter. Each word of the key starts a SplitMix64 sequence."""
-    state = np.empty(4 * STREAMS, dtype=uint64)
+@inlined
+def seed_streams(key: Words, state: Words) -> None:
+    """Fill the state with all the streams' words a, then their b, their c and their counters.
+
+    Each word of the key starts a SplitMix64 sequence (Steele et al. 2014, OOPSLA), whose constants these are.
+    """
     for part in range(3):
         start = key[part]
         for stream in range(STREAMS):
@@ -50,7 +54,6 @@ def _seeded(key: Words) -> Words:
             state[part * STREAMS + stream] = z ^ (z >> uint64(31))
     for stream in range(STREAMS):
         state[3 * STREAMS + stream] = 1
-    return state
 
 
 @inlined
@@ -70,7 +73,7 @@ def box_muller(words: Words, halves: NDArray[uint32], singles: NDArray[float32],
     """r·cos θ for each word, then r·sin θ for each. The high 40 bits give exp(−r²/2), and the low 24 give θ.
 
     The widest type in a loop decides how many fit in a register, so the arithmetic has its own, in 32 bits.
-    `halves` and `singles` are room for that, two for each word.
+    `halves` and `singles` are workspaces for that, with two entries for each word.
     """
     for at in range(STREAMS):
         halves[at], halves[STREAMS + at] = words[at] >> uint64(32), words[at]
@@ -89,9 +92,9 @@ def box_muller(words: Words, halves: NDArray[uint32], singles: NDArray[float32],
 
 @inlined
 def _log(x: float32) -> float32:
-    """x = 2ⁿ·m with m within √2 of 1, and log m = 2·artanh((m − 1) / (m + 1))."""
+    """The logarithm, from x = 2ⁿ·m with m between √½ and √2, and the series of log m = 2·artanh((m − 1) / (m + 1))."""
     bits = float32(x).view(int32)
-    n = int32(bits - 0x3F3504F3) >> 23
+    n = int32(bits - 0x3F3504F3) >> 23  # those are the bits of √½, and the exponent starts at bit 23
     m = int32(bits - (n << 23)).view(float32)
     t = (m - float32(1)) / (m + float32(1))
     u = t * t
@@ -101,7 +104,7 @@ def _log(x: float32) -> float32:
 
 @inlined
 def _cos_sin(angle: float32) -> tuple[float32, float32]:
-    """In the first quarter, by Taylor's series around its middle."""
+    """The cosine and sine of an angle between 0 and π/2, by Taylor's series around π/4."""
     x = angle - float32(np.pi / 4)
     u, half = x * x, np.sqrt(0.5)
     even = float32(half / 24) + u * (float32(-half / 720) + u * float32(half / 40320))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import jit
+from ofs.compiled.jit import jit_as_written
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import linearize, squared_error
 from ofs.simulator.noise_only.gases import is_noise_only
@@ -91,7 +91,7 @@ def estimate(
     return Estimate(sum2 / samples, variance, samples, sum1 / samples, precision, identifiable=True)
 
 
-@jit
+@jit_as_written
 def _power_sums(errors: Floats) -> tuple[float, float, float]:
     first = second = fourth = 0.0
     for at in range(len(errors)):
@@ -131,8 +131,8 @@ def welch_p(a: Estimate, b: Estimate) -> float:
     """Two-sided Welch test of equal objectives, from the moments of D²."""
     from scipy.special import stdtr
 
-    spread_a, spread_b = a.variance / a.samples, b.variance / b.samples
-    if (spread := spread_a + spread_b) == 0:
+    square_a, square_b = a.variance / a.samples, b.variance / b.samples  # the squared standard errors
+    if (square := square_a + square_b) == 0:
         return float(a.objective == b.objective)
-    freedom = 1 / ((spread_a / spread) ** 2 / (a.samples - 1) + (spread_b / spread) ** 2 / (b.samples - 1))
-    return float(2 * stdtr(freedom, -abs(a.objective - b.objective) / math.sqrt(spread)))
+    freedom = 1 / ((square_a / square) ** 2 / (a.samples - 1) + (square_b / square) ** 2 / (b.samples - 1))
+    return float(2 * stdtr(freedom, -abs(a.objective - b.objective) / math.sqrt(square)))

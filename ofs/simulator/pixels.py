@@ -3,7 +3,7 @@
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import jit
+from ofs.compiled.jit import jit_as_written
 
 
 def pixel_counts(size: int, pixels: int) -> Ints:
@@ -17,13 +17,13 @@ def group_pixels(selection: Ints, pixels: int) -> tuple[Ints, Floats]:
     return _grouped(np.ascontiguousarray(selection, dtype=np.int64), selection.argsort(), pixels)
 
 
-@jit
+@jit_as_written
 def _grouped(selection: Ints, order: Ints, pixels: int) -> tuple[Ints, Floats]:
     each, remainder = divmod(pixels, len(selection))
-    filters, counts, found = np.empty(len(selection), dtype=np.int64), np.zeros(len(selection)), 0
+    filters, counts, found = np.empty(len(selection), dtype=np.int64), np.empty(len(selection)), 0
     for position in order:
         if found == 0 or selection[position] != filters[found - 1]:
-            filters[found] = selection[position]
+            filters[found], counts[found] = selection[position], 0
             found += 1
         counts[found - 1] += each + (position < remainder)
     return filters[:found], counts[:found]

@@ -11,13 +11,13 @@ from ofs.simulator.forward import ForwardModel
 
 
 def measure_plain(model: ForwardModel, filters: Ints, draws: Draws) -> Floats:
-    """The mean signal behind each filter, as draws by filters."""
+    """The mean signal of each filter's pixels, of shape (draws, filters), in electrons."""
     each = zip(draws.state.T, draws.gain.T, draws.shift_nm.T, strict=True)
-    return np.array([model.signals(model.transmission[filters], *errors) for errors in each]) + draws.noise.T
+    return np.array([model.signals(model.transmission[filters], *errors) for errors in each]) + draws.offset.T
 
 
 def retrieve_plain(model: ForwardModel, filters: Ints, counts: Floats, mean_signal: Floats) -> Floats:
-    """The fitted state of each draw. `mean_signal` is draws by filters, averaged over `counts` pixels."""
+    """The fitted states, of shape (draws, terms), from signals of shape (draws, filters), each over `counts` pixels."""
     from scipy.optimize import least_squares
 
     curves, weight = model.transmission[filters], np.sqrt(model.sensitivity.weights(filters, counts))

@@ -5,7 +5,10 @@ The forward model has eight inputs, which are called slots:
     light(λ) = sunlight(λ) · albedo · surface(λ) · exp(log_light(λ) − path · depth(λ))
     signal   = (1 + gain) · Σ_λ transmission(λ − shift) · light(λ) + offset
 
-A term is defined by what one unit of it adds to a slot. To add an error term, give its standard deviation a key in
+A term is defined by what one unit of it adds to a slot. Only the gain of a single filter or pixel is a factor of its
+own, beside the gain that all share.
+
+To add an error term, give its standard deviation a key in
 `Uncertainty`, and give it a row in `ERROR_TERMS`. Budgets, retrievals and searches know the terms from here alone.
 """
 

@@ -17,9 +17,13 @@ def solved(matrix, vector, size):
 
 
 @jit
+def compiled_minimize(*arguments):
+    minimize_quadratic(*arguments)
+
+
 def minimum(hessian, gradient, lower, upper, zero_sum, least_pivot):
     step = np.empty(len(gradient))
-    minimize_quadratic(hessian, gradient, lower, upper, zero_sum, least_pivot, step, quadratic_workspace(len(step)))
+    compiled_minimize(hessian, gradient, lower, upper, zero_sum, least_pivot, step, quadratic_workspace(len(step)))
     return step
 
 

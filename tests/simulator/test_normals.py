@@ -25,7 +25,10 @@ def test_numbers_are_the_transform_of_numpys_sfc64(rng):
     key, out = rng.bit_generator.random_raw(3), np.empty(40 * 2 * STREAMS)
     fill_normals(key, out)
     words, generator = [], np.random.SFC64()
-    for state in normals._seeded(key).reshape(4, STREAMS).T:
+    states = np.empty(4 * STREAMS, dtype=np.uint64)
+    with np.errstate(over="ignore"):
+        normals.seed_streams(key, states)
+    for state in states.reshape(4, STREAMS).T:
         generator.state = generator.state | {"state": {"state": state}}
         words.append(generator.random_raw(12 + 40)[12:])
     np.testing.assert_allclose(out, exact(np.array(words).T).ravel(), atol=1e-5)

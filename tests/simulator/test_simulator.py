@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -17,11 +19,16 @@ from ofs.simulator.plain import retrieve_plain
 GOOD = [1295, 2344, 2458, 3056, 4241, 231, 1568, 1236, 3831, 255, 1513, 3870, 2703, 2389, 276, 1974]
 
 
+def fast_ch4(model, linear, noise):
+    """From noise of shape (draws, filters)."""
+    return model.truth[0] * (1 - retrieval.NoiseOnly(model).errors_from(linear, noise.T))
+
+
 def both_fits(model, selection, rng, draws):
     """All the fast fits, and the plain fits of the first few."""
     filters, counts = group_pixels(np.array(selection), 640)
     noise = rng.standard_normal((500, len(filters)))
-    fast = retrieval.NoiseOnly(model).target(linearize(model.sensitivity, filters, counts), noise)
+    fast = fast_ch4(model, linearize(model.sensitivity, filters, counts), noise)
     means = model.sensitivity.signal[filters] + noise[:draws] * np.sqrt(
         model.sensitivity.pixel_variance[filters] / counts
     )
@@ -51,9 +58,9 @@ def test_a_draws_fit_does_not_depend_on_its_neighbours_in_the_register(rng):
     model = problem_of(scene={"albedo": 0.01, "solar_zenith_deg": 84}).models[0]
     linear = linearize(model.sensitivity, *group_pixels(np.arange(8) * 500, 640))
     fast, noise = retrieval.NoiseOnly(model), rng.standard_normal((61, 8))
-    together = fast.target(linear, noise)
-    assert 0 < np.isclose(together, 0.55).sum() < 60
-    assert together.tolist() == [fast.target(linear, draw[None])[0] for draw in noise]
+    together = fast.errors_from(linear, noise.T)
+    assert 0 < np.isclose(together, 1 - 0.55 / model.truth[0]).sum() < 60
+    assert together.tolist() == [fast.errors_from(linear, draw[:, None])[0] for draw in noise]
 
 
 @pytest.mark.parametrize(
@@ -127,7 +134,7 @@ def test_fit_of_filter_means_equals_a_fit_of_all_pixels_written_from_the_equatio
     filters, counts = group_pixels(np.array(GOOD[:7]), 640)
     means = np.column_stack([drawn[:, pixels == f].mean(axis=1) for f in filters])
     noise = (means - model.sensitivity.signal[filters]) / np.sqrt(model.sensitivity.pixel_variance[filters] / counts)
-    fast = retrieval.NoiseOnly(model).target(linearize(model.sensitivity, filters, counts), noise)
+    fast = fast_ch4(model, linearize(model.sensitivity, filters, counts), noise)
     for observed, ch4 in zip(drawn, fast, strict=True):
         fit = least_squares(lambda x, y=observed: signals(x) - y, truth, bounds=([0.55, 0, 0, 0], [2, 2, 10, 10]))
         assert ch4 == pytest.approx(fit.x[0], abs=1e-4)
@@ -148,7 +155,7 @@ def test_stated_remainder_bounds_the_polynomials_error_and_is_reached(rng):
 
     def error(s):
         state = model.truth.copy()
-        state[[0, 2, 3]] = series.centre - series.half * s
+        state[[0, 2, 3]] = series.centre - series.half_width * s
         basis = np.cos(series.degrees[:terms] * np.arccos(s)).prod(axis=1)
         return np.abs(basis @ series.coefficients[:terms] - model.spectrum.per_bin(model.electrons(state)))
 
@@ -167,6 +174,17 @@ def test_linearized_objective_is_the_pseudo_inverse_formula_and_predicts_simulat
     score = ofs.simulate(np.array(GOOD), samples=np.int64(200_000))
     assert score.linearized == pytest.approx(expected, rel=1e-9)
     assert score.objective == pytest.approx(expected, rel=0.015)
+
+
+@pytest.mark.parametrize("offset_e", [1e2, 1e7, 1e12])
+def test_a_wide_prior_does_not_make_a_selection_unidentifiable(offset_e):
+    """With as many filters as parameters, the fit is the Jacobian's inverse whatever the priors are."""
+    model = problem_of(uncertainty={"shift_nm": 0.01}, retrieval={"method": "optimal"}).models[0]
+    jacobian = model.sensitivity.jacobian.copy()
+    jacobian[:, -1] = offset_e
+    filters, counts = group_pixels(np.array(GOOD[:4]), 640)
+    linear = linearize(dataclasses.replace(model.sensitivity, jacobian=jacobian), filters, counts)
+    np.testing.assert_allclose(linear.estimator[:4], np.linalg.inv(jacobian[filters, :4]), rtol=1e-6)
 
 
 def test_unidentifiable_selections_get_the_worst_score():

@@ -1,112 +1,147 @@
-"""A box around the truth with its polynomial, and the fit of one selection's draws within it. Compiled."""
+"""A box of gas amounts around the truth, with its polynomial, and the fit of one selection's draws within it. Compiled.
 
+Within a box each gas amount x is replaced with s = (centre − x) / half_width, which runs from −1 to 1.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import jit
-from ofs.compiled.lanes import dot
+from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.lanes import WIDTH, as_lanes, broadcast, dot, load, multiply_add, sum_of_lanes, where, zero_lanes
 from ofs.simulator.noise_only.expansion import Expansion, expand
-from ofs.simulator.noise_only.gases import Gases
-from ofs.simulator.noise_only.kernel import Fit, fit_draws
+from ofs.simulator.noise_only.gases import AXES, Gases
+from ofs.simulator.noise_only.kernel import PolynomialModel, Workspace, fit_draws
 from ofs.simulator.noise_only.step import Interval
+
+# A fit that ends this close to a face of the box, in s, has ended on it.
+_ON_FACE = 1e-9
 
 
 class Box(NamedTuple):
     series: Expansion
-    truth: Floats
-    """The s of the true state."""
-    open_faces: Floats
-    """A fit that ends past these lower and upper values of s is held by the box, not by a bound of the retrieval."""
+    true_s: Floats
+    """Shape (AXES,): the true state."""
+    least_s: Floats
+    greatest_s: Floats
+    """Shape (AXES,), like `least_s`. A fit that ends outside these is held by the box, and not by a true bound."""
     albedo_bounds: Interval
+    """As multiples of the true albedo."""
+    true_target: float
+    """The true amount of the first gas."""
 
 
 class Catalogue(NamedTuple):
-    """Of all the library's filters, in one scene."""
+    """All the library's filters, in one scene."""
 
     transmission: Floats
+    """Shape (filters, bins)."""
     signal: Floats
+    """Shape (filters,): a pixel's electrons at the truth."""
     pixel_variance: Floats
+    """Shape (filters,)."""
 
 
 def box_around_truth(gases: Gases, share: float) -> Box:
-    """It reaches this share of each gas's allowed range to either side."""
+    """The box that reaches this share of each gas's allowed range to either side, but not past the bounds."""
     lower = np.maximum(gases.lower, gases.truth - share * gases.range)
     upper = np.minimum(gases.upper, gases.truth + share * gases.range)
     series = expand(gases, lower, upper)
-    truth = (series.centre - gases.truth) / np.where(series.half > 0, series.half, np.inf)
-    faces = np.array([np.where(upper < gases.upper, 1e-9 - 1, -2), np.where(lower > gases.lower, 1 - 1e-9, 2)])
-    return Box(series, truth, faces, gases.albedo_bounds)
+    true_s = (series.centre - gases.truth) / np.where(series.half_width > 0, series.half_width, np.inf)
+    least_s = np.where(upper < gases.upper, _ON_FACE - 1, -np.inf)
+    greatest_s = np.where(lower > gases.lower, 1 - _ON_FACE, np.inf)
+    return Box(series, true_s, least_s, greatest_s, gases.albedo_bounds, float(gases.truth[0]))
 
 
-@jit
+@jit_as_written
 def fit_in_box(
     box: Box,
     catalogue: Catalogue,
     filters: Ints,
     counts: Floats,
-    gain: Floats,
-    resolution: Floats,
+    noise_response: Floats,
+    step_tolerance: Floats,
     signal_tolerance: float,
     noise: Floats,
-    target: Floats,
-) -> int:
-    """Fill in each draw's target, or NaN where this box does not serve it. Returns the number of those.
+    errors: Floats,
+) -> bool:
+    """Fill `errors` with each draw's D, or NaN where this box does not serve it. Returns whether it served them all.
 
-    `gain` is gases by filters, per standard deviation of noise, and `resolution` how well each gas is to be found.
+    `noise` has shape (filters, draws), in standard deviations of each filter's mean, and the draws are a multiple of
+    WIDTH. `noise_response` has shape (AXES, filters): what one such unit does to each gas, to first order. Each gas is
+    found to within its `step_tolerance`. The polynomial is exact to `signal_tolerance` standard deviations.
     """
-    series, size, bins = box.series, len(filters), catalogue.transmission.shape[1]
-    # Scaled by the root of their pixels, all filters weigh the same.
-    curves, signal, sigma = np.empty((size, bins)), np.empty(size), np.empty(size)
+    series, size, half_width = box.series, len(filters), box.series.half_width
+    # Multiplied by the root of its pixels, each filter's mean has the weight 1 and the deviation of one pixel.
+    roots, signal, deviation = np.empty(size), np.empty(size), np.empty(size)
     for f in range(size):
-        weight, curve = np.sqrt(counts[f]), catalogue.transmission[filters[f]]
-        signal[f], sigma[f] = weight * catalogue.signal[filters[f]], np.sqrt(catalogue.pixel_variance[filters[f]])
-        for at in range(bins):
-            curves[f, at] = weight * curve[at]
-    terms = _terms_needed(series, curves, sigma, signal_tolerance)
+        roots[f], deviation[f] = math.sqrt(counts[f]), math.sqrt(catalogue.pixel_variance[filters[f]])
+        signal[f] = roots[f] * catalogue.signal[filters[f]]
+    terms = _terms_needed(series, catalogue.transmission, filters, roots, deviation, signal_tolerance)
     if terms == 0:
-        target[:] = np.nan
-        return len(target)
+        for draw in range(len(errors)):
+            errors[draw] = np.nan
+        return False
     coefficients = np.empty((size, terms))
     for term in range(terms):
+        _project(catalogue.transmission, filters, roots, series.coefficients, term, coefficients)
+    response_of_s = np.empty((AXES, size))
+    for axis in range(AXES):
         for f in range(size):
-            coefficients[f, term] = dot(curves[f], series.coefficients[term])
-    gain_in_s, precision = np.zeros((3, size)), np.empty(3)
-    for axis in range(3):
-        precision[axis] = series.half[axis] / resolution[axis]
-        for f in range(size * (series.half[axis] > 0)):
-            gain_in_s[axis, f] = -gain[axis, f] / series.half[axis]
-    s = np.empty((3, noise.shape[1]))
-    fit = Fit(coefficients, series.degrees[:terms], signal, sigma, box.truth, gain_in_s, box.albedo_bounds, precision)
-    fit_draws(fit, noise, s)
-    return _read_target(box, s, target)
+            response_of_s[axis, f] = -noise_response[axis, f] / half_width[axis] if half_width[axis] > 0 else 0.0
+    step_scale = half_width[0] / step_tolerance[0], half_width[1] / step_tolerance[1], half_width[2] / step_tolerance[2]
+    model = PolynomialModel(
+        coefficients, series.degrees, signal, deviation, box.true_s, response_of_s, box.albedo_bounds, step_scale
+    )
+    polynomials = series.highest_degree[terms - 1] + 1
+    work = Workspace(
+        zero_lanes(size), zero_lanes(polynomials, AXES), zero_lanes(polynomials, AXES), zero_lanes(terms, 4)
+    )
+    out = as_lanes(errors)
+    s = zero_lanes(len(out), AXES)
+    fit_draws(model, as_lanes(noise), work, s)
+    for group in range(len(out)):
+        error = 1.0 - (series.centre[0] - half_width[0] * s[group, 0]) / box.true_target
+        for axis in range(AXES):
+            inside = (s[group, axis] > box.least_s[axis]) & (s[group, axis] < box.greatest_s[axis])
+            error = where(inside, error, np.nan)
+        out[group] = error
+    return not math.isnan(dot(errors, errors))
 
 
-@jit
-def _terms_needed(series: Expansion, curves: Floats, sigma: Floats, tolerance: float) -> int:
-    """The shortest cut of the series that is accurate enough for every filter, or 0 if there is none."""
-    cut, size = 0, np.empty(curves.shape[1])
-    for f in range(len(curves)):
-        for at in range(len(size)):
-            size[at] = abs(curves[f, at])
-        # The remainders fall from cut to cut, so a later one still serves the filters before.
-        while not dot(series.remainders[cut], size) <= tolerance * sigma[f]:
+@inlined
+def _terms_needed(
+    series: Expansion, transmission: Floats, filters: Ints, roots: Floats, deviation: Floats, tolerance: float
+) -> int:
+    """The fewest terms of the series that are accurate enough for every filter, or 0 if all of them are not."""
+    cut = 0
+    for f in range(len(filters)):
+        # The remainders fall from cut to cut, so a later cut still serves the filters before this one.
+        while (
+            not roots[f] * _largest_error(series.remainders[cut], transmission[filters[f]]) <= tolerance * deviation[f]
+        ):
             cut += 1
             if cut == len(series.lengths):
                 return 0
-    return int(series.lengths[cut])
+    return series.lengths[cut]
 
 
-@jit
-def _read_target(box: Box, s: Floats, target: Floats) -> int:
-    centre, half, strayed = box.series.centre[0], box.series.half[0], 0
-    for draw in range(len(target)):
-        target[draw] = centre - half * s[0, draw]
-    for axis in range(3):
-        low, high = box.open_faces[0, axis], box.open_faces[1, axis]
-        for draw in range(len(target)):
-            target[draw] = target[draw] if (low < s[axis, draw]) & (s[axis, draw] < high) else np.nan
-    for draw in range(len(target)):
-        strayed += target[draw] != target[draw]
-    return strayed
+@inlined
+def _largest_error(remainder: Floats, curve: Floats) -> float:
+    """Σ remainder · |curve| over the bins. A measured curve may dip below 0."""
+    whole, sums = len(curve) - len(curve) % WIDTH, broadcast(0.0)
+    for at in range(0, whole, WIDTH):
+        sums = multiply_add(load(remainder, at), abs(load(curve, at)), sums)
+    total = sum_of_lanes(sums)
+    for at in range(whole, len(curve)):
+        total += remainder[at] * abs(curve[at])
+    return total
+
+
+@inlined
+def _project(transmission: Floats, filters: Ints, roots: Floats, by_bin: Floats, term: int, by_filter: Floats) -> None:
+    """Turn one term's coefficients for the light in each bin into those for each filter's weighted signal."""
+    for f in range(len(filters)):
+        by_filter[f, term] = roots[f] * dot(transmission[filters[f]], by_bin[term])

@@ -1,7 +1,12 @@
 """Bounded least squares for many draws at once, on a polynomial model. Compiled.
 
-The model is albedo · g(s), with g a Chebyshev series in three variables s, each within [−1, 1]. Draws go through in
-groups, one in each lane of a vector register, and a group takes steps until all its draws have converged.
+A filter's signal is albedo · g(s). The albedo is relative to the true one. s holds three variables within [−1, 1], and
+
+    g(s) = Σ_terms coefficient · T_i(s₀) · T_j(s₁) · T_k(s₂)
+
+with Chebyshev polynomials T. For each draw the fit finds the s that minimizes |observed − albedo · g(s)|², by the
+Levenberg–Marquardt method (Nocedal and Wright 2006, Numerical Optimization, section 10.3). Draws go through in groups,
+with one in each lane of a vector register, and a group takes steps until all its draws have converged.
 """
 
 from typing import NamedTuple
@@ -9,93 +14,83 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import inlined, jit
-from ofs.compiled.lanes import (
-    WIDTH,
-    Lanes,
-    aligned_zeros,
-    any_of,
-    at_least,
-    at_most,
-    broadcast,
-    lane,
-    load,
-    multiply_add,
-    store,
-    where,
-)
-from ofs.simulator.noise_only.step import Interval, Sums, Vector, cost_of, gauss_newton
+from ofs.compiled.jit import inlined
+from ofs.compiled.lanes import WIDTH, LaneArray, Lanes, any_of, at_least, at_most, broadcast, lane, multiply_add, where
+from ofs.simulator.noise_only.gases import AXES
+from ofs.simulator.noise_only.step import InnerProducts, Interval, Vector, cost_of, gauss_newton
 
-_PILOT_DRAWS = 64
-_MAX_ROUNDS = 300
-_FAST_RATIO = 0.05
-_CAUTION = 2.0
+# The constants below are safeguards that were chosen by trial. They decide how many steps a fit takes, not its result.
+_MOST_ROUNDS = 300
+# The first draws measure the ratio of a fit's second step to its first. It is taken to be at least _LEAST_RATIO. If it
+# is below _FAST_RATIO, other draws may stop after one step, as long as _SAFETY_FACTOR times that ratio would allow it.
+_PILOT_DRAWS, _LEAST_RATIO, _FAST_RATIO, _SAFETY_FACTOR = 64, 1e-3, 0.05, 2.0
+# Where the ratio of two steps is not known, it is taken to be this.
+_SLOWEST_RATIO = 0.99
+# A step is accepted if it achieves the first share of the fall in cost that was predicted, and is good at the second.
+_ACCEPTED_SHARE, _GOOD_SHARE = 0.25, 0.75
 
-Quadruple = tuple[Lanes, Lanes, Lanes, Lanes]
-"""A value and its three derivatives."""
+WithDerivatives = tuple[Lanes, Lanes, Lanes, Lanes]
+"""A value, and its derivatives by the three variables."""
 
 
-class Fit(NamedTuple):
-    """What all the draws of one selection share."""
+class PolynomialModel(NamedTuple):
+    """What all the draws of one selection share. Signals are weighted, so that all filters count alike."""
 
     coefficients: Floats
-    """Filters by terms."""
+    """Shape (filters, terms)."""
     degrees: Ints
+    """Shape (at least terms, AXES): each term's i, j and k."""
     signal: Floats
-    sigma: Floats
-    centre: Floats
-    """With `gain`, the linearized fit that a draw starts from: s = centre + gain @ noise."""
-    gain: Floats
+    """Shape (filters,). A draw observes signal + deviation · noise."""
+    deviation: Floats
+    true_s: Floats
+    """Shape (AXES,). A draw's fit starts from the linear one, true_s + noise_response · noise."""
+    noise_response: Floats
+    """Shape (AXES, filters)."""
     albedo_bounds: Interval
-    precision: Floats
-    """A draw has converged when the steps still to come add up to less than one over this."""
+    step_scale: tuple[float, float, float]
+    """One over each variable's tolerance. A fit has converged when its steps to come, so scaled, add up to under 1."""
 
 
-class _Room(NamedTuple):
-    """One group's numbers, as rows of lanes."""
+class Workspace(NamedTuple):
+    """The numbers of one group of draws."""
 
-    observed: Floats
-    chebyshev: Floats
-    """By degree and axis: Tₙ, then Tₙ′."""
-    basis: Floats
-    """By term: its value, then its three derivatives."""
-
-
-@jit
-def fit_draws(fit: Fit, noise: Floats, s: Floats) -> None:
-    """Set each draw's s to where |signal + sigma · noise − albedo · g(s)|² is least within the box, or to NaN.
-
-    `noise` is filters by draws, and `s` 3 by draws. The number of draws is a multiple of WIDTH.
-    """
-    (filters, draws), highest = noise.shape, 1
-    for term in range(len(fit.degrees)):
-        for axis in range(3):
-            highest = max(highest, fit.degrees[term, axis])
-    room = _Room(aligned_zeros(filters), aligned_zeros(6 * (highest + 1)), aligned_zeros(4 * len(fit.degrees)))
-    slowest, trusted_stride = 1e-3, 0.0
-    for first in range(0, draws, WIDTH):
-        # The first draws show how fast this selection's fits converge. Where that is very fast, as for any good
-        # selection, most other draws can stop after one step instead of taking a second to find out.
-        if first == _PILOT_DRAWS and slowest < _FAST_RATIO:
-            trusted_stride = 1 / (_CAUTION * slowest)
-        fitted, ratio = _converge(fit, room, _measure(fit, room, noise, first), trusted_stride)
-        for axis in range(3):
-            store(s, axis * draws + first, fitted[axis])
-        if first < _PILOT_DRAWS:
-            for index in range(WIDTH):
-                slowest = max(slowest, lane(ratio, index))
+    observed: LaneArray
+    """Shape (filters,)."""
+    chebyshev: LaneArray
+    """Shape (highest degree + 1, AXES): Tₙ of each variable."""
+    chebyshev_slope: LaneArray
+    """The same for the derivative Tₙ′."""
+    basis: LaneArray
+    """Shape (terms, 4): each term's product of three polynomials, and its three derivatives."""
 
 
 @inlined
-def _measure(fit: Fit, room: _Room, noise: Floats, first: int) -> Vector:
-    """Note what a group observes. Returns where it starts."""
-    s0, s1, s2 = broadcast(fit.centre[0]), broadcast(fit.centre[1]), broadcast(fit.centre[2])
-    for f in range(len(noise)):
-        normal = load(noise, f * noise.shape[1] + first)
-        store(room.observed, f * WIDTH, multiply_add(fit.sigma[f], normal, fit.signal[f]))
-        s0 = multiply_add(fit.gain[0, f], normal, s0)
-        s1 = multiply_add(fit.gain[1, f], normal, s1)
-        s2 = multiply_add(fit.gain[2, f], normal, s2)
+def fit_draws(model: PolynomialModel, noise: LaneArray, work: Workspace, s: LaneArray) -> None:
+    """Fill `s`, of shape (groups, AXES), from noise of shape (filters, groups). Where a fit fails, s₀ is NaN."""
+    slowest_ratio, final_step = _LEAST_RATIO, 1.0 - _SLOWEST_RATIO
+    for group in range(len(s)):
+        # For any good selection the steps shrink so fast that most draws need no second step to show it.
+        if group * WIDTH == _PILOT_DRAWS and slowest_ratio < _FAST_RATIO:
+            final_step = 1 / (_SAFETY_FACTOR * slowest_ratio)
+        fitted, ratio = _converge(model, work, _observe(model, noise, group, work.observed), final_step)
+        s[group, 0], s[group, 1], s[group, 2] = fitted
+        if group * WIDTH < _PILOT_DRAWS:
+            for index in range(WIDTH):
+                if lane(ratio, index) > slowest_ratio:
+                    slowest_ratio = lane(ratio, index)
+
+
+@inlined
+def _observe(model: PolynomialModel, noise: LaneArray, group: int, observed: LaneArray) -> Vector:
+    """Fill in what one group of draws observes. Returns their linear fit."""
+    s0, s1, s2 = broadcast(model.true_s[0]), broadcast(model.true_s[1]), broadcast(model.true_s[2])
+    for f in range(len(observed)):
+        normal = noise[f, group]
+        observed[f] = multiply_add(model.deviation[f], normal, model.signal[f])
+        s0 = multiply_add(model.noise_response[0, f], normal, s0)
+        s1 = multiply_add(model.noise_response[1, f], normal, s1)
+        s2 = multiply_add(model.noise_response[2, f], normal, s2)
     return _in_box(s0), _in_box(s1), _in_box(s2)
 
 
@@ -105,118 +100,117 @@ def _in_box(s: Lanes) -> Lanes:
 
 
 @inlined
-def _converge(fit: Fit, room: _Room, s: Vector, trusted_stride: float) -> tuple[Vector, Lanes]:
-    """Fit one group. Also returns the ratio of each second step to its first.
+def _converge(model: PolynomialModel, work: Workspace, s: Vector, final_step: float) -> tuple[Vector, Lanes]:
+    """Fit one group, starting from s. Also returns the ratio of each draw's second step to its first.
 
-    Steps are undamped until one gains too little; from then on this is Levenberg–Marquardt.
+    A draw whose first step is no larger than `final_step` takes no other. Steps are undamped until one falls short.
     """
-    zero, bounds, precision = broadcast(0.0), fit.albedo_bounds, fit.precision
-    damping = slope = last_stride = second_ratio = least = zero
-    best, best_sums, going = s, _no_sums(), zero == 0.0
-    for round_ in range(_MAX_ROUNDS):
-        sums = _sums_at(fit, room, s)
-        cost = cost_of(sums, bounds)
+    zero, bounds, scale = broadcast(0.0), model.albedo_bounds, model.step_scale
+    damping = predicted_fall = last_size = second_ratio = least_cost = zero
+    best, best_products, going = s, _no_products(), zero == 0.0
+    for round_ in range(_MOST_ROUNDS):
+        _fill_basis(work, model.degrees, s)
+        products = _inner_products(model.coefficients, work.basis, work.observed)
+        cost = cost_of(products, bounds)
         if round_ == 0:
-            best_sums, least = sums, cost
+            best_products, least_cost = products, cost
         else:
-            gained = (least - cost) / slope
-            accepted = gained > 0.25
-            # Add the curvature that the model missed along this step, but not so much that it shrinks tenfold.
+            achieved = (least_cost - cost) / predicted_fall
+            accepted = achieved > _ACCEPTED_SHARE
+            # A rejected step shows curvature that the model missed. That is added, up to what shrinks it tenfold.
             d0, d1, d2 = s[0] - best[0], s[1] - best[1], s[2] - best[2]
-            missed = at_most(1.0 - gained, 9.0) * abs(slope) / (d0 * d0 + d1 * d1 + d2 * d2)
-            damping = where(accepted, where(gained > 0.75, damping / 3.0, damping), 2.0 * damping + missed)
-            best, best_sums, least = where(accepted, (s, sums, cost), (best, best_sums, least))
-        step, slope = gauss_newton(best_sums, best, damping, bounds)
+            missed = at_most(1.0 - achieved, 9.0) * abs(predicted_fall) / (d0 * d0 + d1 * d1 + d2 * d2)
+            damping = where(accepted, where(achieved > _GOOD_SHARE, damping / 3.0, damping), 2.0 * damping + missed)
+            best, best_products, least_cost = where(accepted, (s, products, cost), (best, best_products, least_cost))
+        step, predicted_fall = gauss_newton(best_products, best, damping, bounds)
         s = where(going, (_in_box(best[0] + step[0]), _in_box(best[1] + step[1]), _in_box(best[2] + step[2])), s)
-        stride = at_least(abs(step[0]) * precision[0], abs(step[1]) * precision[1])
-        stride = at_least(stride, abs(step[2]) * precision[2])
-        # Steps that shrink by a steady ratio add up to stride / (1 − ratio). A first or a damped one shows no ratio.
+        size = at_least(at_least(abs(step[0]) * scale[0], abs(step[1]) * scale[1]), abs(step[2]) * scale[2])
         if round_ == 0:
-            going = stride > max(0.01, trusted_stride)
+            going = size > final_step
         else:
-            ratio = where(damping > 0.0, 0.99, at_most(stride / last_stride, 0.99))
+            # Steps that shrink by a steady ratio add up to size / (1 − ratio). A damped step shows no such ratio.
+            ratio = where(damping > 0.0, _SLOWEST_RATIO, at_most(size / last_size, _SLOWEST_RATIO))
             if round_ == 1:
                 second_ratio = where(going, ratio, 0.0)
-            going = going & (stride > 1.0 - ratio)
+            going = going & (size > 1.0 - ratio)
         if not any_of(going):
             break
-        last_stride = stride
+        last_size = size
     return (where(going, np.nan, s[0]), s[1], s[2]), second_ratio
 
 
 @inlined
-def _sums_at(fit: Fit, room: _Room, s: Vector) -> Sums:
-    _fill_basis(room, fit.degrees, s)
-    coefficients, zero, sums = fit.coefficients, broadcast(0.0), _no_sums()
-    filters, terms = coefficients.shape
+def _fill_basis(work: Workspace, degrees: Ints, s: Vector) -> None:
+    """Evaluate the terms at s, by the recurrence Tₙ₊₁ = 2x·Tₙ − Tₙ₋₁ and its derivative."""
+    values, slopes, basis = work.chebyshev, work.chebyshev_slope, work.basis
+    for axis in range(AXES):
+        x = s[0] if axis == 0 else s[1] if axis == 1 else s[2]
+        # The recurrence starts from T₋₁ = T₁ = x and T₀ = 1.
+        value_before, slope_before, value, slope = x, broadcast(1.0), broadcast(1.0), broadcast(0.0)
+        for degree in range(len(values)):
+            values[degree, axis], slopes[degree, axis] = value, slope
+            slope_before, slope = slope, 2.0 * multiply_add(x, slope, value) - slope_before
+            value_before, value = value, 2.0 * x * value - value_before
+    for term in range(len(basis)):
+        i, j, k = degrees[term, 0], degrees[term, 1], degrees[term, 2]
+        a, b, c = values[i, 0], values[j, 1], values[k, 2]
+        basis[term, 0] = a * b * c
+        basis[term, 1] = slopes[i, 0] * b * c
+        basis[term, 2] = a * slopes[j, 1] * c
+        basis[term, 3] = a * b * slopes[k, 2]
+
+
+@inlined
+def _inner_products(coefficients: Floats, basis: LaneArray, observed: LaneArray) -> InnerProducts:
+    """Evaluate g and its derivatives for every filter, and sum their products over the filters."""
+    zero, products, filters = broadcast(0.0), _no_products(), len(observed)
     # Two filters at a time make eight independent sums, which keep the processor's adders busy.
     for f in range(0, filters, 2):
-        other = min(f + 1, filters - 1)
+        other = f + 1 if f + 1 < filters else f
         one = two = (zero, zero, zero, zero)
-        for term in range(terms):
-            one = _plus_term(one, coefficients[f, term], room.basis, term)
-            two = _plus_term(two, coefficients[other, term], room.basis, term)
-        sums = _plus_filter(sums, one, load(room.observed, f * WIDTH))
+        for term in range(len(basis)):
+            functions = basis[term, 0], basis[term, 1], basis[term, 2], basis[term, 3]
+            one = _plus_term(one, coefficients[f, term], functions)
+            two = _plus_term(two, coefficients[other, term], functions)
+        products = _plus_filter(products, one, observed[f])
         if other > f:
-            sums = _plus_filter(sums, two, load(room.observed, other * WIDTH))
-    return sums
+            products = _plus_filter(products, two, observed[other])
+    return products
 
 
 @inlined
-def _fill_basis(room: _Room, degrees: Ints, s: Vector) -> None:
-    chebyshev, basis = room.chebyshev, room.basis
-    for axis in range(3):
-        x = s[axis]
-        # T₋₁ = T₁ starts the recurrence.
-        before, slope_before, value, slope = x, broadcast(1.0), broadcast(1.0), broadcast(0.0)
-        for at in range(2 * axis * WIDTH, len(chebyshev), 6 * WIDTH):
-            store(chebyshev, at, value)
-            store(chebyshev, at + WIDTH, slope)
-            slope_before, slope = slope, 2.0 * multiply_add(x, slope, value) - slope_before
-            before, value = value, 2.0 * x * value - before
-    for term in range(len(degrees)):
-        i, j, k = 6 * degrees[term, 0] * WIDTH, (6 * degrees[term, 1] + 2) * WIDTH, (6 * degrees[term, 2] + 4) * WIDTH
-        a, b, c = load(chebyshev, i), load(chebyshev, j), load(chebyshev, k)
-        at = 4 * term * WIDTH
-        store(basis, at, a * b * c)
-        store(basis, at + WIDTH, load(chebyshev, i + WIDTH) * b * c)
-        store(basis, at + 2 * WIDTH, a * load(chebyshev, j + WIDTH) * c)
-        store(basis, at + 3 * WIDTH, a * b * load(chebyshev, k + WIDTH))
-
-
-@inlined
-def _plus_term(total: Quadruple, coefficient: float, basis: Floats, term: int) -> Quadruple:
-    at = 4 * term * WIDTH
+def _plus_term(total: WithDerivatives, coefficient: float, term: WithDerivatives) -> WithDerivatives:
     return (
-        multiply_add(coefficient, load(basis, at), total[0]),
-        multiply_add(coefficient, load(basis, at + WIDTH), total[1]),
-        multiply_add(coefficient, load(basis, at + 2 * WIDTH), total[2]),
-        multiply_add(coefficient, load(basis, at + 3 * WIDTH), total[3]),
+        multiply_add(coefficient, term[0], total[0]),
+        multiply_add(coefficient, term[1], total[1]),
+        multiply_add(coefficient, term[2], total[2]),
+        multiply_add(coefficient, term[3], total[3]),
     )
 
 
 @inlined
-def _no_sums() -> Sums:
+def _no_products() -> InnerProducts:
     zero = broadcast(0.0)
-    return Sums(zero, zero, zero, (zero, zero, zero), (zero, zero, zero), (zero, zero, zero, zero, zero, zero))
+    return InnerProducts(zero, zero, zero, (zero, zero, zero), (zero, zero, zero), (zero, zero, zero, zero, zero, zero))
 
 
 @inlined
-def _plus_filter(sums: Sums, model: Quadruple, observed: Lanes) -> Sums:
-    (g, j0, j1, j2), (gg, ge, ee, gj, ej, jj), add = model, sums, multiply_add
+def _plus_filter(products: InnerProducts, model: WithDerivatives, observed: Lanes) -> InnerProducts:
+    g, j0, j1, j2 = model
+    gg, ge, ee, gj, ej, jj = products
     e = observed - g
-    return Sums(
-        add(g, g, gg),
-        add(g, e, ge),
-        add(e, e, ee),
-        (add(g, j0, gj[0]), add(g, j1, gj[1]), add(g, j2, gj[2])),
-        (add(e, j0, ej[0]), add(e, j1, ej[1]), add(e, j2, ej[2])),
+    return InnerProducts(
+        multiply_add(g, g, gg),
+        multiply_add(g, e, ge),
+        multiply_add(e, e, ee),
+        (multiply_add(g, j0, gj[0]), multiply_add(g, j1, gj[1]), multiply_add(g, j2, gj[2])),
+        (multiply_add(e, j0, ej[0]), multiply_add(e, j1, ej[1]), multiply_add(e, j2, ej[2])),
         (
-            add(j0, j0, jj[0]),
-            add(j0, j1, jj[1]),
-            add(j0, j2, jj[2]),
-            add(j1, j1, jj[3]),
-            add(j1, j2, jj[4]),
-            add(j2, j2, jj[5]),
+            multiply_add(j0, j0, jj[0]),
+            multiply_add(j0, j1, jj[1]),
+            multiply_add(j0, j2, jj[2]),
+            multiply_add(j1, j1, jj[3]),
+            multiply_add(j1, j2, jj[4]),
+            multiply_add(j2, j2, jj[5]),
         ),
     )

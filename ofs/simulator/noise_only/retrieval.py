@@ -1,13 +1,15 @@
-"""The fast retrieval: fits each draw in the smallest box that holds it, and plainly where none does."""
+"""The retrieval for noise alone. It fits each draw in the smallest box that holds it, and plainly where none does."""
 
+import math
 from bisect import bisect_left
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import jit
-from ofs.compiled.lanes import WIDTH
+from ofs.compiled.jit import jit_as_written
+from ofs.simulator.draws import in_whole_groups
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization
 from ofs.simulator.noise_only.boxes import Box, Catalogue, box_around_truth, fit_in_box
@@ -20,82 +22,77 @@ SIGNAL_TOLERANCE = 3e-3
 STEP_TOLERANCE = 3e-3
 """A fit ends when it has less than this left to go, in standard deviations of each gas."""
 
-# Boxes around the truth, as shares of each gas's allowed range. A smaller box needs fewer terms.
+# How far each box reaches from the truth, as a share of each gas's allowed range. A smaller box needs fewer terms.
 _BOXES = (1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)
-_SPREADS_IN_BOX = 4.5
+# The first box that is tried reaches this many standard deviations, so about one draw in 50,000 leaves it.
+_DEVIATIONS_IN_BOX = 4.5
 
 
 class NoiseOnly:
+    """The fast simulation of one scene. It builds a box's polynomial when it is first needed."""
+
     def __init__(self, model: ForwardModel) -> None:
         self.model = model
         self._gases = Gases(model)
-        self._boxes: dict[float, Box] = {}
+        self._boxes: dict[int, Box] = {}
 
     @cached_property
     def _catalogue(self) -> Catalogue:
-        return Catalogue(self.model.transmission, self.model.sensitivity.signal, self.model.sensitivity.pixel_variance)
+        given = self.model.sensitivity
+        return Catalogue(np.ascontiguousarray(self.model.transmission), given.signal, given.pixel_variance)
 
     def errors(self, linear: Linearization, samples: int, rng: np.random.Generator) -> Floats:
-        noise = standard_normals(rng, (len(linear.filters), samples))
-        return 1 - self.target(linear, noise.T) / self._gases.truth[0]
+        """D = 1 − retrieved / true target, for so many fresh draws."""
+        return self.errors_from(linear, standard_normals(rng, (len(linear.filters), samples)))
 
-    def target(self, linear: Linearization, noise: Floats) -> Floats:
-        """The retrieved target of each draw. `noise` is draws by filters, in standard deviations of each mean."""
-        gases, gain, resolution = self._gases, np.empty((AXES, len(linear.filters))), np.empty(AXES)
-        variance = self._catalogue.pixel_variance
-        needed = _first_order(
-            linear.gain, linear.filters, linear.counts, variance, gases.rows, gases.range, gain, resolution
-        )
-        return self._fit(linear, gain, resolution, noise.T, bisect_left(_BOXES, min(1.0, needed)))
+    def errors_from(self, linear: Linearization, noise: Floats) -> Floats:
+        """D for noise of shape (filters, draws), in standard deviations of each filter's mean."""
+        filters, counts, variance = linear.filters, linear.counts, self._catalogue.pixel_variance
+        response, tolerance = np.empty((AXES, len(filters))), np.empty(AXES)
+        share = _first_order(linear.estimator, filters, counts, variance, self._gases.axes, response, tolerance)
+        return self._fit(linear, response, tolerance, noise, bisect_left(_BOXES, min(1.0, share)))
 
-    def _fit(self, linear: Linearization, gain: Floats, resolution: Floats, noise: Floats, box: int) -> Floats:
-        """In this box, and those that stray from it in the next. Here `noise` is filters by draws."""
-        filters, counts, catalogue, draws = linear.filters, linear.counts, self._catalogue, noise.shape[1]
-        if box == len(_BOXES):
+    def _fit(self, linear: Linearization, response: Floats, tolerance: Floats, noise: Floats, number: int) -> Floats:
+        """Fit the draws in the box of this number, and those that leave it in the next."""
+        filters, counts, catalogue = linear.filters, linear.counts, self._catalogue
+        if number == len(_BOXES):
             means = catalogue.signal[filters] + noise.T * np.sqrt(catalogue.pixel_variance[filters] / counts)
-            return retrieve_plain(self.model, filters, counts, means) @ self._gases.rows[0]
-        if (share := _BOXES[box]) not in self._boxes:
-            self._boxes[share] = box_around_truth(self._gases, share)
-        padded, target = _in_whole_groups(noise), np.empty(draws)
-        if fit_in_box(
-            self._boxes[share], catalogue, filters, counts, gain, resolution, SIGNAL_TOLERANCE, padded, target
-        ):
-            strayed = np.isnan(target)
-            target[strayed] = self._fit(linear, gain, resolution, noise[:, strayed], box + 1)
-        return target
+            return self.model.errors(retrieve_plain(self.model, filters, counts, means))
+        if (box := self._boxes.get(number)) is None:
+            box = self._boxes[number] = box_around_truth(self._gases, _BOXES[number])
+        padded = in_whole_groups(noise)
+        errors = np.empty(padded.shape[1])
+        served = fit_in_box(box, catalogue, filters, counts, response, tolerance, SIGNAL_TOLERANCE, padded, errors)
+        if padded is not noise:
+            errors = errors[: noise.shape[1]]
+        if not served and (left := np.isnan(errors)).any():
+            errors[left] = self._fit(linear, response, tolerance, noise[:, left], number + 1)
+        return errors
 
 
-def _in_whole_groups(noise: Floats) -> Floats:
-    filters, draws = noise.shape
-    if draws % WIDTH == 0:
-        return np.ascontiguousarray(noise)
-    padded = np.zeros((filters, draws + -draws % WIDTH))
-    padded[:, :draws] = noise
-    return padded
-
-
-@jit
+@jit_as_written
 def _first_order(
-    full_gain: Floats,
+    estimator: Floats,
     filters: Ints,
     counts: Floats,
     pixel_variance: Floats,
-    rows: Floats,
-    ranges: Floats,
-    gain: Floats,
-    resolution: Floats,
+    axes: NDArray[np.void],
+    response: Floats,
+    tolerance: Floats,
 ) -> float:
-    """Fill in the gases' gain per standard deviation, and their resolution. Returns the share that a box needs."""
-    needed = 0.0
-    for axis in range(len(rows)):
-        variance = 0.0
+    """What linear theory says of a selection's gases. Returns the share of their ranges that a box has to reach.
+
+    `response`, of shape (AXES, filters), gets each gas's change per standard deviation of each filter's mean.
+    `tolerance`, of shape (AXES,), gets how closely each gas is to be found. `axes` is that of `Gases`.
+    """
+    share = 0.0
+    for number in range(AXES):
+        axis, variance = axes[number], 0.0
         for f in range(len(filters)):
-            per_electron = 0.0
-            for parameter in range(len(full_gain)):
-                per_electron += rows[axis, parameter] * full_gain[parameter, f]
-            gain[axis, f] = per_electron * np.sqrt(pixel_variance[filters[f]] / counts[f])
-            variance += gain[axis, f] * gain[axis, f]
-        # The bounds cap the spread of a poor selection, however large it is to first order.
-        resolution[axis] = STEP_TOLERANCE * min(np.sqrt(variance), ranges[axis] / 8) + 1e-300
-        needed = max(needed, _SPREADS_IN_BOX * np.sqrt(variance) / ranges[axis])
-    return needed
+            per_electron = estimator[axis["parameter"], f] if axis["parameter"] >= 0 else 0.0
+            response[number, f] = per_electron * math.sqrt(pixel_variance[filters[f]] / counts[f])
+            variance += response[number, f] * response[number, f]
+        deviation = math.sqrt(variance)
+        tolerance[number] = STEP_TOLERANCE * min(deviation, axis["largest_deviation"]) + 1e-300  # it is a divisor
+        share = max(share, _DEVIATIONS_IN_BOX * deviation / axis["range"])
+    return share

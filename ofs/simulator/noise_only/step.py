@@ -1,7 +1,11 @@
 """One Gauss–Newton step inside the box [−1, 1]³, for a draw in each lane. Compiled.
 
-The model is albedo · g(s). For given s the best albedo has a closed form, so the search runs over s alone (variable
-projection). No lane's result depends on another's.
+The cost is |observed − albedo · g(s)|², summed over the filters. For a given s the best albedo has a closed form, so
+the search runs over s alone. This is variable projection (Golub and Pereyra 1973, SIAM Journal on Numerical Analysis
+10, 413). No lane's result depends on another's.
+
+`compiled/linalg.py` has an active-set solver and a Cholesky routine for any size, which take one draw at a time. This
+file has its own, written out for three variables in lanes, because that is faster.
 """
 
 from typing import NamedTuple
@@ -9,14 +13,19 @@ from typing import NamedTuple
 from ofs.compiled.jit import inlined
 from ofs.compiled.lanes import Lanes, Mask, any_of, at_least, at_most, broadcast, where
 
+# A variable this close to a face of the box is on it.
+_ON_FACE = 1e-12
+# Each change of the active set lowers the cost, but rounding can make a degenerate problem go round in circles.
+_MOST_CHANGES = 12
+
 Interval = tuple[float, float]
 Vector = tuple[Lanes, Lanes, Lanes]
 Symmetric = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
-"""The entries 00, 01, 02, 11, 12, 22."""
+"""A symmetric 3 × 3 matrix, as its entries 00, 01, 02, 11, 12, 22."""
 
 
-class Sums(NamedTuple):
-    """Inner products over the filters of g, e = observed − g and Jᵢ = ∂g/∂sᵢ."""
+class InnerProducts(NamedTuple):
+    """Sums over the filters of the products of g, e = observed − g and Jᵢ = ∂g/∂sᵢ. So `gj[i]` is Σ g·Jᵢ."""
 
     gg: Lanes
     ge: Lanes
@@ -27,66 +36,70 @@ class Sums(NamedTuple):
 
 
 @inlined
-def cost_of(sums: Sums, bounds: Interval) -> Lanes:
+def cost_of(products: InnerProducts, bounds: Interval) -> Lanes:
     """The squared residual, at the best albedo."""
-    change = _best_albedo(sums, bounds) - 1.0
-    return sums.ee - change * (2.0 * sums.ge - change * sums.gg)
+    change = _best_albedo(products, bounds) - 1.0
+    return products.ee - change * (2.0 * products.ge - change * products.gg)
 
 
 @inlined
-def _best_albedo(sums: Sums, bounds: Interval) -> Lanes:
-    return at_most(at_least(1.0 + sums.ge / sums.gg, bounds[0]), bounds[1])
+def _best_albedo(products: InnerProducts, bounds: Interval) -> Lanes:
+    return at_most(at_least(1.0 + products.ge / products.gg, bounds[0]), bounds[1])
 
 
 @inlined
-def gauss_newton(sums: Sums, s: Vector, damping: Lanes, bounds: Interval) -> tuple[Vector, Lanes]:
-    """The step from s, and half the fall in cost that the gradient promises for it.
+def gauss_newton(products: InnerProducts, s: Vector, damping: Lanes, bounds: Interval) -> tuple[Vector, Lanes]:
+    """The step from s, and the fall in cost that is predicted for it: half of what the gradient alone would give.
 
     The albedo follows s freely, unless that would take it past a bound: then the step is made with it held there.
     """
-    albedo = _best_albedo(sums, bounds)
-    change, square, ej, jj = albedo - 1.0, albedo * albedo, sums.ej, sums.jj
+    albedo = _best_albedo(products, bounds)
+    change, square, ej, jj = albedo - 1.0, albedo * albedo, products.ej, products.jj
     # Inner products of g, the residual r = observed − albedo · g, and the derivatives albedo · Jᵢ.
-    g0, g1, g2 = albedo * sums.gj[0], albedo * sums.gj[1], albedo * sums.gj[2]
+    g0, g1, g2 = albedo * products.gj[0], albedo * products.gj[1], albedo * products.gj[2]
     r0, r1, r2 = albedo * ej[0] - change * g0, albedo * ej[1] - change * g1, albedo * ej[2] - change * g2
-    rg = sums.ge - change * sums.gg
-    freedom = 1.0 / sums.gg if bounds[0] < bounds[1] else broadcast(0.0)
-    shift = rg * freedom
+    rg = products.ge - change * products.gg
+    # A step d in s moves the albedo by (rg − Σ gᵢdᵢ) / gg. Where the albedo is held, 1 / gg is replaced with 0.
+    inverse_gg = 1.0 / products.gg if bounds[0] < bounds[1] else broadcast(0.0)
+    albedo_step = rg * inverse_gg
     while True:
         hessian = (
-            square * jj[0] - g0 * g0 * freedom + damping,
-            square * jj[1] - g0 * g1 * freedom,
-            square * jj[2] - g0 * g2 * freedom,
-            square * jj[3] - g1 * g1 * freedom + damping,
-            square * jj[4] - g1 * g2 * freedom,
-            square * jj[5] - g2 * g2 * freedom + damping,
+            square * jj[0] - g0 * g0 * inverse_gg + damping,
+            square * jj[1] - g0 * g1 * inverse_gg,
+            square * jj[2] - g0 * g2 * inverse_gg,
+            square * jj[3] - g1 * g1 * inverse_gg + damping,
+            square * jj[4] - g1 * g2 * inverse_gg,
+            square * jj[5] - g2 * g2 * inverse_gg + damping,
         )
-        d = _box_step(hessian, (r0 - shift * g0, r1 - shift * g1, r2 - shift * g2), s)
-        moved = shift - (g0 * d[0] + g1 * d[1] + g2 * d[2]) * freedom
-        past = (freedom > 0.0) & ((albedo + moved < bounds[0]) | (albedo + moved > bounds[1]))
+        d = _box_step(hessian, (r0 - albedo_step * g0, r1 - albedo_step * g1, r2 - albedo_step * g2), s)
+        moved = albedo_step - (g0 * d[0] + g1 * d[1] + g2 * d[2]) * inverse_gg
+        past = (inverse_gg > 0.0) & ((albedo + moved < bounds[0]) | (albedo + moved > bounds[1]))
         if not any_of(past):
             return d, rg * moved + r0 * d[0] + r1 * d[1] + r2 * d[2]
-        shift = where(past, at_most(at_least(albedo + moved, bounds[0]), bounds[1]) - albedo, shift)
-        freedom = where(past, 0.0, freedom)
+        albedo_step = where(past, at_most(at_least(albedo + moved, bounds[0]), bounds[1]) - albedo, albedo_step)
+        inverse_gg = where(past, 0.0, inverse_gg)
 
 
 @inlined
-def _box_step(h: Symmetric, g: Vector, s: Vector) -> Vector:
-    """The step d that minimises dᵀHd − 2gᵀd with s + d in the box, by a primal active-set method."""
+def _box_step(h: Symmetric, b: Vector, s: Vector) -> Vector:
+    """The step d that minimizes dᵀHd − 2bᵀd with s + d in the box, by the primal active-set method.
+
+    Each pass moves the free variables a share t of the way p to their minimum. r = b − Hd is the downhill direction.
+    """
     zero = broadcast(0.0)
     d0 = d1 = d2 = zero
     # The side of the box that holds each variable: −1, 1, or 0 where it is free.
-    side0, side1, side2 = _held(s[0], g[0]), _held(s[1], g[1]), _held(s[2], g[2])
-    r0, r1, r2 = g
+    side0, side1, side2 = _holding_side(s[0], b[0]), _holding_side(s[1], b[1]), _holding_side(s[2], b[2])
+    r0, r1, r2 = b
     going = zero == 0.0
-    for _ in range(12):
+    for _ in range(_MOST_CHANGES):
         p0, p1, p2 = _solve_free(h, (r0, r1, r2), (going & (side0 == 0), going & (side1 == 0), going & (side2 == 0)))
-        t0, t1, t2 = _room(s[0] + d0, p0), _room(s[1] + d1, p1), _room(s[2] + d2, p2)
+        t0, t1, t2 = _share_inside(s[0] + d0, p0), _share_inside(s[1] + d1, p1), _share_inside(s[2] + d2, p2)
         t = at_most(at_most(t0, t1), t2)
         d0, d1, d2 = d0 + t * p0, d1 + t * p1, d2 + t * p2
-        r0 = g[0] - (h[0] * d0 + h[1] * d1 + h[2] * d2)
-        r1 = g[1] - (h[1] * d0 + h[3] * d1 + h[4] * d2)
-        r2 = g[2] - (h[2] * d0 + h[4] * d1 + h[5] * d2)
+        r0 = b[0] - (h[0] * d0 + h[1] * d1 + h[2] * d2)
+        r1 = b[1] - (h[1] * d0 + h[3] * d1 + h[4] * d2)
+        r2 = b[2] - (h[2] * d0 + h[4] * d1 + h[5] * d2)
         # One variable changes sides: the first that blocks the step, or else the first that pulls away from its side.
         blocked = t < 1.0
         turn0 = (blocked & (t == t0)) | (~blocked & (side0 * r0 < 0.0))
@@ -107,12 +120,13 @@ def _sign(value: Lanes) -> Lanes:
 
 
 @inlined
-def _held(s: Lanes, downhill: Lanes) -> Lanes:
-    return where((abs(s) > 1 - 1e-12) & (s * downhill > 0.0), _sign(s), 0.0)
+def _holding_side(s: Lanes, downhill: Lanes) -> Lanes:
+    """The side of the box that a variable is on and is pushed against, or else 0."""
+    return where((abs(s) > 1 - _ON_FACE) & (s * downhill > 0.0), _sign(s), 0.0)
 
 
 @inlined
-def _room(s: Lanes, step: Lanes) -> Lanes:
+def _share_inside(s: Lanes, step: Lanes) -> Lanes:
     """The share of a step that stays inside the box."""
     leaves = (abs(s + step) > 1.0) & (abs(step) > 0.0)
     return where(leaves, at_least((_sign(step) - s) / step, 0.0), 1.0) if any_of(leaves) else broadcast(1.0)
@@ -120,7 +134,7 @@ def _room(s: Lanes, step: Lanes) -> Lanes:
 
 @inlined
 def _solve_free(h: Symmetric, r: Vector, free: tuple[Mask, Mask, Mask]) -> Vector:
-    """Solve Hp = r for the free variables by LDLᵀ. A variable without curvature stays where it is."""
+    """Solve Hp = r for the free variables by Cholesky's method in the form LDLᵀ. One without curvature gets 0."""
     inverse0 = where(free[0] & (h[0] > 0.0), 1.0 / h[0], 0.0)
     l10, l20 = h[1] * inverse0, h[2] * inverse0
     pivot1 = h[3] - l10 * h[1]

@@ -1,4 +1,7 @@
-"""Simulates measurements with all their errors, and retrieves from them. What it cannot serve is done plainly."""
+"""Simulates measurements with all their errors, and retrieves the state from them.
+
+Compiled code does that from tables, which serve all but extreme draws. Those few go to the plain simulation.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,23 +9,26 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.compiled.lanes import WIDTH
-from ofs.simulator.draws import Draws, draw
+from ofs.simulator.draws import Draws, draw, in_whole_groups
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization
 from ofs.simulator.plain import measure_plain, retrieve_plain
-from ofs.simulator.real_errors.signals import measure, predict
+from ofs.simulator.real_errors.gauss_newton import FitSettings, fit_draws
+from ofs.simulator.real_errors.signals import measure
 from ofs.simulator.real_errors.skeleton import REACH, build_skeleton, served_bounds
-from ofs.simulator.real_errors.steps import advance, start_fit
-from ofs.simulator.real_errors.tables import ShiftFunctions, TableMaker, Tables
+from ofs.simulator.real_errors.tables import ShiftBasis, TableMaker, Tables
 
 STEP_TOLERANCE = 3e-3
 """A fit ends when it has less than this left to go, in standard deviations of each estimated term."""
+# A good selection's fits take two or three rounds of one step each, and a poor selection's take dozens.
 _MOST_ROUNDS = 120
-_AT_ONCE = 1024
+# The arrays of this many draws stay in the processor's cache.
+_DRAWS_AT_ONCE = 1024
 
 
 class RealErrors:
+    """The fast simulation of one scene. It builds nothing until it is used."""
+
     def __init__(self, model: ForwardModel) -> None:
         self.model = model
         self.plain_fits = 0
@@ -30,39 +36,40 @@ class RealErrors:
 
     @cached_property
     def _maker(self) -> TableMaker | None:
-        functions = ShiftFunctions.of(self.model)
-        return TableMaker(self.model, build_skeleton(self.model), functions) if functions else None
+        shifts = ShiftBasis.of(self.model)
+        return TableMaker(self.model, build_skeleton(self.model), shifts) if shifts else None
 
     def errors(self, linear: Linearization, samples: int, rng: np.random.Generator) -> Floats:
+        """D = 1 − retrieved / true target, for so many fresh draws."""
         return self.model.errors(self.retrieve(linear, draw(self.model, linear.filters, linear.counts, samples, rng)))
 
     def retrieve(self, linear: Linearization, draws: Draws) -> Floats:
-        """The fitted parameters, in a row for each draw."""
+        """The fitted parameters of these draws, of shape (draws, parameters)."""
         fitted = np.full((len(draws), len(self.model.parameters)), np.nan)
         if tables := self._tables(linear):
-            for first in range(0, len(draws), _AT_ONCE):
-                some = slice(first, first + _AT_ONCE)
+            for first in range(0, len(draws), _DRAWS_AT_ONCE):
+                some = slice(first, first + _DRAWS_AT_ONCE)
                 fitted[some] = self._fit(tables, linear, self._measure(tables, draws[some]))
         return self._completed(fitted, linear, lambda failed: measure_plain(self.model, linear.filters, draws[failed]))
 
     def retrieve_signals(self, linear: Linearization, signals: Floats) -> Floats:
-        """The same for mean signals from elsewhere, in a row for each measurement."""
+        """The same for mean signals from elsewhere, of shape (measurements, filters), in electrons."""
         model = self.model
         fitted = np.full((len(signals), len(model.parameters)), np.nan)
         if tables := self._tables(linear):
             # The tables' own small error at the truth would pass for a bias, unless the signals have it too.
-            none = np.zeros((len(linear.filters), 1))
-            own = self._measure(tables, Draws(model.truth[:, None], none, none, none))
-            fitted = self._fit(
-                tables, linear, np.ascontiguousarray((signals - model.sensitivity.signal[linear.filters]).T + own)
-            )
+            zeros = np.zeros((len(linear.filters), 1))
+            at_truth = self._measure(tables, Draws(model.truth[:, None], zeros, zeros, zeros))
+            departures = (signals - model.sensitivity.signal[linear.filters]).T
+            fitted = self._fit(tables, linear, np.ascontiguousarray(at_truth + departures))
         return self._completed(fitted, linear, lambda failed: signals[failed])
 
     def _tables(self, linear: Linearization) -> Tables | None:
-        sigma = np.sqrt(linear.sensitivity.variance(linear.filters, linear.counts))
-        return self._maker.tables(linear.filters, sigma) if self._maker else None
+        deviations = np.sqrt(linear.sensitivity.variance(linear.filters, linear.counts))
+        return self._maker.tables(linear.filters, deviations) if self._maker else None
 
     def _completed(self, fitted: Floats, linear: Linearization, signals_of: Callable[[Ints], Floats]) -> Floats:
+        """Replace the rows that are NaN with plain fits. `signals_of` gives the signals of those rows."""
         if len(failed := np.flatnonzero(np.isnan(fitted).any(axis=1))):
             self.plain_fits += len(failed)
             plain = retrieve_plain(self.model, linear.filters, linear.counts, signals_of(failed))
@@ -70,46 +77,35 @@ class RealErrors:
         return fitted
 
     def _measure(self, tables: Tables, draws: Draws) -> Floats:
-        """Filters by draws; NaN for a draw beyond the reach of the tables."""
-        padded, own_shift = _padded(np.arange(len(draws))), draws.shift_nm / self.model.spectrum.step_nm
-        signals = measure(tables, *(part.take(padded, axis=1) for part in (draws.state, draws.gain, own_shift)))
-        shift = np.abs(tables.scalars[1, :-1] @ draws.state + own_shift).max(axis=0)
-        beyond = (shift > tables.reach) | (np.abs(draws.state[len(self.model.parameters) :]) > REACH).any(axis=0)
-        return np.where(beyond, np.nan, signals[:, : len(draws)] + draws.noise)
+        """The observed signals, of shape (filters, draws). They are NaN for a draw that the tables do not serve."""
+        own_shifts = draws.shift_nm / self.model.spectrum.step_nm
+        states, gains, shifts = map(in_whole_groups, (draws.state, draws.gain, own_shifts))
+        signals = np.empty(gains.shape)
+        measure(tables, states, gains, shifts, signals)
+        largest_shift = np.abs(tables.effects["shift"] @ draws.state + own_shifts).max(axis=0)
+        largest_term = np.abs(draws.state[len(self.model.parameters) :]).max(axis=0, initial=0)
+        beyond = (largest_shift > tables.largest_shift) | (largest_term > REACH)
+        return np.where(beyond, np.nan, signals[:, : len(draws)] + draws.offset)
 
     def _fit(self, tables: Tables, linear: Linearization, observed: Floats) -> Floats:
-        model, free, terms = self.model, len(self.model.parameters), self.model.estimated
-        if not model.optimal:
+        """The fitted parameters, of shape (draws, parameters). They are NaN where the tables do not serve the fit."""
+        model, parameters = self.model, len(self.model.parameters)
+        if not model.optimal:  # least squares takes the ground to be grey, and the curves to be unshifted
             tables = tables._replace(blocks=tables.blocks[:1])
-        weights = model.sensitivity.weights(linear.filters, linear.counts)
-        bounds = served_bounds(model)
-        fit = start_fit(observed, model.truth[:terms], weights, bounds, 1 / (STEP_TOLERANCE * self._spread(linear)))
-        active = usable = np.flatnonzero(~np.isnan(observed[0]))
-        predicted = np.empty((-(-observed.shape[1] // WIDTH), terms + 1, len(observed), WIDTH))
-        for round_ in range(_MOST_ROUNDS):
-            if not len(active):
-                break
-            # All draws start from the truth, so in the first round one vector serves them all.
-            padded = _padded(active if round_ else active[:1])
-            predict(tables, fit.states.take(padded, axis=1), predicted)
-            active = advance(fit, active, predicted[: len(padded) // WIDTH], round_)
-        good = np.zeros(observed.shape[1], dtype=bool)
-        good[usable], good[active] = True, False
-        good &= (np.abs(fit.states[free:]) <= REACH).all(axis=0)
-        cut = bounds[1] < model.upper[:free]
-        good &= (fit.states[:free][cut] < bounds[1][cut, None] * (1 - 1e-9)).all(axis=0)
-        return np.where(good, fit.states[:free], np.nan).T
+        weights, (lower, upper) = model.sensitivity.weights(linear.filters, linear.counts), served_bounds(model)
+        settings = FitSettings(weights, lower, upper, STEP_TOLERANCE * self._deviations(linear), _MOST_ROUNDS)
+        states = fit_draws(tables, settings, np.ascontiguousarray(observed), model.truth[: model.estimated])
+        fitted, error_terms = states[:, :parameters], states[:, parameters:]
+        # A fit that ends on a bound of the tables, which is not one of the retrieval's, would have gone further.
+        limits = np.where(upper < model.upper[:parameters], upper * (1 - 1e-9), np.inf)
+        fitted[(fitted >= limits).any(axis=1) | (np.abs(error_terms) > REACH).any(axis=1)] = np.nan
+        return fitted
 
-    def _spread(self, linear: Linearization) -> Floats:
-        """Of each estimated term. The bounds cap that of a poor selection, however large it is to first order."""
-        model, given, free = self.model, linear.sensitivity, len(self.model.parameters)
-        gain = linear.gain[:free]
-        variance = gain**2 @ given.variance(linear.filters, linear.counts)
-        variance += ((gain @ given.jacobian[linear.filters, free:]) ** 2).sum(axis=1)
-        capped = np.minimum(np.sqrt(variance), (model.upper - model.lower)[:free] / 8)
-        return np.concatenate([capped, np.ones(model.estimated - free)])
-
-
-def _padded(draws: Ints) -> Ints:
-    """To whole vectors, by repeating the last."""
-    return draws[np.minimum(np.arange(len(draws) + -len(draws) % WIDTH), len(draws) - 1)]
+    def _deviations(self, linear: Linearization) -> Floats:
+        """The standard deviation of each estimated term: a parameter's to first order, and an error term's prior."""
+        model, given, parameters = self.model, linear.sensitivity, len(self.model.parameters)
+        estimator = linear.estimator[:parameters]
+        variance = estimator**2 @ given.variance(linear.filters, linear.counts)
+        variance += ((estimator @ given.jacobian[linear.filters, parameters:]) ** 2).sum(axis=1)
+        capped = np.minimum(np.sqrt(variance), model.largest_deviations)
+        return np.concatenate([capped, np.ones(model.estimated - parameters)])

@@ -1,203 +1,258 @@
-"""Signals and their Jacobians from a selection's tables. Compiled.
+"""The forward model of one selection, and its Jacobian, computed from the selection's tables. Compiled.
 
-Each lane of a vector holds one draw, so the callers pad the draws to a multiple of WIDTH. Work arrays are flat, and
-hold one vector for each element.
+The state x holds the fitted parameters and the shared error terms. The signal of filter f, in electrons, is
+
+    signal_f = (1 + gain) · albedo · S_f + offset,    where    S_f = Σ_b u_b · φ_b(shift) · Σ_p C_bpf · T_p.
+
+- The gain, the albedo, the offset and the shift of the filters' curves (in bins) are linear in x.
+- T_p is the air's transmittance at point p. The points are a few dozen wavelengths that stand for all the others.
+- The sum over b runs over the blocks of the tables. Each has its own coefficients C, and uses the first few points.
+- u_b is 1 for grey ground, or else the element of x that gives the ground's spectrum one of its shapes.
+- φ_b is 1, the shift t itself, or max(0, ±t − knot) squared or cubed. These truncated powers add up to the cubic spline
+  that shifts a curve (de Boor 1978, A Practical Guide to Splines).
+
+Every function here works on a group of WIDTH draws at once, with one draw in each lane of a vector register.
 """
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from ofs.arrays import Floats, Ints
-from ofs.compiled.jit import inlined, jit
-from ofs.compiled.lanes import WIDTH, Lanes, aligned_zeros, any_of, at_least, broadcast, load, multiply_add, store
+from ofs.arrays import Floats
+from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    any_of,
+    as_lanes,
+    at_least,
+    broadcast,
+    multiply_add,
+    zero_lanes,
+)
+from ofs.simulator.real_errors.skeleton import GREY
 from ofs.simulator.real_errors.tables import FILTERS_AT_ONCE, Tables
 
-Four = tuple[Lanes, Lanes, Lanes, Lanes]
+FourNumbers = tuple[float, float, float, float]
+FourSums = tuple[Lanes, Lanes, Lanes, Lanes]
+"""One for each of FILTERS_AT_ONCE neighbouring filters. As a tuple they stay in registers, which an array would not."""
 
-_ALBEDO, _SHIFT, _OFFSET = 0, 1, 2
-# With four filters, this many columns of sums fill the registers of any processor.
-_COLUMNS_AT_ONCE = 3
-
-
-@jit
-def measure(tables: Tables, states: Floats, gain: Floats, own_shift: Floats) -> Floats:
-    """Noise-free signals, as filters by draws. Each filter has a gain and a shift in bins of its own."""
-    (filters, draws), zero = gain.shape, broadcast(0.0)
-    signals, state, basis = np.empty(gain.shape), aligned_zeros(len(states)), aligned_zeros(tables.blocks[0, 4])
-    for first in range(0, draws, WIDTH):
-        albedo, shift, offset = _inputs(tables, states, first, state)
-        _fill_basis(tables, state, tables.through_air[:0], 1, basis)
-        for group in range(0, filters, FILTERS_AT_ONCE):
-            for f in range(group, min(filters, group + FILTERS_AT_ONCE)):
-                store(signals, f * draws + first, zero)
-            for number in range(len(tables.blocks)):
-                surface, side, knot, power, points, start = _block(tables, number)
-                sums = (zero, zero, zero, zero)
-                for point in range(start, start + points):
-                    sums = _add(sums, _coefficients(tables, point, group), load(basis, (point - start) * WIDTH))
-                factor = broadcast(1.0) if surface < 0 else load(state, surface * WIDTH)
-                for f in range(group, min(filters, group + FILTERS_AT_ONCE)):
-                    shape, _ = _shift_function(side, knot, power, shift + load(own_shift, f * draws + first))
-                    _increase(signals, f * draws + first, shape * factor, sums[f - group])
-        for at in range(first, filters * draws, draws):
-            store(signals, at, multiply_add((1 + load(gain, at)) * albedo, load(signals, at), offset))
-    return signals
+# The inner loop sums this many columns of the basis for four filters. Twelve sums fit any processor's 16 registers.
+COLUMNS_AT_ONCE = 3
 
 
-@jit
-def predict(tables: Tables, states: Floats, out: Floats) -> None:
-    """Fill `out`: vectors of draws, by the derivatives and then the signal, by filters, by lanes.
+class Scalars(NamedTuple):
+    """The inputs of the forward model that are one number for the whole instrument."""
 
-    `states` holds the estimated terms. The others are 0, and their blocks must have been left out of the tables.
+    albedo: Lanes
+    gain: Lanes
+    shift: Lanes
+    """In bins."""
+    offset: Lanes
+    """In electrons."""
+
+
+@jit_as_written
+def measure(tables: Tables, states: Floats, own_gains: Floats, own_shifts: Floats, signals: Floats) -> None:
+    """Fill `signals` with noise-free signals, where each filter also has a gain and a shift (in bins) of its own.
+
+    `states` has shape (terms, draws), and the other arrays (filters, draws). The draws are a multiple of WIDTH.
     """
-    terms, filters, moving = len(states), tables.coefficients.shape[1], tables.through_air
-    columns = -(-(1 + len(moving)) // _COLUMNS_AT_ONCE) * _COLUMNS_AT_ONCE
-    state, basis = aligned_zeros(terms), aligned_zeros(tables.blocks[0, 4] * columns)
-    # For albedo 1, by filters: the signal and its derivatives through the air, by each surface term, and by the shift.
-    sums = aligned_zeros((columns + terms + 1) * filters)
-    for index in range(states.shape[1] // WIDTH):
-        albedo, shift, offset = _inputs(tables, states, index * WIDTH, state)
-        _fill_basis(tables, state, moving, columns, basis)
-        for at in range(0, len(sums), WIDTH):
-            store(sums, at, broadcast(0.0))
+    all_states, gains, shifts, out = as_lanes(states), as_lanes(own_gains), as_lanes(own_shifts), as_lanes(signals)
+    state, basis = zero_lanes(len(states)), zero_lanes(tables.points, 1)
+    filters, zero = len(signals), broadcast(0.0)
+    for group in range(states.shape[1] // WIDTH):
+        for term in range(len(state)):
+            state[term] = all_states[term, group]
+        scalars = _scalars(tables, state)
+        _fill_basis(tables, state, 0, basis)
+        for f in range(filters):
+            out[f, group] = zero
         for number in range(len(tables.blocks)):
-            _add_block(tables, number, state, shift, basis, columns, sums)
-        _chain_rule(tables, albedo, offset, sums, columns, out[index])
+            block = tables.blocks[number]
+            surface = _surface_factor(block, state)
+            for first in range(0, filters, FILTERS_AT_ONCE):
+                sums = (zero, zero, zero, zero)
+                for point in range(block["points"]):
+                    coefficients = _four_coefficients(tables.coefficients, block["first_row"] + point, first)
+                    sums = _plus_products(sums, coefficients, basis[point, 0])
+                for f in range(first, filters if filters < first + FILTERS_AT_ONCE else first + FILTERS_AT_ONCE):
+                    phi, _ = _shift_function(block, scalars.shift + shifts[f, group])
+                    out[f, group] = multiply_add(phi * surface, sums[f - first], out[f, group])
+        scale = (1.0 + scalars.gain) * scalars.albedo
+        for f in range(filters):
+            out[f, group] = multiply_add((1.0 + gains[f, group]) * scale, out[f, group], scalars.offset)
 
 
 @inlined
-def _add_block(
-    tables: Tables, number: int, state: Floats, shift: Lanes, basis: Floats, columns: int, sums: Floats
-) -> None:
-    surface, side, knot, power, points, start = _block(tables, number)
-    shape, slope = _shift_function(side, knot, power, shift)
-    if power > 1 and not any_of(shape > 0):
-        return
-    factor, zero = broadcast(1.0) if surface < 0 else load(state, surface * WIDTH), broadcast(0.0)
-    filters, weight = tables.coefficients.shape[1], shape * factor
-    for group in range(0, filters, FILTERS_AT_ONCE):
-        for column in range(0, columns, _COLUMNS_AT_ONCE):
+def basis_columns(tables: Tables) -> int:
+    """How many columns `predict` needs in its basis: one for T and one for each derivative, rounded up."""
+    return (len(tables.air_terms) // COLUMNS_AT_ONCE + 1) * COLUMNS_AT_ONCE
+
+
+@inlined
+def predict(tables: Tables, state: LaneArray, basis: LaneArray, model: LaneArray) -> None:
+    """Compute the signals and their Jacobian at a state of shape (terms,).
+
+    The state holds the terms that the retrieval estimates. The others are 0, and the tables have no blocks for them.
+    `basis` is a workspace that starts as zeros, of shape (tables.points, basis_columns(tables)).
+
+    `model` has shape (terms + 2, padded filters). Row k gets ∂signal/∂x_k, and the row after the terms gets the signal.
+    The last row is a workspace.
+    """
+    terms, filters = len(state), tables.coefficients.shape[1]
+    signal_row, shift_row = terms, terms + 1
+    scalars = _scalars(tables, state)
+    _fill_basis(tables, state, len(tables.air_terms), basis)
+    # First the rows get S, its derivative by the shift, and its derivatives through T and u.
+    for row in range(len(model)):
+        for f in range(filters):
+            model[row, f] = broadcast(0.0)
+    for number in range(len(tables.blocks)):
+        _add_block(tables, tables.blocks[number], state, scalars.shift, basis, model)
+    # Then the chain rule brings in the scalars.
+    scale = (1.0 + scalars.gain) * scalars.albedo
+    for term in range(terms):
+        effect = tables.effects[term]
+        scale_derivative = (1.0 + scalars.gain) * effect["albedo"] + scalars.albedo * effect["gain"]
+        for f in range(filters):
+            through_sum = model[term, f] + effect["shift"] * model[shift_row, f]
+            model[term, f] = multiply_add(
+                scale, through_sum, scale_derivative * model[signal_row, f] + effect["offset"]
+            )
+    for f in range(filters):
+        model[signal_row, f] = multiply_add(scale, model[signal_row, f], scalars.offset)
+
+
+@inlined
+def _add_block(tables: Tables, block: Any, state: LaneArray, shift: Lanes, basis: LaneArray, model: LaneArray) -> None:
+    """Add one block's part of S and of its derivatives to the rows of `model`, which are as in `predict`."""
+    phi, phi_slope = _shift_function(block, shift)
+    if block["power"] > 1 and not any_of(phi > 0.0):
+        return  # no draw is shifted past this block's knot
+    surface, zero = _surface_factor(block, state), broadcast(0.0)
+    weight, signal_row, shift_row = phi * surface, len(state), len(state) + 1
+    for column in range(0, basis_columns(tables), COLUMNS_AT_ONCE):
+        row_a = _row_of_column(tables, column, signal_row)
+        row_b = _row_of_column(tables, column + 1, signal_row)
+        row_c = _row_of_column(tables, column + 2, signal_row)
+        for first in range(0, tables.coefficients.shape[1], FILTERS_AT_ONCE):
             a = b = c = (zero, zero, zero, zero)
-            for point in range(points):
-                four, at = _coefficients(tables, start + point, group), (point * columns + column) * WIDTH
-                a = _add(a, four, load(basis, at))
-                b = _add(b, four, load(basis, at + WIDTH))
-                c = _add(c, four, load(basis, at + 2 * WIDTH))
-            _increase_four(sums, column * filters + group, weight, a)
-            _increase_four(sums, (column + 1) * filters + group, weight, b)
-            _increase_four(sums, (column + 2) * filters + group, weight, c)
-            if column == 0 and surface >= 0:
-                _increase_four(sums, (columns + surface) * filters + group, shape, a)
-            if column == 0 and power > 0:
-                _increase_four(sums, len(sums) // WIDTH - filters + group, slope * factor, a)
+            for point in range(block["points"]):
+                coefficients = _four_coefficients(tables.coefficients, block["first_row"] + point, first)
+                a = _plus_products(a, coefficients, basis[point, column])
+                b = _plus_products(b, coefficients, basis[point, column + 1])
+                c = _plus_products(c, coefficients, basis[point, column + 2])
+            _add_to_row(model, row_a, first, weight, a)
+            _add_to_row(model, row_b, first, weight, b)
+            _add_to_row(model, row_c, first, weight, c)
+            # In column 0, `a` is Σ_p C · T, which the derivatives of u and of φ multiply.
+            if column == 0 and block["surface"] != GREY:
+                _add_to_row(model, block["surface"], first, phi, a)
+            if column == 0 and block["power"] > 0:
+                _add_to_row(model, shift_row, first, phi_slope * surface, a)
 
 
 @inlined
-def _chain_rule(tables: Tables, albedo: Lanes, offset: Lanes, sums: Floats, columns: int, result: Floats) -> None:
-    terms, filters, padded = len(result) - 1, result.shape[1], tables.coefficients.shape[1] * WIDTH
-    for column in range(len(tables.through_air)):
-        for at in range(0, filters * WIDTH, WIDTH):
-            through_air = load(sums, (1 + column) * padded + at)
-            _increase(sums, (columns + tables.through_air[column]) * padded + at, broadcast(1.0), through_air)
-    for at in range(0, filters * WIDTH, WIDTH):
-        white, by_shift = load(sums, at), load(sums, (columns + terms) * padded + at)
-        for term in range(terms):
-            change = load(sums, (columns + term) * padded + at) + tables.scalars[_SHIFT, term] * by_shift
-            direct = tables.scalars[_ALBEDO, term] * white + tables.scalars[_OFFSET, term]
-            store(result, term * filters * WIDTH + at, multiply_add(albedo, change, direct))
-        store(result, terms * filters * WIDTH + at, multiply_add(albedo, white, offset))
+def _row_of_column(tables: Tables, column: int, signal_row: int) -> int:
+    """The row of the model that a column of the basis adds to. A column of padding is zero, so it may go anywhere."""
+    return tables.air_terms[column - 1] if 0 < column <= len(tables.air_terms) else signal_row
 
 
 @inlined
-def _inputs(tables: Tables, states: Floats, first: int, state: Floats) -> tuple[Lanes, Lanes, Lanes]:
-    """Copy these draws' terms to `state`, and return their albedo, shift and offset."""
-    scalars = tables.scalars
-    albedo, shift, offset = (
-        broadcast(scalars[_ALBEDO, -1]),
-        broadcast(scalars[_SHIFT, -1]),
-        broadcast(scalars[_OFFSET, -1]),
-    )
-    for term in range(len(states)):
-        value = load(states, term * states.shape[1] + first)
-        store(state, term * WIDTH, value)
-        albedo = multiply_add(scalars[_ALBEDO, term], value, albedo)
-        shift = multiply_add(scalars[_SHIFT, term], value, shift)
-        offset = multiply_add(scalars[_OFFSET, term], value, offset)
-    return albedo, shift, offset
+def _scalars(tables: Tables, state: LaneArray) -> Scalars:
+    albedo = broadcast(tables.fixed_albedo)
+    gain = shift = offset = broadcast(0.0)
+    for term in range(len(state)):
+        effect, value = tables.effects[term], state[term]
+        albedo = multiply_add(effect["albedo"], value, albedo)
+        gain = multiply_add(effect["gain"], value, gain)
+        shift = multiply_add(effect["shift"], value, shift)
+        offset = multiply_add(effect["offset"], value, offset)
+    return Scalars(albedo, gain, shift, offset)
 
 
 @inlined
-def _fill_basis(tables: Tables, state: Floats, moving: Ints, columns: int, basis: Floats) -> None:
-    """For each point, the transmittance, and then its derivative by each moving term."""
+def _fill_basis(tables: Tables, state: LaneArray, derivatives: int, basis: LaneArray) -> None:
+    """Set column 0 of each point's row to T, and column 1 + k to its derivative by the kth of `tables.air_terms`.
+
+    T = exp(log_light − path · depth), where all three are linear in the state. Only so many derivatives are computed.
+    """
     air, path = tables.air, broadcast(1.0)
-    for term in range(len(state) // WIDTH):
-        path = multiply_add(air.path[term], load(state, term * WIDTH), path)
-    for point in range(tables.blocks[0, 4]):
-        depth, log_light = broadcast(air.depth[point]), broadcast(0.0)
-        for term in range(len(state) // WIDTH):
-            depth = multiply_add(air.depths[term, point], load(state, term * WIDTH), depth)
-            log_light = multiply_add(air.log_light[term, point], load(state, term * WIDTH), log_light)
-        value = _exp(log_light - path * depth)
-        store(basis, point * columns * WIDTH, value)
-        for column in range(len(moving)):
-            term = moving[column]
-            rate = air.log_light[term, point] - path * air.depths[term, point] - air.path[term] * depth
-            store(basis, (point * columns + 1 + column) * WIDTH, value * rate)
+    for term in range(len(state)):
+        path = multiply_add(air.path[term], state[term], path)
+    for point in range(len(basis)):
+        depth, log_light = broadcast(air.fixed_depth[point]), broadcast(0.0)
+        for term in range(len(state)):
+            depth = multiply_add(air.depth[term, point], state[term], depth)
+            log_light = multiply_add(air.log_light[term, point], state[term], log_light)
+        transmittance = _exp(log_light - path * depth)
+        basis[point, 0] = transmittance
+        for k in range(derivatives):
+            term = tables.air_terms[k]
+            log_derivative = air.log_light[term, point] - path * air.depth[term, point] - air.path[term] * depth
+            basis[point, 1 + k] = transmittance * log_derivative
 
 
 @inlined
 def _exp(x: Lanes) -> Lanes:
-    """A short series, squared eight times: good to 1e-13 for x below 5. The C library's takes one lane at a time."""
-    y = at_least(x, broadcast(-60.0)) * (1 / 256)
-    less_one = broadcast(1 / 5040)
-    for coefficient in (1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0):
-        less_one = multiply_add(less_one, y, coefficient)
-    less_one = less_one * y
-    for _ in range(8):
-        less_one = less_one * (2 + less_one)
-    return 1 + less_one
+    """eˣ by scaling and squaring, to within 1e-13 for x below 5. The C library's function takes one lane at a time.
+
+    Taylor's series gives e^(x / 256) − 1, and (1 + y)² − 1 = y · (2 + y) squares that without losing digits.
+    """
+    y = at_least(x, -60.0) * (1 / 256)  # below e⁻⁶⁰ no light is left, and the series would fail
+    series = broadcast(1 / 5040)
+    series = multiply_add(multiply_add(multiply_add(series, y, 1 / 720), y, 1 / 120), y, 1 / 24)
+    y *= multiply_add(multiply_add(multiply_add(series, y, 1 / 6), y, 1 / 2), y, 1.0)
+    y = _squared_less_one(_squared_less_one(_squared_less_one(_squared_less_one(y))))
+    return 1.0 + _squared_less_one(_squared_less_one(_squared_less_one(_squared_less_one(y))))
 
 
 @inlined
-def _shift_function(side: int, knot: int, power: int, t: Lanes) -> tuple[Lanes, Lanes]:
-    """Its value and its slope."""
-    past = at_least(side * t - knot, broadcast(0.0))
+def _squared_less_one(y: Lanes) -> Lanes:
+    return y * (2.0 + y)
+
+
+@inlined
+def _surface_factor(block: Any, state: LaneArray) -> Lanes:
+    """The block's u."""
+    return broadcast(1.0) if block["surface"] == GREY else state[block["surface"]]
+
+
+@inlined
+def _shift_function(block: Any, shift: Lanes) -> tuple[Lanes, Lanes]:
+    """The block's φ at this shift, and its derivative."""
+    side, power = block["side"], block["power"]
+    past_knot = at_least(side * shift - block["knot"], 0.0)
     if power == 3:
-        return past * past * past, 3 * side * past * past
+        return past_knot * past_knot * past_knot, 3 * side * past_knot * past_knot
     if power == 2:
-        return past * past, 2 * side * past
-    return (t, broadcast(1.0)) if power else (broadcast(1.0), broadcast(0.0))
+        return past_knot * past_knot, 2 * side * past_knot
+    if power == 1:
+        return shift, broadcast(1.0)
+    return broadcast(1.0), broadcast(0.0)
 
 
 @inlined
-def _block(tables: Tables, number: int) -> tuple[int, int, int, int, int, int]:
-    row = tables.blocks[number]
-    return row[0], row[1], row[2], row[3], row[4], row[5]
-
-
-@inlined
-def _coefficients(tables: Tables, row: int, first: int) -> tuple[float, float, float, float]:
-    four = tables.coefficients[row, first:]
+def _four_coefficients(coefficients: Floats, row: int, first: int) -> FourNumbers:
+    """One point's C for the four filters from `first`."""
+    four = coefficients[row, first:]
     return four[0], four[1], four[2], four[3]
 
 
 @inlined
-def _add(sums: Four, four: tuple[float, float, float, float], value: Lanes) -> Four:
+def _plus_products(sums: FourSums, coefficients: FourNumbers, value: Lanes) -> FourSums:
     return (
-        multiply_add(four[0], value, sums[0]),
-        multiply_add(four[1], value, sums[1]),
-        multiply_add(four[2], value, sums[2]),
-        multiply_add(four[3], value, sums[3]),
+        multiply_add(coefficients[0], value, sums[0]),
+        multiply_add(coefficients[1], value, sums[1]),
+        multiply_add(coefficients[2], value, sums[2]),
+        multiply_add(coefficients[3], value, sums[3]),
     )
 
 
 @inlined
-def _increase(array: Floats, at: int, factor: Lanes, value: Lanes) -> None:
-    store(array, at, multiply_add(factor, value, load(array, at)))
-
-
-@inlined
-def _increase_four(array: Floats, first: int, factor: Lanes, four: Four) -> None:
-    _increase(array, first * WIDTH, factor, four[0])
-    _increase(array, (first + 1) * WIDTH, factor, four[1])
-    _increase(array, (first + 2) * WIDTH, factor, four[2])
-    _increase(array, (first + 3) * WIDTH, factor, four[3])
+def _add_to_row(model: LaneArray, row: int, first: int, factor: Lanes, sums: FourSums) -> None:
+    """Add factor · sums to the four filters from `first`."""
+    model[row, first] = multiply_add(factor, sums[0], model[row, first])
+    model[row, first + 1] = multiply_add(factor, sums[1], model[row, first + 1])
+    model[row, first + 2] = multiply_add(factor, sums[2], model[row, first + 2])
+    model[row, first + 3] = multiply_add(factor, sums[3], model[row, first + 3])
