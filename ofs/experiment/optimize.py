@@ -38,11 +38,13 @@ class Plan:
     manifest: Manifest
     out: Path | None
     vouch: Vouch
+    """Checks whether a stored trace that does not say what made it belongs to these runs."""
     job: str | None = None
     """Its name in a study."""
 
 
 def label_of(config: Config) -> str:
+    """By default the algorithm's name, and then its metric if it uses one."""
     metric = _metric_of(config)
     return config.label or (f"{config.algo}:{metric}" if metric else str(config.algo))
 
@@ -54,6 +56,7 @@ def _metric_of(config: Config) -> str | None:
 
 
 def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
+    """Check the config and the folder. Nothing is written yet."""
     if config.algo is None:
         raise InputError("no algorithm is chosen; use --algo exact, or see 'ofs algorithms' for the others")
     if config.algo not in ALGORITHMS:
@@ -73,7 +76,9 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
         log.warning(
             "the budget of %d ends within the %d initial points of %s, so this is a random search; raise --budget, or "
             "lower settings.initial_points",
-            *(searched, first, config.algo),
+            searched,
+            first,
+            config.algo,
         )
     space = search_space(config, problem)
     config = with_ids(config, problem, space).changed(label=label_of(config), metric=metric, budget=config.evaluations)
@@ -85,6 +90,7 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
 
 
 def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
+    """Carry out the runs that are missing from the plans' folders, or this shard's share of them."""
     if execution.shard and any(plan.out is None for plan in plans):
         raise InputError("--shard needs --out, so that all the shards write to one folder")
     with open_backend(execution) as backend:
@@ -115,18 +121,22 @@ def _note_older_noise(folders: set[Path]) -> None:
         log.warning(
             "%s%s was begun in results format 1. What is stored is kept; new evaluations draw their noise from another "
             "stream, which is as valid but does not repeat that release's numbers",
-            *(older[0], f", like {len(older) - 1} more," if older[1:] else ""),
+            older[0],
+            f", like {len(older) - 1} more," if len(older) > 1 else "",
         )
 
 
 def prepare(plan: Plan) -> Path:
-    """Claim the folder and store its yardsticks. Scoring the baseline also compiles the kernel for the workers."""
+    """Claim the folder, and store the baseline's score and the lower bound, which results are measured against.
+
+    Scoring the baseline also compiles the simulator, so that the workers need not each do so.
+    """
     config, problem = plan.config, plan.problem
     folder = plan.out or new_folder(str(config.label))
     claim_folder(folder, plan.manifest, plan.vouch)
     try:
         Yardsticks.load(folder)
-    except DamagedFile:
+    except DamagedFile:  # or not written yet
         baseline = problem.objective().score(problem.baseline, config.final_samples, stream(config.seed, "baseline"))
         bound = problem.lower_bound(plan.space)
         write_json(folder / YARDSTICKS, asdict(Yardsticks(baseline, bound, plan.space.distinct)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ofs.arrays import Ints
 from ofs.errors import OfsError
-from ofs.experiment.seeds import restart, stream
+from ofs.experiment.seeds import NumberedStreams, stream
 from ofs.experiment.task import Task, build_optimizer
 from ofs.optimizers.interface import Optimizer
 from ofs.problem.problem import Problem
@@ -60,7 +60,7 @@ class Run:
         self._best = math.inf
         self._problem, self._task, self._checkpoint, self._advance = problem, task, checkpoint, advance
         self._objective = problem.objective()
-        self._noise = stream(*task.names)
+        self._noise = NumberedStreams(*task.names, "noise")
         self._saved = _restore(checkpoint.load() if checkpoint else None)
         self._saved_at = self._began = time.monotonic()
 
@@ -89,28 +89,28 @@ class Run:
 
     def estimate(self, selection: Ints, number: int) -> Estimate:
         """The noise depends only on the run and on the evaluation's number, so a resumed run draws the same."""
-        rng = restart(self._noise, *self._task.names, "noise", number)
-        return self._objective.estimate(selection, self._task.config.samples, rng)
+        return self._objective.estimate(selection, self._task.config.samples, self._noise(number))
 
     def evaluate(self, selection: Ints) -> float:
         """Add this selection to the trace, and return its noisy objective."""
         trace = self.trace
-        number = len(trace)
-        estimate = self._replayed(selection, number) or self.estimate(selection, number)
+        number = len(trace.estimates)
+        replayed = self._replayed(selection, number) if number < len(self._saved.estimates) else None
+        estimate = replayed or self.estimate(selection, number)
         trace.selections.append(selection)
         trace.estimates.append(estimate)
         trace.seconds = (now := time.monotonic()) - self._began
         if now - self._saved_at > CHECKPOINT_SECONDS:
             self.save()
+        note = None
+        if estimate.objective < self._best:
+            self._best, note = estimate.objective, f"best {estimate.objective:.2e}"
         if self._advance:
-            improved, self._best = estimate.objective < self._best, min(estimate.objective, self._best)
-            self._advance(number + 1, f"best {self._best:.2e}" if improved else None)
+            self._advance(number + 1, note)
         return estimate.objective
 
     def _replayed(self, selection: Ints, number: int) -> Estimate | None:
-        """The saved estimate of this evaluation, if there is one and it is of this selection."""
-        if number >= len(self._saved):
-            return None
+        """The saved estimate of this evaluation, if it is of this selection."""
         if not np.array_equal(selection, self._saved.selections[number]):
             _, label, run = self._task.names
             log.warning("%s, run %d: the optimizer left its saved path at evaluation %d", label, run, number + 1)
@@ -123,7 +123,7 @@ class Run:
     def answer(self, chosen: Ints | None, details: dict[str, Any]) -> Answer:
         """Score the chosen selection afresh. If none is chosen, it is the one with the least observed value."""
         config, trace = self._task.config, self.trace
-        best = min(range(len(trace)), key=lambda number: trace.estimates[number].objective)
+        best = int(np.argmin([estimate.objective for estimate in trace.estimates]))
         selection = trace.selections[best] if chosen is None else chosen
         score = self._objective.score(selection, config.final_samples, stream(*self._task.names, "final"))
         return Answer(

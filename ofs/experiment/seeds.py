@@ -1,18 +1,40 @@
 """Random streams derived from names, so that no result depends on what else runs or in which order."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
+
+# The states of this many numbered streams are worked out together. Between two simulations, which push this code out of
+# the processor's cache, a single state takes several times as long.
+_STATES_AT_ONCE = 64
 
 
 def stream(seed: int, *names: object) -> np.random.Generator:
     """The same arguments always give the same numbers, and any others give independent ones."""
-    return restart(np.random.Generator(np.random.SFC64(0)), seed, *names)
+    bits = np.random.SFC64(0)
+    bits.state = _state(seed, *names)
+    return np.random.Generator(bits)
 
 
-def restart(rng: np.random.Generator, seed: int, *names: object) -> np.random.Generator:
-    """Turn a generator from `stream` into another stream, at a tenth of the cost of making one."""
-    # The 256 bits of the names' hash are the generator's whole state.
+class NumberedStreams:
+    """Gives `stream(seed, *names, number)` for one number after another, at a fraction of the cost.
+
+    It has only one generator, so a stream ends when the next is asked for.
+    """
+
+    def __init__(self, seed: int, *names: object) -> None:
+        self._seed, self._names, self._rng = seed, names, stream(seed, *names)
+        self._states: dict[int, Any] = {}
+
+    def __call__(self, number: int) -> np.random.Generator:
+        if number not in self._states:
+            self._states = {n: _state(self._seed, *self._names, n) for n in range(number, number + _STATES_AT_ONCE)}
+        self._rng.bit_generator.state = self._states[number]
+        return self._rng
+
+
+def _state(seed: int, *names: object) -> Any:
+    """The 256 bits of the arguments' hash are the whole state of an SFC64 generator."""
     words = np.frombuffer(hashlib.sha256(repr((seed, *names)).encode()).digest(), dtype="<u8")
-    rng.bit_generator.state = {"bit_generator": "SFC64", "state": {"state": words}, "has_uint32": 0, "uinteger": 0}
-    return rng
+    return {"bit_generator": "SFC64", "state": {"state": words}, "has_uint32": 0, "uinteger": 0}
