@@ -1,4 +1,8 @@
-"""How a node of the branch and bound is narrowed and split, and what its children inherit."""
+"""How a node of the branch and bound is narrowed and split, and what its children inherit.
+
+A node is a set of candidates. Once its bound is known, `narrowed` drops what can no longer beat the best selection, and
+`children` cuts the rest in two. Each child starts its own bound from the `allowed_part` of its parent's mixture.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +18,10 @@ _ROUNDING = 1e-7
 
 
 def narrowed(candidates: Candidates, criterion: Criterion, dual: Dual, cutoff: float) -> Candidates:
-    """Without every decision that would alone lift the bound to the cutoff. This is reduced-cost fixing."""
+    """Without every decision that would alone lift the bound to the cutoff. This is reduced-cost fixing.
+
+    What a decision loses of the total score, it adds to the bound.
+    """
     pricing, slack = priced(criterion, candidates, dual), cutoff - dual.bound
     if (candidates.lowest < candidates.highest).any():
         index = np.arange(len(candidates.counts))

@@ -66,6 +66,8 @@ class Proof:
     nodes: int
     builds: int
     """How many sampled builds the criterion is the mean of. It is 1 for the library's own curves."""
+    local_optima: int
+    """How many different ones the exchange search found."""
 
     @property
     def gap(self) -> float:
@@ -101,16 +103,22 @@ class Exact:
 
 
 def solve(
-    problem: DesignProblem, most_nodes: int | None = None, effort: float = 1.0, start: Ints | None = None
+    problem: DesignProblem,
+    most_nodes: int | None = None,
+    effort: float = 1.0,
+    start: Ints | None = None,
+    restarts: int | None = None,
 ) -> Proof:
     """Search until the best selection is proven, or until `most_nodes` are solved, or else until the work is used up.
 
     `effort` scales the default amount of work. `start` is a selection of the space that is already known, in the form
-    of `Proof.selection`. The result is never worse than it.
+    of `Proof.selection`. The result is never worse than it. `restarts` sets those of the exchange search where
+    the gap is wide, whatever the effort.
     """
     root = Candidates.of(problem.space)
     relaxation = relax(problem.criterion, root)
-    tree = _Tree(problem, root, relaxation, _first_selection(problem, relaxation, effort, start))
+    optima = _first_selections(problem, relaxation, effort, start, restarts)
+    tree = _Tree(problem, root, relaxation, optima[0])
 
     def may_go_on() -> bool:
         return tree.nodes < most_nodes if most_nodes else tree.work < effort * _WORK
@@ -119,19 +127,24 @@ def solve(
         while not tree.is_closed and may_go_on():
             tree.solve_next()
             step(tree.nodes, f"best {tree.value:.5e}, gap {tree.value / tree.bound - 1:.3%}")
-    return Proof(tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, problem.criterion.builds)
+    return Proof(
+        tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, problem.criterion.builds, len(optima)
+    )
 
 
-def _first_selection(problem: DesignProblem, relaxation: Relaxation, effort: float, start: Ints | None) -> Layout:
-    """From an exchange search. Its restarts are a share of the usual number, by the effort and a descent's work."""
+def _first_selections(
+    problem: DesignProblem, relaxation: Relaxation, effort: float, start: Ints | None, restarts: int | None
+) -> list[Layout]:
+    """From an exchange search, the best first. The more work a descent is, the fewer restarts it gets."""
     # Roughly, as timed against a descent with one case and at least 16 filters.
     work_of_a_descent = (1 + (len(problem.criterion.cases) - 1) / 4) * min(1, problem.space.size / 16) ** 2
     share = min(effort / work_of_a_descent, max(effort, 1))
     known = None if start is None else Layout.of(problem.space, start)
-    best = local_optima(problem, relaxation, max(1, int(_RESTARTS * math.sqrt(share))), known)[0]
-    if best.value > (1 + _WIDE_GAP) * relaxation.dual.bound and (restarts := int(_RESTARTS_AT_WIDE_GAP * share)):
-        best = min(best, local_optima(problem, relaxation, restarts)[0], key=lambda layout: layout.value)
-    return best
+    optima = local_optima(problem, relaxation, max(1, int(_RESTARTS * math.sqrt(share))), known)
+    restarts = restarts or int(_RESTARTS_AT_WIDE_GAP * share)
+    if restarts and optima[0].value > (1 + _WIDE_GAP) * relaxation.dual.bound:
+        return local_optima(problem, relaxation, restarts, optima[0])
+    return optima
 
 
 class _Node(NamedTuple):

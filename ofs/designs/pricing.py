@@ -146,7 +146,7 @@ class Pricing:
         return self._table.profits
 
     def losses_by_filter(self) -> tuple[Floats, Floats]:
-        """After `solve`: by how much the bound falls, at least, if each open filter is taken, and if it is left out.
+        """After `solve`: how much total score is lost, at least, if each open filter is taken, and if it is left out.
 
         These are the reduced costs. A filter that enters must displace the weakest that can make room for it, and one
         that leaves is replaced by the best that can take its place. An empty place has a profit of 0.
@@ -165,7 +165,7 @@ class Pricing:
         return (displaced - table.profits)[table.taken :], (table.profits - replacement)[table.taken :]
 
     def losses_by_count(self) -> Floats:
-        """After `solve`, shape (taken filters, counts): by how much the bound falls at each number of pixels."""
+        """After `solve`, shape (taken filters, counts): how much total score is lost at each number of pixels."""
         table, taken = self._table, self._candidates.taken
         variance = table.pixel_variance[taken, :, None] / table.counts + table.type_variance[taken, :, None]
         scores = (table.squares[: len(taken), :, None] / variance).sum(axis=1)

@@ -1,4 +1,8 @@
-"""How many filter types are worth making: the best selection and its bound at each size."""
+"""How many filter types are worth making: the best selection and its bound at each size.
+
+`ofs sizes` makes the same searches as a design's page and a sweep over `size`, but for any problem and without a
+design.
+"""
 
 from dataclasses import asdict
 from typing import Annotated
@@ -6,11 +10,14 @@ from typing import Annotated
 from pydantic import Field
 
 from ofs import limits
+from ofs.designs.exchange import ExchangeSettings
 from ofs.experiment.run import Run
 from ofs.experiment.task import Task
 from ofs.problem.config import Config
 from ofs.problem.constraints import allowed_filters, search_space
 from ofs.problem.problem import Problem
+from ofs.review.search import SIDE_EFFORT, find_best
+from ofs.review.sweep import lower_bound_of
 from ofs.settings import Settings
 from ofs.store.records import Record
 
@@ -22,7 +29,7 @@ class SizesOptions(Settings):
 
 
 def possible_sizes(config: Config, problem: Problem) -> list[int]:
-    """Those of a default list that the problem allows."""
+    """The default sizes that the problem allows, or else the least that it does."""
     least = max(len(config.retrieval.fit), len(config.constraints.require))
     distinct = config.constraints.distinct or config.shares == "free"
     most = min(len(allowed_filters(config, problem)) if distinct else limits.SIZE, problem.instrument.pixels)
@@ -30,20 +37,22 @@ def possible_sizes(config: Config, problem: Problem) -> list[int]:
 
 
 def size_tasks(config: Config, problem: Problem, options: SizesOptions) -> list[Task]:
-    sizes = options.sizes or possible_sizes(config, problem)
-    settings = config.settings if config.algo == "exchange" else {}
-    configs = [
-        config.changed(algo="exchange", settings=settings, size=size, label=f"size {size}")
-        for size in sorted(set(sizes))
-    ]
+    """One for each size. Making them checks that the problem allows those sizes."""
+    sizes = sorted(set(options.sizes or possible_sizes(config, problem)))
+    configs = [config.changed(algo="exact", settings={}, size=size, label=f"size {size}") for size in sizes]
     return [Task(one, search_space(one, problem), run=0) for one in configs]
 
 
 def best_by_size(config: Config, problem: Problem, options: SizesOptions) -> Record:
+    """Each row is a run's answer, with its size, its number of different filters and its bound."""
+    restarts = ExchangeSettings.model_validate(config.settings if config.algo == "exchange" else {}).restarts
     rows = []
     for task in size_tasks(config, problem, options):
-        answer = Run(problem, task).finish()
-        bound = problem.lower_bound(task.space)
+        run = Run(problem, task)
+        proof = find_best(task.config, problem, SIDE_EFFORT, restarts)
+        run.evaluate(proof.selection)
+        answer = run.answer(proof.selection, proof.details() | {"local_optima": proof.local_optima})
+        bound = lower_bound_of(task.config, problem, answer.details)
         rows.append(
             {"size": task.space.size, "types": len(set(answer.filters)), "lower_bound": bound, **asdict(answer)}
         )

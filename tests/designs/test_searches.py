@@ -22,6 +22,8 @@ from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 from ofs.simulator.pixels import group_pixels, pixel_counts
 
+REAL_FLAGS = "--set spectral_model=resolved --set uncertainty=typical --set retrieval.method=optimal"
+
 
 def design_of(problem, config, seed=0):
     return problem.brief(config, search_space(config, problem), np.random.default_rng(seed))
@@ -254,6 +256,17 @@ def test_free_shares_come_out_as_types_with_pixels():
         free.best.pixels,
         free.best.linearized,
     )
+
+
+def test_the_command_for_sizes_gives_proven_selections(cli, small_library):
+    rows = cli(f"sizes --sizes 5,8 --json {REAL_FLAGS} --set final_samples=50 --library", small_library).json["rows"]
+    for row in rows:
+        best = solve(design_of(problem_of(library=small_library, **REAL), config_of(algo="exact", size=row["size"])))
+        assert (row["filters"], row["details"]["proven"]) == (best.selection.tolist(), True)
+        assert row["lower_bound"] == pytest.approx(row["linearized"], rel=1e-6)
+        assert {"run", "types", "best_observed", "evaluations", "seconds"} < set(row)
+        assert row["details"]["local_optima"] >= 1
+    assert [row["size"] for row in rows] == [5, 8]
 
 
 def test_patterns_exclude_by_name():
