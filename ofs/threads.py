@@ -14,55 +14,78 @@ _VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VEC
 
 
 class _Limit(contextlib.ContextDecorator):
-    """May nest, and may overlap between the threads of a Dask worker. An inner loop can afford it."""
+    """Holds every BLAS and OpenMP library to one thread. It may nest, and may overlap between Python's threads.
+
+    Some libraries have a limit for each calling thread, and some have one for the whole process. A thread that comes in
+    lowers each limit that is not 1 for it, and must put that back. So a limit of the whole process is the duty of one
+    thread only. If that thread leaves while others are still at work, it passes the duty on to one of them.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.RLock()  # a finalizer may come in at any moment
-        self._users = 0
+        self._depth: dict[int, int] = {}
+        self._lowered: dict[int, dict[str, Any]] = {}
+        """For each thread that is inside, threadpoolctl's limiters that it must undo, by the library's path."""
         self._modules = 0
-        self._libraries: list[Any] = []
-        self._before: list[tuple[Any, int]] = []
+        self._libraries: dict[str, Any] = {}
+        self._empty_limiter: Any = None
 
     def __enter__(self) -> None:
+        thread = threading.get_ident()
         with self._lock:
-            if self._users == 0:
-                # Looking for libraries takes milliseconds, and a new one comes with an import.
-                if self._modules != len(sys.modules):
-                    self._libraries, self._modules = _loaded_libraries(), len(sys.modules)
-                self._before = [(one, count) for one in self._libraries if (count := one.get_num_threads()) != 1]
-                for library, _ in self._before:
-                    library.set_num_threads(1)
-            self._users += 1
+            if thread in self._depth:
+                self._depth[thread] += 1
+                return
+            if self._modules != len(sys.modules):  # looking takes milliseconds, and a library comes with an import
+                self._find_libraries()
+            self._depth[thread] = 1
+            lowered = self._lowered[thread] = {}
+            for path, library in self._libraries.items():
+                limiter = library.limit(limits=1)
+                if set(limiter.get_original_num_threads().values()) - {1, None}:
+                    lowered[path] = limiter
 
     def __exit__(self, *_: object) -> None:
+        thread = threading.get_ident()
         with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                for library, count in self._before:
-                    library.set_num_threads(count)
+            if self._depth[thread] > 1:
+                self._depth[thread] -= 1
+                return
+            lowered, others = self._lowered.pop(thread), list(self._lowered.values())
+            for path, limiter in lowered.items():
+                if others and not any(path in theirs for theirs in others):
+                    others[0][path] = limiter  # no other thread had to lower it, so it is the whole process's limit
+                else:
+                    limiter.restore_original_limits()
+            # threadpoolctl reserves OpenBLAS for the thread that has set its limit, and ignores all others until that
+            # thread leaves a `with` block. A block around the work would restore the limit too, so this one has none.
+            with self._empty_limiter:
+                del self._depth[thread]
 
+    def _find_libraries(self) -> None:
+        from threadpoolctl import ThreadpoolController
 
-def _loaded_libraries() -> list[Any]:
-    from threadpoolctl import ThreadpoolController
-
-    # SciPy has a BLAS of its own, which work may load when it is too late. The import is slow, so the program skips it.
-    if any(os.environ.get(name) != "1" for name in _VARIABLES):
-        importlib.import_module("scipy.linalg")
-    return list(ThreadpoolController().lib_controllers)
+        # SciPy has a BLAS of its own, which work may load when it is too late. The program skips this slow import.
+        if any(os.environ.get(name) != "1" for name in _VARIABLES):
+            importlib.import_module("scipy.linalg")
+        controller = ThreadpoolController()
+        paths = [library["filepath"] for library in controller.info()]
+        self._libraries = {path: controller.select(filepath=path) for path in paths}
+        self._empty_limiter, self._modules = controller.select(filepath=[]).limit(), len(sys.modules)
 
 
 _LIMIT = _Limit()
 
 
 def single_threaded() -> _Limit:
-    """A context manager, and a decorator."""
+    """The limit, as a context manager or a decorator."""
     return _LIMIT
 
 
 def single_threaded_program() -> contextlib.AbstractContextManager[None]:
-    """A library that is still to be loaded reads these variables, as do workers. That costs no import.
+    """The limit for a whole program. It sets the environment's variables, which costs no import.
 
-    They are also the only way to limit Apple's Accelerate.
+    Libraries that are still to be loaded read them, as do workers. They are the only way to limit Apple's Accelerate.
     """
     os.environ.update(dict.fromkeys(_VARIABLES, "1"))
     return single_threaded() if "numpy" in sys.modules else contextlib.nullcontext()

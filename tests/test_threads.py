@@ -1,17 +1,22 @@
 """With two BLAS threads, sums change their order on some processors. So no work may ever see two."""
 
+import contextlib
+import itertools
 import os
 import pickle
 import re
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be set to two threads)
 from support import QUICK, QUICK_FLAGS, ROOT, config_of, finish, problem_of, start
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 import ofs
+from ofs import threads
 from ofs.experiment.optimize import plan_runs
 from ofs.experiment.run import execute
 from ofs.experiment.task import Task
@@ -63,7 +68,87 @@ def test_every_way_in_computes_on_one_thread(way, cli):
     ways[way]()  # imports and compiles, which would be slow to watch
     seen = threads_seen_by(ways[way])
     assert len(seen) > 10
-    assert [name for name, threads in seen.items() if threads > 1] == []
+    assert [name for name, count in seen.items() if count > 1] == []
+
+
+@pytest.fixture
+def blas():
+    """The BLAS libraries at two threads, with no Python thread left in control of them."""
+    blas = ThreadpoolController().select(user_api="blas")
+    if not blas.lib_controllers:
+        pytest.skip("threadpoolctl cannot control this BLAS")
+    before = limits_of(blas)
+    set_limit(blas, 2)
+    yield blas
+    set_limit(blas, max(before))
+
+
+def set_limit(blas, limit):
+    blas.limit(limits=limit)
+    with blas.limit():
+        pass
+
+
+def limits_of(blas):
+    return {library["num_threads"] for library in blas.info()}
+
+
+def limits_within_the_users_own(blas):
+    with blas.limit(limits=1):
+        return limits_of(blas)
+
+
+def test_a_second_thread_computes_on_one_too_and_leaves_the_user_in_control(blas):
+    def simulate():
+        ofs.simulate("baseline", **QUICK)
+
+    simulate()
+    with ThreadPoolExecutor(1) as second, ThreadPoolExecutor(1) as third:
+        seen = second.submit(threads_seen_by, simulate).result()
+        assert len(seen) > 10
+        assert set(seen.values()) == {1}
+        second.submit(simulate).result()
+        assert third.submit(limits_within_the_users_own, blas).result() == {1}
+        assert limits_within_the_users_own(blas) == {1}
+    assert limits_of(blas) == {2}
+
+
+class LimitForEachThread(LibController):
+    """Behaves as MKL and OpenMP do, whichever BLAS is installed."""
+
+    user_api, internal_api = "blas", "imitation"
+    limits = threading.local()
+
+    def get_num_threads(self):
+        return getattr(self.limits, "value", 2)
+
+    def set_num_threads(self, num_threads):
+        self.limits.value = num_threads
+
+    def get_version(self):
+        return None
+
+
+@pytest.mark.parametrize("leaving", list(itertools.permutations(range(3))), ids=str)
+@pytest.mark.parametrize("scope", ["as installed", "for each thread"])
+def test_threads_that_overlap_keep_the_limit_in_whatever_order_they_leave(blas, scope, leaving, monkeypatch):
+    if scope == "for each thread":
+        path, blas = blas.info()[0]["filepath"], blas.select(filepath=[])
+        blas.lib_controllers.append(LimitForEachThread(filepath=path, prefix="imitation"))
+    limit = threads._Limit()
+    limit._find_libraries()
+    limit._libraries = {found["filepath"]: blas.select(filepath=found["filepath"]) for found in blas.info()}
+    monkeypatch.setattr(limit, "_find_libraries", lambda: None)
+    with contextlib.ExitStack() as stack:
+        workers = [stack.enter_context(ThreadPoolExecutor(1)) for _ in leaving]
+        for worker in workers:
+            worker.submit(limit.__enter__).result()
+        for gone, number in enumerate(leaving):
+            assert [workers[n].submit(limits_of, blas).result() for n in leaving[gone:]] == [{1}] * (3 - gone)
+            workers[number].submit(limit.__exit__).result()
+        for worker in workers:
+            assert worker.submit(limits_of, blas).result() == {2}
+            assert worker.submit(limits_within_the_users_own, blas).result() == {1}
 
 
 def test_a_search_loads_neither_pandas_nor_a_second_blas():
