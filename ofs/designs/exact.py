@@ -40,6 +40,7 @@ NEGLIGIBLE_GAP = 0.01
 _WORK = 250_000
 # Narrowing and splitting a node take about as long as this many turns.
 _TURNS_PER_NODE = 4
+# The exchange search needs few restarts, since the tree finds what it misses.
 _RESTARTS = 6
 # If the first selection is this far above the bound, the tree will hardly close, nor find much. The exchange search
 # then decides the answer, so it gets more restarts.
@@ -112,8 +113,8 @@ def solve(
     """Search until the best selection is proven, or until `most_nodes` are solved, or else until the work is used up.
 
     `effort` scales the default amount of work. `start` is a selection of the space that is already known, in the form
-    of `Proof.selection`. The result is never worse than it. `restarts` sets those of the exchange search where
-    the gap is wide, whatever the effort.
+    of `Proof.selection`. The result is never worse than it. If the first selection lies far above the bound, the
+    exchange search is restarted: as often as `restarts` says, or else in proportion to the effort.
     """
     root = Candidates.of(problem.space)
     relaxation = relax(problem.criterion, root)
@@ -152,7 +153,8 @@ class _Node(NamedTuple):
 
     bound: float
     """Its parent's."""
-    age: int
+    order: int
+    """It falls with each new node."""
     candidates: Candidates
     """Its open filters are the root's, and `is_open` says which are left."""
     is_open: NDArray[np.uint8]
@@ -168,7 +170,7 @@ class _Tree:
         self.selection, self.value = first.selection(problem.space), first.value
         self.nodes, self.work = 1, 0.0
         self._queue: list[_Node] = []
-        self._ages = itertools.count(0, -1)
+        self._orders = itertools.count(0, -1)
         if relaxation.dual.bound < self._cutoff:
             self._root = narrowed(root, self._criterion, relaxation.dual, self._cutoff)
             self._twins = find_twins(self._criterion, self._root, relaxation)
@@ -241,6 +243,6 @@ class _Tree:
             is_open = np.zeros(len(self._root.open), dtype=bool)
             is_open[np.searchsorted(self._root.open, child.open)] = True
             node = _Node(
-                bound, next(self._ages), child._replace(open=self._root.open), np.packbits(is_open), relaxation
+                bound, next(self._orders), child._replace(open=self._root.open), np.packbits(is_open), relaxation
             )
             heapq.heappush(self._queue, node)
