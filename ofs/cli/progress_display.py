@@ -21,6 +21,7 @@ BAR_AFTER_SECONDS = 1.0
 LINE_AFTER_SECONDS = 10.0
 LONGEST_SILENCE_SECONDS = 300.0
 _MOST_TASKS = 9
+_STEPS_FOR_A_PACE = 4  # the first few steps include starting and compiling, and may be unlike each other
 
 
 @contextlib.contextmanager
@@ -104,6 +105,6 @@ class _Bars:
 
 
 def _time_left(report: Report) -> str:
-    if not (report.total and report.done):
+    if not report.total or report.done < _STEPS_FOR_A_PACE:
         return ""
     return f"about {progress.duration(report.seconds * (report.total / report.done - 1))} left"

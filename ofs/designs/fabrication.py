@@ -1,28 +1,179 @@
-"""Filters as they come out of the lab: each type shifted by an error of its own, and then measured."""
+"""Filters as they come out of the lab. A build is one instrument, in which each type has errors of its own.
+
+Each type is measured once it is made, and the retrieval knows its true curve. So these errors cause no bias, but they
+leave the instrument with other curves than were chosen. There are two kinds, which add where both are given:
+
+- `fabrication_nm` shifts each type's curve along the wavelength axis. It serves any library.
+- The tolerances of a recipe change the geometry. Each layer of a thin film has an error of its own, and each type of
+  slab an error of width. All slabs that are etched into the same film share its errors of thickness and of index.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ofs import progress
 from ofs.arrays import Floats, Ints
+from ofs.data.library import Library
+from ofs.data.recipes.recipe import FilmGeometry, Recipe, SlabFamily, SlabGeometry
+from ofs.designs.built_slabs import BuiltSlab, equivalent_shift_nm
+from ofs.designs.tolerances import Tolerance, balanced_normals, stratified_normals
+from ofs.optics.films.curve import film_curves
+from ofs.optics.films.stack import Film
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Sensitivity
-from ofs.simulator.shifts import pulled_back, taps
+from ofs.simulator.shifts import pulled_back, shifted, taps
+
+# A design is optimized over this many builds, which its scenes share. The time of its search is in proportion.
+_DESIGN_BUILDS_FOR_SHIFTS, _DESIGN_BUILDS_FOR_TOLERANCES, _FEWEST_DESIGN_BUILDS = 48, 64, 16
+# The films of a selection share this many solves, which take a second. Its builds combine them at random.
+_FILM_SOLVES, _FEWEST_SOLVES_OF_A_FILM = 4096, 64
+_VALUES_AT_ONCE = 2**21  # 16 MB
 
 
-def design_builds(scenes: int) -> int:
-    """How many builds a design is optimized over."""
-    return max(16, 48 // scenes)
+@dataclass(frozen=True, eq=False)
+class Fabrication:
+    """The errors with which the filters of a library are made. It is false if there are none."""
+
+    library: Library
+    """On the working grid."""
+    shift_nm: float
+    tolerances: tuple[Tolerance, ...]
+
+    def __bool__(self) -> bool:
+        return bool(self.shift_nm or self.tolerances)
+
+    def for_design(
+        self, models: Sequence[ForwardModel], allowed: Ints, rng: np.random.Generator
+    ) -> list[list[Sensitivity]]:
+        """For each scene, the builds of the whole library to optimize over. Only the allowed films are solved."""
+        count = _DESIGN_BUILDS_FOR_TOLERANCES if self.tolerances else _DESIGN_BUILDS_FOR_SHIFTS
+        count = max(_FEWEST_DESIGN_BUILDS, count // len(models))
+        builds = Builds(self, np.arange(len(self.library)), count, count, rng)
+        return builds.sensitivities(models, [column for column in allowed.tolist() if column in builds.films])
+
+    def fresh(self, filters: Ints, count: int, rng: np.random.Generator) -> "Builds":
+        """Of a selection, which may be asked about several times. So what has been solved is kept."""
+        film_solves = max(_FEWEST_SOLVES_OF_A_FILM, _FILM_SOLVES // len(filters))
+        return Builds(self, filters, count, film_solves, rng, keep_solves=True)
+
+    @functools.cached_property
+    def recipe(self) -> Recipe:
+        """The library's, with the bins of the working grid."""
+        recipe, wavelength_nm = self.library.recipe, self.library.wavelength_nm
+        assert recipe is not None
+        step_nm = float(np.diff(wavelength_nm).mean())
+        light = replace(recipe.illumination, first_nm=float(wavelength_nm[0]), step_nm=step_nm, bins=len(wavelength_nm))
+        return replace(recipe, illumination=light)
 
 
-def sample_shifts(deviation_nm: float, builds: int, filters: int, rng: np.random.Generator) -> Floats:
-    """Builds by filters. Each filter meets every quantile once, so that none is chosen for its luck."""
-    from scipy.special import ndtri
+class Builds:
+    """The errors of some filters in a number of builds. A filter goes by its column, which is its place among them."""
 
-    ranks = rng.permuted(np.tile(np.arange(builds)[:, None], filters), axis=0)
-    return deviation_nm * ndtri((ranks + rng.uniform(1e-9, 1 - 1e-9, filters)) / builds)
+    def __init__(
+        self,
+        fabrication: Fabrication,
+        filters: Ints,
+        count: int,
+        film_solves: int,
+        rng: np.random.Generator,
+        keep_solves: bool = False,
+    ) -> None:
+        self._fabrication, self._filters, self._count = fabrication, filters, count
+        self._own_shifts_nm = fabrication.shift_nm * stratified_normals(count, len(filters), rng)
+        self._tolerances: dict[str, list[Tolerance]] = {}
+        for tolerance in fabrication.tolerances:
+            self._tolerances.setdefault(tolerance.family, []).append(tolerance)
+        made = [fabrication.recipe.filters[index] for index in filters] if fabrication.tolerances else []
+        with_errors = {column: one for column, one in enumerate(made) if one.family in self._tolerances}
+        self.films = {column: one for column, one in with_errors.items() if isinstance(one, FilmGeometry)}
+        self.slabs = {column: one for column, one in with_errors.items() if isinstance(one, SlabGeometry)}
+        self._solved = functools.cache(self._solve) if keep_solves else self._solve
+
+        # All errors are in standard deviations. The films of a family meet the same ones, each in an order of its own.
+        solves = 2 * ((min(film_solves, count) + 1) // 2)
+        layers = {one.family: len(fabrication.recipe.layers(one)) for one in self.films.values()}
+        self._layer_errors = {family: balanced_normals(solves, number, rng) for family, number in layers.items()}
+        self._solve_of_build = {column: rng.permutation(count) % solves for column in self.films}
+        self._slab_errors = self._draw_slab_errors(rng) if self.slabs else {}
+
+    def _draw_slab_errors(self, rng: np.random.Generator) -> dict[int, dict[str, Floats]]:
+        """For each slab and each of its tolerances, shape (builds,)."""
+        widths = stratified_normals(self._count, len(self._filters), rng)
+        of_film: dict[tuple[str, float], Floats] = {}
+        errors = {}
+        for column, geometry in self.slabs.items():
+            family = self._fabrication.recipe.slab_family(geometry)
+            if (film := (family.material, family.thickness_nm)) not in of_film:
+                of_film[film] = stratified_normals(self._count, 2, rng)
+            errors[column] = dict(zip(SlabFamily.TOLERANCES, (*of_film[film].T, widths[:, column]), strict=True))
+        return errors
+
+    @property
+    def tolerances(self) -> list[Tolerance]:
+        """Those that touch these filters."""
+        families = {one.family for one in self.films.values()} | {one.family for one in self.slabs.values()}
+        return [one for one in self._fabrication.tolerances if one.family in families]
+
+    def sensitivities(
+        self, models: Sequence[ForwardModel], solved: Sequence[int], only: Tolerance | None = None
+    ) -> list[list[Sensitivity]]:
+        """For each scene and build, with all the errors or with only one.
+
+        The filters in the columns `solved` are solved again. Any other slab is given its equivalent shift, and any
+        other film stays as drawn.
+        """
+        own_shifts_nm = self._own_shifts_nm if only is None else np.zeros_like(self._own_shifts_nm)
+        shifts_nm = own_shifts_nm.copy()
+        for column, geometry in self.slabs.items():
+            recipe = self._fabrication.recipe
+            for _, name, deviation in self._acting(geometry.family, only):
+                rate = equivalent_shift_nm(recipe.slab(geometry), name, sum(recipe.illumination.span_nm) / 2)
+                shifts_nm[:, column] += rate * deviation * self._slab_errors[column][name]
+        probed = [probed_when_shifted(model, self._filters, shifts_nm) for model in models]
+        with progress.task("solving the filters as they may be built", len(solved), "filters") as step:
+            for done, column in enumerate(solved):
+                step(done)
+                shift_bins = own_shifts_nm[:, column] / models[0].spectrum.step_nm
+                if (curves := self._curves(column, shift_bins, only)) is not None:
+                    for model, of_scene in zip(models, probed, strict=True):
+                        of_scene[:, column] = curves @ model.probes
+        return [list(map(model.sensitivity_of, of_scene)) for model, of_scene in zip(models, probed, strict=True)]
+
+    def _acting(self, family: str, only: Tolerance | None) -> list[Tolerance]:
+        return [one for one in self._tolerances[family] if only in (None, one)]
+
+    def _curves(self, column: int, shift_bins: Floats, only: Tolerance | None) -> Floats | None:
+        """Shape (builds, bins). None if no tolerance acts on this filter."""
+        if not (acting := self._acting((self.films.get(column) or self.slabs[column]).family, only)):
+            return None
+        if isinstance(solved := self._solved(column), BuiltSlab):
+            return solved.curves({one.name: self._slab_errors[column][one.name] for one in acting}, shift_bins)
+        curves = solved[self._solve_of_build[column]]
+        return shifted(curves, shift_bins)[0] if shift_bins.any() else curves
+
+    def _solve(self, column: int) -> Floats | BuiltSlab:
+        """For a film, its curves with each row of its family's errors."""
+        recipe = self._fabrication.recipe
+        if slab := self.slabs.get(column):
+            deviations = {name: deviation for _, name, deviation in self._tolerances[slab.family]}
+            drawn = self._fabrication.library.transmission[self._filters[column]]
+            return BuiltSlab(recipe.slab(slab), drawn, recipe, deviations)
+        film, family = recipe.film(self.films[column]), self.films[column].family
+        (tolerance,) = self._tolerances[family]
+        thickness_nm = np.array(film.thickness_nm) * (1 + tolerance.deviation * self._layer_errors[family])
+        built = [Film(film.materials, tuple(row), film.substrate) for row in thickness_nm.tolist()]
+        return film_curves(built, recipe.illumination)
 
 
-def as_built(model: ForwardModel, filters: Ints, shifts_nm: Floats) -> list[Sensitivity]:
-    """Of these filters in each build. The retrieval knows the curves as they are, so there is no bias."""
+def probed_when_shifted(model: ForwardModel, filters: Ints, shifts_nm: Floats) -> Floats:
+    """Shape (builds, filters, probes): the shifted curves times `model.probes`, for shifts of shape (builds, filters).
+
+    A shifted curve is a mix of the curve moved by four whole numbers of bins. Moving the probes the other way instead
+    gives all those products at once, however many builds there are.
+    """
     bins = model.spectrum.bins
     # A curve moved by more than its length is flat, however much more.
     moves = np.clip(shifts_nm / model.spectrum.step_nm, -bins - 2, bins + 2)
@@ -30,8 +181,8 @@ def as_built(model: ForwardModel, filters: Ints, shifts_nm: Floats) -> list[Sens
     probes = np.hstack([pulled_back(model.probes, whole) for whole in range(first, last + 1)])
     probed = np.empty((*shifts_nm.shape, model.probes.shape[1]))
     values = len(filters) * max(probes.shape[1], 4 * probed[:, 0].size)
-    for some in np.array_split(np.arange(len(filters)), min(len(filters), 1 + values // 2**21)):
+    for some in np.array_split(np.arange(len(filters)), min(len(filters), 1 + values // _VALUES_AT_ONCE)):
         by_whole = (model.transmission[filters[some]] @ probes).reshape(len(some), last - first + 1, -1)
         whole, weights, _ = taps(moves[:, some])
         probed[:, some] = np.einsum("bft,bftp->bfp", weights, by_whole[np.arange(len(some))[:, None], whole - first])
-    return [model.sensitivity_of(build) for build in probed]
+    return probed

@@ -35,8 +35,8 @@ def build_optimizer(problem: Problem, task: Task) -> tuple[Optimizer, Callable[[
     config, space, rng = task.config, task.space, stream(*task.names, "optimizer")
     algorithm = ALGORITHMS.get(str(config.algo))
     if algorithm and algorithm.informed:
-        brief = problem.brief(config, space, rng)
-        return algorithm.build(brief, algorithm.settings.model_validate(config.settings)), np.asarray
+        design_problem = problem.design_problem(config, space, rng)
+        return algorithm.build(design_problem, algorithm.settings.model_validate(config.settings)), np.asarray
     metric = problem.metric(config.metric or "d1").among(space.pool)
     search = Search(
         len(space.pool), space.free, config.evaluations, rng, metric, _spectra(problem, space), space.distinct

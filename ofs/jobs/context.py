@@ -28,9 +28,8 @@ from ofs.views.sheet import MADE_BY, Sheet
 
 log = logging.getLogger(__name__)
 
-_INHERITED = {*ProblemConfig.model_fields, "size", "constraints", "seed", "final_samples", "fabrication_nm"} - {
-    "surfaces_format"
-}
+_OF_A_SEARCH = {"size", "constraints", "seed", "final_samples", "fabrication_nm", "tolerance"}
+_INHERITED = (set(ProblemConfig.model_fields) - {"surfaces_format"}) | _OF_A_SEARCH
 """What a command takes over from a results folder that it reads."""
 _REAL = Layer({"spectral_model": "resolved", "uncertainty": "typical", "retrieval": {"method": "optimal"}}, "defaults")
 

@@ -26,6 +26,7 @@ from ofs.views.budget_sheets import assumptions_sheet, budget_sheet, scope_sente
 from ofs.views.design_page import DesignPage
 from ofs.views.design_sheets import curves_csv, filters_csv, list_sheet, sweep_csv, sweep_sheet
 from ofs.views.design_verdict import headline, verdict
+from ofs.views.hand_off import LAYERS, MASK, hand_off_files
 from ofs.views.report import report_html
 from ofs.views.score_sheets import data_line, score_warnings
 from ofs.views.sheet import Sheet
@@ -79,7 +80,8 @@ class DesignJob:
                 budget_sheet(found.compared, config.target),
                 assumptions_sheet(config, found.assumptions),
             ]
-        lines += [f"For the lab: {design.out / 'filters.csv'}", f"Page: {design.out / 'design.html'}"]
+        for_the_lab = [path for name in ("filters.csv", LAYERS, MASK) if (path := design.out / name).exists()]
+        lines += [f"For the lab: {', '.join(map(str, for_the_lab))}", f"Page: {design.out / 'design.html'}"]
         json = basis_json(config, self._main.problem) | design.as_json() | {"out": str(design.out)}
         return Outcome(json, sheets, lines)
 
@@ -137,6 +139,8 @@ class DesignJob:
             **({"sweep.csv": sweep_csv(found.sweep), "sweep.png": page.sweep_image} if found.sweep else {}),
             "design.html": report_html("Filter design", page.sections(), page.headline, page.lead, page.warnings),
         }
+        if found.recipe:
+            files |= hand_off_files(found.recipe, found.design.pixels, self.manifest.config.mask)
         for name, content in files.items():
             write_file(folder / name, content)
 

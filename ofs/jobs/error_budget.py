@@ -45,6 +45,7 @@ _ASSUMPTION_KEYS = {
     "target",
     "uncertainty",
     "fabrication_nm",
+    "tolerance",
 }
 
 

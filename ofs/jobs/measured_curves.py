@@ -16,7 +16,7 @@ from ofs.store.records import Record
 
 log = logging.getLogger(__name__)
 
-_OF_THE_FIRST_LIBRARY = ("library_format", "constraints", "fabrication_nm")
+_OF_THE_FIRST_LIBRARY = ("library_format", "constraints", "fabrication_nm", "tolerance")
 """Settings that do not carry over. Measured curves are as built already."""
 
 

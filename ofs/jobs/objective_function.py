@@ -26,7 +26,7 @@ from ofs.threads import single_threaded
 
 log = logging.getLogger(__name__)
 
-SEARCH_KEYS = ("algo", "metric", "settings", "reevaluate", "runs", "shares", "fabrication_nm")
+SEARCH_KEYS = ("algo", "metric", "settings", "reevaluate", "runs", "shares", "fabrication_nm", "tolerance")
 """These steer the algorithms of ofs, and mean nothing to one from outside."""
 
 _NO_COPIES = (

@@ -22,8 +22,10 @@ log = logging.getLogger(__name__)
 class Simulate:
     def __init__(self, context: Context, selections: Sequence[Selection]) -> None:
         self._config, self._problem, self._choices = resolve_selections(context, selections)
-        if self._config.fabrication_nm and context.gives("fabrication_nm"):
-            log.warning("simulate takes the filters as drawn; for the effect of fabrication_nm, use error-budget")
+        asked_for = {"fabrication_nm": self._config.fabrication_nm, "tolerance": self._config.tolerance.asked_for}
+        for key, is_set in asked_for.items():
+            if is_set and context.gives(key):
+                log.warning("simulate takes the filters as drawn; for the effect of %s, use error-budget", key)
 
     def scores(self) -> list[Score]:
         """A selection's draws depend on the seed and its filters alone; a repeat of it gets new ones."""

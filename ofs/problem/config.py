@@ -10,6 +10,7 @@ from pydantic import Field, JsonValue, StrictInt, field_validator, model_validat
 from ofs import limits
 from ofs.data.grid import Grid
 from ofs.data.spectra.request import LibraryFormat, SurfacesFormat
+from ofs.designs.tolerances import ToleranceSettings
 from ofs.errors import excerpt, suggest
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.registry import ALGORITHMS, DEFAULT_BUDGET
@@ -52,6 +53,13 @@ class Constraints(Settings):
         if not isinstance(filters, list | tuple) or any(type(item) not in (int, str) for item in filters):
             raise ValueError("must be a list of filter ids or names; quote a name such as '1.5'")
         return filters
+
+
+class MaskSettings(Settings):
+    """The detector, as the mask for its slabs needs it. The defaults are for 512 rows of pixels."""
+
+    pixel_um: float = Field(15.0, gt=0, description="The pitch of the pixels, across the strips.")
+    length_um: float = Field(7680.0, gt=0, description="The length of each strip.")
 
 
 class ProblemConfig(Settings):
@@ -109,6 +117,8 @@ class Config(ProblemConfig):
     constraints: Constraints = Field(default_factory=Constraints)
     shares: Literal["even", "free"] = "even"
     fabrication_nm: Shift = 0.0
+    tolerance: ToleranceSettings = Field(default_factory=ToleranceSettings)
+    mask: MaskSettings = Field(default_factory=MaskSettings)
     algo: str | None = None
     metric: str | None = None
     settings: dict[str, JsonValue] = Field(default_factory=dict)
@@ -140,6 +150,10 @@ class Config(ProblemConfig):
 
     def changed(self, **values: Any) -> Self:
         return self.model_copy(update=values)
+
+    def as_drawn(self) -> Self:
+        """Without any error of fabrication."""
+        return self.changed(fabrication_nm=0.0, tolerance=ToleranceSettings.model_validate("none"))
 
     def reset(self, keys: Iterable[str]) -> Self:
         """With these keys at their defaults."""

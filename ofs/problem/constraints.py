@@ -26,9 +26,9 @@ def search_space(config: Config, problem: Problem) -> Space:
     algorithm, informed = ALGORITHMS.get(str(config.algo)), config.informed
     free_shares = informed and config.shares == "free"
     distinct = free_shares or (algorithm is not None and algorithm.keeps_distinct(config.constraints.distinct))
-    if not informed and (config.shares == "free" or config.fabrication_nm):
-        key = "shares: free" if config.shares == "free" else "fabrication_nm"
+    if not informed and (key := _key_for_informed_algorithms(config)):
         raise InputError(f"{key} needs the model, which {config.algo} does not see; use --algo exact or exchange")
+    problem.fabrication(config)  # refuses a tolerance that the library does not have
     if free_shares:  # the size is only the most that may be used
         size = max(1, min(size, len(allowed)))
     space = Space(
@@ -52,6 +52,15 @@ def search_space(config: Config, problem: Problem) -> Space:
             raise InputError(f"no selection can be identifiable: {reason}")
         log.warning("no selection can be identifiable: %s", reason)
     return space
+
+
+def _key_for_informed_algorithms(config: Config) -> str | None:
+    """A recipe's own tolerances are none such: a black-box algorithm takes its filters as drawn."""
+    if config.shares == "free":
+        return "shares: free"
+    if config.fabrication_nm:
+        return "fabrication_nm"
+    return "tolerance" if config.tolerance.asked_for else None
 
 
 def allowed_filters(config: Config, problem: Problem) -> Ints:

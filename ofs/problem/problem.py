@@ -16,8 +16,9 @@ from ofs.data.sources import load_atmosphere, load_library
 from ofs.designs.bound import lower_bound
 from ofs.designs.criterion import Criterion
 from ofs.designs.design_problem import DesignProblem
-from ofs.designs.fabrication import as_built, design_builds, sample_shifts
+from ofs.designs.fabrication import Fabrication
 from ofs.designs.space import Space
+from ofs.designs.tolerances import tolerances_of
 from ofs.errors import InputError, suggest
 from ofs.optimizers.metrics import METRICS, Metric
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
@@ -115,13 +116,14 @@ class Problem:
         """The linearized objective of any selection, for the curves as they are in the library."""
         return Criterion.of([[model.sensitivity] for model in self.models], self.config.aggregate)
 
-    def brief(self, config: Config, space: Space, rng: np.random.Generator) -> DesignProblem:
-        """What an informed algorithm is given."""
-        if not config.fabrication_nm:
+    def fabrication(self, config: Config) -> Fabrication:
+        return Fabrication(self.library, config.fabrication_nm, tolerances_of(self.library.recipe, config.tolerance))
+
+    def design_problem(self, config: Config, space: Space, rng: np.random.Generator) -> DesignProblem:
+        """What an informed algorithm is given. With errors of fabrication, that is the mean over sampled builds."""
+        if not (fabrication := self.fabrication(config)):
             return DesignProblem(self.criterion, space, config.evaluations, rng)
-        every = np.arange(len(self.library))
-        shifts_nm = sample_shifts(config.fabrication_nm, design_builds(len(self.models)), len(every), rng)
-        builds = [as_built(model, every, shifts_nm) for model in self.models]
+        builds = fabrication.for_design(self.models, space.allowed, rng)
         return DesignProblem(Criterion.of(builds, self.config.aggregate), space, config.evaluations, rng)
 
     def check_size(self, size: int, place: str) -> None:

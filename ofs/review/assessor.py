@@ -4,6 +4,7 @@ import logging
 
 from ofs.arrays import Floats, Ints
 from ofs.data.surfaces import Surfaces
+from ofs.designs.fabrication import Fabrication
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
@@ -29,7 +30,8 @@ class Assessor:
         """With each filter listed once."""
         return simulate(self.config, self.problem, selection, errors.representative_scenes).grouped()
 
-    def budget(self, selection: Ints) -> Budget:
+    def budget(self, selection: Ints, in_full: bool = True) -> Budget:
+        """A selection that serves only for comparison need not have its builds worked out in full."""
         errors = self.first_order(selection)
         score = self.simulated(selection, errors)
         if not errors.identifiable:
@@ -55,16 +57,17 @@ class Assessor:
             without=list(map(finite, errors.without_each())),
             contributions=errors.contributions().tolist(),
             surfaces=surfaces,
-            as_built=self.as_built(errors, self.config.fabrication_nm) if self.config.fabrication_nm else None,
+            as_built=self.as_built(errors, self.problem.fabrication(self.config), in_full),
             window_nm=self.problem.window_nm,
         )
 
-    def as_built(self, errors: FirstOrderErrors, fabrication_nm: float) -> OverBuilds | None:
-        """The total over fresh builds, which no design was optimized for."""
-        if (found := errors.over_builds(fabrication_nm, stream(self.config.seed, "fresh builds"))) is None:
+    def as_built(self, errors: FirstOrderErrors, fabrication: Fabrication, in_full: bool = True) -> OverBuilds | None:
+        """The total over fresh builds, which no design was optimized for. None if filters come out as drawn."""
+        if not fabrication:
+            return None
+        if (found := errors.over_builds(fabrication, stream(self.config.seed, "fresh builds"), in_full)) is None:
             log.warning(
-                "with filters shifted by %g nm, some builds cannot tell the fitted parameters apart, so there is no "
-                "total as built for that shift",
-                fabrication_nm,
+                "with %s, some builds cannot tell the fitted parameters apart, so there is no total as built for that",
+                "these tolerances" if fabrication.tolerances else f"filters shifted by {fabrication.shift_nm:g} nm",
             )
         return found

@@ -24,14 +24,27 @@ class OverSurfaces:
 
 
 @dataclass(frozen=True)
+class ToleranceCost:
+    family: str
+    name: str
+    deviation: float
+    alone: float | None
+    """The root mean square of the total if this were the only error of fabrication. None if it was not worked out."""
+
+
+@dataclass(frozen=True)
 class OverBuilds:
-    """The total error of instruments whose filters came out shifted, and were then measured."""
+    """The total error of instruments whose filters came out with errors of fabrication, and were then measured."""
 
     rms: float
     p90: float
     """The 90th percentile."""
     fabrication_nm: float
     builds: int
+    tolerances: list[ToleranceCost] = field(default_factory=list)
+    """Those of the selection's families, the costliest first."""
+    slabs_only_shifted: bool = False
+    """Whether slabs were given an equivalent shift, instead of being solved again."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from ofs.arrays import Ints
 from ofs.data.library import AnyGeometry
+from ofs.data.recipes.recipe import Recipe
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import pixels_by_filter
 from ofs.review.budget import Budget, OverBuilds
@@ -106,6 +107,8 @@ class Review:
     sweep: list[SweepPoint] = field(default_factory=list)
     cone: Cone | None = None
     """None where the library does not say what light its curves are for."""
+    recipe: Recipe | None = None
+    """Of a computed library, with only the design's filters."""
 
     @property
     def proven(self) -> bool:

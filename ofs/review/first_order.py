@@ -8,14 +8,18 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.designs.criterion import Criterion
-from ofs.designs.fabrication import as_built, sample_shifts
+from ofs.designs.fabrication import Fabrication
+from ofs.designs.tolerances import Tolerance
 from ofs.problem.problem import Problem
-from ofs.review.budget import OverBuilds, OverSurfaces
+from ofs.problem.scoring import finite
+from ofs.review.budget import OverBuilds, OverSurfaces, ToleranceCost
 from ofs.simulator.linearized import linearize
 
 # A thousand builds fix their root mean square to about 1%. Several scenes share them, down to 200 for each.
 _FRESH_BUILDS = 1000
 _FEWEST_FRESH_BUILDS = 200
+# Solving a slab with its errors takes about 5 s. A selection of more is no design to be made, but a yardstick.
+_MOST_SOLVED_SLABS = 64
 # Preparing a scene's nonlinear retrieval takes about 0.2 s, so of a long list only a few scenes are simulated.
 _MOST_SCENES_IN_FULL = 40
 _REPRESENTATIVE_SCENES = 8
@@ -84,18 +88,31 @@ class FirstOrderErrors:
         strata = np.array_split(rising, _REPRESENTATIVE_SCENES)
         return sorted(int(one[np.abs(squares[one] - squares[one].mean()).argmin()]) for one in strata)
 
-    def over_builds(self, fabrication_nm: float, rng: np.random.Generator) -> OverBuilds | None:
-        """The total when each filter comes out shifted at random. None if some build is not identifiable."""
+    def over_builds(self, fabrication: Fabrication, rng: np.random.Generator, in_full: bool) -> OverBuilds | None:
+        """The total when the filters come out with errors. None if some build is not identifiable.
+
+        In full, slabs are solved again unless there are very many, and the cost of each tolerance is worked out.
+        """
         models = [self._problem.models[scene] for scene in self.representative_scenes]
         count = max(_FEWEST_FRESH_BUILDS, _FRESH_BUILDS // len(models))
-        shifts_nm, own = sample_shifts(fabrication_nm, count, len(self._filters), rng), np.arange(len(self._filters))
-        scenes = [as_built(model, self._filters, shifts_nm) for model in models]
-        aggregate = self._problem.config.aggregate
-        builds = (Criterion.of([[case] for case in build], aggregate) for build in zip(*scenes, strict=True))
-        squares = np.array([build.value(own, self._pixels) for build in builds])
-        if not np.isfinite(squares).all():
+        builds, own = fabrication.fresh(self._filters, count, rng), np.arange(len(self._filters))
+        only_shifted = bool(builds.slabs) and not (in_full and len(builds.slabs) <= _MOST_SOLVED_SLABS)
+        solved = [*builds.films, *(() if only_shifted else builds.slabs)]
+
+        def squared_totals(only: Tolerance | None = None) -> Floats:
+            each = zip(*builds.sensitivities(models, solved, only), strict=True)
+            criteria = (Criterion.of([[case] for case in scenes], self._problem.config.aggregate) for scenes in each)
+            return np.array([criterion.value(own, self._pixels) for criterion in criteria])
+
+        if not np.isfinite(squares := squared_totals()).all():
             return None
-        return OverBuilds(math.sqrt(squares.mean()), math.sqrt(np.percentile(squares, 90)), fabrication_nm, count)
+        costs = [
+            ToleranceCost(*tolerance, finite(math.sqrt(squared_totals(tolerance).mean())) if in_full else None)
+            for tolerance in builds.tolerances
+        ]
+        costs.sort(key=lambda cost: -(cost.alone or 0))
+        rms, p90 = math.sqrt(squares.mean()), math.sqrt(np.percentile(squares, 90))
+        return OverBuilds(rms, p90, fabrication.shift_nm, count, costs, only_shifted)
 
     def over_surfaces(self, reflectance: Floats, names: Sequence[str]) -> OverSurfaces:
         """Retrieve over each surface, scaled to the scene's albedo, with no noise or other error.

@@ -43,18 +43,20 @@ def review(assessor: Assessor, selection: Ints, details: dict[str, Any]) -> Revi
     with progress.task("reviewing the design", 4, "parts") as step:
         design = assessor.budget(selection)
         step(1)
-        others = {} if config.uncertainty.is_none else {FOR_NOISE: assessor.budget(_best_for_noise(config, in_scenes))}
-        others[BASELINE] = assessor.budget(problem.baseline)
+        compared = {} if config.uncertainty.is_none else {FOR_NOISE: _best_for_noise(config, in_scenes)}
+        compared[BASELINE] = problem.baseline
+        others = {name: assessor.budget(other, in_full=False) for name, other in compared.items()}
         step(2)
-        own = point_of(config.changed(fabrication_nm=0.0), problem, {"size": space.size}, selection, details)
+        own = point_of(config.as_drawn(), problem, {"size": space.size}, selection, details)
         sizes = _sizes(config, in_scenes, own)
         step(3)
         curves, pixels = problem.library.transmission[design.filters], np.array(design.pixels, dtype=float)
         masks, ideal_objective = ideal_masks(in_scenes.models, config.aggregate, curves, pixels)
         builds = [
-            design.as_built if shift_nm == config.fabrication_nm else assessor.as_built(errors, shift_nm)
+            assessor.as_built(errors, problem.fabrication(config.as_drawn().changed(fabrication_nm=shift_nm)))
             for shift_nm in sorted({*_FABRICATIONS_NM, config.fabrication_nm} - {0})
         ]
+    recipe = problem.library.recipe
     return Review(
         design=design,
         lower_bound=own.lower_bound,
@@ -74,6 +76,7 @@ def review(assessor: Assessor, selection: Ints, details: dict[str, Any]) -> Revi
         sizes=sizes,
         ideal_total=math.sqrt(ideal_objective),
         ideal_curves=masks.tolist(),
+        recipe=recipe and recipe.with_filters(recipe.filters[index] for index in design.filters),
         cone=Cone.of(problem.library),
     )
 
@@ -83,15 +86,15 @@ def _best_for_noise(config: Config, problem: Problem) -> Ints:
     retrieval = config.retrieval.model_copy(update={"method": "least-squares"})
     noise_only = problem.changed(uncertainty=Uncertainty(), retrieval=retrieval)
     size = search_space(config, problem).size
-    return find_best(config.changed(fabrication_nm=0.0, shares="even", size=size), noise_only, SIDE_EFFORT).selection
+    return find_best(config.as_drawn().changed(shares="even", size=size), noise_only, SIDE_EFFORT).selection
 
 
 def _sizes(config: Config, problem: Problem, design: SweepPoint) -> list[SweepPoint]:
     """A sweep over the size, for the curves as drawn. A design that was made for those stands for its own size."""
-    own_size, as_drawn = design.setting["size"], config.changed(fabrication_nm=0.0)
+    own_size, as_drawn = design.setting["size"], config.as_drawn()
     return [
         design
-        if size == own_size and config == as_drawn
+        if size == own_size and not problem.fabrication(config)
         else sweep_point(as_drawn.changed(size=size), problem, {"size": size}, SIDE_EFFORT)
         for size in sorted({*possible_sizes(config, problem), own_size})
     ]

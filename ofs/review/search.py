@@ -12,6 +12,6 @@ SIDE_EFFORT = 0.01
 
 def find_best(config: Config, problem: Problem, effort: float = 1.0, restarts: int | None = None) -> Proof:
     """By branch and bound. `effort` and `restarts` are as for `solve`. A user's limit on nodes holds at full effort."""
-    design_problem = problem.brief(config, search_space(config, problem), stream(config.seed, "design"))
+    design_problem = problem.design_problem(config, search_space(config, problem), stream(config.seed, "design"))
     nodes = config.settings.get("nodes") if effort == 1 else None
     return solve(design_problem, nodes if isinstance(nodes, int) else None, effort, restarts=restarts)

@@ -63,7 +63,7 @@ def point_of(
         lower_bound=lower_bound_of(config, problem, details),
         proven=bool(details.get("proven")),
         saturated=any(model.saturated[filters].any() for model in problem.models),
-        as_built=assessor.as_built(errors, config.fabrication_nm) if config.fabrication_nm else None,
+        as_built=assessor.as_built(errors, problem.fabrication(config)),
         negligible_gap=bool(details.get("negligible_gap")),
         window_nm=problem.window_nm,
     )

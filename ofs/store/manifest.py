@@ -28,7 +28,7 @@ YARDSTICKS = "yardsticks.json"
 
 _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "nevergrad", "scikit-optimize")
 PROBLEM_KEYS = (set(ProblemConfig.model_fields) - DATA_KEYS) | {"size", "constraints"}
-RESULT_KEYS = set(Config.model_fields) - DATA_KEYS - {"runs"}
+RESULT_KEYS = set(Config.model_fields) - DATA_KEYS - {"runs", "mask"}
 
 
 class DamagedFile(InputError):

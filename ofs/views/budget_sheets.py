@@ -6,6 +6,7 @@ from ofs.problem.config import ProblemConfig
 from ofs.review.budget import Budget
 from ofs.review.cone import Cone
 from ofs.simulator.terms import NOISE, describe
+from ofs.views.build_sheets import errors_in_words
 from ofs.views.score_sheets import in_units, scene_in_words
 from ofs.views.sheet import Cell, Column, Sheet
 
@@ -132,9 +133,11 @@ def _budget_notes(budgets: NamedBudgets) -> Iterator[str]:
             yield f"For {' and '.join(limited)}, the retrieval's bounds cap the error of some surfaces."
     if built := next((budget.as_built for budget in every if budget.as_built), None):
         yield (
-            f"As built is the total of {built.builds} instruments whose filter types each came out shifted by "
-            f"{built.fabrication_nm:g} nm (one standard deviation), and were then measured."
+            f"As built is the total of {built.builds} instruments whose filters were made with "
+            f"{errors_in_words(built)}, and then measured. Such sizes are standard deviations."
         )
+        if shifted := [name for name, budget in budgets if budget.as_built and budget.as_built.slabs_only_shifted]:
+            yield f"For {' and '.join(shifted)}, slabs were not solved again, but shifted by a rule of thumb."
 
 
 def representative_scenes(budget: Budget) -> str | None:

@@ -9,7 +9,9 @@ from ofs.review.cone import cone_warnings
 from ofs.review.findings import BASELINE, FOR_NOISE, Review
 from ofs.simulator.terms import describe
 from ofs.store.manifest import Manifest
+from ofs.views import sketches
 from ofs.views.budget_sheets import PPB, answer, assumptions_sheet, budget_sheet, representative_scenes
+from ofs.views.build_sheets import tolerances_sheet
 from ofs.views.design_sheets import TOTAL, list_sheet, sweep_sheet
 from ofs.views.design_verdict import headline, verdict
 from ofs.views.report import Panel, Section
@@ -120,9 +122,9 @@ class DesignPage:
                 ("substitute", substitute.name if substitute else "none"),
                 *([("error with that", f"{substitute.total:.2%}")] if substitute else []),
             ]
-            panels.append(
-                Panel(design.names[index], [t / highest for t in review.curves[index]], backdrop, ends, facts)
-            )
+            curve = [transmission / highest for transmission in review.curves[index]]
+            sketch = sketches.sketch(review.recipe, review.recipe.filters[index]) if review.recipe else None
+            panels.append(Panel(design.names[index], curve, backdrop, ends, facts, sketch))
         losses = [lost for lost in design.without if lost is not None]
         cost = "Losing some of these would leave too few to fit."
         if len(losses) == len(design.without):
@@ -137,7 +139,8 @@ class DesignPage:
         )
         if design.as_built:
             legend += " These errors are for the curves as drawn."
-        return Section("Why these filters?", lead=[cost, legend], panels=panels)
+        lead = [cost, legend, sketches.LEGEND] if review.recipe else [cost, legend]
+        return Section("Why these filters?", lead=lead, panels=panels)
 
     def _robustness(self) -> Section:
         from ofs.views.plots.budgets import other_scenes
@@ -159,17 +162,22 @@ class DesignPage:
             )
         else:
             section.lead.append("It was not tried over measured surfaces; add --surfaces FILE for that.")
-        if not self._config.fabrication_nm:
+        if design.as_built and design.as_built.tolerances:
+            section.sheets.append(tolerances_sheet(design.as_built))
+        if not design.as_built:
+            remedy = "a tolerance" if review.recipe else "fabrication_nm"
             section.lead.append(
                 "It was optimized for filters that come out as drawn. If yours will not, see the table, and set "
-                "fabrication_nm to design for that."
+                f"{remedy} to design for that."
             )
         if len(design.scenes) > 1:
             section.sheets.append(self._scenes_sheet())
         columns = [Column("shift, nm", "g"), Column("total, rms", ".2%"), PPB, Column("90th percentile", ".2%")]
         builds = [(one.fabrication_nm, one.rms, design.in_ppb(one.rms), one.p90) for one in review.builds]
         note = "Each type comes out shifted at random, with this standard deviation, and is then measured."
-        section.sheets.append(Sheet("Over builds", columns, builds, [note, *self._sample_notes()]))
+        if design.as_built and design.as_built.tolerances:
+            note += " The tolerances are left out here."
+        section.sheets.append(Sheet("With random shifts", columns, builds, [note, *self._sample_notes()]))
         return section
 
     def _scenes_sheet(self) -> Sheet:

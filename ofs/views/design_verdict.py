@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ofs.problem.config import Config
 from ofs.review.findings import Review
 from ofs.views.budget_sheets import answer, floor_sentence, scope_sentence, worst_scene_sentence
+from ofs.views.build_sheets import costliest_sentence, errors_in_words
 
 # A search that ends this near its bound can often be finished with more nodes.
 _NEARLY_PROVEN = 0.98
@@ -38,9 +39,12 @@ def _meaning_of_the_headline(review: Review) -> Iterator[str]:
         return
     if built := design.as_built:
         yield (
-            f"The root mean square over {built.builds} fresh builds is {built.rms:.2%} to first order, with each type "
-            f"off by {built.fabrication_nm:g} nm and then measured. Nine in ten stay below {built.p90:.2%}."
+            f"The root mean square over {built.builds} fresh builds is {built.rms:.2%} to first order, with "
+            f"{errors_in_words(built)}. Each type is measured once it is made. Nine builds in ten stay below "
+            f"{built.p90:.2%}."
         )
+    if costliest := costliest_sentence(design):
+        yield costliest
     if design.disagrees:
         yield (
             f"First-order theory gives {design.total:.2%} and the simulation {design.simulated_total:.2%}. Where "

@@ -8,6 +8,23 @@ from pathlib import Path
 import ofs
 from ofs.views.sheet import MADE_BY, Sheet, printable
 
+SKETCH_SIZE = 1000, 200
+"""The width and the height of a sketch, in its own units."""
+
+
+@dataclass(frozen=True)
+class Patch:
+    corners: Sequence[Sequence[float]]
+    lightness: float
+    """From 0 for black to 1 for white."""
+
+
+@dataclass(frozen=True)
+class Sketch:
+    patches: Sequence[Patch]
+    """Later ones cover earlier ones."""
+    caption: str
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -18,6 +35,7 @@ class Panel:
     backdrop: Sequence[float]
     ends: tuple[str, str]
     facts: Sequence[tuple[str, str]]
+    sketch: Sketch | None = None
 
 
 @dataclass
@@ -55,6 +73,7 @@ def report_html(
         lead=lead,
         warnings=warnings,
         sections=sections,
+        sketch_size=SKETCH_SIZE,
         made_by=MADE_BY,
         version=ofs.__version__,
     )

@@ -170,7 +170,7 @@ def test_each_family_of_films_reaches_its_reference_total(resolved):
     """The totals are from an independent solver."""
     totals = {"cavity-2H": 2.535, "cavity-4H": 2.388, "cavity-16H": 2.578, "two-cavity-2H": 1.855}
     totals |= {"two-cavity-16H": 1.813, "": 1.654}
-    keys = REAL | {"library": "builtin:films", "atmosphere": resolved["atmosphere"]}
+    keys = REAL | {"library": "builtin:films", "atmosphere": resolved["atmosphere"], "tolerance": "none"}
     names = load_library(Path("builtin:films")).names
     for family, total in totals.items():
         others = [name for name in names if not name.startswith(family)]

@@ -26,7 +26,7 @@ REAL_FLAGS = "--set spectral_model=resolved --set uncertainty=typical --set retr
 
 
 def design_of(problem, config, seed=0):
-    return problem.brief(config, search_space(config, problem), np.random.default_rng(seed))
+    return problem.design_problem(config, search_space(config, problem), np.random.default_rng(seed))
 
 
 def tiny_design(seed):

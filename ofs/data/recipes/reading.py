@@ -27,6 +27,9 @@ from ofs.settings import Key, Settings, validate
 
 log = logging.getLogger(__name__)
 
+TABLE_MARGIN_NM = 30.0
+"""A material's table is kept this far past the window, since errors of fabrication move features in from there."""
+
 # Names go into filters' names, which stand in lists with commas, in tables and in a mask.
 _NAME = re.compile(r"[^\W_]([\w .+()-]{0,58}[\w.+()-])?")
 
@@ -171,10 +174,11 @@ class _Reader:
         """A material's table may run from the ultraviolet on, and a recipe travels with every result."""
         centres_nm = [one.centre_nm for one in recipe.filters if isinstance(one, FilmGeometry)]
         needed_nm = [*self._illumination.span_nm, *centres_nm]
-        materials = {name: one.between(min(needed_nm), max(needed_nm)) for name, one in recipe.materials.items()}
+        first_nm, last_nm = min(needed_nm) - TABLE_MARGIN_NM, max(needed_nm) + TABLE_MARGIN_NM
+        materials = {name: one.between(first_nm, last_nm) for name, one in recipe.materials.items()}
         if (rows := sum(len(one.n) for one in materials.values())) > limits.MATERIAL_ROWS:
             raise InputError(
-                f"{self._place('materials')}: the tables have {rows:,} rows within the window, "
+                f"{self._place('materials')}: the tables have {rows:,} rows in and near the window, "
                 f"over the limit of {limits.MATERIAL_ROWS:,}"
             )
         return dataclasses.replace(recipe, materials=materials)

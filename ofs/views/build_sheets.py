@@ -1,0 +1,46 @@
+"""Errors of fabrication, and what they cost, in words and as a table."""
+
+from ofs.review.budget import Budget, OverBuilds, ToleranceCost
+from ofs.views.sheet import Column, Sheet
+
+_WHAT_IS_OFF = {
+    "layer": "each layer's thickness",
+    "thickness_nm": "the film's thickness",
+    "index": "the film's index",
+    "width_nm": "the width of the holes",
+}
+
+
+def _size(cost: ToleranceCost) -> str:
+    if cost.name == "layer":
+        return f"{100 * cost.deviation:g}%"
+    return f"{cost.deviation:g} nm" if cost.name.endswith("_nm") else f"{cost.deviation:g}"
+
+
+def errors_in_words(built: OverBuilds) -> str:
+    """What follows 'with', such as 'each layer's thickness off by 0.05%'."""
+    parts = [f"each type shifted by {built.fabrication_nm:g} nm"] if built.fabrication_nm else []
+    for name, what in _WHAT_IS_OFF.items():
+        rising = sorted((cost for cost in built.tolerances if cost.name == name), key=lambda cost: cost.deviation)
+        if rising:
+            parts.append(f"{what} off by {' to '.join(dict.fromkeys([_size(rising[0]), _size(rising[-1])]))}")
+    *others, last = parts or ["no error, since these filters' families have no tolerance"]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def costliest_sentence(budget: Budget) -> str | None:
+    """None if the cost of no tolerance is known."""
+    costs = budget.as_built.tolerances if budget.as_built else []
+    if not costs or costs[0].alone is None:
+        return None
+    return (
+        f"The tolerance that costs most is that of {_WHAT_IS_OFF[costs[0].name]} in the family {costs[0].family}. "
+        f"On its own it takes the total from {budget.total:.2%} as drawn to {costs[0].alone:.2%}."
+    )
+
+
+def tolerances_sheet(built: OverBuilds) -> Sheet:
+    columns = [Column("error of"), Column("family"), Column("standard deviation"), Column("total with it alone", ".2%")]
+    rows = [(_WHAT_IS_OFF[cost.name], cost.family, _size(cost), cost.alone) for cost in built.tolerances]
+    note = f"Each total is the root mean square over {built.builds} builds. With all errors it is {built.rms:.2%}."
+    return Sheet("What each tolerance costs", columns, rows, [note])
