@@ -3,8 +3,11 @@
 import dataclasses
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 
-from ofs.data.grid import Grid
+import numpy as np
+
+from ofs.data.grid import PAPER_STEP_NM, SLACK_NM, Grid
 from ofs.data.library import Library
 from ofs.data.spectra.request import listed
 from ofs.errors import InputError, suggest
@@ -12,6 +15,7 @@ from ofs.jobs.context import Context, Source
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.review.findings import Review
+from ofs.store.manifest import read_manifest
 from ofs.store.records import Record
 
 log = logging.getLogger(__name__)
@@ -52,3 +56,22 @@ def find_by_name(names: Sequence[str], library: Library, source: Source) -> list
             + (near_miss if near_miss.endswith("?") else "; the design's page gives the error without each filter")
         )
     return [library.names.index(name) for name in names]
+
+
+def warn_of_another_window(list_file: Path, problem: Problem) -> None:
+    """A design's list does not bring its window along, as the folder that it lies in would."""
+    folder = list_file.parent
+    try:
+        if read_manifest(folder).kind != "design":
+            return
+        window_nm = Review.of_record(Record.load(folder), folder).window_nm
+    except InputError:  # The list lies in no design's folder.
+        return
+    if not np.allclose(window_nm, problem.window_nm, rtol=0, atol=PAPER_STEP_NM + SLACK_NM):
+        log.warning(
+            "%s was designed for %g to %g nm, and is judged here over %g to %g nm; give the design's folder instead "
+            "of its list to keep its window",
+            list_file,
+            *window_nm,
+            *problem.window_nm,
+        )

@@ -14,7 +14,7 @@ import numpy as np
 from ofs.data.selection_text import Listed, parse_filters, read_selection
 from ofs.errors import InputError, excerpt
 from ofs.jobs.context import SELECTION_KINDS, Context, Source
-from ofs.jobs.measured_curves import find_by_name, has_other_curves, problem_on_other_curves
+from ofs.jobs.measured_curves import find_by_name, has_other_curves, problem_on_other_curves, warn_of_another_window
 from ofs.paths import user_path
 from ofs.problem.config import DATA_KEYS, Config
 from ofs.problem.problem import Problem
@@ -134,6 +134,7 @@ def _listed(item: Selection, problem: Problem) -> Listed:
         filters = [library.find(str(item), place)]
     elif isinstance(item, Path) or os.path.isfile(item) or _LIKE_A_PATH.fullmatch(item):
         filters, pixels = read_selection(Path(item), library)
+        warn_of_another_window(Path(item), problem)
     elif difflib.get_close_matches(item.lower(), ["baseline"], cutoff=0.8):
         raise InputError(f"{place}: no such file, folder or filter; did you mean 'baseline'?")
     else:

@@ -130,7 +130,7 @@ def _budget_notes(budgets: NamedBudgets) -> Iterator[str]:
             f"The worst surface is {' or '.join(worst)}."
         )
         if limited := [name for name, budget in budgets if budget.surfaces and budget.surfaces.at_limits]:
-            yield f"For {' and '.join(limited)}, the retrieval's bounds cap the error of some surfaces."
+            yield f"The retrieval's bounds cap the error of some surfaces, for: {', '.join(limited)}."
     if built := next((budget.as_built for budget in every if budget.as_built), None):
         yield (
             f"As built is the total of {built.builds} instruments whose filters were made with "

@@ -40,7 +40,8 @@ def test_a_wider_scan_of_the_same_filters_is_the_same_instrument(cli, designed):
     assert budget["total"] == pytest.approx(designed.total)
     assert budget["as_built"] is None
     assert ofs.error_budget(designed.out, library="measured.csv", samples=2).total == pytest.approx(designed.total)
-    by_the_list = cli("error-budget --samples 2 --library measured.csv", ",".join(designed.names))
+    by_the_list = cli("error-budget --samples 2 --library measured.csv", designed.out / "filters.csv")
+    assert "was designed for 1625 to 1669.8 nm, and is judged here over 1618 to 1678 nm" in by_the_list.err
     assert "The window is 1618 to 1678 nm" in by_the_list.out
 
 
