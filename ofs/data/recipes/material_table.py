@@ -26,8 +26,8 @@ def read_material(path: Path) -> Material:
     """
     table = read_table(path)
     columns = _columns(table)
-    rows = np.arange(len(table.values))
-    second_header = next((row for row in rows[1:-1] if table.unread.get((row, 1)) == "k"), None)
+    rows, second_column = np.arange(len(table.values)), table.labels(1)
+    second_header = next((row for row in rows[1:-1] if second_column[row] == "k"), None)
     if second_header is None:
         parts = {name: _column(table, rows, column) for name, column in columns.items()}
     else:

@@ -14,7 +14,6 @@ from typing import Any, Literal
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.optics.films.curve import film_curves
 from ofs.optics.films.stack import Film, Layer, parse_formula
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
@@ -130,6 +129,8 @@ class Recipe:
 
     def curves(self) -> Floats:
         """Shape (filters, bins), solved in this process. A film takes under a millisecond, and a slab seconds."""
+        from ofs.optics.films.curve import film_curves  # it brings Numba, which reading a library does not need
+
         curves = np.empty((len(self.filters), self.illumination.bins))
         films = {row: self.film(one) for row, one in enumerate(self.filters) if isinstance(one, FilmGeometry)}
         curves[list(films)] = film_curves(list(films.values()), self.illumination)
