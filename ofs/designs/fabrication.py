@@ -28,8 +28,8 @@ from ofs.simulator.shifts import pulled_back, shifted, taps
 
 # A design is optimized over this many builds, which its scenes share. The time of its search is in proportion.
 _DESIGN_BUILDS_FOR_SHIFTS, _DESIGN_BUILDS_FOR_TOLERANCES, _FEWEST_DESIGN_BUILDS = 48, 64, 16
-# The films of a selection share this many solves, which take a second. Its builds combine them at random.
-_FILM_SOLVES, _FEWEST_SOLVES_OF_A_FILM = 4096, 64
+# The films of a selection share this many solves for each build, and the builds combine their curves at random.
+_FILM_SOLVES_PER_BUILD, _FEWEST_SOLVES_OF_A_FILM = 2, 16
 _VALUES_AT_ONCE = 2**21  # 16 MB
 
 
@@ -51,13 +51,12 @@ class Fabrication:
         """For each scene, the builds of the whole library to optimize over. Only the allowed films are solved."""
         count = _DESIGN_BUILDS_FOR_TOLERANCES if self.tolerances else _DESIGN_BUILDS_FOR_SHIFTS
         count = max(_FEWEST_DESIGN_BUILDS, count // len(models))
-        builds = Builds(self, np.arange(len(self.library)), count, count, rng)
+        builds = Builds(self, np.arange(len(self.library)), count, rng, to_compare=True)
         return builds.sensitivities(models, [column for column in allowed.tolist() if column in builds.films])
 
     def fresh(self, filters: Ints, count: int, rng: np.random.Generator) -> "Builds":
-        """Of a selection, which may be asked about several times. So what has been solved is kept."""
-        film_solves = max(_FEWEST_SOLVES_OF_A_FILM, _FILM_SOLVES // len(filters))
-        return Builds(self, filters, count, film_solves, rng, keep_solves=True)
+        """Builds of a selection, which no design has seen."""
+        return Builds(self, filters, count, rng, to_compare=False)
 
     @functools.cached_property
     def recipe(self) -> Recipe:
@@ -73,14 +72,9 @@ class Builds:
     """The errors of some filters in a number of builds. A filter goes by its column, which is its place among them."""
 
     def __init__(
-        self,
-        fabrication: Fabrication,
-        filters: Ints,
-        count: int,
-        film_solves: int,
-        rng: np.random.Generator,
-        keep_solves: bool = False,
+        self, fabrication: Fabrication, filters: Ints, count: int, rng: np.random.Generator, to_compare: bool
     ) -> None:
+        """If the filters are to be compared, all films of a family meet the same errors, so that none is luckier."""
         self._fabrication, self._filters, self._count = fabrication, filters, count
         self._own_shifts_nm = fabrication.shift_nm * stratified_normals(count, len(filters), rng)
         self._tolerances: dict[str, list[Tolerance]] = {}
@@ -90,13 +84,20 @@ class Builds:
         with_errors = {column: one for column, one in enumerate(made) if one.family in self._tolerances}
         self.films = {column: one for column, one in with_errors.items() if isinstance(one, FilmGeometry)}
         self.slabs = {column: one for column, one in with_errors.items() if isinstance(one, SlabGeometry)}
-        self._solved = functools.cache(self._solve) if keep_solves else self._solve
+        # A selection is asked about once for each tolerance, and a whole library's curves would fill the memory.
+        self._solved = self._solve if to_compare else functools.cache(self._solve)
 
-        # All errors are in standard deviations. The films of a family meet the same ones, each in an order of its own.
-        solves = 2 * ((min(film_solves, count) + 1) // 2)
-        layers = {one.family: len(fabrication.recipe.layers(one)) for one in self.films.values()}
-        self._layer_errors = {family: balanced_normals(solves, number, rng) for family, number in layers.items()}
-        self._solve_of_build = {column: rng.permutation(count) % solves for column in self.films}
+        # All errors are in standard deviations.
+        solves = count if to_compare else max(_FEWEST_SOLVES_OF_A_FILM, _FILM_SOLVES_PER_BUILD * count // len(filters))
+        solves += solves % 2
+        self._layer_errors: dict[int, Floats] = {}
+        """For each film, shape (solves, layers)."""
+        of_family: dict[str, Floats] = {}
+        for column, geometry in self.films.items():
+            if not (to_compare and geometry.family in of_family):
+                of_family[geometry.family] = balanced_normals(solves, len(fabrication.recipe.layers(geometry)), rng)
+            self._layer_errors[column] = of_family[geometry.family]
+        self._solve_of_build = {column: rng.permutation(max(count, solves))[:count] % solves for column in self.films}
         self._slab_errors = self._draw_slab_errors(rng) if self.slabs else {}
 
     def _draw_slab_errors(self, rng: np.random.Generator) -> dict[int, dict[str, Floats]]:
@@ -155,15 +156,15 @@ class Builds:
         return shifted(curves, shift_bins)[0] if shift_bins.any() else curves
 
     def _solve(self, column: int) -> Floats | BuiltSlab:
-        """For a film, its curves with each row of its family's errors."""
+        """For a film, its curves with each row of its errors."""
         recipe = self._fabrication.recipe
         if slab := self.slabs.get(column):
             deviations = {name: deviation for _, name, deviation in self._tolerances[slab.family]}
             drawn = self._fabrication.library.transmission[self._filters[column]]
             return BuiltSlab(recipe.slab(slab), drawn, recipe, deviations)
-        film, family = recipe.film(self.films[column]), self.films[column].family
-        (tolerance,) = self._tolerances[family]
-        thickness_nm = np.array(film.thickness_nm) * (1 + tolerance.deviation * self._layer_errors[family])
+        film = recipe.film(self.films[column])
+        (tolerance,) = self._tolerances[self.films[column].family]
+        thickness_nm = np.array(film.thickness_nm) * (1 + tolerance.deviation * self._layer_errors[column])
         built = [Film(film.materials, tuple(row), film.substrate) for row in thickness_nm.tolist()]
         return film_curves(built, recipe.illumination)
 

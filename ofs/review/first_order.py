@@ -18,6 +18,8 @@ from ofs.simulator.linearized import linearize
 # A thousand builds fix their root mean square to about 1%. Several scenes share them, down to 200 for each.
 _FRESH_BUILDS = 1000
 _FEWEST_FRESH_BUILDS = 200
+# Among near twins, a rare build leaves a line of the gas uncovered. It takes more builds to weigh those to 1%.
+_FRESH_BUILDS_FOR_TOLERANCES = 4000
 # Solving a slab with its errors takes about 5 s. A selection of more is no design to be made, but a yardstick.
 _MOST_SOLVED_SLABS = 64
 # Preparing a scene's nonlinear retrieval takes about 0.2 s, so of a long list only a few scenes are simulated.
@@ -94,7 +96,8 @@ class FirstOrderErrors:
         In full, slabs are solved again unless there are very many, and the cost of each tolerance is worked out.
         """
         models = [self._problem.models[scene] for scene in self.representative_scenes]
-        count = max(_FEWEST_FRESH_BUILDS, _FRESH_BUILDS // len(models))
+        count = _FRESH_BUILDS_FOR_TOLERANCES if in_full and fabrication.tolerances else _FRESH_BUILDS
+        count = max(_FEWEST_FRESH_BUILDS, count // len(models))
         builds, own = fabrication.fresh(self._filters, count, rng), np.arange(len(self._filters))
         only_shifted = bool(builds.slabs) and not (in_full and len(builds.slabs) <= _MOST_SOLVED_SLABS)
         solved = [*builds.films, *(() if only_shifted else builds.slabs)]
