@@ -56,12 +56,13 @@ def _affordable_draws(config: Config, problem: Problem, objective: Objective, se
         return sum(retrieval.plain_fits for retrieval in problem.real_errors)
 
     wanted, rng = config.final_samples, stream(config.seed, "pilot", selection.tolist())
+    allowed = max(_LEAST_PLAIN_FITS, _PLAIN_FITS_PER_DRAW * wanted)
+    if wanted * len(objective.models) <= allowed:
+        return wanted
     before, drawn = plain_fits(), 0
     while drawn < _PILOT_SHARE * wanted and plain_fits() - before < _PILOT_PLAIN_FITS:
         batch = max(_FEWEST_DRAWS, drawn)
         objective.estimate(selection, batch, rng)
         drawn += batch
-    if not (met := plain_fits() - before):
-        return wanted
-    allowed = max(_LEAST_PLAIN_FITS, _PLAIN_FITS_PER_DRAW * wanted)
-    return min(wanted, max(_FEWEST_DRAWS, int(allowed * drawn / met)))
+    met = plain_fits() - before
+    return min(wanted, max(_FEWEST_DRAWS, int(allowed * drawn / met))) if met else wanted

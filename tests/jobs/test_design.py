@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import brief_review
 from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, problem_of, write_library
 
 import ofs
@@ -57,6 +58,7 @@ def test_free_shares_and_fabrication_on_the_real_filters(resolved):
     assert not robust.proven
 
 
+@brief_review()
 def test_the_folder_reads_back_and_names_stay_text(cli, twelve):
     found = cli(f"design --json --size 10 --set shares=free {FEW_DRAWS} --out d --library", twelve).json
     for selection in ("d", "d/filters.csv --library twelve.csv"):
@@ -80,6 +82,7 @@ def test_the_folder_reads_back_and_names_stay_text(cli, twelve):
         assert not any(cell.startswith(("=", "@")) for cell in cells)
 
 
+@brief_review()
 def test_a_report_of_one_design_is_its_page_even_without_the_data(cli, twelve):
     cli(f"design --size 6 {FEW_DRAWS} --out d --library", twelve)
     cli(f"optimize --algo exchange --size 6 {QUICK_FLAGS} --out e --library", twelve)
@@ -117,6 +120,7 @@ def test_each_point_of_a_sweep_is_the_design_for_it(cli, twelve):
     assert Path("s/sweep.png").read_bytes().startswith(b"\x89PNG")
 
 
+@brief_review()
 def test_the_page_says_what_its_numbers_rest_on(cli, twelve):
     air = binned(problem_of().atmosphere, problem_of().library.wavelength_nm)
     np.savez("coarse.npz", **{name: column for name, column in air.columns().items() if name not in air.derivatives})
@@ -177,6 +181,7 @@ def test_a_black_box_cannot_choose_shares(cli):
     assert "use --algo exact" in cli("optimize --algo ea --set", Word("shares=free"), status=2).err
 
 
+@brief_review()
 def test_python_gives_what_the_commands_give(cli, twelve):
     keys = {"library": twelve, "size": 6, "final_samples": 200}
     found = ofs.design(sweep={"size": np.arange(5, 7)}, out="d", **keys)

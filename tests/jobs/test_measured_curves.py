@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import brief_review
 from support import ROOT, write_library
 
 import ofs
@@ -13,11 +14,14 @@ from ofs.data.sources import load_library
 
 
 @pytest.fixture(scope="module")
+@brief_review()
 def designed(small_library, tmp_path_factory):
     library, folder = load_library(small_library), tmp_path_factory.mktemp("design")
     percent = write_library(folder / "percent.csv", library.wavelength_nm, 100 * library.transmission, library.names)
     keys = {"size": 6, "shares": "free", "final_samples": 50, "library_format": {"transmission": "percent"}}
-    return ofs.design(library=percent, out=folder / "d", fabrication_nm=0.1, scene={"albedo": 0.3}, **keys)
+    return ofs.design(
+        library=percent, out=folder / "d", fabrication_nm=0.1, settings={"nodes": 1}, scene={"albedo": 0.3}, **keys
+    )
 
 
 def measure(designed, names):
@@ -57,6 +61,7 @@ def test_the_designs_own_library_may_have_moved(designed):
     assert (again.filters, again.as_built) == (designed.filters, designed.as_built)
 
 
+@brief_review()
 def test_the_walkthrough_works_word_for_word(cli, small_library):
     manual = (ROOT / "docs/design.md").read_text(encoding="utf-8")
     *before, last = re.findall(r"(?m)^ +ofs (.*)$", manual[: manual.index("## What a design gives")])

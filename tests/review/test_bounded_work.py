@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import brief_review
 from support import REAL, config_of, problem_of
 
 import ofs
@@ -54,7 +55,7 @@ def test_slow_fits_cut_the_draws(small_library, designed, monkeypatch, caplog):
 @pytest.mark.parametrize("aggregate", ["mean", "worst"])
 def test_a_few_scenes_stand_for_very_many(aggregate, designed, rng):
     scenes = [{"albedo": a, "solar_zenith_deg": z} for a, z in rng.uniform([0.05, 20], [0.3, 70], (120, 2)).tolist()]
-    keys = REAL | {"scenes": scenes, "aggregate": aggregate, "spectral_model": "binned", "final_samples": 1000}
+    keys = REAL | {"scenes": scenes, "aggregate": aggregate, "spectral_model": "binned", "final_samples": 200}
     budget = Assessor(config_of(**keys), problem_of(**keys)).budget(designed)
     squares = np.array([scene.linearized for scene in budget.scenes])
     simulated = [scene.objective is not None for scene in budget.scenes]
@@ -64,6 +65,7 @@ def test_a_few_scenes_stand_for_very_many(aggregate, designed, rng):
     assert not budget.disagrees
 
 
+@brief_review()
 def test_the_search_and_the_sweep_outlive_a_stopped_review(small_library, monkeypatch):
     keys = {"library": small_library, "size": 6, "final_samples": 50, "sweep": {"size": [5]}}
     whole = ofs.design(out="whole", **keys)

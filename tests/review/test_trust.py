@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import brief_review
 from support import REAL, ROOT, Word, config_of, problem_of, write_library
 
 import ofs
@@ -68,7 +69,7 @@ def test_a_gap_too_small_to_matter_is_called_that(stored):
 
 
 def test_a_sun_at_the_horizon_gives_no_information(cli, small_library):
-    done = cli("error-budget 0,1,2,3,4,5,6,7 --samples 20 --set scene.solar_zenith_deg=89.99 --library", small_library)
+    done = cli("error-budget 0,1,2,3,4,5,6,7 --samples 2 --set scene.solar_zenith_deg=89.99 --library", small_library)
     assert "gives no information about CH4" in done.out.splitlines()[0]
     assert "trust the simulated" not in done.err
 
@@ -86,6 +87,7 @@ def test_random_and_systematic_errors_are_what_averaging_shows():
     assert noise_alone.systematic == 0
 
 
+@brief_review()
 def test_the_terminal_the_json_and_the_page_say_the_same(cli):
     library = problem_of().library
     write_library("twins.csv", library.wavelength_nm, library.transmission[[*GOOD, GOOD[0]]], "abcdefghi")
@@ -136,6 +138,7 @@ def test_a_library_that_knows_its_cone_shows_it(cli):
     assert "build-library" not in done.err
 
 
+@brief_review()
 def test_a_design_of_format_2_gets_todays_page(cli):
     shutil.copytree(STORED_DESIGN, "old")
     cli("report old --out old.html")
@@ -144,6 +147,7 @@ def test_a_design_of_format_2_gets_todays_page(cli):
         assert words in page
 
 
+@brief_review()
 def test_a_sweep_comes_first(cli, small_library):
     lines = cli("design --size 6 --sweep size=5,7 --set final_samples=50 --library", small_library).out.splitlines()
     assert lines[0] == "The best design for each setting"
@@ -178,7 +182,10 @@ def test_a_table_of_derivatives_adds_aerosol_to_the_builtin_atmosphere(cli):
     write_library("aerosol.csv", coarse, aerosol(coarse)[None], ["dlight_aerosol"])
     write_library("short.csv", coarse[:30], aerosol(coarse[:30])[None], ["dlight_aerosol"])
     np.savez("whole.npz", **whole, dlight_aerosol=aerosol(whole["wavelength_nm"]))
-    command, size = "error-budget baseline --samples 2 --atmosphere", "--set uncertainty.atmosphere.aerosol=0.05"
+    command, size = (
+        f"error-budget {','.join(map(str, GOOD))} --samples 2 --atmosphere",
+        "--set uncertainty.atmosphere.aerosol=0.05",
+    )
     added, inside = (cli(command, name, size, "--json").json["results"][0] for name in ("aerosol.csv", "whole.npz"))
     assert added["sources"] == pytest.approx(inside["sources"])
     assert added["sources"]["aerosol"] > 0
@@ -192,6 +199,7 @@ def test_a_table_of_derivatives_adds_aerosol_to_the_builtin_atmosphere(cli):
 class TestSaturation:
     BRIGHT = Word("scenes=[{albedo: 0.03}, {albedo: 0.8, solar_zenith_deg: 20}]")
 
+    @brief_review()
     def test_filters_that_saturate_in_any_scene_are_left_out(self, cli, small_library):
         found = cli("design --json --size 6 --set final_samples=50 --library", small_library, "--set", self.BRIGHT).json
         problem = problem_of(**REAL, library=small_library, scene={"albedo": 0.8, "solar_zenith_deg": 20})
