@@ -438,7 +438,7 @@ def saved(save):
     return content
 
 
-def workbook(sheets, percent_column=None):
+def workbook(sheets, percent_column=None, number_format="0.0%"):
     def save(file):
         book = openpyxl.Workbook()
         book.active.append(["Typical data; see the drawing"])
@@ -447,7 +447,7 @@ def workbook(sheets, percent_column=None):
             for line in lines:
                 sheet.append(list(line))
             for cell in sheet[percent_column] if percent_column else ():
-                cell.number_format = "0.0%"
+                cell.number_format = number_format
         book.save(file)
 
     return saved(save)

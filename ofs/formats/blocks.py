@@ -17,6 +17,7 @@ from ofs.formats.wavelengths import is_surely_axis, names_axis
 
 _SUMMARY = re.compile(r"\W*(mean|average|total|sum|min(imum)?|max(imum)?|std\w*)\b", re.IGNORECASE)
 _NEARLY_A_NUMBER = re.compile(r"[-+]?\d[\d.,]{0,40}.?[\d.,]{0,40}([eE][-+]?\d*)?")
+_ERROR_CELL = re.compile(rb"#(N/A|[A-Z/0]+[!?])")
 _FEW_ROWS = 10
 
 
@@ -50,6 +51,8 @@ class _Finder:
             if shape not in comments and (columns := _numeric(kinds[shape])):
                 weights[columns] += count * (len(columns) - 1)
         self.columns = max(weights, key=weights.__getitem__, default=(0, 1))
+        # A spreadsheet's error, such as #N/A, may stand in place of a wavelength.
+        comments -= {shape for shape in comments if _ERROR_CELL.match(shape) and NUMBER in kinds[shape]}
         if self.columns[0]:  # a name or a remark in front of the numbers may begin with a percent sign
             spaced = dialect.separator == " "
             comments -= {s for s in comments if s[:1] == b"%" and not spaced and _numeric(kinds[s]) == self.columns}
@@ -182,7 +185,7 @@ class _Finder:
         return adjacent and ((has_values and not is_label) or bool(_NEARLY_A_NUMBER.fullmatch(cell)))
 
     def _refuse_rows_like_comments(self, groups: list[list[int]]) -> None:
-        """A row that starts with '#12' or '#DIV/0!' may be data, and must not vanish as a comment."""
+        """A row that starts with '#12' may be data, and must not vanish as a comment."""
         start = self.is_comment.index(False)
         for index in itertools.compress(itertools.count(start), self.is_comment[start:]):
             if index < groups[0][0] - 1 or index > groups[-1][-1] + 1:

@@ -39,10 +39,13 @@ _KINDS = (
     FileKind("NASA's CDF", rb"\xcd\xf3\x00\x01", advice=_EXPORT),
     FileKind("FITS", rb"SIMPLE  = +T", advice=_EXPORT),
     FileKind("a PDF or an image", rb"%PDF-|\x89PNG|\xff\xd8\xff", advice="give the table of numbers behind it"),
+    FileKind("Octave's text format", rb"# Created by Octave(?=[^\n]*\n# name)", advice="save it with the option -v7"),
     FileKind("a Python pickle", rb"\x80[\x02-\x05]", advice="save the arrays with numpy.savez"),
     FileKind("XML or HTML", rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html)", advice=_EXPORT),
     FileKind("a VOTable, in XML", rb"(?s)\W*(\?xml.*<)?VOTABLE", advice=_EXPORT),
 )
+# How Python, HDF5, NumPy and NetCDF say so.
+_READ_PAST_THE_END = re.compile("EOF|truncated file|not fully written|Operation not permitted")
 INSTRUMENT_FILES = {
     r"\.\d+": "Bruker OPUS",
     r"\.spc": "Galactic or Shimadzu SPC",
@@ -63,7 +66,7 @@ def identify(path: Path, start: bytes) -> FileKind:
     by_start = [kind for kind in _KINDS if re.match(kind.signature, start)]
     if both := [kind for kind in by_suffix if kind in by_start]:
         return both[0]
-    if b"\0" in start and envi_header_of(path):
+    if envi_header_of(path):
         return ENVI
     if by_start and by_start[-1].advice:
         raise InputError(f"{path}: this is {by_start[-1].name}, which ofs does not read; {by_start[-1].advice}")
@@ -73,7 +76,9 @@ def identify(path: Path, start: bytes) -> FileKind:
 def envi_header_of(path: Path) -> Path | None:
     """The header that describes this file, if it holds ENVI's data."""
     headers = (Path(f"{path}.hdr"), path.with_suffix(".hdr")) if path.suffix.lower() in ENVI_DATA_SUFFIXES else ()
-    return next((header for header in headers if header.is_file()), None)
+    return next(
+        (header for header in headers if header.is_file() and re.match(ENVI.signature, header.read_bytes())), None
+    )
 
 
 @contextlib.contextmanager
@@ -89,6 +94,6 @@ def decoding(path: Path, kind: FileKind) -> Iterator[None]:
             file.seek(max(0, path.stat().st_size - 4))
             # Both of these formats end with a mark of their own.
             lacks_end = (start == b"PAR1" != file.read()) or (re.match(_ZIP, start) and not zipfile.is_zipfile(file))
-        if lacks_end or isinstance(error, EOFError) or re.search("truncated file|not fully written|^EOF", str(error)):
+        if lacks_end or _READ_PAST_THE_END.search(repr(error)):
             raise InputError(f"{path}: this {kind.name} file is cut off; copy or save it again") from None
         raise InputError(f"{path}: it cannot be read as {kind.name} ({excerpt(str(error))}); {_EXPORT}") from None

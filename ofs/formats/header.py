@@ -36,7 +36,10 @@ class Header(NamedTuple):
 def find_header(dialect: Dialect, block: Block) -> Header:
     """A line that names the axis counts first, then the nearest one that fits. Plain text counts before comments."""
     first = dialect.filled(block.rows[0])
-    width = next((count for count in range(len(first), 1, -1) if _is_value(first[count - 1])), len(first))
+    # The first row may lack values that later ones have, and may end in remarks.
+    first += [""] * (min(block.columns[-1] + 1, len(dialect.split(block.rows[0]))) - len(first))
+    ends = (count for count in range(len(first), 1, -1) if _is_value(first[count - 1]) or count - 1 in block.columns)
+    width = next(ends, len(first))
     near = [line for line in block.above[-50:] if not _RULER.fullmatch(line[1])][::-1]
     text = [line for line in near if not is_comment(line[1])]
     comments = [line for line in near[:_MOST_LINES] if not text or line[0] > text[0][0]]

@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from ofs.formats.variables import Variables, described
+from ofs.formats.variables import Variables, described, unread
 
 _PACKING = {"scale_factor", "add_offset"}
 CONVENTIONS = {*_PACKING, "_FillValue", "missing_value", "_Unsigned", "valid_range", "valid_min", "valid_max"}
@@ -17,14 +17,20 @@ CONVENTIONS = {*_PACKING, "_FillValue", "missing_value", "_Unsigned", "valid_ran
 
 def read_classic(path: Path) -> Variables:
     """The formats CDF-1, CDF-2 and CDF-5. The file's own attributes become variables too."""
-    try:
-        # From a disk, the library would read zeros past the end of a file. From memory, it is not permitted to.
-        with netCDF4.Dataset("memory", memory=path.read_bytes()) as file:
-            file.set_auto_maskandscale(False)
-            arrays = {n: described(unpacked(v[...], vars(v)), vars(v), v.dimensions) for n, v in file.variables.items()}
-            return {name: described(text) for name, text in vars(file).items() if isinstance(text, str)} | arrays
-    except (PermissionError, RuntimeError) as error:
-        raise EOFError if "not permitted" in str(error) else error from None
+    # The library reads on past the end of a file, so a cut shows only in that the values depend on what lies there.
+    file, twin = (netCDF4.Dataset("memory", memory=path.read_bytes() + byte * 2**16) for byte in (b"\0", b"\1"))
+    with file, twin:
+        file.set_auto_maskandscale(False)
+        twin.set_auto_maskandscale(False)
+        found = {name: described(text) for name, text in vars(file).items() if isinstance(text, str)}
+        for name, variable in file.variables.items():
+            try:
+                if (stored := variable[...]).tobytes() != twin.variables[name][...].tobytes():
+                    raise EOFError
+                found[name] = described(unpacked(stored, vars(variable)), vars(variable), variable.dimensions)
+            except ValueError as error:
+                found[name] = unread(str(error))
+    return found
 
 
 def unpacked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[Any]:

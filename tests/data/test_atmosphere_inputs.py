@@ -64,6 +64,14 @@ def test_levels_give_the_columns_of_the_closed_form(layout):
     np.testing.assert_allclose(profile.temperature_k, KELVIN)
 
 
+@pytest.mark.parametrize("top", ["130,1e-5,900,4,1.7", "130,0,250,4,1.7", "130,1e-5,250,nan,1.7", "130,1e-5,250,4,-99"])
+def test_only_levels_with_almost_no_air_may_be_faulty(top):
+    text = "z,p (hPa),t,h2o (ppmv),ch4 (ppmv)\n" + rows(Z, P, K, H2O, CH4)
+    assert read_profile(write("levels.csv", f"{text}{top}\n")).air_per_cm2.sum() == pytest.approx(AIR_COLUMN, rel=1e-3)
+    with pytest.raises(InputError, match="line 2.* temperature_k 900 is outside"):
+        read_profile(write("levels.csv", text.replace("250.000000", "900", 1)))
+
+
 @pytest.mark.parametrize("unit", [1e6, AIR[0]])
 def test_layers_with_a_thickness_may_hold_ratios_or_densities(unit):
     profile = read_profile(
@@ -127,6 +135,13 @@ SUNS = {
 def test_solar_tables_give_the_same_photons(name):
     sunlight = read_sunlight(write(name, SUNS[name]))
     np.testing.assert_allclose([sunlight.wavelength_nm, sunlight.irradiance], [NM, PHOTONS], rtol=1e-6)
+
+
+def test_sunlight_need_be_sound_only_within_the_window():
+    text = "nm,irradiance (W/m2/nm)\n" + rows(np.r_[1400, 1400, 1450, NM], ["0.3", "0.3", "#N/A", *WATTS])
+    np.testing.assert_allclose(read_sunlight(write("sun.csv", text), None, (1600, 1700)).irradiance[1:], PHOTONS, 1e-6)
+    with pytest.raises(InputError, match="line 4.* missing"):
+        read_sunlight(Path("sun.csv"), None, (1460, 1700))
 
 
 def test_the_whole_of_g173_passes_as_sunlight_without_a_unit():
