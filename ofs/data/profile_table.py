@@ -155,7 +155,13 @@ def _without_faulty_thin_rows(table: Table) -> Table:
         f"left out {len(pressure) - len(kept)} rows of less than {_THIN_HPA:g} hPa, whose values are missing or extreme"
     )
     lines = table.lines and [table.lines[0], *(table.lines[row + 1] for row in kept.tolist())]
-    return replace(table, values=table.values[kept], lines=lines, unread={}, notes=(note,))
+    return replace(
+        table,
+        values=table.values[kept],
+        lines=lines,
+        labels=lambda c: [table.labels(c)[row] for row in kept],
+        notes=(note,),
+    )
 
 
 def _check_range(table: Table, column: _Column, name: str, values: Floats, low: float, high: float) -> Floats:

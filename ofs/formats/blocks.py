@@ -8,7 +8,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ofs.errors import InputError, excerpt
 from ofs.formats.dialect import EMPTY, GAP, NUMBER, WORD, Dialect, Line, kinds_of, sample
@@ -21,8 +21,7 @@ _ERROR_CELL = re.compile(rb"#(N/A|[A-Z/0]+[!?])")
 _FEW_ROWS = 10
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     above: list[Line]
     """All lines since the previous block, comments included."""
     rows: list[Line]
@@ -34,13 +33,8 @@ def is_comment(text: str) -> bool:
     return text.lstrip(' \t"').startswith(("#", "%"))
 
 
-def find_blocks(dialect: Dialect, lines: list[Line], shapes: list[bytes]) -> tuple[list[Block], list[Line]]:
-    """The blocks, and the footer after the last one."""
-    return _Finder(dialect, lines, shapes).blocks()
-
-
-class _Finder:
-    """Works on runs: lists of the positions of rows that follow one another."""
+class BlockFinder:
+    """Works on runs: lists of the positions in `lines` of rows that follow one another. Runs are joined into blocks."""
 
     def __init__(self, dialect: Dialect, lines: list[Line], shapes: list[bytes]) -> None:
         self.dialect, self.lines = dialect, lines
@@ -70,20 +64,20 @@ class _Finder:
         return numbers > 1 and (WORD not in own or 2 * numbers > len(self.columns))
 
     def blocks(self) -> tuple[list[Block], list[Line]]:
+        """The blocks, and the footer after the last one."""
         runs = self._runs() or [[index for index, comment in enumerate(self.is_comment) if not comment]]
         longest = max(map(len, runs))
-        groups = [runs[0]]
+        groups, few = [runs[0]], min(longest, max(_FEW_ROWS, longest / 10))
         for run in runs[1:]:
             last = groups[-1]
             between = self._text(last[-1] + 1, run[0])
-            few = [len(rows) < max(_FEW_ROWS, longest / 10) and len(rows) < longest for rows in (last, run)]
             if self._starts_again(last, run, between):
                 groups.append(run)
             elif not between or self._continues(last, run, len(between)):
                 last += between + run
-            elif few[0] and len(groups) == 1:  # numbers in the preamble
+            elif len(last) < few and len(groups) == 1:  # numbers in the preamble
                 groups[-1] = run
-            elif few[1]:  # numbers in a footer
+            elif len(run) < few:  # numbers in a footer
                 continue
             elif any(map(names_axis, self.dialect.filled(self.lines[between[-1]]))):
                 groups.append(run)
@@ -147,6 +141,7 @@ class _Finder:
         return abs(self._x(run[0]) - self._x(last[-1])) <= 3 * (missing + 1) * step and ends[0] == ends[1]
 
     def _add_spoilt_rows(self, group: list[int], start: int, stop: int) -> None:
+        """Drop titles and summaries from the ends of a group of rows, and add the damaged rows next to it."""
         while self.columns[0] == 0 and len(group) > 2 and _SUMMARY.match(self.lines[group[-1]][1]):
             stop = group.pop()
         above = self._text(start, group[0])

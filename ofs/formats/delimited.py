@@ -1,5 +1,6 @@
 """Text tables in any common dialect, wherever they stand in their file."""
 
+import contextlib
 import functools
 import logging
 import re
@@ -9,17 +10,16 @@ import numpy as np
 from ofs import limits
 from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
-from ofs.formats.blocks import Block, find_blocks, is_comment
+from ofs.formats.blocks import Block, BlockFinder, is_comment
 from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of, shapes_of
 from ofs.formats.header import Header, find_header
-from ofs.formats.numbers import is_number, parse_number
+from ofs.formats.numbers import fits, is_number, parse_number
 from ofs.formats.preamble import fields, stated_numbers
 from ofs.formats.table import NoTableError, Origin, Table
 from ofs.formats.wavelengths import is_only_axis, names_axis
 
 log = logging.getLogger(__name__)
 
-_MARK_NAMES = {".": "point", ",": "comma"}
 _BLANK = ' \t\f\v\xa0,;|"'
 _AXIS_UNIT = re.compile(r"(nm|[uµμ]m|cm-1|THz)$")
 
@@ -32,9 +32,8 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
     if not (content := [shape for shape in shapes if shape not in comments]):
         raise NoTableError(f"{origin.at(1)}: the file holds no table")
     dialect = detect(origin, content, lines[shapes.index(content[0])][0])
-    if separator:
-        dialect = Dialect(origin, separator)
-    blocks, footer = find_blocks(dialect, lines, shapes)
+    dialect = Dialect(origin, separator) if separator else dialect
+    blocks, footer = BlockFinder(dialect, lines, shapes).blocks()
     if not text.endswith("\n") and not footer and text.rpartition("\n")[2].strip():
         _check_last_cell(dialect, blocks[-1].rows)
     if footer and _begins_a_block(footer, blocks):
@@ -50,15 +49,25 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     if len(rows) * len(header.titles) > limits.TABLE_CELLS:
         raise InputError(f"{origin.at(header.line)}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
     mark = dialect.decimal_mark(rows)
-    values, unread, percent = _read_rows(dialect, mark, header)
+    cells = functools.cache(lambda: _cells(dialect, header))
+    labels = functools.cache(lambda column: [row[column].strip() for row in cells()])
+    # NumPy converts the columns that begin with an ordinary number, at once. The others are read cell by cell.
+    first_row = dialect.split(rows[0])
+    plain = [column for column, cell in enumerate(first_row) if fits(cell, mark) and "%" not in cell]
+    if len(plain) < len(first_row):
+        cells()  # NumPy checks the length of each row only if it converts all columns
+    values = _plain_columns(dialect, mark, rows, plain if len(plain) < len(first_row) else None, len(header.titles))
+    percent = []
+    for column in np.flatnonzero(~np.isfinite(values).all(axis=0)).tolist():
+        values[:, column] = [parse_number(cell, mark) for cell in labels(column)]
+        percent += [column] if _has_percent_signs(labels(column), values[:, column], origin, rows) else []
     around = [line for line in block.above if line[0] != header.line and line[0] not in header.taken]
     # What was taken for two titles, or for titles in a comment, may as well be a setting.
     is_remark = any(number == header.line and is_comment(text) for number, text in block.above)
     preamble = fields([text for _, text in (block.above if len(header.titles) == 2 or is_remark else around)])
     _check_stated_length(origin.at(rows[-1][0]), values, preamble)
-    notes = (
-        [f"text separated by {SEPARATORS[dialect.separator]}, with a decimal {_MARK_NAMES[mark]}"] if is_text else []
-    )
+    note = f"text separated by {SEPARATORS[dialect.separator]}, with a decimal {'point' if mark == '.' else 'comma'}"
+    notes = [note] if is_text else []
     for part, passed in (("a title", around), ("a footer", footer)):
         if numbers := [number for number, text in passed if not is_comment(text)]:
             span = f" {numbers[0]}" if len(numbers) == 1 else f"s {numbers[0]} to {numbers[-1]}"
@@ -68,9 +77,8 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
         header.titles,
         _header_numbers(header.titles, mark),
         values,
-        functools.cache(lambda column: ["".join(dialect.split(row)[column : column + 1]).strip() for row in rows]),
+        labels,
         lines=[header.line, *(number for number, _ in rows)],
-        unread=unread,
         percent_columns=frozenset(percent),
         notes=tuple(notes),
         captions=header.captions,
@@ -127,58 +135,46 @@ def _check_last_cell(dialect: Dialect, rows: list[Line]) -> None:
     log.warning(message)
 
 
-def _read_rows(dialect: Dialect, mark: str, header: Header) -> tuple[Floats, dict[tuple[int, int], str], set[int]]:
-    """The values, the text of the cells that are not numbers, and the columns with percent signs."""
-    rows, width = header.rows, len(header.titles)
-    if (values := _read_plain_block(rows, dialect.separator, mark)) is not None and values.shape == (len(rows), width):
-        return values, {}, set()
-    values = np.empty((len(rows), width))
-    unread: dict[tuple[int, int], str] = {}
-    signs: dict[int, list[int]] = {}
+def _plain_columns(dialect: Dialect, mark: str, rows: list[Line], columns: list[int] | None, width: int) -> Floats:
+    """Shape (rows, width), with these columns converted, or all. NaN elsewhere, and throughout if any cell is odd."""
+    values, texts, separator = np.full((len(rows), width), np.nan), [text for _, text in rows], dialect.separator
+    if mark == "," and (separator == "," or any("." in text for text in texts)):
+        return values
+    with contextlib.suppress(ValueError, IndexError):
+        texts = [text.replace(",", ".") for text in texts] if mark == "," else texts
+        delimiter = None if separator == " " else separator
+        block = np.loadtxt(texts, delimiter=delimiter, comments=None, quotechar='"', usecols=columns, ndmin=2)
+        if block.shape == (len(rows), len(columns or range(width))):
+            values[:, columns or slice(None)] = block
+    return values
+
+
+def _cells(dialect: Dialect, header: Header) -> list[list[str]]:
+    """The cells of each row, one for each title. Only remarks may stand to the right of the last column."""
+    width, found = len(header.titles), []
     # Where curves with axes of their own stand side by side, a row may end with any of them.
     ends = {c for c, title in enumerate(header.titles) if c and is_only_axis(title)} if dialect.separator != " " else ()
-    for row, line in enumerate(rows):
+    for line in header.rows:
         cells = dialect.split(line)
-        if len(cells) != width and len(cells) not in ends:
-            _check_width(dialect, header, row, cells)
-        cells = (cells + [""] * width)[:width]
-        values[row] = [parse_number(cell, mark) for cell in cells]
-        unread |= {(row, column): cells[column].strip() for column in np.flatnonzero(np.isnan(values[row])).tolist()}
-        for column, cell in enumerate(cells if "%" in line[1] else ()):
-            if "%" in cell and (row, column) not in unread:
-                signs.setdefault(column, []).append(row)
-    for column, signed in signs.items():
-        # Among fractions, one percent sign must not rescale the rest.
-        if 0 < np.fmax.reduce(np.delete(values[:, column], signed), initial=0) <= 1.1 and 2 * len(signed) < len(rows):
-            line = rows[signed[0]]
-            cell = excerpt(dialect.split(line)[column].strip())
-            raise InputError(f"{dialect.origin.at(line[0])}: {cell} is in percent, and the rest of its column is not")
-    return values, unread, set(signs)
+        extra = next((cell for cell in cells[width:] if cell.strip()), "")
+        if len(cells) < width and len(cells) not in ends:
+            hint = "; is the file cut off?" if line is header.rows[-1] else ""
+        elif extra and (is_number(extra) or re.match(r"\s*[-+.,]?\d", cells[width])):
+            hint = "; numbers with a decimal comma need quotes, or semicolons between them"
+            hint = hint if dialect.separator == "," else ""
+        else:
+            found.append(cells + [""] * (width - len(cells)))
+            continue
+        raise InputError(
+            f"{dialect.origin.at(line[0])}: {len(dialect.filled(line))} values under {width} columns{hint}"
+        )
+    return found
 
 
-def _check_width(dialect: Dialect, header: Header, row: int, cells: list[str]) -> None:
-    """Only remarks may stand to the right of the last column."""
-    width = len(header.titles)
-    if len(cells) > width and not (is_number(cells[width]) or re.match(r"\s*[-+.,]?\d", cells[width])):
-        extra = [cell for cell in cells[width:] if cell.strip()]
-        if not extra or not is_number(extra[0]):
-            return
-    hint = "; is the file cut off?" if row == len(header.rows) - 1 and len(cells) < width else ""
-    if dialect.separator == "," and len(cells) > width:
-        hint = "; numbers with a decimal comma need quotes, or semicolons between them"
-    line = header.rows[row]
-    raise InputError(f"{dialect.origin.at(line[0])}: {len(dialect.filled(line))} values under {width} columns{hint}")
-
-
-def _read_plain_block(rows: list[Line], separator: str, mark: str) -> Floats | None:
-    """Convert a block of nothing but ordinary numbers in one call."""
-    texts = [text for _, text in rows]
-    if mark == ",":
-        if separator == "," or any("." in text for text in texts):
-            return None
-        texts = [text.replace(",", ".") for text in texts]
-    try:
-        values = np.loadtxt(texts, delimiter=None if separator == " " else separator, comments=None, ndmin=2)
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() else None
+def _has_percent_signs(cells: list[str], values: Floats, origin: Origin, rows: list[Line]) -> bool:
+    signed = [row for row, cell in enumerate(cells) if "%" in cell and not np.isnan(values[row])]
+    # Among fractions, one percent sign must not rescale the rest.
+    if signed and 0 < np.fmax.reduce(np.delete(values, signed), initial=0) <= 1.1 and 2 * len(signed) < len(rows):
+        place, cell = origin.at(rows[signed[0]][0]), excerpt(cells[signed[0]])
+        raise InputError(f"{place}: {cell} is in percent, and the rest of its column is not")
+    return bool(signed)

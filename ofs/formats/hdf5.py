@@ -8,16 +8,12 @@ import h5py
 import numpy as np
 
 from ofs import limits
-from ofs.errors import excerpt
+from ofs.errors import InputError, excerpt
 from ofs.formats.netcdf import CONVENTIONS, unpacked
 from ofs.formats.table import natural_order
 from ofs.formats.variables import Variable, Variables, described, unread
 
 _ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
-
-
-class UnreadError(Exception):
-    """One member of a file is not read, for the reason in the message."""
 
 
 class Hdf5File(h5py.File):  # type: ignore[misc]
@@ -31,11 +27,11 @@ class Hdf5File(h5py.File):  # type: ignore[misc]
         item = None if is_external else group[key]
         is_stored_elsewhere = isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)
         if item is None or item.id.fileno != self.id.fileno or is_stored_elsewhere:
-            raise UnreadError("it refers to another file, which is not followed; copy the data in")
+            raise InputError("it refers to another file, which is not followed; copy the data in")
         # Numbers become doubles, and a dataset that was never written takes no room in the file.
         size = (item.size or 0) * max(8, item.dtype.itemsize) if isinstance(item, h5py.Dataset) else 0
         if self.bytes_read + size > limits.DATA_FILE_BYTES:
-            raise UnreadError(f"it unpacks to more than the limit of {limits.DATA_FILE_BYTES:,} bytes")
+            raise InputError(f"it unpacks to more than the limit of {limits.DATA_FILE_BYTES:,} bytes")
         self.bytes_read += size
         return item
 
@@ -60,7 +56,7 @@ def _variables(root: Hdf5File, groups: list[Any], prefix: str) -> Iterator[tuple
             elif isinstance(item, h5py.Dataset) and _ONLY_A_DIMENSION not in str(item.attrs.get("NAME")):
                 yield name, _variable(item)
         except Exception as error:  # a link that leads nowhere, an unknown type or compression, or damage
-            yield name, unread(str(error) if isinstance(error, UnreadError) else f"HDF5 reports {excerpt(str(error))}")
+            yield name, unread(str(error) if isinstance(error, InputError) else f"HDF5 reports {excerpt(str(error))}")
 
 
 def _attributes(item: Any) -> dict[str, Any]:

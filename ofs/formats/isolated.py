@@ -14,23 +14,22 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ofs import limits
 from ofs.errors import InputError, OfsError
 from ofs.formats.file_kinds import FileKind
-
-Result = TypeVar("Result")
+from ofs.formats.variables import Variables
 
 PATIENCE_SECONDS = 20.0
 """How long an empty file may take. Each megabyte adds a second."""
 
 _lock = threading.Lock()
-_readers: dict[int, "subprocess.Popen[bytes]"] = {}
+_readers: dict[int, subprocess.Popen[bytes]] = {}
 """By the id of the process that started them, so that a fork does not share its parent's."""
 
 
-def call_isolated(read: Callable[[Path, FileKind], Result], path: Path, kind: FileKind) -> Result:
+def call_isolated(read: Callable[[Path, FileKind], Variables], path: Path, kind: FileKind) -> Variables:
     """The result of `read(path, kind)`, computed in the second process."""
     request = read, path, kind, Path.cwd(), PATIENCE_SECONDS + path.stat().st_size / 1e6
     with _lock:
@@ -52,7 +51,7 @@ def _ask(reader: Any, request: object) -> Any:
     return pickle.load(reader.stdout)
 
 
-def _reader() -> "subprocess.Popen[bytes]":
+def _reader() -> subprocess.Popen[bytes]:
     if (reader := _readers.get(os.getpid())) and reader.poll() is None:
         return reader
     _stop()

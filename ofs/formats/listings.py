@@ -13,8 +13,8 @@ from ofs.formats.numbers import parse_number
 from ofs.formats.table import Origin
 from ofs.formats.text import content_lines, read_text
 
-_RFM_START = re.compile(r"^\*(HGT|PRE)\b", re.MULTILINE | re.IGNORECASE)
-_USGS_START = re.compile(r"\s*s(plib)?07\w* +Record=")
+RFM_START = re.compile(r"^\*(HGT|PRE)\b", re.MULTILINE | re.IGNORECASE)
+USGS_START = re.compile(r"\s*s(plib)?07\w* +Record=")
 
 
 def _numbers(origin: Origin, line: int, text: str) -> list[float]:
@@ -24,10 +24,6 @@ def _numbers(origin: Origin, line: int, text: str) -> list[float]:
         if math.isnan(value):
             raise InputError(f"{origin.at(line)}: {excerpt(cell)} is not a finite number")
     return values
-
-
-def is_rfm(text: str) -> bool:
-    return bool(_RFM_START.search(text[:4000]))
 
 
 def rfm_columns(origin: Origin, text: str) -> list[tuple[str, Floats]]:
@@ -48,10 +44,6 @@ def rfm_columns(origin: Origin, text: str) -> list[tuple[str, Floats]]:
         if [len(values)] != levels:
             raise InputError(f"{origin.at(line)}: {excerpt(title)} has {len(values)} values, not one for each level")
     return [(title, np.array(values)) for _, title, values in sections]
-
-
-def is_usgs(text: str) -> bool:
-    return bool(_USGS_START.match(text))
 
 
 def usgs_columns(path: Path, text: str) -> list[tuple[str, Floats]]:

@@ -11,7 +11,8 @@ import numpy as np
 import scipy.io
 
 from ofs import limits
-from ofs.formats.hdf5 import Hdf5File, UnreadError
+from ofs.errors import InputError
+from ofs.formats.hdf5 import Hdf5File
 from ofs.formats.text import check_unpacked
 from ofs.formats.variables import Variable, Variables, as_text, unread
 
@@ -71,17 +72,17 @@ def _from_hdf5(root: Hdf5File, group: Any, key: Any) -> Any:
     """Version 7.3 stores arrays transposed, text as UTF-16, a struct as a group, and a cell as references."""
     try:
         item = root.member(group, key)
-    except UnreadError as error:
+    except InputError as error:
         return unread(str(error))
     matlab_class = as_text(item.attrs.get("MATLAB_class", ""))
     if "MATLAB_object_decode" in item.attrs or "MATLAB_sparse" in item.attrs:
         return unread(_OBJECT)
-    if "MATLAB_empty" in item.attrs or item.shape == (0,) if isinstance(item, h5py.Dataset) else not len(item):
+    if "MATLAB_empty" in item.attrs or (isinstance(item, h5py.Group) and not len(item)):
         return np.empty(0, str)
     if isinstance(item, h5py.Group):
         fields = {name: _from_hdf5(root, item, name) for name in item}
         # In an array of structs each field has no class, and holds one reference for each struct.
-        is_array = all(type(f) is np.ndarray and f.dtype == object and not item[n].attrs for n, f in fields.items())
+        is_array = not any("MATLAB_class" in member.attrs for member in item.values())
         records = zip(*(field.ravel() for field in fields.values()), strict=True) if is_array else [fields.values()]
         return np.array(list(map(tuple, records)), [(name, object) for name in fields])
     values = np.asarray(item[()]).T

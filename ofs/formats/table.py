@@ -1,8 +1,9 @@
 """A table of numbers under a header, which remembers where each cell came from."""
 
+import functools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -45,11 +46,9 @@ class Table:
     values: Floats
     """Rows by columns; NaN where a cell holds no finite number."""
     labels: Callable[[int], list[str]]
-    """A column as text, since it may hold names."""
+    """The cells of a column as text."""
     lines: Sequence[int] | None = None
     """The line of the header and then of each row; None for binary files."""
-    unread: dict[tuple[int, int], str] = field(default_factory=dict)
-    """The text of the cells that are NaN, by row and column."""
     percent_columns: frozenset[int] = frozenset()
     """The columns whose cells have percent signs."""
     notes: tuple[str, ...] = ()
@@ -85,8 +84,7 @@ class Table:
 
     def fault(self, row: int, column: int) -> str:
         """Why a cell holds no number."""
-        text = self.unread.get((row, column), "")
-        if is_number(text):
+        if is_number(text := self.labels(column)[row]):
             return f"{excerpt(text)} does not have the decimal mark of the rest of the file"
         return f"{excerpt(text)} is not a finite number" if text else "the value is missing or not finite"
 
@@ -95,8 +93,7 @@ class Table:
         return bool(np.isnan(self.values[:, column]).all()) and self.has_words(column)
 
     def has_words(self, column: int) -> bool:
-        cells = (self.unread.get((row, column), "") for row in range(len(self.values)))
-        return any(cell and not is_gap(cell) and not is_number(cell) for cell in cells)
+        return any(not is_gap(cell) and not is_number(cell) for cell in set(self.labels(column)))
 
 
 def table_of_columns(origin: Origin, columns: Sequence[Column], note: str) -> Table:
@@ -107,23 +104,19 @@ def table_of_columns(origin: Origin, columns: Sequence[Column], note: str) -> Ta
     if length * len(columns) > limits.TABLE_CELLS:
         raise InputError(f"{origin}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
 
+    @functools.cache
     def labels(index: int) -> list[str]:
-        return ["" if cell is None else as_text(cell) for cell in columns[index][1].tolist()]
+        return ["" if cell is None or cell != cell else as_text(cell) for cell in columns[index][1].tolist()]
 
     values = np.empty((length, len(columns)))
-    unread: dict[tuple[int, int], str] = {}
     for index, (title, column) in enumerate(columns):
         if column.shape != (length,) or length == 0:
             raise InputError(f"{origin}: {excerpt(title)} has shape {column.shape}, and is not a column of values")
-        if column.dtype.kind in "iuf":
-            values[:, index] = column
-        else:
-            unread |= {(row, index): cell for row, cell in enumerate(labels(index))}
-            values[:, index] = [parse_number(unread[row, index], ".") for row in range(length)]
+        values[:, index] = column if column.dtype.kind in "iuf" else [parse_number(cell, ".") for cell in labels(index)]
     values[np.isinf(values)] = np.nan
     header = [title.strip() for title, _ in columns]
     numbers = np.array([parse_number(title, ".") for title in header])
-    return Table(origin, header, numbers, values, labels, unread=unread, notes=(note,))
+    return Table(origin, header, numbers, values, labels, notes=(note,))
 
 
 def plain_title(title: str) -> str:

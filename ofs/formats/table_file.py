@@ -10,7 +10,7 @@ from ofs.formats.array_file import ARRAY_KINDS, read_arrays
 from ofs.formats.delimited import read_delimited
 from ofs.formats.file_kinds import decoding
 from ofs.formats.jcamp import is_jcamp, read_jcamp
-from ofs.formats.listings import is_rfm, is_usgs, rfm_columns, usgs_columns
+from ofs.formats.listings import RFM_START, USGS_START, rfm_columns, usgs_columns
 from ofs.formats.table import Column, Origin, Table, table_of_columns
 from ofs.formats.text import check_file, check_unpacked, read_text
 from ofs.formats.variables import Variables
@@ -32,9 +32,9 @@ def read_tables(path: Path, encoding: str | None = None) -> list[Table]:
     if path.suffix.lower() == ".json":
         raise InputError(f"{path}: this is JSON, which ofs does not read; export it as text, such as CSV")
     text = read_text(path, encoding=encoding)
-    if is_rfm(text):
+    if RFM_START.search(text[:4000]):
         return [table_of_columns(origin, rfm_columns(origin, text), "an RFM profile")]
-    if is_usgs(text):
+    if USGS_START.match(text):
         return [table_of_columns(origin, usgs_columns(path, text), "a record of the USGS spectral library")]
     return read_jcamp(origin, text) if is_jcamp(text) else read_delimited(origin, text)
 

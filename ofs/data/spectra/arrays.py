@@ -35,32 +35,37 @@ class _Arrays:
     remarks: Remarks
 
     def tables(self) -> list[Table]:
-        """An array that cannot be used is left out with a warning, unless the file has nothing in its place."""
         faults = {n: v.fault or _COMPLEX for n, v in self.variables.items() if v.fault or v.values.dtype.kind == "c"}
         numeric = {n: v for n, v in self.variables.items() if v.values.dtype.kind in "iuf" and v.values.size > 1}
-        axes = self._axes(numeric)
-        along: dict[str, list[str]] = {axis: [] for axis in axes}
-        for name in (name for name in numeric if axes and name not in along):
+        if not (axes := self._axes(numeric)):
+            return [self._bare_matrix(numeric, faults)]
+        axis_of, length = {}, numeric[axes[0]].values.size
+        for name in (name for name in numeric if name not in axes):
             if fitting := [axis for axis in axes if _runs_along(numeric[name], numeric[axis])]:
-                along[max(fitting, key=lambda axis: _nearness(name, axis))].append(name)
+                axis_of[name] = max(fitting, key=lambda axis: _nearness(name, axis))
             else:
-                faults[name] = (
-                    f"it has shape {numeric[name].values.shape}, for {numeric[axes[0]].values.size} wavelengths"
-                )
-        usable = [name for names in along.values() for name in names]
+                faults[name] = f"it has shape {numeric[name].values.shape}, for {length} wavelengths"
+        names = list(axis_of)
         for name, fault in faults.items():
-            # A curve is lost if its siblings in other groups were read, or if it is the only one of its kind.
-            has_stand_in = any(self._is_stated(other) and _group(other) in (_group(name), "") for other in usable)
-            if (self._is_stated(name) and not has_stand_in) or (not usable and (axes or names_axis(self._title(name)))):
+            if not names or self._is_missed(name, names):
                 raise InputError(f"{self.path}, {excerpt(name)}: {fault}")
             self.remarks.warn(f"left out {excerpt(name)}: {fault}")
-        if not axes:
-            return [self._bare_matrix(numeric, faults)]
-        if not usable:
-            raise InputError(
-                f"{self.path}: no array has the {numeric[axes[0]].values.size} values of {excerpt(axes[0])}"
-            )
-        return [table for axis, names in along.items() for table in self._along(axis, names)]
+        if not names:
+            raise InputError(f"{self.path}: no array has the {length} values of {excerpt(axes[0])}")
+        # Beside an array that is called just 'T', the others are not more filters. One table judges that for itself.
+        stated = list(filter(self._is_stated, names))
+        is_one_table = len(set(map(_group, names))) == 1 and all(_is_vector(numeric[name]) for name in names)
+        if not (is_one_table or self.request.form.columns or all(parse(self._title(name)).stem for name in stated)):
+            names = self._keep(names, stated)
+        return [table for axis in axes for table in self._along(axis, [n for n in names if axis_of[n] == axis])]
+
+    def _is_missed(self, name: str, usable: list[str]) -> bool:
+        """Whether an array that cannot be used holds wanted curves, which no other array in its group gives instead."""
+        if not self._is_stated(name) or any(self._is_stated(n) and _group(n) in (_group(name), "") for n in usable):
+            return False
+        # A lone vector 't' or 'T' of another length is a time or a temperature.
+        title, item = self._title(name), self.variables[name]
+        return parse(title).is_sure or title in map(self._title, usable) or not (item.values.size and _is_vector(item))
 
     def _axes(self, numeric: Variables) -> list[str]:
         """Wavelengths first. Where no name marks an axis, the key `axis` takes the first monotonic vector."""
@@ -78,9 +83,6 @@ class _Arrays:
         return kind is not None and is_wanted(kind, self.request)
 
     def _along(self, axis: str, names: list[str]) -> list[Table]:
-        # Beside an array that is called just 'T', those that say nothing are not more filters.
-        if not self.request.form.columns and any(self._is_stated(n) and not parse(self._title(n)).stem for n in names):
-            names = self._keep(names, [n for n in names if self._is_stated(n) or self._is_described_vector(n)])
         # One filter may still be saved as a matrix, with its name beside it.
         flat = 1 if len(names) == 1 and not _group(names[0]) and self.kind.name in ("NPZ", "ENVI") else 2
         matrices = [n for n in names if not _is_vector(self.variables[n]) or self.variables[n].values.ndim > flat]
@@ -89,12 +91,9 @@ class _Arrays:
         groups = itertools.groupby(self._keep(names, matrices), _group)
         return [self._matrix(axis, self._one_of(list(members))) for _, members in groups]
 
-    def _is_described_vector(self, name: str) -> bool:
-        return _is_vector(self.variables[name]) and parse(self._title(name)).kind is not None
-
     def _keep(self, names: list[str], kept: list[str]) -> list[str]:
         if len(kept) < len(names):
-            self.remarks.warn(f"left out beside {listed(kept, 1)}: {listed(n for n in names if n not in set(kept))}")
+            self.remarks.warn(f"left out beside {listed(kept, 1)}: {listed(sorted(set(names) - set(kept)))}")
         return kept
 
     def _table(self, name: str, columns: list[Column], note: str) -> Table:
@@ -105,7 +104,8 @@ class _Arrays:
             for other, item in self.variables.items()
             if item.values.dtype.kind == "U" and item.values.size == 1 and _group(other) in ("", name, _group(name))
         ]
-        return replace(table_of_columns(origin, columns, f"{self.kind.name}, {note}"), preamble=preamble)
+        table = table_of_columns(origin, columns, f"{self.kind.name}, {note}")
+        return replace(table, preamble=[(key, text) for key, text in preamble if parse(text).kind])
 
     def _column(self, name: str) -> Column:
         return self._title(name), self.variables[name].values.ravel()
@@ -178,11 +178,11 @@ class _Arrays:
         """An array's name and unit. Its long name stands in where the name says nothing, as 'x' or 'data' do."""
         item, short = self.variables[name], name.rpartition("/")[2]
         title = item.title(name)
-        if names_axis(item.long_name) and not names_axis(title) and not parse(title).kind:
+        if names_axis(short) or parse(title).kind:
+            return title
+        if names_axis(item.long_name) or (names_axis(title) and names_parameter(item.long_name)):
             return item.title(item.long_name.replace("/", " in "))
-        if names_parameter(item.long_name) and names_axis(title) and not names_axis(short):
-            return item.title(item.long_name)
-        if (said := parse(item.long_name)).kind and said.is_sure and not names_axis(title) and not parse(title).kind:
+        if (said := parse(item.long_name)).kind and said.is_sure:
             return f"{title} ({said.kind})" if parse(short).sample else item.title(item.long_name)
         return "frequency" if title == "f" else title
 

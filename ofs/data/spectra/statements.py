@@ -61,6 +61,7 @@ def stated_quantity(table: Table) -> Meaning:
     return replace(best, percent=percent, mention=mention_in(" ".join([*table.heading, table.subject])))
 
 
+@functools.lru_cache(maxsize=1024)
 def _weight(key: str) -> int:
     return 2 if words("quantity key").fullmatch(key) else 1 if not key or words("mode key").fullmatch(key) else 0
 
@@ -93,7 +94,7 @@ def quantity_columns(table: Table, columns: Sequence[int]) -> dict[int, list[Mea
     """The columns, such as 'mode' or 'unit', that say what the values of their row are, with what each cell says."""
     found = {}
     for column in columns:
-        if table.unread.get((0, column)) and not words("name key").fullmatch(key := key_of(table.header[column])):
+        if np.isnan(table.values[0, column]) and not words("name key").fullmatch(key := key_of(table.header[column])):
             key = "mode" if key and _weight(key) else "column"
             said = [statement(key, cell) for cell in table.labels(column)]
             if any(said):

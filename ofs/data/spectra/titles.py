@@ -5,6 +5,7 @@ be part of a filter's name. It counts only where the other titles of its table b
 """
 
 import functools
+import itertools
 import re
 import unicodedata
 from collections import Counter, defaultdict
@@ -40,7 +41,7 @@ class Meaning:
     @functools.cached_property
     def sample(self) -> str:
         """The stem without fillers, which is equal for the titles of one sample."""
-        return "_".join(word for word in plain_title(self.stem).split("_") if not words("filler").fullmatch(word))
+        return "_".join(itertools.filterfalse(words("filler").fullmatch, plain_title(self.stem).split("_")))
 
     @property
     def names_sample(self) -> bool:
@@ -53,7 +54,8 @@ class Meaning:
 
     def completed_by(self, other: "Meaning") -> Self:
         """With what a weaker source, such as the preamble, adds. Where the two disagree, this one holds."""
-        if self.kind not in (None, other.kind) or (self.percent and other.kind in CONVERTIBLE[1:]):
+        disagree = self.kind not in (None, other.kind) or (self.percent and other.kind in CONVERTIBLE[1:])
+        if disagree or not (other.kind or other.percent or other.doubt or other.mention):
             return self
         return replace(
             self,
@@ -65,7 +67,7 @@ class Meaning:
         )
 
 
-_QUANTITIES = [(cast(Kind, row[0]), row[1], row_pattern(*row[1:])) for row in ROWS if row[0] in get_args(Kind)]
+_QUANTITIES = [(cast(Kind, row[0]), row[1], row[2]) for row in ROWS if row[0] in get_args(Kind)]
 # T, R or A, alone or with a number, a polarization or an order behind it.
 _LETTER = re.compile(r"(?<![^\W_])([TRA]|[tr](?![a-z]))(?=(\d+|[spa]|tot|total|order|avg|T[EM])?(?![^\W_]))")
 _LETTERS: dict[str, Kind] = {"T": "transmission", "R": "reflectance", "A": "other"}
@@ -134,14 +136,14 @@ def _by_words(text: str) -> Meaning:
     rest = re.sub(r"(?<=[a-z]{2})(?=(Trans|Refl|Absorb|Abs$))", " ", text)  # as in 'TotalTransmittance'
     found: list[Kind] = []
     sure: list[Kind] = []
-    for kind, form, pattern in _QUANTITIES:
-        if match := pattern.search(rest):
+    for kind, form, entries in _QUANTITIES:
+        if match := row_pattern(form, entries).search(rest):
             found.append(kind)
             if form != "short" or (
                 rest[: match.start()].endswith(("(", "[")) and rest.startswith((")", "]"), match.end())
             ):
                 sure.append(kind)
-            rest = pattern.sub(" ", rest)
+            rest = match.re.sub(" ", rest)
     if found:
         # Of the short words, only one for a deviation overrules a sure one: 'raw transmission' is a transmission.
         kind = sure[0] if sure and found[0] != "deviation" else found[0]
