@@ -80,8 +80,11 @@ def _read_table(lines: list[tuple[str, str]], library: Library) -> Listed:
     if others := [title for title in titles if title and title not in (*_HEADINGS, *_DESCRIPTIONS, _PIXELS)]:
         log.warning("%s: each row is one filter; these columns are not used: %s", place, ", ".join(others))
     table = [(at, cells) for at, line in rows if (cells := _row_cells(line, _separator(header), library, at))]
-    # A design's list goes by its names, since its ids do not hold in a library of the filters as they were measured.
-    if _PIXELS in titles and "name" in titles:
+    # A design's list goes by its names where most of its ids do not fit, as in a library of the measured filters.
+    records = [dict(zip(titles, cells, strict=False)) for _, cells in table]
+    pairs = {(str(index), name) for index, name in enumerate(library.names)}
+    fitting = sum((record.get("id"), record.get("name")) in pairs for record in records)
+    if _PIXELS in titles and "name" in titles and (2 * fitting <= len(records) or len(library) <= len(records)):
         titles = ["" if _HEADINGS.get(title) == "id:" else title for title in titles]
     filters = [_find_row(cells, titles, library, at) for at, cells in table]
     return Listed(filters, [_pixel_count(cells, titles, at) for at, cells in table] if _PIXELS in titles else None)

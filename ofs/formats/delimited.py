@@ -21,7 +21,7 @@ from ofs.formats.wavelengths import is_only_axis, names_axis
 log = logging.getLogger(__name__)
 
 _BLANK = ' \t\f\v\xa0,;|"'
-_AXIS_UNIT = re.compile(r"(nm|[uµμ]m|cm-1|THz)$")
+_AXIS_UNIT = re.compile(r"(nm|[uµμ]m|cm-1|THz)$", re.IGNORECASE)
 
 
 def read_delimited(origin: Origin, text: str, separator: str | None = None) -> list[Table]:

@@ -120,7 +120,8 @@ def _titles(dialect: Dialect, line: Line, row: list[str]) -> list[str]:
         return [*_OCEAN_LETTERS.values(), "Processed"]
     if not cells or (cells[0].endswith(":") and not names_axis(cells[0])):
         return []
-    if dialect.separator == "\t" and len(cells) != width and _count(cells) == _count(row) and _has_axis(cells, False):
+    are_titles = _has_axis(cells, False) or (width > 2 and is_comment(line[1]))
+    if dialect.separator == "\t" and len(cells) != width and _count(cells) == _count(row) and are_titles:
         titles = filter(None, cells)  # runs of tabs align the titles with the numbers for the eye
         return [next(titles) if cell else "" for cell in row]
     if not spaced and len(cells) >= width:
@@ -160,9 +161,9 @@ def _assemble(
 
 
 def _with_units(titles: list[str], units: list[str]) -> list[str]:
-    if len(titles) == 2 and names_axis(units[0]) and not names_axis(titles[0]):
-        # Over 'cm-1,%T' any remark with a comma passes for titles, so only a known parameter is kept.
-        titles = [titles[0] if words("parameter").search(titles[0]) else "", titles[1]]
+    is_prose = " " in titles[0] and not names_axis(titles[0]) and not words("parameter").search(titles[0])
+    if len(titles) == 2 and is_prose and names_axis(units[0]):  # any remark with a comma fits above 'cm-1,%T'
+        titles = ["", titles[1]]
     bare = [unit.strip("[]() ") for unit in units] + [""] * len(titles)
     plain = ["%" if unit in ("%T", "T%", "% T") else "" if unit in ("-", "T", "1", "a.u.") else unit for unit in bare]
     return [f"{title} ({unit})".strip() if unit else title for title, unit in zip(titles, plain, strict=False)]

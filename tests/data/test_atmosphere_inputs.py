@@ -68,7 +68,7 @@ def test_levels_give_the_columns_of_the_closed_form(layout):
 def test_only_levels_with_almost_no_air_may_be_faulty(top):
     text = "z,p (hPa),t,h2o (ppmv),ch4 (ppmv)\n" + rows(Z, P, K, H2O, CH4)
     assert read_profile(write("levels.csv", f"{text}{top}\n")).air_per_cm2.sum() == pytest.approx(AIR_COLUMN, rel=1e-3)
-    with pytest.raises(InputError, match="line 2.* temperature_k 900 is outside"):
+    with pytest.raises(InputError, match=r"line 2.* temperature_k 900 is outside"):
         read_profile(write("levels.csv", text.replace("250.000000", "900", 1)))
 
 
@@ -140,7 +140,7 @@ def test_solar_tables_give_the_same_photons(name):
 def test_sunlight_need_be_sound_only_within_the_window():
     text = "nm,irradiance (W/m2/nm)\n" + rows(np.r_[1400, 1400, 1450, NM], ["0.3", "0.3", "#N/A", *WATTS])
     np.testing.assert_allclose(read_sunlight(write("sun.csv", text), None, (1600, 1700)).irradiance[1:], PHOTONS, 1e-6)
-    with pytest.raises(InputError, match="line 4.* missing"):
+    with pytest.raises(InputError, match=r"line 4.* missing"):
         read_sunlight(Path("sun.csv"), None, (1460, 1700))
 
 

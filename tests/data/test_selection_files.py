@@ -44,3 +44,11 @@ def test_pixels_as_a_spreadsheet_writes_them():
 def test_bad_pixels_are_refused_by_line(cell):
     with pytest.raises(InputError, match=r"s\.csv, line 3: (pixels must be a whole number|3 values)"):
         read(f"id,pixels\n0,40\n3,{cell}\n")
+
+
+def test_the_list_of_a_design_goes_by_its_names_in_another_library():
+    assert read("id,name,pixels\n700,@x,40\n1,alpha,50\n") == ([3, 0], [40, 50])
+    with pytest.raises(InputError, match="line 3: no filter is named 'lost'"):
+        read("id,name,pixels\n700,@x,40\n900,lost,50\n")
+    with pytest.raises(InputError, match="line 4: the id and the name are of different filters"):
+        read(to_csv(("id", "name", "pixels"), [(0, NAMES[0], 1), (1, NAMES[1], 1), (5, NAMES[2], 1)]))

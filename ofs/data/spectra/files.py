@@ -84,7 +84,7 @@ def _with_statements(tables: list[Table]) -> Iterator[tuple[Table, Unit | None, 
         if table is not first and table.origin == first.origin:
             if not any(table.header) and len(table.header) == len(first.header):
                 table = replace(table, header=first.header, header_numbers=first.header_numbers)
-            unit, quantity = unit or first_unit, quantity if quantity.kind or quantity.percent else first_quantity
+            unit, quantity = unit or first_unit, quantity if quantity.kind else quantity.completed_by(first_quantity)
         if stacked[table.origin] > 1 and table.heading and label:
             table = replace(table, subject=label)
         yield table, unit, quantity

@@ -18,6 +18,7 @@ from ofs.formats.wavelengths import (
     is_only_axis,
     is_surely_axis,
     names_axis,
+    names_parameter,
     names_wavelength,
     unit_by_size,
     unit_in,
@@ -44,6 +45,17 @@ def _may_be_axis(table: Table, column: int) -> bool:
     if unit := unit_in(title):
         return fits_unit(table.values[:, column], unit) or not unit_by_size(table.values[:, 0])
     return is_surely_axis(title) or axis_kind(title) == "wavelength"
+
+
+def is_parameter_sweep(table: Table, axis: int) -> bool:
+    """Whether the title of the would-be axis names something else, as 'period_nm' does.
+
+    The last setting of a preamble, such as 'Slit width, 2 nm' or 'Response time, fast', can pass for titles too.
+    """
+    title, last = table.header[axis], parse(table.header[-1])
+    has_setting_value = table.header[-1][:1].isdigit() or (table.heading and last.names_sample)
+    is_setting = re.search("[:=]", "".join(table.header[:2])) or (len(table.header) == 2 and has_setting_value)
+    return names_parameter(title) and not (is_setting and last.kind is None)
 
 
 def wavelength_columns(table: Table, first: int) -> list[int]:

@@ -45,14 +45,11 @@ def stated_unit(table: Table) -> Unit | None:
 
 def stated_quantity(table: Table) -> Meaning:
     """What holds for all values of a table, by its preamble, its footer, its corner or the name of its sheet."""
-    corner = re.split(r"[/\\]", table.header[0])
     has_corner = names_axis(table.header[0]) or np.isfinite(table.header_numbers[-1])
-    names = [name.strip() for name in (table.subject, *(corner if has_corner else ()))]
-    fields = [
-        *((key, value) for key, value in table.footer if key),
-        *table.preamble,
-        *(("mode", name) for name in names if len(name) > 1 and parse(name).kind in (None, *_SPECTRAL)),
-    ]
+    names = re.split(r"[/\\]", table.header[0]) if has_corner else []
+    names += [table.subject] if parse(table.subject).kind in _SPECTRAL else []
+    fields = [*((key, value) for key, value in table.footer if key), *table.preamble]
+    fields += [("mode", name.strip()) for name in names if len(name.strip()) > 1]
     # A key that can only mean the quantity counts most, then one that often does. Among equals, the last line counts.
     said = [(_weight(key), meaning) for key, value in reversed(fields) if (meaning := statement(key, value))]
     ranked = [meaning for _, meaning in sorted(said, key=lambda pair: -pair[0])]
@@ -96,9 +93,10 @@ def quantity_columns(table: Table, columns: Sequence[int]) -> dict[int, list[Mea
     for column in columns:
         if np.isnan(table.values[0, column]) and not words("name key").fullmatch(key := key_of(table.header[column])):
             key = "mode" if key and _weight(key) else "column"
-            said = [statement(key, cell) for cell in table.labels(column)]
-            if any(said):
-                found[column] = [replace(one or Meaning(), reason="as a column states") for one in said]
+            if any(statement(key, cell) for cell in set(table.labels(column))):
+                # In such a column even a short word, such as 'Dark' or 'R', is no name.
+                said = (Meaning() if one.sample else one for one in map(parse, table.labels(column)))
+                found[column] = [replace(one, reason="as a column states") for one in said]
     return found
 
 

@@ -33,7 +33,7 @@ def ground(content, name="a.csv", **form):
 )
 def test_a_sweep_of_a_size_has_no_wavelength(title):
     text = header(title, "R", "T") + rows(NM, 1 - T[0], T[0])
-    with pytest.raises(InputError, match="there is no wavelength.*set library_format.wavelengths to down"):
+    with pytest.raises(InputError, match=r"there is no wavelength.*set library_format.wavelengths to down"):
         load(text)
     np.testing.assert_allclose(load(text, wavelengths="down").transmission, T[:1])
 
@@ -41,7 +41,7 @@ def test_a_sweep_of_a_size_has_no_wavelength(title):
 @pytest.mark.parametrize(
     ("name", "content"),
     [
-        ("a.csv", "Period,T\nnm,%\n" + rows(NM, 100 * T[0])),
+        ("a.csv", "r,T\nnm,%\n" + rows(NM, 100 * T[0])),
         ("a.txt", "# thickness (um)  T\n" + rows(NM / 1e3, T[0], sep=" ")),
         ("a.h5", hdf5({"w": NM, "T": T}, {"w": "nm"})()),
         ("a.mat", matlab(period_nm=NM, T=T[0])()),
@@ -59,6 +59,11 @@ def test_a_size_is_no_wavelength_in_any_layout(name, content):
 )
 def test_other_titles_of_the_axis(title):
     np.testing.assert_allclose(load(f"{title};T\n" + rows(NM, T[0], sep=";")).wavelength_nm, NM)
+
+
+@pytest.mark.parametrize("line", ["Slit width,2 nm", "Response time,fast", "Time,10:00", "Path length: 10 mm,glass"])
+def test_the_last_setting_of_a_preamble_is_not_taken_for_a_sweep(line):
+    np.testing.assert_allclose(load(f"Model,bench\n{line}\n" + rows(NM, T[0])).transmission, T[:1])
 
 
 def test_a_size_beside_the_wavelength_is_no_filter():
@@ -137,7 +142,7 @@ ABSORBANCES = {
     + rows(np.arange(40.0), NM, OD[0], 800 + T[1], 9e3 + T[2], sep=";"),
     "footer.csv": rows(NM, OD[0]) + "\nMeasurement mode,Absorbance\n",
     "column.csv": "nm,reading,kind\n" + rows(NM, OD[0], ["absorbance"] * 40),
-    "row.csv": ACROSS + rows(["a", "b"], ["Reflectance", "Absorbance"], *np.c_[T[1], OD[0]]),
+    "row.csv": ACROSS + rows(["a", "b", "c"], ["Reflectance", "Dark", "Absorbance"], *np.c_[T[1], T[2], OD[0]]),
     "long.csv": "nm,filter,mode,y\n"
     + rows(np.tile(NM, 2), np.repeat(["a", "b"], 40), np.repeat(["R", "Abs"], 40), np.r_[T[1], OD[0]]),
     "tabs.txt": "wavelength\t\tR\t\t\tAbs\n" + rows(NM, T[1], OD[0], sep="\t"),
@@ -173,7 +178,7 @@ def test_a_file_that_says_nothing_always_gets_the_same_warning(titles, caplog):
 
 
 def test_levels_that_peak_above_zero_suggest_decibels():
-    with pytest.raises(InputError, match="set library_format.quantity to dB") as refusal:
+    with pytest.raises(InputError, match=r"set library_format.quantity to dB") as refusal:
         load(rows(NM, 80 * T[0] - 62))
     assert "percent" not in str(refusal.value)
 
