@@ -32,7 +32,7 @@ def build_atmosphere_table(
     if solar_column is not None and solar is None:
         raise InputError("--solar-column needs --solar")
     lines, layers = read_lines(line_files), read_profile(profile)
-    sunlight = g173_sunlight() if solar is None else read_sunlight(solar, solar_column)
+    sunlight = g173_sunlight() if solar is None else read_sunlight(solar, solar_column, window_nm)
     atmosphere = build_atmosphere(lines, layers, sunlight, window_nm, step_nm)
     columns = atmosphere.columns()
     if out.suffix.lower() == ".csv":
