@@ -4,8 +4,7 @@ import csv
 import functools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ofs.errors import InputError
 from ofs.formats.numbers import fits, is_gap, is_number
@@ -27,7 +26,7 @@ def shape_of(text: str) -> bytes:
 
 
 def shapes_of(texts: Sequence[str]) -> list[bytes]:
-    """Short lines are done in one call, which counts in a folder of thousands of files."""
+    """The shapes of many lines. Short ones take one call, which saves time in a folder of thousands of files."""
     if not texts or max(map(len, texts)) > _SHAPE_CHARACTERS:
         return list(map(shape_of, texts))
     return "\n".join(texts).encode(errors="replace").translate(_ZEROS).split(b"\n")
@@ -57,8 +56,7 @@ def _split(text: str, separator: str) -> list[str]:
     return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     origin: Origin
     separator: str
 
@@ -88,7 +86,7 @@ class Dialect:
 
 
 def sample(items: Sequence[Item], count: int) -> Sequence[Item]:
-    """Some from all over, so that neither a title nor one bad row decides."""
+    """About `count` items from all over, last first, so that neither a title nor one bad row decides."""
     return items[:: -max(1, len(items) // count)]
 
 
@@ -105,6 +103,7 @@ def detect(origin: Origin, shapes: Sequence[bytes], first_line: int) -> Dialect:
 
 @functools.lru_cache(maxsize=4096)
 def _share(shape: bytes, separator: str) -> float:
+    """The share of numbers among the cells after the first, which may be a name."""
     kinds = kinds_of(shape, separator)
     rest = kinds[1:].replace(EMPTY, "")
     # A lone number is more likely a setting in a long preamble than a row.

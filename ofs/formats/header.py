@@ -50,7 +50,7 @@ def find_header(dialect: Dialect, block: Block) -> Header:
     nearest = dialect.filled(text[0]) if text else []
     if _starts_with_titles(dialect, block, nearest):
         return Header(block.rows[0][0], first, block.rows[1:])
-    is_setting = width == 2 and len(nearest) == 2 and is_number(nearest[1])
+    is_setting = width == 2 and len(nearest) == 2 and is_number(nearest[1].partition(" ")[0])
     for needs_axis, lines in ((True, text), (True, comments), (False, [] if is_setting else text), (False, comments)):
         for depth, line in enumerate(lines[:_MOST_LINES]):
             titles, upper = cut(line), [title for above in lines[depth + 1 : depth + 2] for title in cut(above)]

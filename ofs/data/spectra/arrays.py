@@ -46,7 +46,7 @@ class _Arrays:
             else:
                 faults[name] = f"it has shape {numeric[name].values.shape}, for {length} wavelengths"
         names = list(axis_of)
-        for name, fault in faults.items():
+        for name, fault in sorted(faults.items(), key=lambda pair: not self._is_stated(pair[0])):
             if not names or self._is_missed(name, names):
                 raise InputError(f"{self.path}, {excerpt(name)}: {fault}")
             self.remarks.warn(f"left out {excerpt(name)}: {fault}")
@@ -157,13 +157,13 @@ class _Arrays:
         near = {
             name.rpartition("/")[2]: item
             for name, item in self.variables.items()
-            if name != axis and _group(name) in (_group(matrix), "") and _is_vector(item) and item.values.ndim
+            if name != axis and _group(name) in (_group(matrix), "") and _is_vector(item)
         }
         named = [item for name, item in near.items() if plain_title(name).endswith(("name", "names", "labels"))]
         fitting = {name: item for name, item in near.items() if item.values.size == size}
         if dimension:
             fitting = {name: item for name, item in fitting.items() if dimension in (name, *item.dimensions)} or fitting
-        texts = [item for item in fitting.values() if item.values.dtype.kind == "U"]
+        texts = [item for item in fitting.values() if item.values.dtype.kind == "U" and item.values.ndim]
         if texts := [item for item in (*named, *texts) if item.values.size == size]:
             return list(map(str, texts[0].values.ravel().tolist()))
         if (lists := [item for item in named if item.values.size > 1]) and not is_sweep:

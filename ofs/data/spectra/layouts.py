@@ -42,7 +42,7 @@ class Reader:
                 f"{table.place(0)}: these are Meep's raw fluxes, at frequencies in its own units; divide them by "
                 "those of the empty run, and save them under the titles 'wavelength (um)' and 'T'"
             )
-        first = int(roles.has_row_numbers(table))
+        first = 1 if roles.has_row_numbers(table) else 0
         axis = roles.axis_column(table, first)
         if (direction or self._direction(first, axis)) == "across":
             return [self._across(first)]
@@ -55,7 +55,7 @@ class Reader:
         return self._columns(0, columns, np.arange(len(self.table.values)), self.table.header)
 
     def _direction(self, first: int, axis: int) -> str:
-        """Wavelength runs along whichever edge of the table holds plausible wavelengths, and no other title."""
+        """Wavelength runs along whichever edge of the table holds plausible wavelengths."""
         table, title = self.table, self.table.header[axis]
         edges = {"down": table.values[:, axis], "across": table.header_numbers[first + 1 :]}
         units = {way: unit_by_size(edge) for way, edge in edges.items() if len(edge) and not roles.is_count(edge)}
@@ -82,6 +82,7 @@ class Reader:
         )
 
     def _across(self, first: int) -> Curves:
+        """One curve in each row, named by the column `first`."""
         table = self.table
         columns = roles.wavelength_columns(table, first)
         describing = sorted(set(range(first + 1, len(table.header))) - set(columns))
@@ -108,6 +109,7 @@ class Reader:
         return Curves(wavelength_nm, table.values[:, columns], titles, found, cell)
 
     def _down(self, axis: int, others: list[int]) -> list[Curves]:
+        """One curve in each column, or in each group of a column's rows. `others` are the columns beside the axis."""
         table, item = self.table, self.request.item
         axes = roles.repeated_axes(table, axis, others)
         groups = find_groups(table, axis, others) if len(axes) == 1 else None
@@ -121,42 +123,35 @@ class Reader:
         captions, titles = roles.column_captions(table, axes), list(table.header)
         for column in columns:
             titles[column] = titles[column] or roles.implied_title(table, axis, column, item == "surface")
-        own = self._meanings([titles[column] for column in columns], [captions[column] for column in columns], columns)
+        found = self._meanings(
+            [titles[column] for column in columns], [captions[column] for column in columns], columns
+        )
+        own = dict(zip(columns, found, strict=True))
         self._refuse_untitled_complements([column for column in columns if not titles[column]])
-
-        def curves(axis: int, stop: int, rows: Ints, start: int = 0) -> Curves:
-            # A column speaks for a curve only if it says the same in all of its rows.
-            said = [cells[rows[0]] for cells in by_row.values() if len({cells[row] for row in rows}) == 1]
-            found = {
-                column: self._completed(meaning, said, column in table.percent_columns)
-                for column, meaning in zip(columns, own, strict=True)
-                if start <= column < stop
-            }
-            return self._columns(axis, found, rows, titles)
-
-        if groups:
-            if titled := listed(titles[column] or f"column {column + 1}" for column in groups.parameters):
-                self.remarks.note(f"long form: a new {item} for each {titled}")
-            else:
-                self.remarks.warn(f"long form: a new {item} where the axis restarts")
-            labelled = zip(groups.rows, groups.labels, strict=True)
-            return [replace(curves(axis, len(titles), rows), label=label) for rows, label in labelled]
-        if len(axes) == 1:
-            self.remarks.note(f"one {item} per column")
-            return [curves(axis, len(titles), np.arange(len(table.values)))]
-        self.remarks.note(f"one {item} per column, with several axes side by side")
+        if not groups:
+            self.remarks.note(f"one {item} per column{', with several axes side by side' if len(axes) > 1 else ''}")
+        elif titled := listed(titles[column] or f"column {column + 1}" for column in groups.parameters):
+            self.remarks.note(f"long form: a new {item} for each {titled}")
+        else:
+            self.remarks.warn(f"long form: a new {item} where the axis restarts")
         parts = []
-        for own_axis, stop in itertools.pairwise([*axes, len(titles)]):
-            start = 0 if own_axis == axis else own_axis
-            if inside := [column for column in columns if start <= column < stop]:
-                rows = roles.rows_used(table, [own_axis, *inside])
-                parts.append(replace(curves(own_axis, stop, rows, start), label=captions[own_axis]))
+        # Each column belongs to the nearest axis on its left, or else to the first one.
+        for own_axis, run in itertools.groupby(columns, lambda column: max(a for a in axes if a < column or a == axis)):
+            inside = list(run)
+            rows = roles.rows_used(table, [own_axis, *inside]) if len(axes) > 1 else np.arange(len(table.values))
+            whole = [(captions[own_axis] if len(axes) > 1 else "", rows)]
+            for label, rows in zip(groups.labels, groups.rows, strict=True) if groups else whole:
+                # A column such as 'mode' speaks for a curve only if it says the same in all of the curve's rows.
+                said = [cells[rows[0]] for cells in by_row.values() if len({cells[row] for row in rows}) == 1]
+                meant = {c: self._completed(own[c], said, c in table.percent_columns) for c in inside}
+                parts.append(replace(self._columns(own_axis, meant, rows, titles), label=label))
         return parts
 
     def _columns(self, axis: int, found: dict[int, Meaning], rows: Ints, titles: Sequence[str]) -> Curves:
         """The curves of these rows, in the columns that are the keys of `found`."""
         table, columns = self.table, list(found)
-        rows = rows[~(table.values[rows, axis] < _DELETED)] if (table.values[rows, axis] > _DELETED).any() else rows
+        if not (deleted := table.values[rows, axis] < _DELETED).all():
+            rows = rows[~deleted]
         wavelength_nm, order, note = read_axis(
             table.values[rows, axis], titles[axis], lambda q: table.place(int(rows[q])), self.hint, self.request.window
         )

@@ -61,7 +61,7 @@ def test_other_titles_of_the_axis(title):
     np.testing.assert_allclose(load(f"{title};T\n" + rows(NM, T[0], sep=";")).wavelength_nm, NM)
 
 
-@pytest.mark.parametrize("line", ["Slit width,2 nm", "Response time,fast", "Time,10:00", "Path length: 10 mm,glass"])
+@pytest.mark.parametrize("line", ["Slit width,2 nm", "Response time,fast", "Time,10:00", "Angle: normal,glass"])
 def test_the_last_setting_of_a_preamble_is_not_taken_for_a_sweep(line):
     np.testing.assert_allclose(load(f"Model,bench\n{line}\n" + rows(NM, T[0])).transmission, T[:1])
 
