@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bayes, reading, real, scale, speed, surrogate
+from benchmarks import bayes, films, reading, real, scale, speed, surrogate
 from benchmarks.harness import Bench
 from ofs.threads import single_threaded
 
@@ -18,6 +18,8 @@ PARTS = {
     "real-errors": real.real_errors,
     "exact": real.exact,
     "design": real.design,
+    "films": films.films,
+    "film-designs": films.film_designs,
     "surrogate": surrogate.surrogate,
     "reading": reading.reading,
     "studies": scale.studies,

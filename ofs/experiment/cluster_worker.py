@@ -68,7 +68,11 @@ class _Unwanted(BaseException):
 
 
 class _Guard:
-    """Dask only marks a running task as cancelled, whether its client was interrupted or killed. This ends it."""
+    """Ends a task whose client was interrupted or killed, which Dask itself only marks as cancelled.
+
+    A second thread calls `look` twice a second. Once the task is cancelled, the work stops at its next step. If it
+    takes no step within the grace time, as in one long solve, an exception is raised in its thread.
+    """
 
     def __init__(self, worker: Any, checkpoint: SchedulerCheckpoint) -> None:
         self.worker, self._checkpoint = worker, checkpoint
@@ -88,6 +92,7 @@ class _Guard:
         return step_or_stop
 
     def look(self, reports: list[progress.Report]) -> None:
+        """Pass the progress on to the client, or notice that there is none."""
         if self._unwanted_since is not None:
             if time.monotonic() - self._unwanted_since > _GRACE_SECONDS:
                 self._interrupt()
@@ -98,6 +103,7 @@ class _Guard:
             self.worker.log_event(PROGRESS_TOPIC, news)
 
     def stand_down(self) -> None:
+        """The work has ended, and its thread, which goes on to other tasks, must not be interrupted any more."""
         with self._lock:
             self._thread = None
 

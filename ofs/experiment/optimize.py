@@ -22,7 +22,7 @@ from ofs.problem.problem import Problem
 from ofs.store.atomic import write_json
 from ofs.store.folders import check_folder, claim_folder, new_folder
 from ofs.store.manifest import YARDSTICKS, DamagedFile, Manifest, read_manifest
-from ofs.store.recovery import Vouch
+from ofs.store.recovery import TraceCheck
 from ofs.store.results import Results, RunFiles, Yardsticks
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Plan:
     space: Space
     manifest: Manifest
     out: Path | None
-    vouch: Vouch
+    check_trace: TraceCheck
     """Checks whether a stored trace that does not say what made it belongs to these runs."""
     job: str | None = None
     """Its name in a study."""
@@ -83,10 +83,10 @@ def plan_runs(config: Config, problem: Problem, out: Path | None) -> Plan:
     space = search_space(config, problem)
     config = with_ids(config, problem, space).changed(label=label_of(config), metric=metric, budget=config.evaluations)
     manifest = Manifest.of("optimize", config, problem)
-    vouch = replay_check(config, problem, space)
+    check_trace = replay_check(config, problem, space)
     if out is not None:
-        check_folder(out, manifest, vouch)
-    return Plan(config, problem, space, manifest, out, vouch)
+        check_folder(out, manifest, check_trace)
+    return Plan(config, problem, space, manifest, out, check_trace)
 
 
 def run_plans(plans: Sequence[Plan], execution: Execution) -> list[Results]:
@@ -133,7 +133,7 @@ def prepare(plan: Plan) -> Path:
     """
     config, problem = plan.config, plan.problem
     folder = plan.out or new_folder(str(config.label))
-    claim_folder(folder, plan.manifest, plan.vouch)
+    claim_folder(folder, plan.manifest, plan.check_trace)
     try:
         Yardsticks.load(folder)
     except DamagedFile:  # or not written yet

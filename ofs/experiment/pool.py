@@ -95,7 +95,7 @@ def _unpickled(shared: bytes) -> Any:
 
 @contextlib.contextmanager
 def _interrupts_blocked() -> Iterator[None]:
-    """Workers inherit the block, so Ctrl-C cannot make one print a traceback while it is still starting."""
+    """Holds Ctrl-C back. Workers inherit that, so it cannot make one print a traceback as it starts."""
     if sys.platform == "win32":
         yield
         return

@@ -31,7 +31,7 @@ class Recording:
     def __init__(self, config: Config, problem: Problem, space: Space, folder: Path, number: int | None) -> None:
         folder = folder.absolute()  # the user's program may change its folder meanwhile
         plan = Plan(config, problem, space, Manifest.of("optimize", config, problem), folder, _refuse_unlabelled_trace)
-        check_folder(folder, plan.manifest, plan.vouch)
+        check_folder(folder, plan.manifest, plan.check_trace)
         if number is not None and RunFiles(folder, number).trace.exists():
             raise InputError(f"{folder}: already holds run {number}; give another run, or none for the next free one")
         prepare(plan)

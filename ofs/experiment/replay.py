@@ -16,14 +16,14 @@ from ofs.experiment.task import Task, build_optimizer
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.store.manifest import TRACES
-from ofs.store.recovery import Vouch
+from ofs.store.recovery import TraceCheck
 from ofs.store.trace import Answer, read_answer, read_columns, selections_of
 
 # Two simulations of one answer may differ by this many standard errors. Chance does that twice in a billion.
 _SIGMAS = 6
 
 
-def replay_check(config: Config, problem: Problem, space: Space) -> Vouch:
+def replay_check(config: Config, problem: Problem, space: Space) -> TraceCheck:
     """A function of a trace's path and its run, which gives the reason why it does not belong, or else None."""
 
     @functools.cache

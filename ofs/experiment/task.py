@@ -26,7 +26,7 @@ class Task:
 
     @property
     def names(self) -> tuple[int, str | None, int]:
-        """What this run's random streams derive from."""
+        """The seed, the label and the run's number, from which all its random streams derive."""
         return self.config.seed, self.config.label, self.run
 
 

@@ -13,7 +13,10 @@ TEMPORARY_PREFIX = ".ofs-"
 
 
 def write_file(path: Path, content: bytes | str, *, replace: bool = True, staging: Path | None = None) -> None:
-    """With `replace` off, a file that is already there wins. `staging` is where the temporary name goes."""
+    """Write under a temporary name, and then rename. With `replace` off, a file that is already there is kept.
+
+    The temporary file lies beside the final one, or in `staging` if others read every file of that folder.
+    """
     temporary = (staging or path.parent) / f"{TEMPORARY_PREFIX}{uuid.uuid4().hex}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

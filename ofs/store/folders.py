@@ -22,7 +22,7 @@ from ofs.store.manifest import (
     read_json,
     read_manifest,
 )
-from ofs.store.recovery import Vouch, is_cut_manifest, recovered_manifest, stored_work
+from ofs.store.recovery import TraceCheck, is_cut_manifest, recovered_manifest, stored_work
 
 log = logging.getLogger(__name__)
 
@@ -59,16 +59,17 @@ def refuse_other_files(folder: Path, others: Sequence[Path]) -> None:
         raise InputError(f"{folder}: holds other files, such as '{others[0].name}'; choose a new or empty folder")
 
 
-def check_folder(folder: Path, manifest: Manifest, vouch: Vouch | None = None) -> Manifest | None:
+def check_folder(folder: Path, manifest: Manifest, check_trace: TraceCheck | None = None) -> Manifest | None:
     """Refuse a folder that holds anything but the same work. Returns its manifest, as it is or as it should be."""
     check_place(folder)
-    # Listing first: the manifest is the first file that another command, starting at this moment, would write.
+    # Another command may be starting on this folder. It writes the manifest first, so if the listing shows any file of
+    # that command, the manifest is there to be read afterwards.
     present = contents(folder)
     if (stored := _whole_manifest(folder)) is not None:
         stored.refuse_other_work(manifest, folder)
         return stored
     if stored_work(folder):
-        return recovered_manifest(folder, manifest, vouch)
+        return recovered_manifest(folder, manifest, check_trace)
     if is_cut_manifest(folder / NAME) and all(path.name in _OWN_NAMES for path in present):
         return manifest
     refuse_other_files(folder, present)
@@ -82,9 +83,9 @@ def _whole_manifest(folder: Path) -> Manifest | None:
         return None
 
 
-def claim_folder(folder: Path, manifest: Manifest, vouch: Vouch | None = None) -> None:
+def claim_folder(folder: Path, manifest: Manifest, check_trace: TraceCheck | None = None) -> None:
     """Make the folder this work's own, or join it. Of two commands that start together, one manifest wins."""
-    if (stored := check_folder(folder, manifest, vouch)) is None:
+    if (stored := check_folder(folder, manifest, check_trace)) is None:
         write_json(folder / NAME, manifest.model_dump(mode="json"), replace=False)
         stored = check_folder(folder, manifest) or manifest
     elif _whole_manifest(folder) is None:

@@ -59,7 +59,7 @@ class Part:
 def check_library_folder(folder: Path, recipe: Recipe) -> None:
     """Refuse a folder that holds anything but the library of this recipe."""
     check_place(folder)
-    # The folder is listed first, since the marker is the first file that another command would write meanwhile.
+    # The folder is listed before the marker is read, since another command may be writing both right now.
     present = contents(folder)
     if (marker := read_marker(folder)) is not None:
         if marker.get("recipe") != recipe.fingerprint:

@@ -28,7 +28,9 @@ YARDSTICKS = "yardsticks.json"
 
 _PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "nevergrad", "scikit-optimize")
 PROBLEM_KEYS = (set(ProblemConfig.model_fields) - DATA_KEYS) | {"size", "constraints"}
+"""Results can be compared if they agree in these keys, and in their data."""
 RESULT_KEYS = set(Config.model_fields) - DATA_KEYS - {"runs", "mask"}
+"""A command may go on in a folder only if they agree in these keys, and in their data."""
 
 
 class DamagedFile(InputError):
@@ -38,6 +40,7 @@ class DamagedFile(InputError):
         super().__init__(f"{path}: {state}; repeat the command that made it, with the same --out, to restore it")
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """From a worker it arrives as a plain error with the same message."""
         return InputError, self.args
 
 
@@ -81,7 +84,7 @@ class Manifest(Settings):
         )
 
     def differences(self, other: "Manifest", keys: set[str]) -> list[str]:
-        """Each as 'key is this, not that'."""
+        """How the data and these keys differ from the other's, each in the words 'key is this, not that'."""
         found = []
         for kind in Data.model_fields:
             mine, theirs = getattr(self.data, kind), getattr(other.data, kind)
@@ -105,12 +108,13 @@ class Manifest(Settings):
             raise InputError(f"{folder}: holds different work, in which {'; '.join(found[:6])}. Choose another folder")
 
     def problem_differences(self, other: "Manifest") -> list[str]:
-        """constraints.distinct is a setting of one algorithm, not part of the problem."""
+        """They leave out constraints.distinct, which binds only some algorithms, and so is no part of the problem."""
         found = self.differences(other, PROBLEM_KEYS)
         return [difference for difference in found if not difference.startswith("constraints.distinct ")]
 
 
 def changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    """The differences between two nested mappings, each in the words 'key is old, not new'."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         for name in {**old, **new}:
             yield from changes(old.get(name), new.get(name), f"{key}.{name}" if key else name)
@@ -154,7 +158,7 @@ def manifest_from(values: Mapping[str, Any], path: Path) -> Manifest:
 
 
 def _with_new_settings(config: Config) -> Config:
-    """A key or setting that is younger than a folder takes its default, which must be what was done before it."""
+    """A setting that was added after a folder was written takes its default, which must be the earlier behaviour."""
     if config.algo in ALGORITHMS:
         with contextlib.suppress(ValidationError):
             settings = ALGORITHMS[config.algo].settings.model_validate(config.settings)

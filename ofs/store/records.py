@@ -18,7 +18,7 @@ class Record:
     rows: list[dict[str, Any]]
 
     def save(self, folder: Path) -> None:
-        """With a copy of the folder's manifest, from which that can be restored."""
+        """The file also holds a copy of the folder's manifest, from which a lost manifest can be restored."""
         write_json(folder / RECORD, asdict(self) | {"origin": read_manifest(folder).model_dump(mode="json")})
 
     @classmethod
@@ -32,7 +32,7 @@ class Record:
 
     @classmethod
     def kept(cls, folder: Path | None) -> "Record | None":
-        """None where it has to be computed, for the first time or again."""
+        """The folder's record, or None if it is missing or damaged and has to be computed."""
         try:
             return cls.load(folder) if folder and (folder / RECORD).exists() else None
         except DamagedFile:

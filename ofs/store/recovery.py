@@ -12,8 +12,11 @@ from ofs.errors import InputError
 from ofs.store.manifest import NAME, RECORD, TRACES, UNFINISHED, DamagedFile, Manifest, manifest_from, read_json
 from ofs.store.trace import ORIGIN_KEY
 
-Vouch = Callable[[Path, int], str | None]
-"""For a trace that does not carry its origin, and its run's number: why it is not of the wanted work, or None."""
+TraceCheck = Callable[[Path, int], str | None]
+"""Checks a trace of format 1, which does not say what made it.
+
+It is given the trace's path and its run's number. It returns why that is not the wanted work, or None if it is.
+"""
 
 _TRACE_NAMES = f"run-{'[0-9]' * 5}.parquet"
 _MANIFEST_START = b'{\n "format_version":'
@@ -27,14 +30,17 @@ def stored_work(folder: Path) -> list[Path]:
 
 
 def is_cut_manifest(path: Path) -> bool:
-    """Others use this name too, so it must start as ours do. A crash can leave zeros instead."""
+    """Whether the file is the beginning of a manifest of ours, or the zeros that a crash can leave in its place.
+
+    Other programs write a manifest.json too, and theirs must not be replaced.
+    """
     if not path.is_file():
         return False
     with path.open("rb") as file:
         return _MANIFEST_START.startswith(file.read(len(_MANIFEST_START)).rstrip(b"\0"))
 
 
-def recovered_manifest(folder: Path, wanted: Manifest, vouch: Vouch | None) -> Manifest:
+def recovered_manifest(folder: Path, wanted: Manifest, check_trace: TraceCheck | None) -> Manifest:
     """Refuses the folder unless every stored file is of the wanted work."""
     version, runs, files = wanted.format_version, wanted.config.runs, stored_work(folder)
     for path in files:
@@ -47,7 +53,7 @@ def recovered_manifest(folder: Path, wanted: Manifest, vouch: Vouch | None) -> M
             continue
         # A checkpoint has no answer to check the problem by, so it needs a finished run beside it.
         checkable = files[0].parent.name == TRACES
-        if doubt := vouch(path, run) if vouch and checkable else "it does not say what made it":
+        if doubt := check_trace(path, run) if check_trace and checkable else "it does not say what made it":
             raise InputError(
                 f"{folder}: its {NAME} is missing or damaged, and {path.relative_to(folder)} cannot be shown to be of "
                 f"this command: {doubt}. Repeat the original command, or choose another folder"
@@ -57,7 +63,7 @@ def recovered_manifest(folder: Path, wanted: Manifest, vouch: Vouch | None) -> M
 
 
 def _has_content(checkpoint: Path) -> bool:
-    """An empty one only reserves its run's number, and any may vanish as its run ends."""
+    """An empty checkpoint only reserves its run's number. Any checkpoint may vanish meanwhile, as its run ends."""
     try:
         return checkpoint.stat().st_size > 0
     except FileNotFoundError:
@@ -72,6 +78,7 @@ def _is_record(path: Path) -> bool:
 
 
 def _origin(path: Path) -> Any:
+    """The part of its manifest that a stored file carries, or None."""
     if path.name == RECORD:
         return read_json(path).get("origin")
     with path.open("rb") as file:

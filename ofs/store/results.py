@@ -1,4 +1,4 @@
-"""The folder of one `optimize`: its layout, and reading it. Nothing that it names is ever imported."""
+"""The folder of one `optimize`: its layout, and reading it. A plug-in that it names is never imported."""
 
 import logging
 import re
@@ -39,7 +39,7 @@ class Yardsticks:
 
 @dataclass(frozen=True)
 class RunFiles:
-    """Where one run lives. Also its checkpoint, on a disk that the worker can reach."""
+    """The files of one run: its checkpoint while it is unfinished, and then its trace."""
 
     folder: Path
     run: int
@@ -94,7 +94,11 @@ class Results:
 
     @property
     def best(self) -> Answer:
-        """Noise would pick among an informed algorithm's near-equal answers, so these go by the linearized value."""
+        """The run with the least objective.
+
+        The answers of an algorithm that sees the model are so nearly equal that noise would pick among them. So they
+        are ranked by their linearized objective, unless some simulation disagrees with that.
+        """
         if self.informed and not any(run.disagrees for run in self.runs):
             return min(self.runs, key=_linearized_as_built)
         return min(self.runs, key=lambda run: run.objective)
@@ -105,7 +109,7 @@ class Results:
 
     @cached_property
     def lower_bound(self) -> float | None:
-        """An informed algorithm may have proven a higher one than the yardstick."""
+        """The folder's bound on the linearized objective, or a higher one that some run has proven."""
         proven = [run.details.get("lower_bound") for run in self.runs] if self.informed else []
         return max((bound for bound in (self.yardsticks.lower_bound, *proven) if bound is not None), default=None)
 

@@ -1,4 +1,4 @@
-"""A study's folder: the mark that it is one, and the note of how it last ended."""
+"""A study's folder: the file that marks it as one, and the record of how the study last ended."""
 
 import contextlib
 from collections.abc import Collection, Mapping
@@ -15,9 +15,12 @@ _ENDING = "ofs-study.ending.json"
 
 
 def check_study_folder(folder: Path, jobs: Collection[str]) -> None:
-    """Without its mark, a folder is taken only if it has results, and all that it holds is named after a job."""
+    """Refuse a folder that holds other files, or the results of another study.
+
+    One without the marker is accepted only if it is empty, or if it has results and all its names are those of jobs.
+    """
     check_place(folder)
-    # Listing first: the mark is the first file that another command, starting at this moment, would write.
+    # The folder is listed before the marker is looked for, since another command may be writing both right now.
     present, earlier = contents(folder), [path.name for path in results_in(folder)]
     if not (folder / MARKER).exists():
         refuse_other_files(folder, [p for p in present if not earlier or (p.stem not in jobs and p.name != _ENDING)])
@@ -33,7 +36,10 @@ def mark_study_folder(folder: Path, kinds: Mapping[str, str]) -> None:
 
 
 def save_ending(folder: Path, request: str, outcome: Mapping[str, Any], jobs: Collection[str]) -> None:
-    """`request` stands for all that was asked for."""
+    """Record a finished study's outcome and the sizes of its files, so that it can be shown again without its data.
+
+    `request` is a fingerprint of the study's file and options.
+    """
     outputs = (path for top in contents(folder) if top.stem in jobs for path in (top, *top.rglob("*")))
     sizes = {p.relative_to(folder).as_posix(): p.stat().st_size for p in outputs if p.is_file() and not is_litter(p)}
     write_json(folder / _ENDING, {"request": request, "sizes": sizes, "outcome": outcome})

@@ -38,7 +38,7 @@ class Answer(Score):
     evaluations: int
     details: dict[str, Any]
     seconds: float | None = field(default=None, compare=False)
-    """What the search took by the clock, over all its sittings. None in results of format 1."""
+    """What the search took by the clock, summed over interruptions. None in results of format 1."""
 
 
 _ANSWER = TypeAdapter(Answer)

@@ -14,6 +14,7 @@ from slow_search import CALLS, SEARCH, SLOW_SEARCH, calls
 from support import finish, start, traces, wait_for
 
 from ofs.cli import progress_display
+from ofs.data.sources import load_library
 
 pytest.importorskip("distributed")
 
@@ -79,6 +80,9 @@ def test_the_same_traces_without_a_shared_disk_and_after_a_worker_dies(cluster, 
     cli(SEARCH, "--library mine.csv --out here")
     cli(SEARCH, f"--library mine.csv --out there --scheduler {cluster.address}")
     assert traces("there") == traces("here")
+    cli(f"build-library builtin:films --out films --scheduler {cluster.address}")
+    built, solved_here = (load_library(Path(name)).transmission for name in ("films", "builtin:films"))
+    assert abs(built - solved_here).max() < 1e-7
     Path("die").touch()
     finish(start(f"{SLOW_SEARCH} --out survived --scheduler {cluster.address}"))
     assert not Path("die").exists()
