@@ -1,9 +1,8 @@
 """The objective, mean D² with D = 1 − retrieved / true target, estimated from draws in one scene or several."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,8 +19,9 @@ from ofs.simulator.real_errors.retrieval import RealErrors
 
 Aggregate = Literal["mean", "worst"]
 
-# Draws times filters in one batch, which keeps memory flat however large K is.
-_BATCH_VALUES = 2**19
+# A batch has this many draws times filters, which keeps memory flat however many draws there are. It counts at least
+# so many filters, and has at least so many draws. The numbers that a seed gives depend on all three.
+_BATCH_VALUES, _LEAST_FILTERS, _LEAST_BATCH = 2**19, 16, 64
 
 
 class Simulator(Protocol):
@@ -30,6 +30,8 @@ class Simulator(Protocol):
 
 
 class BuiltinSimulator:
+    """Simulates each scene by the fastest path that can serve it."""
+
     def __init__(self, models: Sequence[ForwardModel]) -> None:
         self.real_errors = [RealErrors(model) for model in models]
         """These build nothing until they are used."""
@@ -45,9 +47,11 @@ class BuiltinSimulator:
         return None if linear is None else retrieval.errors(linear, samples, rng)
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
+    """What some draws say of a selection."""
+
     objective: float
+    """The mean of D²."""
     variance: float
     """The sample variance of D²."""
     samples: int
@@ -64,11 +68,21 @@ class Estimate:
 
 def error_batches(
     simulator: Simulator, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator
+) -> Iterable[Floats | None]:
+    """So many samples of D, in batches of a bounded size. A batch is None if the selection is not identifiable."""
+    if samples <= _batch_size(len(filters)):  # an evaluation within a run, which must cost nothing more
+        return [simulator.errors(filters, scene, samples, rng)]
+    return _several_batches(simulator, filters, scene, samples, rng)
+
+
+def _batch_size(distinct_filters: int) -> int:
+    return max(_LEAST_BATCH, _BATCH_VALUES // max(_LEAST_FILTERS, distinct_filters))
+
+
+def _several_batches(
+    simulator: Simulator, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator
 ) -> Iterator[Floats | None]:
-    batch = max(64, _BATCH_VALUES // max(16, len(set(filters.tolist()))))
-    if samples <= batch:  # an evaluation within a run, for which even an unseen task is a cost
-        yield simulator.errors(filters, scene, samples, rng)
-        return
+    batch = _batch_size(len(set(filters.tolist())))
     with progress.task("retrieving", samples, "draws") as step:
         for done in range(0, samples, batch):
             step(done)
@@ -78,7 +92,7 @@ def error_batches(
 def estimate(
     simulator: Simulator, model: ForwardModel, filters: Ints, samples: int, rng: np.random.Generator
 ) -> Estimate:
-    """In the model's scene. An unidentifiable selection gets the largest D² that the bounds allow."""
+    """Simulate a selection in the model's scene. An unidentifiable one gets the largest D² that the bounds allow."""
     sum1 = sum2 = sum4 = 0.0
     for errors in error_batches(simulator, filters, model.scene, samples, rng):
         if errors is None:
@@ -93,6 +107,7 @@ def estimate(
 
 @jit_as_written
 def _power_sums(errors: Floats) -> tuple[float, float, float]:
+    """The sums of D, D² and D⁴."""
     first = second = fourth = 0.0
     for at in range(len(errors)):
         square = errors[at] * errors[at]
@@ -101,11 +116,12 @@ def _power_sums(errors: Floats) -> tuple[float, float, float]:
 
 
 def aggregate_values(values: Floats | Sequence[Floats] | Sequence[float], how: Aggregate) -> Floats:
-    """Over the first axis, which is the scenes."""
+    """Combine values over their first axis, which runs over the scenes."""
     return np.max(values, axis=0) if how == "worst" else np.mean(values, axis=0)
 
 
 def aggregate_estimates(scenes: Sequence[Estimate], how: Aggregate) -> Estimate:
+    """Combine the estimates of several scenes. A selection that is unidentifiable in one is so as a whole."""
     if len(scenes) == 1:
         return scenes[0]
     if how == "worst" or not all(scene.identifiable for scene in scenes):
@@ -122,7 +138,7 @@ def aggregate_estimates(scenes: Sequence[Estimate], how: Aggregate) -> Estimate:
 
 
 def linearized_objective(models: Sequence[ForwardModel], filters: Ints, how: Aggregate) -> float:
-    """Infinite for an unidentifiable selection."""
+    """The objective to first order, over all the scenes. It is infinite for an unidentifiable selection."""
     groups = group_pixels(filters, models[0].instrument.pixels)
     return float(aggregate_values([squared_error(model.sensitivity, *groups) for model in models], how))
 

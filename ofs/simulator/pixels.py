@@ -14,19 +14,26 @@ def pixel_counts(size: int, pixels: int) -> Ints:
 
 def group_pixels(selection: Ints, pixels: int) -> tuple[Ints, Floats]:
     """The distinct filters, rising, and the pixels behind each. A retrieval sees only each group's mean."""
-    return _grouped(np.ascontiguousarray(selection, dtype=np.int64), selection.argsort(), pixels)
+    filters, counts = np.empty(len(selection), dtype=np.int64), np.empty(len(selection))
+    found = _fill_groups(np.ascontiguousarray(selection, dtype=np.int64), pixels, filters, counts)
+    return (filters, counts) if found == len(filters) else (filters[:found], counts[:found])
 
 
 @jit_as_written
-def _grouped(selection: Ints, order: Ints, pixels: int) -> tuple[Ints, Floats]:
-    each, remainder = divmod(pixels, len(selection))
-    filters, counts, found = np.empty(len(selection), dtype=np.int64), np.empty(len(selection)), 0
-    for position in order:
-        if found == 0 or selection[position] != filters[found - 1]:
-            filters[found], counts[found] = selection[position], 0
-            found += 1
-        counts[found - 1] += each + (position < remainder)
-    return filters[:found], counts[:found]
+def _fill_groups(selection: Ints, pixels: int, filters: Ints, counts: Floats) -> int:
+    """Fill the start of `filters` and `counts` by an insertion sort, and return how many distinct filters there are."""
+    each, remainder, found = pixels // len(selection), pixels % len(selection), 0
+    for position in range(len(selection)):
+        chosen, at = selection[position], found
+        while at > 0 and filters[at - 1] > chosen:
+            at -= 1
+        if at == 0 or filters[at - 1] != chosen:
+            for later in range(found, at, -1):
+                filters[later], counts[later] = filters[later - 1], counts[later - 1]
+            filters[at], counts[at] = chosen, 0
+            at, found = at + 1, found + 1
+        counts[at - 1] += each + (position < remainder)
+    return found
 
 
 def as_selection(filters: Ints, counts: Ints) -> Ints:
