@@ -14,7 +14,7 @@ import numba
 from numba.core import event
 
 from ofs.compiled.cache import Cache
-from ofs.compiled.pipeline import LoopsAsWritten, register_helper
+from ofs.compiled.pipeline import AsWrittenCompiler, VectorizingCompiler, register_helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +25,7 @@ _ERROR_MODEL = "numpy"  # a division by zero gives an infinity or NaN, and needs
 
 def jit(function: Function) -> Function:
     """Compile a function on its first call, and keep the result on disk. LLVM vectorizes and unrolls its loops."""
-    return _compiled(function)
+    return _compiled(function, VectorizingCompiler)
 
 
 def jit_as_written(function: Function) -> Function:
@@ -33,7 +33,7 @@ def jit_as_written(function: Function) -> Function:
 
     LLVM leaves the loops as they are written. That compiles faster, and a loop over a few elements also runs faster.
     """
-    return _compiled(function, pipeline_class=LoopsAsWritten)
+    return _compiled(function, AsWrittenCompiler)
 
 
 def inlined(function: Function) -> Function:
@@ -46,9 +46,11 @@ def inlined(function: Function) -> Function:
     return function
 
 
-def _compiled(function: Function, **options: Any) -> Function:
+def _compiled(function: Function, compiler: type) -> Function:
     # There is no fastmath. With it, fresh and cached machine code round differently, so a first run would not repeat.
-    compiled: Any = numba.njit(error_model=_ERROR_MODEL, nogil=True, no_cfunc_wrapper=True, **options)(function)
+    compiled: Any = numba.njit(error_model=_ERROR_MODEL, nogil=True, no_cfunc_wrapper=True, pipeline_class=compiler)(
+        function
+    )
     # Without a folder to write to, or without the sources, each process compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = Cache(function)

@@ -1,4 +1,4 @@
-"""Two short cuts through Numba's compiler, which halve the wait on first use. They rest on its private parts.
+"""A short cut through Numba's compiler, which halves the wait on first use. It rests on its private parts.
 
 Numba turns each function into LLVM's intermediate code, optimizes that three times over, and makes machine code of it.
 It then copies the optimized code into every caller and does the same there, so a helper four calls deep is compiled
@@ -13,10 +13,13 @@ from typing import Any
 from llvmlite import binding as llvm  # type: ignore[import-untyped, unused-ignore]
 from numba import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, Flags, compile_extra
+from numba.core.compiler import Compiler, Flags
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.extending import lower_builtin
+
+from ofs.compiled.lowering import ShortLowering
 
 
 def register_helper(function: Callable[..., Any], error_model: str) -> None:
@@ -29,7 +32,8 @@ def register_helper(function: Callable[..., Any], error_model: str) -> None:
         flags.error_model = error_model
         flags.nrt = False  # Numba's runtime allocates arrays, and counts the references to them
         library = _IntermediateCode(context.codegen(), function.__name__)
-        return compile_extra(cpu_target.typing_context, context, function, argument_types, None, flags, {}, library)
+        compiler = _ShortCompiler(cpu_target.typing_context, context, library, argument_types, None, flags, {})
+        return compiler.compile_extra(function)
 
     class Typing(AbstractTemplate):  # type: ignore[misc]
         key = function
@@ -63,13 +67,15 @@ class _IntermediateCode(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _OptimizedOnce(JITCodeLibrary):  # type: ignore[misc]
-    """Holds code that is optimized in one pass, whose loops are neither vectorized nor unrolled."""
+    """Holds the code of a function that Python calls. It is optimized in one go, together with its helpers."""
+
+    transform_loops = True
 
     _optimize_functions = _IntermediateCode._optimize_functions
 
     def _optimize_final_module(self) -> None:
         options = llvm.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = False
+        options.loop_vectorization = options.loop_interleaving = options.loop_unrolling = self.transform_loops
         options.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         passes = builder.getModulePassManager()
@@ -77,10 +83,30 @@ class _OptimizedOnce(JITCodeLibrary):  # type: ignore[misc]
         passes.run(self._final_module, builder)
 
 
-class LoopsAsWritten(Compiler):  # type: ignore[misc]
-    """Numba's compiler, with `_OptimizedOnce` in place of its usual optimization."""
+class _ShortCompiler(Compiler):  # type: ignore[misc]
+    """Numba's compiler with shorter lowering. It does not look for array expressions to fuse, as kernels have none."""
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        steps = [(step, name) for step, name in pipeline.passes if step is not NopythonRewrites]
+        pipeline.passes = [(ShortLowering if step is NativeLowering else step, name) for step, name in steps]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class VectorizingCompiler(_ShortCompiler):
+    """Compiles a function that Python calls, and lets LLVM vectorize and unroll its loops."""
+
+    transform_loops = True
 
     def __init__(self, typing_context: Any, target_context: Any, _: None, *others: Any) -> None:
         library = _OptimizedOnce(target_context.codegen(), "kernel")
+        library.transform_loops = self.transform_loops
         library.enable_object_caching()
         super().__init__(typing_context, target_context, library, *others)
+
+
+class AsWrittenCompiler(VectorizingCompiler):
+    """The same, but leaves the loops as they are."""
+
+    transform_loops = False

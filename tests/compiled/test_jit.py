@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import itertools
 import os
 import pickle
 import subprocess
@@ -9,6 +10,7 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, finish
 
@@ -153,6 +155,27 @@ def test_a_helper_takes_keywords_and_any_type_and_is_plain_python_outside(decora
 
     assert decorator(f)(1.0) == (0.25, float("inf"), 0.5)
     assert ratio(Fraction(1), 3) == Fraction(1, 3)
+
+
+def every_kind_of_indexing(cube, flags, i):
+    cube[i, -1, 2] = cube[-2, i, -i] + 0.75
+    row = cube[i, 1]
+    row[-1] += cube[0][i, 1]
+    cube[:, 0, 0][i] = flags[i]
+    flags[np.uint8(1)] = True
+    for _ in range(3):
+        fresh = np.empty(2, np.int32)
+        fresh[-1] = cube[i, i, i] * 100
+    return fresh[1]
+
+
+@pytest.mark.parametrize("decorator", [jit, jit_as_written])
+def test_indexing_means_what_it_does_in_numpy(decorator, rng):
+    compiled, cube = decorator(every_kind_of_indexing), rng.normal(size=(3, 4, 5))
+    for given, i in itertools.product((cube, (9 * cube).astype(int)), (-2, 0, 2)):
+        ours, plain = ((given.copy(), np.array([True, False, True])) for _ in range(2))
+        assert compiled(*ours, i) == every_kind_of_indexing(*plain, i)
+        np.testing.assert_equal(ours, plain)
 
 
 def test_two_kinds_of_processor_share_a_cold_cache():
