@@ -13,6 +13,7 @@ PARTS = {
     "breakdown": speed.breakdown,
     "resolved": speed.resolved,
     "start-up": speed.start_up,
+    "first-command": speed.first_command,
     "algorithms": speed.algorithms,
     "own-loop": speed.own_loop,
     "real-errors": real.real_errors,

@@ -16,7 +16,8 @@ from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 
 MAIN = "optimize --algo umda-u-pls-dist --metric d1"
-RELEASE = "748f2b4"
+RELEASE = "4f051fb"
+"""The commit of the earlier release, which speed is compared with."""
 _ROOT = Path(__file__).resolve().parents[1]
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.

@@ -41,39 +41,66 @@ def _plain_fit_seconds(bench: Bench) -> float:
 
 def runs(bench: Bench) -> None:
     before = _plain_fit_seconds(bench)
-    one, one_gain = _side_by_side(bench, MAIN, 7)
-    ten, ten_gain = _side_by_side(bench, f"{MAIN} --runs 10", 3)
-    random, random_gain = _side_by_side(bench, "optimize --algo random --runs 10", 1)
+    one, one_speed_up = _side_by_side(bench, MAIN, 7)
+    ten, ten_speed_up = _side_by_side(bench, f"{MAIN} --runs 10", 3)
+    random, random_speed_up = _side_by_side(bench, "optimize --algo random --runs 10", 1)
     plain = (before + _plain_fit_seconds(bench)) / 2 * _RETRIEVALS
-    baseline, baseline_gain = _side_by_side(bench, "simulate baseline --samples 2000000", 1)
-
-    def against_release(gain: float | None, least: float) -> None:
-        if gain is not None:
-            bench.figure(f"  against commit {RELEASE}", gain, "×", least=least)
+    baseline, baseline_speed_up = _side_by_side(bench, "simulate baseline --samples 2000000", 1)
 
     bench.figure("one plain SciPy fit", 1e6 * plain / _RETRIEVALS, "µs")
     bench.figure("the main command, one run, with start-up", one.seconds, "s")
-    against_release(one_gain, 1.5)
+    _against_release(bench, one_speed_up, 1)
     bench.figure("  against plain fits", plain / one.seconds, "×", least=1500)
     bench.figure("  peak memory", one.megabytes, "MB", most=600)
     bench.figure("the main command, each of ten runs", ten.seconds / 10, "s")
-    against_release(ten_gain, 2)
+    _against_release(bench, ten_speed_up, 1.2)
     bench.figure("  against plain fits", 10 * plain / ten.seconds, "×", least=6000)
     bench.figure("random, each of ten runs", random.seconds / 10, "s")
-    against_release(random_gain, 1)
+    _against_release(bench, random_speed_up, 1)
     bench.figure("  against plain fits", 10 * plain / random.seconds, "×", least=1000)
     bench.figure("the baseline's 160 filters, two million draws", baseline.seconds, "s")
-    against_release(baseline_gain, 1)
+    _against_release(bench, baseline_speed_up, 1)
 
 
-def _side_by_side(bench: Bench, words: str, repeats: int) -> tuple[Cost, float | None]:
-    """The typical cost, and how many times as fast as the release. They take turns, as a machine's speed drifts."""
-    costs, gains = [], []
+def _against_release(bench: Bench, speed_up: float | None, least: float) -> None:
+    if speed_up is not None:
+        bench.figure(f"  against commit {RELEASE}", speed_up, "×", least=least)
+
+
+def _side_by_side(
+    bench: Bench, words: str, repeats: int, *, first: bool = False, with_data: bool = True
+) -> tuple[Cost, float | None]:
+    """A command's median cost, and how many times as fast it is as in the release.
+
+    The two take turns, since a machine's speed drifts. With `first`, each starts without any compiled code.
+    """
+
+    def cost_in(env: dict[str, str]) -> Cost:
+        cache = {"NUMBA_CACHE_DIR": bench.empty_folder()} if first else {}
+        return bench.command(words, with_data=with_data, env=env | cache)
+
+    costs, speed_ups = [], []
     for _ in range(repeats):
-        costs.append(bench.command(words))
+        costs.append(cost_in({}))
         if bench.release:
-            gains.append(bench.command(words, env=bench.release).seconds / costs[-1].seconds)
-    return sorted(costs, key=lambda cost: cost.seconds)[repeats // 2], statistics.median(gains) if gains else None
+            speed_ups.append(cost_in(bench.release).seconds / costs[-1].seconds)
+    median = sorted(costs, key=lambda cost: cost.seconds)[repeats // 2]
+    return median, statistics.median(speed_ups) if speed_ups else None
+
+
+def first_command(bench: Bench) -> None:
+    """What a new user waits for, on the built-in data: the first command, which compiles, and then later ones."""
+    for name, words in {"the main command": MAIN, "design": "design"}.items():
+        for env in ({}, bench.release or {}):  # fills the caches of bytecode, fonts and compiled code
+            bench.command(words, with_data=False, env=env)
+        first, first_speed_up = _side_by_side(bench, words, 3, first=True, with_data=False)
+        later, later_speed_up = _side_by_side(bench, words, 3, with_data=False)
+        bench.figure(f"{name}, the first after installing", first.seconds, "s")
+        _against_release(bench, first_speed_up, 2)
+        bench.figure("  compiling, which ofs says can add 5 to 20 seconds", first.seconds - later.seconds, "s", most=20)
+        bench.figure("  peak memory", first.megabytes, "MB", most=600)
+        bench.figure(f"{name}, later", later.seconds, "s")
+        _against_release(bench, later_speed_up, 1)
 
 
 def breakdown(bench: Bench) -> None:
@@ -162,6 +189,3 @@ def start_up(bench: Bench) -> None:
     bench.figure("ofs simulate baseline", typical("simulate baseline"), "s", most=1.5)
     on_data = statistics.median(bench.command("simulate baseline").seconds for _ in range(7))
     bench.figure("ofs simulate baseline, on the benchmark's data", on_data, "s", most=1.5)
-    cold = bench.command(MAIN, env={"NUMBA_CACHE_DIR": bench.empty_folder()})
-    bench.figure("compiling, in the first run", cold.seconds - bench.command(MAIN).seconds, "s", most=30)
-    bench.figure("  peak memory", cold.megabytes, "MB", most=600)
