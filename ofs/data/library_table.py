@@ -54,9 +54,10 @@ def _sound_part(converted: Converted, request: Request, remarks: Remarks) -> Cur
     if len(axis[inside]) < 2:
         inside = needed(axis, None)
     for index, q in np.argwhere(faulty[:, inside])[:1].tolist():
-        # A scan of hundreds of nm with few faults is probably wider than what is needed.
-        is_wide_scan = not request.window and np.ptp(axis) > 300 and faulty.mean() < 0.25
-        hint = "; if this lies beyond the band that you need, set grid.window_nm" if is_wide_scan else ""
+        # A scan of hundreds of nm, or one whose ends are missing, may be wider than what is needed.
+        is_wide = np.ptp(axis) > 300 or np.isnan(part.values[:, [0, -1]]).any()
+        may_be_beyond = not request.window and is_wide and faulty.mean() < 0.25
+        hint = "; if this lies beyond the band that you need, set grid.window_nm" if may_be_beyond else ""
         raise converted.refusal(index, inside.start + q, request, hint)
     remarks.warn("values beyond the window are missing or out of range, so the curves end before them")
     kept = sound_span(np.asarray(faulty.any(axis=0)), inside)

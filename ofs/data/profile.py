@@ -9,11 +9,13 @@ from ofs.arrays import Floats
 from ofs.data.atmosphere import REFERENCE_CH4_PPB, Atmosphere
 
 HPA_PER_MOLECULE_CM2 = 28.9647 * 1.66053907e-27 * 9.80665 * 1e4 / 100
-"""The weight of dry air: its mean mass in u, times kg per u and gravity."""
+"""The pressure that one molecule of dry air per cm² exerts: its mean mass in u, times kg per u and gravity."""
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """Each array has one value for each layer. Pressure and temperature are the layer's means."""
+
     pressure_hpa: Floats
     temperature_k: Floats
     column_per_cm2: dict[str, Floats]

@@ -14,6 +14,8 @@ from ofs.formats.text import content_lines, read_text
 from ofs.formats.wavelengths import read_axis
 
 SHAPES = ("circle", "cross", "cross-hw", "octagon", "square", "square-bcc")
+# The authors' clean-up, which the ids in their design files rest on. They keep the first 225 wavelengths, and call it
+# ringing if the Fourier coefficient of 21 cycles over that window exceeds 3.
 _WINDOW_POINTS = 225
 _RINGING_HARMONIC = 21
 _RINGING_LIMIT = 3.0
@@ -68,10 +70,11 @@ def _shape_file(folder: Path, shape: str) -> Path:
 
 
 def _read_shape(path: Path, shape: str) -> tuple[Floats, list[Geometry], Floats]:
+    """The wavelengths in nm, each filter's geometry, and the transmissions with shape (filters, wavelengths)."""
     text = read_text(path)
     lines = content_lines(text)
     if len(lines) < 2:
-        raise InputError(f"{path}, line 1: no filters; is the file cut off?")
+        raise InputError(f"{path}, line 1: the file holds no filters")
     (header_line, header), *rows = lines
     metres = np.array([parse_number(cell, ".") for cell in header.split(",")[1:]])
     if len(metres) < _WINDOW_POINTS or np.isnan(metres).any():
@@ -81,7 +84,8 @@ def _read_shape(path: Path, shape: str) -> tuple[Floats, list[Geometry], Floats]
     for number, line in rows:
         if line.count(",") != len(metres) + 1:
             count = max(0, line.count(",") - 1)
-            raise InputError(f"{path}, line {number}: {count} values for {len(metres)} wavelengths; is it cut off?")
+            hint = "; is it cut off?" if number == rows[-1][0] and count < len(metres) else ""
+            raise InputError(f"{path}, line {number}: {count} values for {len(metres)} wavelengths{hint}")
         label, _status, rest = line.split(",", 2)
         if not (size := re.fullmatch(r"\s*\((\d+\.?\d*)\|(\d+\.?\d*)\)\s*", label)):
             raise InputError(f"{path}, line {number}: expected '(lattice|width)', not {excerpt(label)}")

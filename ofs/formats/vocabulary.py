@@ -18,9 +18,9 @@ def row_pattern(form: str, entries: str) -> re.Pattern[str]:
 
 
 @functools.cache
-def words(*meanings: str) -> re.Pattern[str]:
-    """Finds the entries of all rows with these meanings."""
-    patterns = (row_pattern(form, entries).pattern for meaning, form, entries in ROWS if meaning in meanings)
+def words(meaning: str) -> re.Pattern[str]:
+    """Finds the entries of all rows with this meaning."""
+    patterns = (row_pattern(form, entries).pattern for own, form, entries in ROWS if own == meaning)
     return re.compile("|".join(patterns) or "(?!)", re.IGNORECASE)
 
 

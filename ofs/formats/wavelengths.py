@@ -54,8 +54,9 @@ def _words(title: str) -> list[str]:
     """The words of a title in lower case, without fillers. A name such as 'wave length' becomes one word."""
     # A µ that was lost between code pages must not leave metres.
     plain = plain_title(re.sub(r"[?\ufffd]+m\b", "um", unicodedata.normalize("NFKC", title[:200])))
-    joined = words(*_AXIS_KINDS).sub(lambda name: name[0].replace("_", ""), plain)
-    return [word for word in joined.split("_") if word and not words("axis filler").fullmatch(word)]
+    for kind in _AXIS_KINDS:
+        plain = words(kind).sub(lambda name: name[0].replace("_", ""), plain)
+    return [word for word in plain.split("_") if word and not words("axis filler").fullmatch(word)]
 
 
 @functools.lru_cache(maxsize=4096)

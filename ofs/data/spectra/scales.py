@@ -173,7 +173,8 @@ def _by_size(curves: list[_Curve], are_apart: bool, request: Request, remarks: R
     wholes = [curve.part.values[curve.row] for curve in curves]
     high = [np.fmax.reduce(whole) > _FAR_ABOVE_ONE and (whole < -HIGHEST).mean() < 0.5 for whole in wholes]
     shown = (c.peak > _FAR_ABOVE_ONE or (w > _FAR_ABOVE_ONE).mean() > 0.5 for c, w in zip(curves, wholes, strict=True))
-    is_percent = 2 * sum(high) > len(curves) and any(shown)
+    most_are_high = 2 * sum(high) > len(curves)
+    is_percent = most_are_high and any(shown)
     for curve, whole in zip(curves, wholes, strict=True) if are_apart else ():
         if not (whole > HIGHEST).any() if is_percent else curve.peak > _FAR_ABOVE_ONE:
             raise InputError(
@@ -182,6 +183,9 @@ def _by_size(curves: list[_Curve], are_apart: bool, request: Request, remarks: R
                 f"only if all are, {request.remedy(request.wanted, 'percent')}"
             )
     if not is_percent:
+        if most_are_high:
+            remedy = request.remedy(request.wanted, "percent")
+            remarks.warn(f"values far above 1 beyond the window are taken as spikes; if all are in percent, {remedy}")
         return _FRACTION, f"since no value that is needed is above {HIGHEST}"
     highest = max(curves, key=lambda curve: curve.peak)
     is_unstated = request.wanted == "transmission" and not (

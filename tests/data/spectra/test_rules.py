@@ -116,6 +116,12 @@ def test_spikes_decide_neither_the_sign_of_decibels_nor_the_scale_of_one_file_of
     np.testing.assert_allclose(read_surfaces(Path("ground"), None, WINDOW).on(np.array(WINDOW)), 0.4)
 
 
+def test_what_is_taken_for_spikes_may_be_percent_so_a_warning_names_the_key(caplog):
+    ground(BEYOND["spikes"])
+    assert "set surfaces_format.reflectance to percent" in caplog.text
+    np.testing.assert_allclose(ground(BEYOND["spikes"], reflectance="percent"), 0.004)
+
+
 def test_filters_in_percent_may_block_the_whole_window():
     blocked = np.where(WIDE < 1500, 90.0, 0.5)
     assert load("nm,%T\n" + rows(WIDE, blocked), WINDOW).transmission.min() == 0.005
