@@ -21,7 +21,7 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.compiled import lanes_llvm
-from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.jit import inlined
 
 WIDTH = lanes_llvm.WIDTH
 """The number of lanes: 8 on a processor with AVX-512, and 4 on others."""
@@ -44,6 +44,11 @@ def broadcast(value: float) -> Lanes:
 def lane(value: Lanes, index: int) -> float:
     """The number in one lane."""
     return float(value[index])
+
+
+def sum_of_lanes(value: Lanes) -> float:
+    """The lanes added up, from the first to the last."""
+    return sum(value.tolist(), 0.0)
 
 
 def load(array: Floats, at: int) -> Lanes:
@@ -111,19 +116,6 @@ def dot(a: Floats, b: Floats) -> float:
     for at in range(whole, len(a)):
         total += a[at] * b[at]
     return total
-
-
-def sum_of_lanes(value: Lanes) -> float:
-    """The lanes added up, from the first to the last."""
-    return sum(value.tolist(), 0.0)
-
-
-@jit_as_written
-def aligned_zeros(size: int) -> Floats:
-    """A flat array of size · WIDTH zeros for `load` and `store`, aligned as those of `zero_lanes` are."""
-    room = np.zeros((size + 1) * WIDTH)
-    skip = -(np.int64(room.ctypes.data) // 8) % WIDTH
-    return room[skip : skip + size * WIDTH]
 
 
 for _function in (broadcast, lane, load, store, as_lanes, zero_lanes, multiply_add, sqrt, where, any_of, sum_of_lanes):

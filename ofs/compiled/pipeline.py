@@ -1,8 +1,9 @@
-"""A short cut through Numba's compiler, which halves the wait on first use. It rests on its private parts.
+"""A short cut through Numba's compiler, which shortens the wait on first use. It rests on its private parts.
 
 Numba turns each function into LLVM's intermediate code, optimizes that three times over, and makes machine code of it.
 It then copies the optimized code into every caller and does the same there, so a helper four calls deep is compiled
-five times. Here a helper stops at the intermediate code, and only the function that Python calls goes further.
+five times. Here a helper stops at the intermediate code, and only the function that Python calls goes further. That
+one is optimized once.
 """
 
 import functools

@@ -15,19 +15,21 @@ from ofs.settings import Settings
 PAPER_FIT = ("ch4", "albedo", "h2o", "co2")
 
 _EARTH_RADIUS_M = 6371e3
-_EARTH_GM = 3.986e14
+_EARTH_GM = 3.986e14  # the gravitational parameter, in m³/s²
 
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1, max_length=100)]
 
 
 class Scene(Settings):
+    """The true state of the air and the ground, and the angles of the sun and the view."""
+
     ch4_ppb: float = Field(2000.0, gt=0)
     albedo: float = Field(0.15, ge=1e-6, le=1)
     solar_zenith_deg: float = Field(70.0, ge=0, lt=90)
     view_zenith_deg: float = Field(0.0, ge=0, lt=90)
     gases: dict[Name, Annotated[float, Field(ge=0, le=1000)]] = Field(default_factory=dict)
-    """Other gases than CH4, as multiples of the atmosphere's amount."""
+    """The amounts of other gases than CH4, as multiples of the atmosphere's."""
 
     @field_validator("gases")
     @classmethod
@@ -40,7 +42,7 @@ class Scene(Settings):
         return hash((self.ch4_ppb, self.albedo, self.solar_zenith_deg, self.view_zenith_deg, *self.gases.items()))
 
     def amount(self, gas: str) -> float:
-        """As a multiple of the atmosphere's."""
+        """A gas's amount in this scene, as a multiple of the atmosphere's."""
         return self.ch4_ppb / REFERENCE_CH4_PPB if gas == "ch4" else self.gases.get(gas, 1.0)
 
     def numbers(self) -> dict[str, float]:
@@ -53,17 +55,19 @@ class Scene(Settings):
 
     @property
     def air_mass(self) -> float:
-        """Down from the sun and up to the satellite."""
+        """The light's path down from the sun and up to the satellite, relative to one vertical pass."""
         return _air_mass(self.solar_zenith_deg) + _air_mass(self.view_zenith_deg)
 
 
 def _air_mass(zenith_deg: float) -> float:
-    """Young (1994), Applied Optics 33, 1108."""
+    """The relative air mass of Young (1994), Applied Optics 33, 1108."""
     c = math.cos(math.radians(zenith_deg))
     return (1.002432 * c**2 + 0.148386 * c + 0.0096467) / (c**3 + 0.149864 * c**2 + 0.0102963 * c + 0.000303978)
 
 
 class Instrument(Settings):
+    """The detector, the optics and the orbit. `ifov` is the instantaneous field of view, on the ground."""
+
     pixels: int = Field(640, ge=1, le=10**6)
     read_noise_e: float = Field(98.0, ge=0, le=1e9)
     dark_current_e_per_s: float = Field(30_000.0, ge=0, le=1e15)
@@ -89,6 +93,7 @@ class Instrument(Settings):
 
     @property
     def coadds(self) -> int:
+        """The number of readings that are summed into one measurement."""
         return self.samples_along * self.samples_across * self.samples_in_time
 
     @property
@@ -98,6 +103,7 @@ class Instrument(Settings):
 
     @property
     def exposure_s(self) -> float:
+        """The time of one reading. The view may move over the ground only as far as the resolution allows."""
         orbit_m = _EARTH_RADIUS_M + self.altitude_km * 1e3
         ground_speed = math.sqrt(_EARTH_GM / orbit_m) * _EARTH_RADIUS_M / orbit_m
         frame_s = (self.resolution_along_m - self.ifov_along_m) / ground_speed / self.samples_in_time
@@ -105,6 +111,7 @@ class Instrument(Settings):
 
     @property
     def electrons_per_radiance(self) -> float:
+        """A pixel's electrons in one measurement, for a radiance of one photon per second, m² and steradian."""
         return self.quantum_efficiency * self.exposure_s * self.etendue_m2_sr * self.coadds
 
     @property
@@ -113,6 +120,7 @@ class Instrument(Settings):
         return self.coadds * (self.read_noise_e**2 + self.dark_current_e_per_s * self.exposure_s)
 
     def overflows(self, signal: Floats) -> NDArray[np.bool_]:
+        """Whether each signal, in electrons per measurement, is more than a pixel can hold in its readings."""
         return signal / self.coadds > self.full_well_e
 
 
@@ -129,7 +137,10 @@ _GAS_BOUNDS = (0.0, 10.0)
 
 
 class Bounds(Settings):
-    """Gases as multiples of the atmosphere's amount. Any other fitted gas may be named too."""
+    """The range that a retrieval can return. Gases are multiples of the atmosphere's amount.
+
+    Any other fitted gas may be named too.
+    """
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Interval] = Field(init=False)

@@ -1,4 +1,4 @@
-"""How a selection shares the detector's pixels. One with uneven shares lists a filter for every pixel."""
+"""How a selection shares the detector's pixels. A selection with uneven shares lists a filter for every pixel."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ def pixel_counts(size: int, pixels: int) -> Ints:
 
 
 def group_pixels(selection: Ints, pixels: int) -> tuple[Ints, Floats]:
-    """The distinct filters, rising, and the pixels behind each. A retrieval sees only each group's mean."""
+    """The distinct filters in rising order, and the pixels behind each. A retrieval sees only each group's mean."""
     filters, counts = np.empty(len(selection), dtype=np.int64), np.empty(len(selection))
     found = _fill_groups(np.ascontiguousarray(selection, dtype=np.int64), pixels, filters, counts)
     return (filters, counts) if found == len(filters) else (filters[:found], counts[:found])

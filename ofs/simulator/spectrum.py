@@ -15,19 +15,25 @@ SpectralModel = Literal["binned", "resolved"]
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """One point for each bin of the filters, or all the points that the atmosphere has."""
+    """A binned spectrum has one point for each bin of the filters, and a resolved one has all the atmosphere's points.
+
+    Every array has shape (points,).
+    """
 
     bin: Ints
+    """The bin that each point's light falls in."""
     bins: int
     step_nm: float
+    """The width of a bin."""
     wavelength_nm: Floats
     position: Floats
-    """From −1 to 1 between the outer edges of the window."""
+    """The wavelength on a scale from −1 to 1 between the outer edges of the window."""
     photons: Floats
-    """Irradiance times the width that the point stands for."""
+    """The sun's irradiance times the width that the point stands for."""
     depth: dict[str, Floats]
-    """Vertical, by gas."""
+    """Each gas's vertical optical depth."""
     derivatives: dict[str, Floats]
+    """The atmosphere's columns dtau_NAME and dlight_NAME."""
 
     @classmethod
     def of(cls, atmosphere: Atmosphere, wavelength_nm: Floats, model: SpectralModel) -> "Spectrum":
@@ -56,4 +62,5 @@ class Spectrum:
 
     @cached_property
     def _runs(self) -> tuple[Ints, Ints]:
+        """The bins that have points, and the first point of each."""
         return np.unique(self.bin, return_index=True)

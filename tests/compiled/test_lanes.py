@@ -3,7 +3,6 @@ import numpy as np
 
 from ofs.compiled.lanes import (
     WIDTH,
-    aligned_zeros,
     any_of,
     as_lanes,
     broadcast,
@@ -60,8 +59,3 @@ def test_dot_equals_numpys_at_every_length(rng):
     for length in range(5 * WIDTH):
         a, b = rng.integers(100, size=(2, length)).astype(float)
         assert compiled(a, b) == a @ b
-
-
-def test_room_is_aligned():
-    rooms = [aligned_zeros(size) for size in range(1, 20)]
-    assert [(len(room), room.ctypes.data % (8 * WIDTH)) for room in rooms] == [(WIDTH * n, 0) for n in range(1, 20)]
