@@ -103,6 +103,7 @@ def is_surely_axis(title: str) -> bool:
     return is_only_axis(title) and (unit_in(title) is not None or title[-1] not in "123456789")
 
 
+@functools.lru_cache(maxsize=4096)
 def names_parameter(title: str) -> bool:
     """Whether a title names something other than the axis, as 'width' and 'a (nm)' do. A unit makes no axis."""
     found = _words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|[(\[].*", " ", title))

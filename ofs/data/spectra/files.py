@@ -74,7 +74,7 @@ def _with_statements(tables: list[Table]) -> Iterator[tuple[Table, Unit | None, 
     """
     first, stacked = tables[0], Counter(table.origin for table in tables)
     first_unit, first_quantity = stated_unit(first), stated_quantity(first)
-    for table, label in zip(tables, block_labels(tables), strict=True):
+    for table, label in zip(tables, block_labels(tables) if len(tables) > 1 else [""], strict=True):
         unit, quantity = (
             (first_unit, first_quantity) if table is first else (stated_unit(table), stated_quantity(table))
         )

@@ -58,14 +58,15 @@ class Reader:
         """Wavelength runs along whichever edge of the table holds plausible wavelengths."""
         table, title = self.table, self.table.header[axis]
         edges = {"down": table.values[:, axis], "across": table.header_numbers[first + 1 :]}
-        units = {way: unit_by_size(edge) for way, edge in edges.items() if len(edge) and not roles.is_count(edge)}
-        if roles.is_parameter_sweep(table, axis) and not units.get("across") and not self.request.form.axis:
+        is_sweep = roles.is_parameter_sweep(table, axis) and not self.request.form.axis
+        if not is_sweep and np.isnan(edges["across"]).all() and np.isfinite(edges["down"]).any():
+            return "down"
+        units = {way: unit_by_size(edge) for way, edge in edges.items() if not roles.is_count(edge)}
+        if is_sweep and not units.get("across"):
             raise InputError(
                 f"{table.place(-1)}: there is no wavelength, since {excerpt(title)} names something else; if it is "
                 f"the spectral axis after all, {self.request.remedy('wavelengths', 'down')}"
             )
-        if np.isnan(edges["across"]).all() and np.isfinite(edges["down"]).any():
-            return "down"
         describes_rows = axis > first or names_parameter(title) or (title and words("name").fullmatch(title))
         if describes_rows and units.get("across") and len(table.header) > 2 and not is_only_axis(title):
             units.pop("down", None)
