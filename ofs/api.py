@@ -48,13 +48,20 @@ def design(
     out: AnyPath | None = None,
     surfaces: AnyPath | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
+    refine: bool = False,
+    round_to: float | None = None,
+    jobs: int = 1,
     config: AnyPath | None = None,
     **keys: Any,
 ) -> Design:
-    """Find the best filters under real errors, and write their folder, with the lab's list and the page."""
+    """Find the best filters under real errors, and write their folder, with the lab's list and the page.
+
+    `refine` tunes their geometry, rounded to `round_to` nm, and solves in `jobs` processes.
+    """
     given = {"surfaces": _optional_path(surfaces, "surfaces"), "sweep": {} if sweep is None else plain_values(sweep)}
-    options = validate(DesignOptions, given, lambda _: "")
-    return DesignJob(_context(config, keys), options, _optional_path(out, "out")).design()
+    options = validate(DesignOptions, given | {"refine": refine, "round_to": round_to}, lambda _: "")
+    execution = Execution(_whole_number(jobs, "jobs"))
+    return DesignJob(_context(config, keys), options, _optional_path(out, "out"), execution=execution).design()
 
 
 @single_threaded()

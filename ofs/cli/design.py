@@ -16,6 +16,16 @@ def design(
     sweep: Annotated[
         list[str] | None, Option(metavar="KEY=V1,V2,...", help="Also design for each of these values. At most twice.")
     ] = None,
+    refine: Annotated[
+        bool, Option("--refine", help="Tune the geometry between the points of a computed library's grid.")
+    ] = False,
+    round_to: Annotated[
+        float | None,
+        Option(
+            metavar="NM", help="What --refine rounds to. Default: 1 for a lattice or width, 0.05 for a film's centre."
+        ),
+    ] = None,
+    jobs: Annotated[int | None, Option(help="Processes that solve for --refine. Default: one for each core.")] = None,
     surfaces: Surfaces = None,
     out: shared.OutFolder = None,
     config: shared.ConfigFile = None,
@@ -31,12 +41,16 @@ def design(
 
     Example: ofs design --library filters.csv --set shares=free --sweep size=8,16,32
     """
+    from ofs.experiment.backends import Execution
     from ofs.jobs.design import DesignJob
     from ofs.jobs.design_options import DesignOptions, parse_sweeps
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, size=size)
-    options = shared.options_of(DesignOptions, surfaces=surfaces, sweep=parse_sweeps(sweep or ()))
-    deliver(lambda: DesignJob(context, options, out).run(), as_json)
+    options = shared.options_of(
+        DesignOptions, surfaces=surfaces, sweep=parse_sweeps(sweep or ()), refine=refine, round_to=round_to
+    )
+    execution = None if jobs is None else Execution(jobs)
+    deliver(lambda: DesignJob(context, options, out, execution=execution).run(), as_json)
 
 
 def error_budget(

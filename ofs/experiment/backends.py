@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,12 @@ class Execution:
         if self.scheduler and self.jobs > 1:
             raise InputError("--jobs and --scheduler exclude each other: the cluster's workers set the pace")
         self.takes(0)
+
+    @classmethod
+    def on_every_core(cls) -> "Execution":
+        """With a process for each core that this one may use."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return cls(min(cores, limits.WINDOWS_JOBS))
 
     def takes(self, number: int) -> bool:
         """Whether this shard does the piece of that number. Shard N/N is shard 0/N, so arrays may count from 0 or 1."""

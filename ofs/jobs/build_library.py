@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ofs.arrays import Floats
 from ofs.data.library import Library
 from ofs.data.recipes.computed import computed_library, read_curves, read_library_folder
 from ofs.data.recipes.recipe import Recipe
@@ -34,10 +35,8 @@ class BuildLibrary:
     def build(self) -> bool:
         """Solve what is missing. False if other shards have yet to finish."""
         recipe, out = self.recipe, self.out
-        titles, rows = geometry_table(recipe.filters)
-        named_rows = ([one.name, *row] for one, row in zip(recipe.filters, rows, strict=True))
         with open_backend(self._execution) as backend:
-            libraries.claim_library_folder(out, recipe, to_csv(["name", *titles], named_rows))
+            self._claim()
             if read_curves(out, recipe) is None:
                 if (curves := solve_curves(recipe, out / UNFINISHED, backend)) is not None:
                     libraries.write_curves(out, recipe, curves)
@@ -46,6 +45,16 @@ class BuildLibrary:
                     return False
         libraries.remove_parts(out / UNFINISHED)
         return True
+
+    def store(self, curves: Floats) -> None:
+        """Write the library from curves that are solved already, of shape (filters, bins)."""
+        self._claim()
+        libraries.write_curves(self.out, self.recipe, curves)
+
+    def _claim(self) -> None:
+        titles, rows = geometry_table(self.recipe.filters)
+        named_rows = ([one.name, *row] for one, row in zip(self.recipe.filters, rows, strict=True))
+        libraries.claim_library_folder(self.out, self.recipe, to_csv(["name", *titles], named_rows))
 
     def library(self) -> Library:
         self.build()

@@ -17,6 +17,7 @@ from ofs.problem.idle_settings import warn_of_idle_settings, warn_of_typed
 from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 from ofs.problem.scoring import Score
+from ofs.review.refine.record import Refinement, is_refined
 from ofs.simulator.uncertainty import TYPICAL_SURFACE
 from ofs.store.atomic import TEMPORARY_PREFIX
 from ofs.store.folders import results_in
@@ -143,6 +144,11 @@ class Context:
         config = self.config(source)
         if source is None:
             return self._loaded(config)
+        if source.folder in self.planned and is_refined(source.manifest):
+            raise InputError(
+                f"the filters of the refined design '{source.folder.name}' are known only once it has run; give its "
+                "folder to this command after the study"
+            )
         if not simulating:
             config = config.changed(simulator=None)
         elif config.simulator and source.folder not in self.planned and not self.gives("simulator"):
@@ -190,7 +196,7 @@ class Context:
             whole = folder in self.planned or (folder / NAME).exists()
             inside = [] if whole else results_in(folder)
             for path in inside or [folder]:
-                found.setdefault(path.resolve(), Source(path, self.planned.get(path) or read_manifest(path)))
+                found.setdefault(path.resolve(), Source(path, self.planned.get(path) or _manifest_of(path)))
         if wanted := [source for source in found.values() if source.manifest.kind in kinds]:
             for source in found.values():
                 if source not in wanted and self._is_named(source, folders):
@@ -223,6 +229,11 @@ class Context:
                     + "; ".join(differences[:6])
                 )
         return sources
+
+
+def _manifest_of(folder: Path) -> Manifest:
+    manifest = read_manifest(folder)
+    return Refinement.load(folder).applied_to(manifest, folder) if is_refined(manifest) else manifest
 
 
 def _without(values: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:

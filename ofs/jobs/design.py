@@ -9,12 +9,17 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import fingerprint
+from ofs.experiment.backends import Execution
 from ofs.jobs.context import Context, Outcome, check_writable
 from ofs.jobs.design_options import BLACK_BOX_KEYS, DesignOptions, spelt
 from ofs.jobs.design_requests import main_request, sweep_requests
 from ofs.jobs.error_budget import assessor_for, basis_json
+from ofs.jobs.refine import refined_request
+from ofs.review.assessor import Assessor
 from ofs.review.checkpoint import Checkpoint
 from ofs.review.findings import Design, FilterList, Review
+from ofs.review.refine.record import Refinement
+from ofs.review.refine.rounds import check_refinable
 from ofs.review.review import review
 from ofs.review.search import find_best
 from ofs.review.sweep import sweep_point
@@ -36,24 +41,39 @@ log = logging.getLogger(__name__)
 
 
 class DesignJob:
-    """Each step is stored as it ends: the search, each point of a sweep, and the review. None is done twice."""
+    """Each step is stored as it ends: a refinement, the search, each point of a sweep, and the review."""
 
-    def __init__(self, context: Context, options: DesignOptions, out: Path | None, folder: Path = Path()) -> None:
-        """`folder` is where a sweep's relative paths start."""
+    def __init__(
+        self,
+        context: Context,
+        options: DesignOptions,
+        out: Path | None,
+        folder: Path = Path(),
+        execution: Execution | None = None,
+    ) -> None:
+        """`folder` is where a sweep's relative paths start. A refinement solves on `execution`, or on every core."""
+        self._options, self._execution = options, execution
         with collected_warnings() as self._input_warnings:
             context = dataclasses.replace(context, real=True).continuing(out)
             self._sweep = sweep_requests(context, options.sweep_settings(), folder)
             self._main = main = main_request(context, self._sweep)
+            if options.refine:
+                check_refinable(main.problem)
             idle = [key for key in BLACK_BOX_KEYS if key != "algo" or context.config().algo != "exact"]
             context.warn_of_typed(idle, "on a design")
-            self._assessor = assessor_for(context, main.config, main.problem, options.surfaces)
+            self._assessor = assessor_for(context, main.config, main.problem, options.surfaces, refining=options.refine)
         reflectance = self._assessor.reflectance
         stored: dict[str, Any] = {
             "surfaces": None if reflectance is None else fingerprint(reflectance),
             "sweep": {key: list(values) for key, values in options.sweep.items()},
             "sweep_data": sorted({data["fingerprint"] for one in self._sweep for data in one.problem.data.values()}),
         }
+        if options.refine:
+            stored["refine"] = {"round_to": options.round_to}
         self.manifest, self._out = Manifest.of("design", main.asked, main.problem, stored), out
+        self._refinement: Refinement | None = None
+        self._shown = self.manifest
+        """What the outputs describe: the manifest with the library that the design is chosen from."""
         if out is not None:
             check_folder(out, self.manifest)
         check_writable(out or Path("runs"))
@@ -62,7 +82,7 @@ class DesignJob:
         return self._carry_out()[1]
 
     def run(self) -> Outcome:
-        (found, design), config = self._carry_out(), self.manifest.config
+        (found, design), config = self._carry_out(), self._shown.config
         lines = [data_line(self._main.problem.data, config)]
         if found.sweep:
             notes = [scope_sentence(found.window_nm, found.cone)] if _has_one_window(found) else []
@@ -87,6 +107,8 @@ class DesignJob:
 
     def _carry_out(self) -> tuple[Review, Design]:
         with collected_warnings() as warnings:
+            if self._options.refine:
+                self._refine()
             if self._out and (record := Record.kept(self._out)):
                 claim_folder(folder := self._out, self.manifest)
             else:
@@ -101,6 +123,16 @@ class DesignJob:
                 if warning not in (*self._input_warnings, *warnings):
                     log.warning("%s", warning)
         return found, found.result(folder, list(dict.fromkeys([*self._input_warnings, *warnings])))
+
+    def _refine(self) -> None:
+        """From here on, the design is an ordinary one on the refined library."""
+        self._out = folder = self._out or new_folder("design")
+        claim_folder(folder, self.manifest)
+        # Every round needs all its curves, so a study's shards cannot share the work.
+        execution = dataclasses.replace(self._execution, shard=None) if self._execution else Execution.on_every_core()
+        self._main, self._refinement = refined_request(self._main, self._options.round_to, folder, execution)
+        self._assessor = Assessor(self._main.config, self._main.problem, self._assessor.surfaces)
+        self._shown = self._refinement.applied_to(self.manifest, folder)
 
     def _search(self) -> tuple[Checkpoint, Path]:
         """The folder is made only once the search has succeeded, so that a refused request leaves nothing behind."""
@@ -128,10 +160,11 @@ class DesignJob:
     def _review(self, checkpoint: Checkpoint) -> Review:
         with collected_warnings() as warnings:
             found = review(self._assessor, np.array(checkpoint.selection), checkpoint.details)
-        return dataclasses.replace(found, sweep=checkpoint.sweep).with_warnings([*self._input_warnings, *warnings])
+        found = dataclasses.replace(found, sweep=checkpoint.sweep, refinement=self._refinement)
+        return found.with_warnings([*self._input_warnings, *warnings])
 
     def _write_files(self, found: Review, folder: Path) -> None:
-        page, masks = DesignPage(found, self.manifest), [f"mask {n + 1}" for n in range(len(found.curves))]
+        page, masks = DesignPage(found, self._shown), [f"mask {n + 1}" for n in range(len(found.curves))]
         files: dict[str, str | bytes] = {
             "filters.csv": filters_csv(found.filter_list),
             "curves.csv": curves_csv(found, found.design.names, found.curves),

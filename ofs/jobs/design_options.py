@@ -1,12 +1,12 @@
-"""What a design is asked for besides its config: measured surfaces, and a sweep over one or two keys."""
+"""What a design is asked for besides its config: measured surfaces, a sweep over one or two keys, or refinement."""
 
 import itertools
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, JsonValue, field_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
 from ofs.errors import InputError, excerpt
 from ofs.formats.yaml_file import parse_yaml
@@ -20,6 +20,8 @@ _MOST_POINTS = 400
 class DesignOptions(Settings):
     surfaces: Path | None = None
     sweep: dict[str, tuple[JsonValue, ...]] = Field(default_factory=dict)
+    refine: bool = False
+    round_to: float | None = Field(None, ge=0.001, le=100, description="In nm.")
 
     @field_validator("sweep")
     @classmethod
@@ -34,6 +36,17 @@ class DesignOptions(Settings):
         if math.prod(map(len, sweep.values())) > _MOST_POINTS:
             raise ValueError(f"asks for more designs than the limit of {_MOST_POINTS}")
         return sweep
+
+    @model_validator(mode="after")
+    def _refines_one_design(self) -> Self:
+        if self.round_to is not None and not self.refine:
+            raise ValueError("--round-to rounds the geometry that --refine finds, and has no effect without it")
+        if self.refine and self.sweep:
+            raise ValueError(
+                "--refine tunes the filters for one design, so it cannot be combined with --sweep; refine first, and "
+                "then sweep with the folder's refined-library as --library"
+            )
+        return self
 
     def sweep_settings(self) -> list[dict[str, Any]]:
         """Every combination of the sweep's values."""

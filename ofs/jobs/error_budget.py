@@ -101,9 +101,12 @@ class ErrorBudgetJob:
         return Outcome(basis_json(config, problem) | {"warnings": warnings, "results": results}, sheets, lines)
 
 
-def assessor_for(context: Context, config: Config, problem: Problem, surfaces: Path | None) -> Assessor:
-    """It warns where the library's curves may not be for a camera's light."""
-    for warning in cone_warnings(Cone.of(problem.library)):
+def assessor_for(
+    context: Context, config: Config, problem: Problem, surfaces: Path | None, refining: bool = False
+) -> Assessor:
+    """It warns where the library's curves may not be for a camera's light. Refining leaves none of them coarse."""
+    cone = Cone.of(problem.library)
+    for warning in cone_warnings(dataclasses.replace(cone, coarse=False) if cone and refining else cone):
         log.warning("%s", warning)
     if surfaces is None:
         context.warn_of_typed(["surfaces_format"], "without --surfaces")

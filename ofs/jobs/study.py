@@ -194,7 +194,7 @@ class Study:
                 selections = list(map(self._selection, options.selections))
                 return ErrorBudgetJob(context, selections, options.surfaces, stem.with_suffix(".png"))
             case "design":
-                return DesignJob(context, options, stem, self._file.folder)
+                return DesignJob(context, options, stem, self._file.folder, self._execution)
             case "optimize":
                 return Optimize(context, stem)
             case "compare":

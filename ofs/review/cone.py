@@ -37,7 +37,7 @@ def cone_warnings(cone: Cone | None) -> list[str]:
         )
     if cone.coarse:
         warnings.append(
-            "the library's slabs were solved at coarse accuracy, so their resonances may be about 2 nm off; solve them "
-            "with 'accuracy: fine' before any are made"
+            "the library's slabs were solved at coarse accuracy, so their resonances may be about 2 nm off; before any "
+            "are made, use 'ofs design --refine', or solve them with 'accuracy: fine'"
         )
     return warnings

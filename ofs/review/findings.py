@@ -14,6 +14,7 @@ from ofs.problem.problem import Problem
 from ofs.problem.scoring import pixels_by_filter
 from ofs.review.budget import Budget, OverBuilds
 from ofs.review.cone import Cone
+from ofs.review.refine.record import Refinement
 from ofs.review.sweep import SweepPoint
 from ofs.store.manifest import RECORD, DamagedFile
 from ofs.store.records import Record
@@ -71,6 +72,7 @@ class Design(Budget):
     ideal_total: float
     sizes: list[SweepPoint]
     sweep: list[SweepPoint]
+    refinement: Refinement | None
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,7 @@ class Review:
     sweep: list[SweepPoint] = field(default_factory=list)
     cone: Cone | None = None
     """None where the library does not say what light its curves are for."""
+    refinement: Refinement | None = None
     recipe: Recipe | None = None
     """Of a computed library, with only the design's filters."""
 
@@ -152,4 +155,5 @@ class Review:
             ideal_total=self.ideal_total,
             sizes=self.sizes,
             sweep=self.sweep,
+            refinement=self.refinement,
         )

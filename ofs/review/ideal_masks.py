@@ -59,12 +59,7 @@ def ideal_masks(
 
 def _bin_scores(model: ForwardModel, filters: Sensitivity, pixels: Floats) -> Floats:
     """Shape (bins,): the scores s_q in one scene, given the present filters."""
-    weighted = filters.jacobian / np.sqrt(filters.variance(np.arange(len(pixels)), pixels))[:, None]
-    with_priors = np.vstack([weighted, np.eye(weighted.shape[1])[filters.free :]])
-    # The columns are in very different units, so they are scaled before the pseudo-inverse judges their rank.
-    scale = np.linalg.norm(with_priors, axis=0)
-    inverse = np.linalg.pinv(with_priors / scale) / scale[:, None]
-    h = inverse @ (inverse.T @ filters.target)
+    h = filters.dual_vector(pixels)
     # A bin is a filter that passes it alone. What a black filter reads too, such as an offset, is not the bin's.
     bins, black = model.sensitivity_of(model.probes), model.sensitivity_of(np.zeros_like(model.probes[:1]))
     return (bins.jacobian - black.jacobian) @ h / np.maximum(bins.signal, 1e-300)

@@ -69,6 +69,18 @@ class Sensitivity:
         """The weight of each filter's squared residual in the retrieval's cost."""
         return 1 / self.variance(filters, counts) if self.optimal else counts
 
+    def dual_vector(self, counts: Floats) -> Floats:
+        """Shape (terms,): h = (JᵀWJ + P)⁻¹ · target, for the optimal retrieval on all these filters.
+
+        A further filter with the Jacobian k and the variance σ² would lower the squared error by about (k·h)² / σ².
+        """
+        weighted = self.jacobian / np.sqrt(self.variance(np.arange(len(counts)), counts))[:, None]
+        with_priors = np.vstack([weighted, np.eye(weighted.shape[1])[self.free :]])
+        # The columns are in very different units, so they are scaled before the pseudo-inverse judges their rank.
+        scale = np.linalg.norm(with_priors, axis=0)
+        inverse = np.linalg.pinv(with_priors / scale) / scale[:, None]
+        return inverse @ (inverse.T @ self.target)
+
 
 @dataclass(eq=False, slots=True)
 class Linearization:

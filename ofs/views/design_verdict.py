@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from ofs.problem.config import Config
 from ofs.review.findings import Review
+from ofs.review.refine.record import Refinement
 from ofs.views.budget_sheets import answer, floor_sentence, scope_sentence, worst_scene_sentence
 from ofs.views.build_sheets import costliest_sentence, errors_in_words
 
@@ -24,6 +25,8 @@ def verdict(review: Review, config: Config) -> list[str]:
     if len(design.scenes) > 1:
         lines.append(worst_scene_sentence(design))
     lines += [scope_sentence(review.window_nm, review.cone), _proof(review, config)]
+    if review.refinement:
+        lines.append(_refinement(review.refinement, review.library_size))
     if config.library is None:
         lines.append("The built-in library is synthetic: good for trying ofs, never for choosing filters to make.")
     return lines
@@ -81,6 +84,16 @@ def _proof(review: Review, config: Config) -> str:
     if "nodes" in review.proof and bound > _NEARLY_PROVEN * total:
         sentences.append("A higher settings.nodes may close the gap.")
     return " ".join(sentences)
+
+
+def _refinement(refinement: Refinement, library_size: int) -> str:
+    curves = "coarse curves" if refinement.started_coarse else "curves"
+    return (
+        f"Refined in {len(refinement.totals) - 1} rounds with {refinement.solved:,} new solves, from "
+        f"{refinement.totals[0]:.2%} on the first library's {curves}. A proof or a bound covers only the "
+        f"{library_size:,} filters of the refined library, which are all solved at full accuracy. Geometries that "
+        "were not tried may be better still."
+    )
 
 
 def _points(difference: float) -> str:

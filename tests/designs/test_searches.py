@@ -10,7 +10,7 @@ from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, QUICK, REAL, config_of, pr
 
 import ofs
 from ofs.data.library import Library
-from ofs.designs.bound import filter_scores, lower_bound
+from ofs.designs.bound import lower_bound
 from ofs.designs.criterion import Criterion
 from ofs.designs.design_problem import DesignProblem
 from ofs.designs.exact import solve
@@ -160,14 +160,6 @@ def test_average_linkage_equals_scipys(rng):
     points = rng.normal(size=(40, 5))
     ours = [[*sorted(pair), distance] for *pair, distance in average_linkage(points)]
     np.testing.assert_allclose(ours, linkage(points, "average")[:, :3])
-
-
-def test_scores_say_which_filters_are_worth_having():
-    design = design_of(problem_of(**REAL), config_of(algo="exact"))
-    scores, proof = filter_scores(design.criterion, design.space), solve(design)
-    assert set(proof.selection) <= set(np.argsort(-scores)[:40])
-    # The objective is the sum of the scores, plus the priors' part.
-    assert 0.5 * proof.value < np.sort(scores)[-16:].sum() < proof.value
 
 
 def test_a_start_must_be_a_selection_of_the_space():

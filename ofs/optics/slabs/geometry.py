@@ -56,11 +56,6 @@ class Outline:
     """False where the holes have merged, so that the polygons are the islands of film that remain."""
 
 
-def widest_nm(shape: str, lattice_nm: float) -> float:
-    """The width at which a hole of any shape touches the same hole of the next cell."""
-    return lattice_nm
-
-
 def outline(shape: str, fill: float) -> Outline:
     """`fill` is the width over the lattice constant. A circle becomes a polygon with many corners."""
     half = fill / 2

@@ -1,0 +1,169 @@
+"""Refinement: rounds that each propose new geometries, solve them, and design again.
+
+A round asks where the curves that are known would serve best if they could be shifted (`shifts.py`), and solves the
+geometries that should bring them there (`neighbours.py`). The next round corrects what this one missed. Rounds go on
+until they stop helping, in two stages:
+
+1. Exploring, which only slabs need. Curves may move far, and other fills are tried. All solves are coarse.
+2. Settling. Curves move little, and all solves are fine. Only these, and the library's own filters if they are not
+   coarse, make up the refined library.
+
+Every choice follows from the config and the curves, and each solved curve is kept on disk. So a refinement that was
+stopped resumes by going through its rounds again, which then takes seconds.
+"""
+
+import itertools
+import logging
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ofs import progress
+from ofs.arrays import Floats, Ints
+from ofs.data.recipes.computed import computed_library
+from ofs.data.recipes.recipe import FilmGeometry, Filter, Recipe
+from ofs.designs.built_slabs import equivalent_shift_nm
+from ofs.errors import InputError
+from ofs.optics.slabs.resolution import Accuracy
+from ofs.problem.config import Config
+from ofs.problem.constraints import search_space
+from ofs.problem.problem import Problem
+from ofs.review.refine.neighbours import Neighbours
+from ofs.review.refine.record import Refinement, with_required
+from ofs.review.refine.shifts import Shifted, shifted_design
+from ofs.review.saturation import Saturation
+from ofs.review.search import SIDE_EFFORT, find_best
+
+log = logging.getLogger(__name__)
+
+Solve = Callable[[Recipe], Floats]
+"""Gives the curves of a recipe's filters, of shape (filters, bins)."""
+Curves = dict[Filter, Floats]
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    accuracy: Accuracy
+    farthest_nm: float
+    """The largest shift of a slab's curve in one round."""
+    fill_changes: tuple[tuple[float, ...], ...]
+    """For each round, the shares by which a member's fill is changed. There is one new geometry for each."""
+    runners_up: float
+    """How many of these are tried in a round, for each filter of the design."""
+
+
+# The counts keep a design of 16 slabs to about 500 coarse and 130 fine solves, which is half an hour of one core.
+_EXPLORING = Stage("exploring", "coarse", 30.0, tuple((0, -x, x) for x in (0.04, 0.025, 0.015, 0.01, 0.006)), 3.0)
+_SETTLING = Stage("settling", "fine", 3.0, ((0, 0), (0,), (0,), (0,), (0,)), 0.4)
+# A stage ends with a round that lowers the total by less than this share.
+_LEAST_GAIN = 0.003
+# An error in every layer's thickness moves a cavity by about this share of what the same error in all of them would.
+_SHIFT_BY_LAYERS = 0.5
+
+
+def check_refinable(problem: Problem) -> Recipe:
+    if (recipe := problem.library_as_read.recipe) is None:
+        raise InputError(
+            f"--refine: {problem.library.source} has no recipe, so its filters cannot be solved with another geometry; "
+            "use builtin:films, builtin:slabs or a library from 'ofs build-library'"
+        )
+    return recipe
+
+
+class Refiner:
+    def __init__(self, config: Config, problem: Problem, step_nm: float | None, solve: Solve) -> None:
+        self._config, self._problem, self._solve = config, problem, solve
+        self._recipe = recipe = check_refinable(problem)
+        space, curves = search_space(config, problem), problem.library_as_read.transmission
+        self._size = space.size
+        self._own: Curves = {recipe.filters[index]: curves[index] for index in space.allowed}
+        self._excluded = set(recipe.filters) - set(self._own)
+        self._required = [recipe.filters[index] for index in space.required]
+        self._neighbours = Neighbours(recipe, step_nm)
+        self._reach_nm: dict[Filter, tuple[float, float]] = {}
+        self._totals: list[float] = []
+        self._solved = 0
+
+    def refine(self) -> tuple[Recipe, Floats, Refinement]:
+        """The refined library's recipe, its curves, of shape (filters, bins), and how they came about."""
+        self._totals.append(self._best(self._own)[1])
+        explored = self._rounds(_EXPLORING, self._own, self._own) if self._recipe.has_slabs else self._own
+        accurate = {one: curve for one, curve in self._own.items() if not self._recipe.with_filters([one]).coarse}
+        settled = self._rounds(_SETTLING, explored, accurate)
+        recipe = replace(self._recipe, accuracy="fine").with_filters(settled)
+        refinement = Refinement(
+            self._totals, self._recipe.coarse, self._solved, self._required_ids(settled), recipe.fingerprint
+        )
+        return recipe, np.array(list(settled.values())), refinement
+
+    def _rounds(self, stage: Stage, guide: Curves, known: Curves) -> Curves:
+        """`known` and what this stage adds to it. The first round takes its proposals from `guide`."""
+        known, best, last_total = dict(known), None, math.inf
+        with progress.task(f"refining: {stage.name}", len(stage.fill_changes), "rounds") as step:
+            for number, fill_changes in enumerate(stage.fill_changes):
+                step(number, f"total {self._totals[-1]:.2%}")
+                new = self._proposals(stage, known if number else guide, fill_changes, known)
+                if new:
+                    recipe = replace(self._recipe, accuracy=stage.accuracy).with_filters(new)
+                    known |= zip(new, self._solve(recipe), strict=True)
+                    self._solved += len(new)
+                best, total = self._best(known, best)
+                self._totals.append(total)
+                log.info("Refining: %s, round %d gives %.2f%%.", stage.name, number + 1, 100 * total)
+                if total > last_total * (1 - _LEAST_GAIN):
+                    break
+                last_total = total
+        return known
+
+    def _proposals(self, stage: Stage, guide: Curves, fill_changes: Iterable[float], known: Curves) -> list[Filter]:
+        filters, (config, problem) = list(guide), self._posed(guide)
+        for one in filters:
+            if one not in self._reach_nm:
+                self._reach_nm[one] = self._neighbours.reach_nm(one)
+        reach_nm = np.array([self._reach_nm[one] for one in filters])
+        sliding = config.as_drawn().changed(fabrication_nm=self._equivalent_fabrication_nm())
+        farthest_nm = stage.farthest_nm if self._recipe.has_slabs else _EXPLORING.farthest_nm
+        design = shifted_design(sliding, problem, reach_nm, farthest_nm)
+
+        wishes: list[tuple[Shifted, float]] = [(one, change) for change in fill_changes for one in design.members]
+        wishes += [(one, 0.0) for one in design.runners_up[: math.ceil(stage.runners_up * self._size)]]
+        new = dict.fromkeys(one for one in self._required if one not in known)
+        for wish, fill_change in wishes:
+            nearest = self._neighbours.nearest(filters[wish.filter_id], wish.shift_nm, fill_change)
+            untried = (one for one in nearest if one not in known and one not in new and one not in self._excluded)
+            new |= dict.fromkeys(itertools.islice(untried, 1))
+        return list(new)
+
+    def _posed(self, curves: Mapping[Filter, Floats]) -> tuple[Config, Problem]:
+        """The design's problem on a library of these curves."""
+        library = computed_library("refined", self._recipe.with_filters(curves), np.array(list(curves.values())))
+        config = with_required(self._config, self._required_ids(curves))
+        return config, Problem(self._problem.config, library, self._problem.atmosphere)
+
+    def _required_ids(self, filters: Iterable[Filter]) -> list[int]:
+        return list(map(list(filters).index, self._required))
+
+    def _best(self, curves: Curves, start: Ints | None = None) -> tuple[Ints, float]:
+        """A good selection and its total. It is no worse than `start`, which is from the first of these curves."""
+        config, problem = self._posed(curves)
+        proof = find_best(Saturation(config, problem).config_without_them(), problem, SIDE_EFFORT, start=start)
+        return proof.selection, math.sqrt(proof.value)
+
+    def _equivalent_fabrication_nm(self) -> float:
+        """The deviation of a shift that stands for all errors of fabrication, in the median filter."""
+        recipe, tolerances = self._recipe, self._problem.fabrication(self._config).tolerances
+        centre_nm = sum(recipe.illumination.span_nm) / 2
+
+        def shift_nm(one: Filter, name: str) -> float:
+            if isinstance(one, FilmGeometry):
+                return _SHIFT_BY_LAYERS * centre_nm
+            return equivalent_shift_nm(recipe.slab(one), name, centre_nm)
+
+        each = [
+            math.hypot(*(size * shift_nm(one, name) for family, name, size in tolerances if family == one.family))
+            for one in self._own
+        ]
+        return math.hypot(self._config.fabrication_nm, float(np.median(each)))
