@@ -14,7 +14,7 @@ JOBS ?= 2
 LOWEST := .venv/lowest
 LOWEST_TESTS ?= tests/cli tests/formats tests/data tests/store tests/compiled/test_jit.py tests/experiment/test_dask.py
 
-.PHONY: run test smoke lowest paper bench atmosphere slabs
+.PHONY: run test test-slabs smoke lowest paper bench atmosphere slabs
 
 run: .venv/installed
 	$(BIN)/ofs optimize --algo umda-u-pls-dist --metric d1
@@ -24,6 +24,10 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n $(JOBS)
+
+# The checks of the slab solver that take minutes, among them those against fmmax.
+test-slabs: .venv/installed-dev .venv/installed-bench
+	$(BIN)/pytest -q -n $(JOBS) -m slow
 
 smoke: .venv/installed
 	$(BIN)/ofs run configs/smoke.yaml --jobs $(JOBS)
