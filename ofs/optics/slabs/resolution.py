@@ -46,6 +46,8 @@ def resolution_for(slab: Slab, illumination: Illumination, accuracy: Accuracy) -
     for_detail = max(1.0, _USUAL_DETAIL / max(slab.finest_detail, _USUAL_DETAIL / _MOST_FOR_DETAIL))
     return replace(
         usual,
+        # In parallel light the samples spread over the bin alone, so fewer do.
+        samples=usual.samples if illumination.f_number else usual.samples // 8,
         sweep_radius=usual.sweep_radius + 1.5 * for_lattice,
         normal_radius=max(usual.normal_radius + 1.5 * for_lattice, usual.normal_radius * for_detail),
     )

@@ -113,7 +113,7 @@ class Sweep:
     def _corrected_solver(self, ports: Ports) -> Solver:
         slab, few, many = self._slab, self._resolution.sweep_radius, self._resolution.normal_radius
         pattern = Pattern.of(slab.shape, slab.fill, max(few, many))
-        scatterer = Scatterer(slab, pattern, few, ports, normal_incidence=False)
+        scatterer = Scatterer(slab, pattern, few, ports, normal_incidence=self._light.f_number is None)
         if many <= few:
             return lambda point: scatterer.matrix(*self._light_at(point))
         accurate = Scatterer(slab, pattern, many, ports, normal_incidence=True)
