@@ -39,9 +39,11 @@ class BuiltinSimulator:
             model.scene: NoiseOnly(model) if is_noise_only(model) else general
             for model, general in zip(models, self.real_errors, strict=True)
         }
+        self._first = self._retrievals[models[0].scene]
 
     def errors(self, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator) -> Floats | None:
-        retrieval = self._retrievals[scene]
+        # Most problems have one scene, and its hash would take a hundredth of an evaluation's time.
+        retrieval = self._first if scene is self._first.model.scene else self._retrievals[scene]
         model = retrieval.model
         linear = linearize(model.sensitivity, *group_pixels(filters, model.instrument.pixels))
         return None if linear is None else retrieval.errors(linear, samples, rng)

@@ -10,10 +10,21 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
-from ofs.compiled.lanes import WIDTH, as_lanes, broadcast, dot, load, multiply_add, sum_of_lanes, where, zero_lanes
+from ofs.compiled.lanes import (
+    WIDTH,
+    LaneArray,
+    as_lanes,
+    broadcast,
+    dot,
+    load,
+    multiply_add,
+    sum_of_lanes,
+    where,
+    zero_lanes,
+)
 from ofs.simulator.noise_only.expansion import Expansion, expand
 from ofs.simulator.noise_only.gases import AXES, Gases
-from ofs.simulator.noise_only.kernel import PolynomialModel, Workspace, fit_draws
+from ofs.simulator.noise_only.kernel import COLUMNS, FILTERS_AT_ONCE, PolynomialModel, Workspace, fit_draws
 from ofs.simulator.noise_only.step import Interval
 
 # A fit that ends this close to a face of the box, in s, has ended on it.
@@ -84,7 +95,8 @@ def fit_in_box(
         for draw in range(len(errors)):
             errors[draw] = np.nan
         return False
-    coefficients = np.empty((size, terms))
+    padded = size + -size % FILTERS_AT_ONCE
+    coefficients = zero_lanes(terms, padded // WIDTH)
     for term in range(terms):
         _project(catalogue.transmission, filters, roots, series.coefficients, term, coefficients)
     response_of_s = np.empty((AXES, size))
@@ -92,12 +104,24 @@ def fit_in_box(
         for f in range(size):
             response_of_s[axis, f] = -noise_response[axis, f] / half_width[axis] if half_width[axis] > 0 else 0.0
     step_scale = half_width[0] / step_tolerance[0], half_width[1] / step_tolerance[1], half_width[2] / step_tolerance[2]
+    used = series.nonzero_counts
+    lengths = terms, used[1, terms - 1], used[2, terms - 1], used[3, terms - 1]
     model = PolynomialModel(
-        coefficients, series.degrees, signal, deviation, box.true_s, response_of_s, box.albedo_bounds, step_scale
+        coefficients,
+        series.nonzero_terms,
+        lengths,
+        series.degrees,
+        signal,
+        deviation,
+        box.true_s,
+        response_of_s,
+        box.albedo_bounds,
+        step_scale,
     )
     polynomials = series.highest_degree[terms - 1] + 1
+    chebyshev, chebyshev_slope = zero_lanes(polynomials, AXES), zero_lanes(polynomials, AXES)
     work = Workspace(
-        zero_lanes(size), zero_lanes(polynomials, AXES), zero_lanes(polynomials, AXES), zero_lanes(terms, 4)
+        zero_lanes(size), chebyshev, chebyshev_slope, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS)
     )
     out = as_lanes(errors)
     s = zero_lanes(len(out), AXES)
@@ -141,7 +165,9 @@ def _largest_error(remainder: Floats, curve: Floats) -> float:
 
 
 @inlined
-def _project(transmission: Floats, filters: Ints, roots: Floats, by_bin: Floats, term: int, by_filter: Floats) -> None:
+def _project(
+    transmission: Floats, filters: Ints, roots: Floats, by_bin: Floats, term: int, by_filter: LaneArray
+) -> None:
     """Turn one term's coefficients for the light in each bin into those for each filter's weighted signal."""
     for f in range(len(filters)):
-        by_filter[f, term] = roots[f] * dot(transmission[filters[f]], by_bin[term])
+        by_filter[term, f // WIDTH, f % WIDTH] = roots[f] * dot(transmission[filters[f]], by_bin[term])

@@ -35,6 +35,10 @@ class Expansion(NamedTuple):
     """Shape (terms, AXES): the degrees of each term's three polynomials."""
     highest_degree: Ints
     """Shape (terms,): the highest degree in the series up to each term."""
+    nonzero_terms: Ints
+    """Shape (1 + AXES, terms). Row 0 lists all terms, and each other row starts with those that depend on its gas."""
+    nonzero_counts: Ints
+    """The same shape: how many such terms there are in the series up to each term."""
     coefficients: Floats
     """Shape (terms, bins), in electrons at the true albedo."""
     lengths: Ints
@@ -59,8 +63,18 @@ def expand(model: Gases, lower: Floats, upper: Floats) -> Expansion:
     lengths = np.unique(np.geomspace(min(AXES + 1, len(order)), len(order), _CUTS).round().astype(np.int64))
     remainders = np.abs(per_bin(corner) - np.cumsum(coefficients, axis=0)[lengths - 1])
     highest_degree = np.maximum.accumulate(degrees.max(axis=1))
+    nonzero = np.array([np.ones(len(degrees), dtype=bool), *(degrees.T > 0)])
+    terms, counts = np.argsort(~nonzero, axis=1, kind="stable"), nonzero.cumsum(axis=1)
     return Expansion(
-        centre, half_width, np.ascontiguousarray(degrees), highest_degree, coefficients, lengths, remainders
+        centre,
+        half_width,
+        np.ascontiguousarray(degrees),
+        highest_degree,
+        terms,
+        counts,
+        coefficients,
+        lengths,
+        remainders,
     )
 
 

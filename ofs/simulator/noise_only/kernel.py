@@ -29,15 +29,23 @@ _SLOWEST_RATIO = 0.99
 # A step is accepted if it achieves the first share of the fall in cost that was predicted, and is good at the second.
 _ACCEPTED_SHARE, _GOOD_SHARE = 0.25, 0.75
 
-WithDerivatives = tuple[Lanes, Lanes, Lanes, Lanes]
-"""A value, and its derivatives by the three variables."""
+COLUMNS = 1 + AXES
+"""Column 0 of an array is for a value, and the others are for its derivatives by the three variables."""
+FILTERS_AT_ONCE = 8
+"""Eight independent sums keep the processor's adders busy. Filters are padded with zeros to a multiple of this."""
+
+FourSums = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class PolynomialModel(NamedTuple):
     """What all the draws of one selection share. Signals are weighted, so that all filters count alike."""
 
-    coefficients: Floats
-    """Shape (filters, terms)."""
+    coefficients: LaneArray
+    """Shape (terms, padded filters / WIDTH). Here alone the lanes hold filters, and not draws."""
+    nonzero_terms: Ints
+    """Shape (COLUMNS, at least terms): the terms that add to each column. Only half depend on any one variable."""
+    lengths: tuple[int, int, int, int]
+    """How many of those are in use, for each column."""
     degrees: Ints
     """Shape (at least terms, AXES): each term's i, j and k."""
     signal: Floats
@@ -62,7 +70,9 @@ class Workspace(NamedTuple):
     chebyshev_slope: LaneArray
     """The same for the derivative Tₙ′."""
     basis: LaneArray
-    """Shape (terms, 4): each term's product of three polynomials, and its three derivatives."""
+    """Shape (terms, COLUMNS): each term's product of three polynomials, and its derivatives."""
+    series: LaneArray
+    """Shape (padded filters, COLUMNS): g and its derivatives."""
 
 
 @inlined
@@ -110,7 +120,8 @@ def _converge(model: PolynomialModel, work: Workspace, s: Vector, final_step: fl
     best, best_products, going = s, _no_products(), zero == 0.0
     for round_ in range(_MOST_ROUNDS):
         _fill_basis(work, model.degrees, s)
-        products = _inner_products(model.coefficients, work.basis, work.observed)
+        _evaluate_series(model, work.basis, work.series)
+        products = _inner_products(work.series, work.observed)
         cost = cost_of(products, bounds)
         if round_ == 0:
             best_products, least_cost = products, cost
@@ -161,31 +172,43 @@ def _fill_basis(work: Workspace, degrees: Ints, s: Vector) -> None:
 
 
 @inlined
-def _inner_products(coefficients: Floats, basis: LaneArray, observed: LaneArray) -> InnerProducts:
-    """Evaluate g and its derivatives for every filter, and sum their products over the filters."""
-    zero, products, filters = broadcast(0.0), _no_products(), len(observed)
-    # Two filters at a time make eight independent sums, which keep the processor's adders busy.
-    for f in range(0, filters, 2):
-        other = f + 1 if f + 1 < filters else f
-        one = two = (zero, zero, zero, zero)
-        for term in range(len(basis)):
-            functions = basis[term, 0], basis[term, 1], basis[term, 2], basis[term, 3]
-            one = _plus_term(one, coefficients[f, term], functions)
-            two = _plus_term(two, coefficients[other, term], functions)
-        products = _plus_filter(products, one, observed[f])
-        if other > f:
-            products = _plus_filter(products, two, observed[other])
-    return products
+def _evaluate_series(model: PolynomialModel, basis: LaneArray, series: LaneArray) -> None:
+    """Fill in g and its derivatives for every filter. This takes the largest part of a search's time."""
+    zero = broadcast(0.0)
+    for first in range(0, len(series), FILTERS_AT_ONCE):
+        for column in range(COLUMNS):
+            low = high = (zero, zero, zero, zero)
+            for at in range(model.lengths[column]):
+                term = model.nonzero_terms[column, at]
+                low = _plus_term(low, model.coefficients, term, first, basis[term, column])
+                high = _plus_term(high, model.coefficients, term, first + 4, basis[term, column])
+            _store_four(series, first, column, low)
+            _store_four(series, first + 4, column, high)
 
 
 @inlined
-def _plus_term(total: WithDerivatives, coefficient: float, term: WithDerivatives) -> WithDerivatives:
+def _store_four(series: LaneArray, first: int, column: int, sums: FourSums) -> None:
+    series[first, column], series[first + 1, column], series[first + 2, column], series[first + 3, column] = sums
+
+
+@inlined
+def _plus_term(sums: FourSums, coefficients: LaneArray, term: int, first: int, value: Lanes) -> FourSums:
+    """Add one term to the sums of the four filters from `first`."""
+    vector, start = first // WIDTH, first % WIDTH
     return (
-        multiply_add(coefficient, term[0], total[0]),
-        multiply_add(coefficient, term[1], total[1]),
-        multiply_add(coefficient, term[2], total[2]),
-        multiply_add(coefficient, term[3], total[3]),
+        multiply_add(coefficients[term, vector, start], value, sums[0]),
+        multiply_add(coefficients[term, vector, start + 1], value, sums[1]),
+        multiply_add(coefficients[term, vector, start + 2], value, sums[2]),
+        multiply_add(coefficients[term, vector, start + 3], value, sums[3]),
     )
+
+
+@inlined
+def _inner_products(series: LaneArray, observed: LaneArray) -> InnerProducts:
+    products = _no_products()
+    for f in range(len(observed)):
+        products = _plus_filter(products, series[f, 0], (series[f, 1], series[f, 2], series[f, 3]), observed[f])
+    return products
 
 
 @inlined
@@ -195,8 +218,8 @@ def _no_products() -> InnerProducts:
 
 
 @inlined
-def _plus_filter(products: InnerProducts, model: WithDerivatives, observed: Lanes) -> InnerProducts:
-    g, j0, j1, j2 = model
+def _plus_filter(products: InnerProducts, g: Lanes, derivatives: Vector, observed: Lanes) -> InnerProducts:
+    j0, j1, j2 = derivatives
     gg, ge, ee, gj, ej, jj = products
     e = observed - g
     return InnerProducts(
