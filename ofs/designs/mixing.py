@@ -1,8 +1,9 @@
 """The best mixture of a few selections, by Newton's method. This is the master problem of the bound in `bound.py`.
 
 A selection j has, in each case (a scene, or a build of the filters), an information matrix M_j of shape (terms, terms):
-the inverse of the retrieval's covariance. A mixture gives each selection a share x_j ≥ 0, with Σ x_j = 1, and has the
-information A = Σ x_j M_j. Its squared error in the target c is
+the inverse of the covariance of the terms that the retrieval estimates. A mixture gives each selection a share x_j ≥ 0,
+with Σ x_j = 1, and has the information A = Σ x_j M_j. The target, such as methane, is the sum of the terms with the
+coefficients c. Its squared error is
 
     e = cᵀA⁻¹c = c·h,   where h = A⁻¹c.
 
@@ -21,8 +22,8 @@ worst groups, until the minimum of F is that of the maximum. It is a method of m
 Bertsekas 1982, Constrained Optimization and Lagrange Multiplier Methods, chapter 5. With one group, F is just its
 error.
 
-One call of `improve` takes one Newton step. It minimizes the quadratic model of F over the shares that are allowed, and
-then halves the step until F has fallen enough (Armijo's rule).
+One call of `improve` takes one Newton step. It minimizes the quadratic model of F, keeping the shares at 0 or more and
+their sum at 1, and then halves the step until F has fallen enough (Armijo's rule).
 """
 
 from typing import NamedTuple
@@ -42,7 +43,7 @@ from ofs.compiled.linalg import (
 
 # The power p. A larger one follows the maximum more closely, but makes the quadratic model hold over shorter steps.
 _POWER = 40.0
-# No multiplier falls below this share of an even one, so that a group which becomes the worst soon counts again.
+# No multiplier falls below this number over the number of groups, so a group that becomes the worst soon counts again.
 _LEAST_MULTIPLIER = 1e-4
 # Armijo's rule: a step must bring this share of the fall that the gradient promises, up to F's relative rounding error.
 _SUFFICIENT_FALL = 0.1
@@ -67,7 +68,7 @@ class Step(NamedTuple):
     h: Floats
     """Shape (cases, terms): A⁻¹c."""
     weights: Floats
-    """Shape (cases,): how much each case counts in F. They add up to 1."""
+    """Shape (cases,): how much each case counts in F, which is its part of its group's new λ. They add up to 1."""
 
 
 def improve(matrices: Floats, shares: Floats, multipliers: Floats, target: Floats, ridge: float) -> Step:

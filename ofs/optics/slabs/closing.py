@@ -5,7 +5,8 @@ Light of unit power that arrives through the substrate's port of order (0, 0) ad
 
     (ρ − S) a = source,    source = √(ρ² − 1) times the polarisation's unit vector,
 
-and the power that leaves through the ports in air is Σ (|ρ|² − 1) |a|², over their s and p polarisations.
+and the power that leaves through the ports in air is Σ (|ρ|² − 1) |a|², over their s and p polarisations. The waves are
+scaled so that |a|² is a power. An evanescent order has |ρ| = 1, and so carries none away.
 
 ρ − S is complex and symmetric, and is factorised as L D Lᵀ (Golub and Van Loan, Matrix Computations, section 4.1).
 There is no pivoting. A slab that adds no power keeps the pivots away from zero except by coincidence, or at a
@@ -48,18 +49,22 @@ class Band(NamedTuple):
     substrate_permittivity: Floats
     """Shape (bins,)."""
     mean_wavenumber: float
+    """In 1/nm: the middle of the band's range of 1/λ."""
     half_range: float
-    """Both in 1/nm. The position within the band is w = (1/λ − mean_wavenumber) / half_range."""
+    """In 1/nm: half that range. The position within the band is w = (1/λ − mean_wavenumber) / half_range."""
 
 
 class Closure(NamedTuple):
-    """How one port is closed."""
+    """How one port is closed: its ρ for s-polarised and for p-polarised light, and the direction of p.
+
+    That direction is the one of the order's in-plane wave vector. It is given as the cosine and the sine of its angle
+    to the x axis.
+    """
 
     rho_s: Complex
     rho_p: Complex
     cosine: Lanes
     sine: Lanes
-    """Of the angle between the x axis and the order's in-plane wave vector, along which p-polarised light has its E."""
 
 
 @jit_as_written
@@ -71,6 +76,7 @@ def add_transmissions(band: Band, polynomials: Floats, directions: Floats, offse
     polynomial in w: its lower triangle row by row, with real and imaginary parts in turn.
     """
     ports = len(band.lattice_vectors)
+    # The last axis of each holds the real and the imaginary part.
     matrix, scratch, waves = (
         zero_lanes(2 * ports, 2 * ports, 2),
         zero_lanes(2, 2 * ports, 2),
@@ -96,7 +102,7 @@ def add_transmissions(band: Band, polynomials: Floats, directions: Floats, offse
 
 @inlined
 def _fill_with_minus_s(matrix: LaneArray, polynomials: Floats, sample: int, position: Lanes) -> None:
-    """The lower triangle, by Horner's rule."""
+    """Set the lower triangle of `matrix` to −S at this position w in the band, by Horner's rule."""
     entry = 0
     for row in range(len(matrix)):
         for column in range(row + 1):
@@ -111,7 +117,7 @@ def _fill_with_minus_s(matrix: LaneArray, polynomials: Floats, sample: int, posi
 
 @inlined
 def _closure(band: Band, port: int, direction: tuple[float, float], wavelength_nm: Lanes, substrate: Lanes) -> Closure:
-    """`substrate` is the substrate's permittivity."""
+    """The closure of one port, for light from this direction. `substrate` is the substrate's permittivity."""
     in_air = band.first_in_air <= port < len(band.lattice_vectors) - 1
     epsilon, zero = broadcast(1.0) if in_air else substrate, broadcast(0.0)
     k_x = direction[0] + band.lattice_vectors[port, 0] * wavelength_nm
@@ -129,7 +135,7 @@ def _closure(band: Band, port: int, direction: tuple[float, float], wavelength_n
 
 @inlined
 def _add_rho(matrix: LaneArray, port: int, closure: Closure) -> None:
-    """On (E_x, E_y), ρ is ρ_p along (cosine, sine), and ρ_s across it."""
+    """Add one port's ρ to the lower triangle. On (E_x, E_y), it is ρ_p along (cosine, sine), and ρ_s across it."""
     rho_s, rho_p, cosine, sine = closure
     x, y = 2 * port, 2 * port + 1
     add_to(matrix, x, x, weighted_sum(rho_p, cosine * cosine, rho_s, sine * sine))
@@ -139,10 +145,10 @@ def _add_rho(matrix: LaneArray, port: int, closure: Closure) -> None:
 
 @inlined
 def _factorise(matrix: LaneArray, scaled: LaneArray) -> None:
-    """In place: L below the diagonal, and the inverse of D on it.
+    """Factorise the lower triangle in place, leaving L below the diagonal and the inverse of D on it.
 
     A port's two rows, x and y, are worked on together, so that each earlier row is loaded once for both. `scaled` is
-    room for those two rows of L D.
+    a workspace for those two rows of L D.
     """
     for x in range(0, len(matrix), 2):
         y = x + 1
@@ -187,7 +193,7 @@ def _solve(factors: LaneArray, entrance: Closure, first_wanted: int, waves: Lane
 
 @inlined
 def _leaving_power(waves: LaneArray, port: int, closure: Closure) -> Lanes:
-    """Through one port, summed over both polarisations of the incident light."""
+    """The power that leaves through one port, summed over both polarisations of the incident light."""
     rho_s, rho_p, cosine, sine = closure
     power = broadcast(0.0)
     for polarisation in range(2):

@@ -46,7 +46,7 @@ def times(a: Complex, b: Complex) -> Complex:
 
 @inlined
 def weighted_sum(a: Complex, a_weight: Lanes, b: Complex, b_weight: Lanes) -> Complex:
-    """The weights are real."""
+    """a · a_weight + b · b_weight, where the weights are real."""
     return Complex(a.real * a_weight + b.real * b_weight, a.imag * a_weight + b.imag * b_weight)
 
 
@@ -63,12 +63,14 @@ def inverse(a: Complex) -> Complex:
 
 @inlined
 def no_products() -> Products:
+    """An empty sum of products."""
     zero = broadcast(0.0)
     return Products(zero, zero, zero, zero)
 
 
 @inlined
 def plus_product(total: Products, a: Complex, b: Complex) -> Products:
+    """total + a · b."""
     return Products(
         multiply_add(a.real, b.real, total.real_real),
         multiply_add(a.imag, b.imag, total.imag_imag),
@@ -79,4 +81,5 @@ def plus_product(total: Products, a: Complex, b: Complex) -> Products:
 
 @inlined
 def minus_products(a: Complex, total: Products) -> Complex:
+    """a − total."""
     return Complex(a.real - (total.real_real - total.imag_imag), a.imag - (total.real_imag + total.imag_real))

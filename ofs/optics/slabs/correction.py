@@ -9,8 +9,9 @@ turning the first into the second. The corrected matrix for any direction is
     C S Cᵀ,    C = exp(p H / 2).
 
 For p = 1 and a film that does not absorb, this is S_many along the normal. As C is unitary, the correction neither
-adds power nor takes any. The error of truncation falls about as 1/radius², so p = 1 / (1 − (few / many)²) also removes
-most of what the larger radius leaves (Richardson extrapolation).
+adds power nor takes any. A solve takes the orders (m, n) within some radius, and its error falls about as 1/radius².
+So with `few` and `many` for the two radii, p = 1 / (1 − (few / many)²) also removes most of the error that the larger
+radius leaves (Richardson extrapolation).
 """
 
 from collections.abc import Callable
@@ -20,12 +21,12 @@ import numpy as np
 from ofs.arrays import Complexes
 from ofs.optics.slabs.scattering import Scatterer
 
-# H is measured at the positions ± this, which are the Chebyshev nodes for a straight line. A third gained nothing.
+# H is measured at the two positions ±_NODE, the Chebyshev nodes for a straight line. A third node gained nothing.
 _NODE = 0.5**0.5
 
 
 class Correction:
-    """H for one band of wavelengths, as a straight line in the position within the band, which runs from −1 to 1."""
+    """p H for one band of wavelengths, as a straight line in the position within the band, from −1 to 1."""
 
     def __init__(self, few: Scatterer, many: Scatterer, ratio: float, wavelength_nm: Callable[[float], float]) -> None:
         """`ratio` is that of the two scatterers' radii, and `wavelength_nm` gives the wavelength at a position."""
@@ -37,8 +38,8 @@ class Correction:
         self._mean, self._slope = (high + low) / 2, (high - low) / (2 * _NODE)
 
     def apply(self, scattering: Complexes, position: float) -> Complexes:
-        """C S Cᵀ."""
-        # Cayley's transform stands in for the exponential: it is as unitary, and differs only in third order.
+        """C S Cᵀ, for a matrix S of shape (2·ports, 2·ports) at this position within the band."""
+        # Cayley's transform stands in for the exponential: it is unitary too, and differs only in third order.
         quarter, identity = (self._mean + position * self._slope) / 4, np.eye(len(scattering))
         change = np.linalg.solve(identity - quarter, identity + quarter)
         return change @ scattering @ change.T

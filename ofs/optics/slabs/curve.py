@@ -14,9 +14,10 @@ from ofs.optics.slabs.resolution import Accuracy, Resolution, lattice_in_waves, 
 
 __all__ = ["Accuracy", "slab_curve", "unsolvable"]
 
-# One sweep serves a band up to this share of its wavelength, if the film's index keeps this close to a straight line
-# there. That error in the index moves a resonance by 0.05 nm.
-_WIDEST_BAND, _INDEX_TOLERANCE = 0.06, 1e-4
+# One sweep serves a band whose width is at most this share of its wavelength.
+_WIDEST_BAND = 0.06
+# Within a band, the film's index keeps this close to a straight line. Such an error moves a resonance by 0.05 nm.
+_INDEX_TOLERANCE = 1e-4
 # Past these limits a slab would take many minutes, or its scattering matrix would no longer be smooth. The last two
 # are in wavelengths within the material.
 _SMALLEST_F_NUMBER, _LARGEST_LATTICE, _THICKEST = 2.0, 5.0, 3.0
@@ -25,7 +26,7 @@ _F_NUMBER_FOR_THICKEST = 5.0
 
 
 def unsolvable(slab: Slab, illumination: Illumination) -> str | None:
-    """Which of the solver's limits this slab passes, if any."""
+    """A message that says which of the solver's limits this slab exceeds, or None if it can be solved."""
     film = slab.material.index(illumination.wavelength_nm)
     if illumination.f_number is not None and illumination.f_number < _SMALLEST_F_NUMBER:
         return f"slabs can be solved for an f-number of {_SMALLEST_F_NUMBER:g} or more"
@@ -41,7 +42,7 @@ def unsolvable(slab: Slab, illumination: Illumination) -> str | None:
 
 def slab_curve(slab: Slab, illumination: Illumination, accuracy: Accuracy | Resolution) -> Floats:
     """Shape (bins,): the transmission, as a fraction. `sweep.py` describes the method."""
-    from ofs.optics.slabs.sweep import Sweep  # it brings SciPy, which only reading a library does not need
+    from ofs.optics.slabs.sweep import Sweep  # late, so that reading a library does not import SciPy
 
     resolution = accuracy if isinstance(accuracy, Resolution) else resolution_for(slab, illumination, accuracy)
     return np.concatenate([Sweep(smooth, band, resolution).curve() for smooth, band in _bands(slab, illumination)])

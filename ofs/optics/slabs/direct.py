@@ -1,4 +1,4 @@
-"""A slab's transmission at one wavelength and one angle: the plain twin of the fast sweep in `sweep.py`.
+"""A slab's transmission at one wavelength and one angle: the plain version of the fast sweep in `sweep.py`.
 
 This is the Fourier modal method, also called rigorous coupled-wave analysis (Moharam et al., JOSA A 12, 1068, 1995;
 Li, JOSA A 14, 2758, 1997, for two-dimensional lattices). Its conventions hold throughout the package:
@@ -27,8 +27,8 @@ from ofs.arrays import Complexes, Floats
 from ofs.optics.slabs.fourier import Matrix, Pattern, Permittivity, orders_within
 from ofs.optics.slabs.geometry import Slab
 
-# An order that grazes the surface (Wood's anomaly) has q = 0 and an infinite admittance, but T is continuous there.
-# So q² is kept this far from 0, which changes T by about its root.
+# An order that grazes the surface (Wood's anomaly) has q = 0 and an infinite admittance, but the transmission T is
+# continuous there. So q² is kept this far from 0, which changes T by about the square root of this number.
 _GRAZING = 1e-14
 
 
@@ -71,7 +71,7 @@ def maxwell_matrices(permittivity: Permittivity, index: complex, k: Floats) -> t
 
 
 def _across_squared(k: Floats) -> Floats:
-    """K⊥ K⊥ᵀ."""
+    """Shape (2·orders, 2·orders): K⊥ K⊥ᵀ."""
     k_x, k_y = k.T
     return np.block([[np.diag(k_y * k_y), np.diag(-k_x * k_y)], [np.diag(-k_x * k_y), np.diag(k_x * k_x)]])
 
@@ -92,5 +92,5 @@ def _incident_waves(k: Floats) -> Floats:
 
 
 def _power(e: Matrix, admittance: Complexes) -> Floats:
-    """Of each column of e, as a wave that travels one way through a uniform medium."""
+    """Shape (columns,): the power in each column of e, as a wave that travels one way through a uniform medium."""
     return (e.conj() * (admittance @ e)).real.sum(axis=0)

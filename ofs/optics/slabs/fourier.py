@@ -30,10 +30,12 @@ from ofs.optics.slabs.geometry import Outline, outline
 Matrix = NDArray[np.inexact[Any]]
 """Real unless the film absorbs."""
 
-# The normal field is sampled at this many points across half a cell, which resolves differences of orders up to it.
+# The field of normals n is sampled at this many points across half a cell, which gives its Fourier coefficients up to
+# that order.
 _NORMAL_GRID = 64
-# Where the walls' normals agree less than this, the field fades smoothly into one without a direction.
-_UNDECIDED = 0.1
+# The normals of the walls around a point agree to a degree from 0 (all directions alike) to 1 (all parallel). Below
+# this degree, N fades smoothly into half the identity, which has no direction.
+_LEAST_AGREEMENT = 0.1
 
 
 def orders_within(radius: float) -> Ints:
@@ -52,14 +54,15 @@ class Pattern:
     """
 
     air: Floats
-    """Of the function that is 1 in the holes and 0 in the film."""
+    """The coefficients of the function that is 1 in the holes and 0 in the film."""
     normal_xx: Floats
-    """Of n_x². The table of n_y² is its transpose."""
+    """The coefficients of n_x². The table of n_y² is its transpose."""
     normal_xy: Floats
+    """The coefficients of n_x·n_y."""
 
     @classmethod
     def of(cls, shape: str, fill: float, radius: float) -> "Pattern":
-        """With every coefficient that the orders within `radius` need."""
+        """The pattern with every coefficient that the orders within `radius` need. `fill` is width over lattice."""
         reach, boundary = 2 * int(radius), outline(shape, fill)
         air = _circle_series(fill, reach) if shape == "circle" else _polygon_series(boundary, reach)
         return cls(air, *_normal_series(boundary, reach))
@@ -76,7 +79,9 @@ class Pattern:
 class Permittivity:
     """The permittivity matrices of one pattern, for a film of any material.
 
-    [[ε]] and [[1/ε]] are both linear in [[air]]. So in the eigenvectors of [[air]] they are diagonal, as is √Δ.
+    [[ε]] and [[1/ε]] are both linear in [[air]], so they are diagonal in its eigenvectors, which are called axes here.
+    An eigenvalue a lies between 0 and 1, and is the share of air that its axis sees. For a film of permittivity ε, that
+    axis has [[ε]] = ε + (1 − ε) a, and Δ = (ε − 1)² a (1 − a) / (1 + (ε − 1) a).
     """
 
     def __init__(self, air_x: Floats, air_y: Floats, air_z: Floats, normal: Floats) -> None:
@@ -108,7 +113,7 @@ def _wave_vectors(reach: int) -> Floats:
 
 
 def _circle_series(fill: float, reach: int) -> Floats:
-    """The Airy pattern: area · 2 J₁(x) / x, with x = |G| times the radius."""
+    """The table of coefficients for a round hole, which is area · 2 J₁(x) / x, with x = |G| times the radius."""
     x = np.maximum(np.linalg.norm(_wave_vectors(reach), axis=-1) * fill / 2, 1e-9)
     return np.pi * fill**2 / 4 * 2 * j1(x) / x
 
@@ -120,7 +125,12 @@ def _edges(boundary: Outline) -> tuple[Floats, Floats]:
 
 
 def _polygon_series(boundary: Outline, reach: int) -> Floats:
-    """In closed form: Gauss's theorem turns the integral over a polygon into a sum over its edges."""
+    """The table of coefficients for holes that are polygons.
+
+    Gauss's theorem turns the integral over a polygon into a sum over its edges. An edge with the vector d, the midpoint
+    r and the outward normal ν, which is as long as d, adds (G·ν) sin(G·r) sinc(G·d / 2) / |G|², where sinc x = sin x /
+    x.
+    """
     (starts, edges), g = _edges(boundary), _wave_vectors(reach)
     outward, middles = edges[:, ::-1] * (1, -1), starts + edges / 2
     terms = (g @ outward.T) * np.sin(g @ middles.T) * np.sinc(g @ edges.T / (2 * np.pi))
@@ -133,7 +143,7 @@ def _polygon_series(boundary: Outline, reach: int) -> Floats:
 
 
 def _normal_series(boundary: Outline, reach: int) -> tuple[Floats, Floats]:
-    """Of n_x² and n_x·n_y, which inverse-distance weighting carries from the walls over the cell.
+    """The tables of coefficients for n_x² and n_x·n_y, which inverse-distance weighting continues over the cell.
 
     That is the method of Götz et al., Optics Express 16, 17295 (2008), applied to n nᵀ, which needs no sign for n.
     """
@@ -145,18 +155,20 @@ def _normal_series(boundary: Outline, reach: int) -> tuple[Floats, Floats]:
     along = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
     walls = starts[edge] + along[:, None] * edges[edge]
     normal_x, normal_y = edges[edge, 1] / lengths[edge], -edges[edge, 0] / lengths[edge]
+    # Shape (points, 3): the length of wall that each point stands for, times 1, n_x² and n_x·n_y.
     pieces = (lengths / counts)[edge, None] * np.column_stack([np.ones(len(edge)), normal_x**2, normal_x * normal_y])
 
     # A quarter of the cell is enough, as n_x² is even in x and y, and n_x·n_y is odd in both.
     grid = (np.arange(_NORMAL_GRID) + 0.5) / (2 * _NORMAL_GRID)
+    # A point's weight falls with the fourth power of its distance. The sines make that distance periodic.
     apart_x, apart_y = (np.sin(np.pi * (grid[:, None] - walls[:, axis])) ** 2 for axis in (0, 1))
     softening = (math.pi / (4 * _NORMAL_GRID)) ** 2  # half a step of the grid, so that no single point dominates
     sums = np.array([1 / np.square(row + softening + apart_y) @ pieces for row in apart_x])
     total, xx, xy = np.moveaxis(sums, -1, 0)
     # A mean of projectors is not a projector. Stretching it back into one, except near points where all directions are
-    # alike, makes resonances converge somewhat faster.
+    # alike, makes resonances converge somewhat faster. For a normal at the angle θ, these are cos 2θ and sin 2θ.
     cos_2, sin_2 = 2 * xx / total - 1, 2 * xy / total
-    stretch = np.sqrt((1 + _UNDECIDED**2) / (cos_2**2 + sin_2**2 + _UNDECIDED**2))
+    stretch = np.sqrt((1 + _LEAST_AGREEMENT**2) / (cos_2**2 + sin_2**2 + _LEAST_AGREEMENT**2))
     xx, xy = (1 + stretch * cos_2) / 2, stretch * sin_2 / 2
     phases = 2 * np.pi * np.outer(np.arange(-reach, reach + 1), grid)
     cosines, sines = np.cos(phases) / _NORMAL_GRID, np.sin(phases) / _NORMAL_GRID

@@ -12,7 +12,7 @@ from ofs.optics.materials import Material
 
 SHAPES = ("circle", "cross", "cross-hw", "octagon", "square", "square-bcc")
 
-# The width of a cross's bars over their length. Both were fitted to SRON's curves.
+# The width of a cross's bars over their length. Both were fitted to the curves of the SRON study's library.
 _BAR_RATIOS = {"cross": 1 / 3, "cross-hw": 1 / 6}
 _CIRCLE_CORNERS = 96
 
@@ -75,6 +75,6 @@ def outline(shape: str, fill: float) -> Outline:
 
 
 def _turned_four_times(corners: list[tuple[float, float]]) -> Floats:
-    """A quarter of a polygon, followed by its copies turned through 90°, 180° and 270°."""
+    """Shape (4·corners, 2): a quarter of a polygon, followed by its copies turned through 90°, 180° and 270°."""
     quarter_turn = np.array([[0.0, 1.0], [-1.0, 0.0]])
     return np.vstack([np.array(corners) @ np.linalg.matrix_power(quarter_turn, turns) for turns in range(4)])

@@ -16,8 +16,10 @@ import numpy as np
 from ofs.arrays import Complexes, Floats, Ints
 from ofs.optics.slabs.ports import SQUARE_SYMMETRIES, Ports
 
+# The total degrees that are tried, in this order.
 _DEGREES = range(3, 15)
-# Solves for each unknown. With fewer, small residuals would not show that the fit is good between the solves.
+# The number of solves for each unknown coefficient. With fewer, small residuals would not show that the fit is good
+# between the solves.
 _OVERSAMPLING = 1.6
 # The steps of the additive recurrence that spreads points most evenly in a cube: the inverse powers of the root of
 # x⁴ = x + 1. Any first part of the sequence is even too, so a higher degree reuses the solves of a lower one.
@@ -26,6 +28,8 @@ _STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 @dataclass(frozen=True, eq=False)
 class MatrixPolynomial:
+    """A scattering matrix on these ports, each of whose entries is a polynomial in (u, v, w)."""
+
     ports: Ports
     exponents: Ints
     """Shape (terms, 3): the powers of u, v and w in each term."""
@@ -49,6 +53,8 @@ class MatrixPolynomial:
 def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, tolerance: float) -> MatrixPolynomial | None:
     """Fit `solve`, which gives the matrix at a point (u, v, w). None if no degree meets the tolerance.
 
+    If the light is not `in_cone`, it comes along the normal alone, and the polynomial has only the variable w.
+
     The fitted matrix is shrunk by its own error. Otherwise it could give out a little more power than it takes in, and
     a sharp resonance would multiply that into a transmission above 1.
     """
@@ -59,7 +65,8 @@ def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, toler
         solved += [ports.symmetric_images(solve(point))[:, lower] for point in points[len(solved) :]]
         values = np.concatenate(solved)
         coefficients = _real_product(pseudoinverse, values)
-        # The Frobenius norm of the whole matrix, which no singular value exceeds. A solve's images all share it.
+        # √2 times the norm of the lower triangle bounds the whole residual's Frobenius norm, and so its singular
+        # values. It is the same for a solve's eight images, so only the first of each is looked at.
         own = slice(None, None, len(SQUARE_SYMMETRIES))
         error = math.sqrt(2) * np.linalg.norm(_real_product(monomials[own], coefficients) - values[own], axis=1).max()
         if error <= tolerance:
@@ -69,11 +76,16 @@ def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, toler
 
 @functools.cache
 def _least_squares(degree: int, in_cone: bool) -> tuple[Ints, Floats, Floats, Floats]:
-    """The exponents; the points to solve at; the terms' values at those points' images; and their pseudoinverse."""
+    """What a fit of this degree needs, whatever the matrix.
+
+    That is the exponents, of shape (terms, 3); the points to solve at, of shape (solves, 3); the terms' values at those
+    points' images, of shape (8·solves, terms); and the pseudoinverse of those values.
+    """
     across_disc = range(degree + 1 if in_cone else 1)
     every = itertools.product(across_disc, across_disc, range(degree + 1))
     exponents = np.array([powers for powers in every if sum(powers) <= degree])
-    # A part of the matrix with the square's full symmetry gains nothing from the images, so it sets the count.
+    # A part of the matrix that has the square's full symmetry is the same in all eight images, which then tell nothing
+    # new. So the number of terms with that symmetry sets the number of solves.
     symmetric_terms = sum(u % 2 == v % 2 == 0 and u >= v for u, v, _ in exponents)
     cube = (0.5 + np.arange(math.ceil(_OVERSAMPLING * symmetric_terms) + 2)[:, None] * _STEPS) % 1
     # The points crowd towards the rim and the band's ends as Chebyshev's do, since a fit is worst there.
@@ -85,7 +97,7 @@ def _least_squares(degree: int, in_cone: bool) -> tuple[Ints, Floats, Floats, Fl
 
 
 def _monomials(points: Floats, exponents: Ints) -> Floats:
-    """Shape (points, terms)."""
+    """Shape (points, terms): the value of each term at each point, without its coefficient."""
     return (points[:, None, :] ** exponents).prod(axis=2)
 
 

@@ -6,7 +6,8 @@ of an incoming wave a and an outgoing wave b, with e = a + b and h = Y₀ (b −
 matrix gives b = S a. Every mode of the film leaks into such ports, even one that the true surroundings would trap. So
 S has no sharp resonance, and is a smooth function of wavelength and angle.
 
-Closing a port puts its true medium back, with admittance Y. That reflects the outgoing wave into the slab again:
+Closing a port puts its true medium back, with admittance Y, so that h = Y e. Part of the outgoing wave is then
+reflected into the slab again. With ρ for the inverse of that reflection coefficient,
 
     b = ρ a,    ρ = (Y₀ + Y) / (Y₀ − Y).
 
@@ -44,6 +45,7 @@ class Ports:
         return len(self.orders)
 
     def without(self, closed: NDArray[np.bool_]) -> "Ports":
+        """The ports that stay open. `closed` has shape (ports,)."""
         return Ports(self.orders[~closed], self.in_air[~closed], self.admittance)
 
     def symmetric_images(self, scattering: Complexes) -> Complexes:
@@ -67,7 +69,10 @@ class Ports:
 
 
 def medium_admittance(epsilon: float, k: Floats) -> Complexes:
-    """Shape (orders, 2, 2): Y on (E_x, E_y), for orders with the in-plane wave vectors k, none of which grazes."""
+    """Shape (orders, 2, 2): Y on (E_x, E_y), in a uniform medium of permittivity `epsilon`.
+
+    `k` has shape (orders, 2), and holds the in-plane wave vectors. No order may graze the surface, where q is 0.
+    """
     across = k[:, ::-1] * (1, -1)
     q = np.sqrt(epsilon - (k**2).sum(axis=1) + 0j)
     return (epsilon * np.eye(2) - across[:, :, None] * across[:, None, :]) / q[:, None, None]

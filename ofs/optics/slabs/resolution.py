@@ -11,16 +11,16 @@ Accuracy = Literal["coarse", "fine"]
 
 @dataclass(frozen=True)
 class Resolution:
-    """A radius r takes the orders (m, n) with m² + n² ≤ r², which are about πr²."""
+    """The settings of a sweep. A radius r takes the orders (m, n) with m² + n² ≤ r², of which there are about πr²."""
 
     sweep_radius: float
-    """For the solves throughout the cone. It must take in every order that can travel in the film or the substrate."""
+    """The radius of the solves throughout the cone. It must include every order that travels in film or substrate."""
     normal_radius: float
-    """For the solves along the normal, which correct the others. No more than `sweep_radius` means no correction."""
+    """The radius of the solves along the normal, which correct the others if it is larger than `sweep_radius`."""
     samples: int
-    """In each bin, each with a direction and a wavelength of its own."""
+    """How many samples are averaged in each bin. Each has a direction and a wavelength of its own."""
     tolerance: float
-    """Of the fitted scattering matrix."""
+    """The largest error that the polynomial may have as a fit to the scattering matrix, whose norm is at most 1."""
 
 
 _USUAL: dict[Accuracy, Resolution] = {
@@ -41,6 +41,7 @@ def lattice_in_waves(slab: Slab, illumination: Illumination) -> float:
 
 
 def resolution_for(slab: Slab, illumination: Illumination, accuracy: Accuracy) -> Resolution:
+    """The usual resolution for this accuracy, with larger radii for a large lattice or for fine details."""
     usual = _USUAL[accuracy]
     for_lattice = max(0.0, lattice_in_waves(slab, illumination) - _USUAL_LATTICE_IN_WAVES)
     for_detail = max(1.0, _USUAL_DETAIL / max(slab.finest_detail, _USUAL_DETAIL / _MOST_FOR_DETAIL))

@@ -30,12 +30,13 @@ from ofs.optics.slabs.ports import Ports, medium_admittance
 Parity = tuple[int, ...]
 """The signs that a function takes when x is mirrored, and when y is."""
 
-# Up to these arguments the approximant below is right to 1e-9 for a travelling mode, and to 1e-4 for an evanescent one.
+# The approximant of tan(x)/x below is right to 1e-9 for a travelling mode, whose x is real and up to the first of
+# these. It is right to 1e-4 for an evanescent mode, whose x is imaginary and up to the second in size.
 _LARGEST_PHASE, _LARGEST_DECAY = 4.0, 12.0
 
 
 class Scatterer:
-    """One slab, truncated to the orders within a radius."""
+    """Computes S for one slab, with its fields truncated to the orders within a radius."""
 
     def __init__(self, slab: Slab, pattern: Pattern, radius: float, ports: Ports, normal_incidence: bool) -> None:
         """If the light only ever comes along the normal, the cell's two mirrors split the work into four quarters."""
@@ -55,7 +56,8 @@ class _SymmetryClass:
     """The fields whose E_z has one parity, which the slab never mixes with others. With no parity, all fields.
 
     Such a field is a sum of standing waves, one for each order with m ≥ 0 and n ≥ 0, and the equations keep their form
-    in these. An odd standing wave of order 0 is no wave at all. It stays as an unknown that is coupled to no port.
+    in these. A standing wave that is odd in x vanishes for m = 0, and likewise in y. It is kept all the same, as an
+    unknown that is coupled to no port.
     """
 
     def __init__(
@@ -67,7 +69,7 @@ class _SymmetryClass:
             x = y = z = sparse.eye_array(len(orders), format="csr")
         else:
             self._orders = orders[(orders >= 0).all(axis=1)]
-            # A mirror turns the component of E across it round, and leaves the others.
+            # A mirror reverses the component of E that is normal to it, and leaves the others as they are.
             in_x, in_y = parity
             parities = (-in_x, in_y), (in_x, -in_y), parity
             x, y, z = (_standing_waves(orders, self._orders, signs) for signs in parities)
@@ -79,6 +81,7 @@ class _SymmetryClass:
         rows = _same_order(ports.orders, orders).argmax(axis=1)[:, None] + (0, len(orders))
         on_face, in_air = in_plane[rows.ravel()].toarray().T, np.repeat(ports.in_air, 2)
         self._at_ports = np.vstack([on_face * ~in_air, on_face * in_air])
+        # For each face, the orders that are not open ports there, and so meet their true medium.
         is_port = _same_order(self._orders, ports.orders)
         self._closed = [np.flatnonzero(~is_port[:, face].any(axis=1)) for face in (~ports.in_air, ports.in_air)]
 
@@ -99,6 +102,7 @@ class _SymmetryClass:
         index = complex(self._slab.material.index(wavelength_nm))
         a, b = maxwell_matrices(self._permittivity, index, k)
         half_phase = math.pi * self._slab.thickness_nm / wavelength_nm
+        # The phase is halved until the approximant holds for every mode, whose |q| is at most the index or about |k|.
         largest = max(abs(index) / _LARGEST_PHASE, np.linalg.norm(k, axis=1).max() / _LARGEST_DECAY)
         f = tangent_over_root(a @ b, half_phase, max(0, math.ceil(math.log2(largest * half_phase))))
         return -b @ f, np.linalg.inv(f @ a)
@@ -118,8 +122,8 @@ _APPROXIMANT = _lambert_approximant(13)  # both of degree 6
 def tangent_over_root(matrix: Matrix, phase: float, halvings: int) -> Matrix:
     """tan(phase · √matrix) / √matrix, by scaling and squaring.
 
-    Lambert's continued fraction gives it for a phase that was halved so often, and tan 2x = 2 tan x / (1 − tan² x)
-    doubles the phase again.
+    The phase is halved `halvings` times, and Lambert's continued fraction gives the function there. Then
+    tan 2x = 2 tan x / (1 − tan² x) doubles the phase as many times.
     """
     small, identity = phase / 2**halvings, np.eye(len(matrix))
     x = matrix * small**2
@@ -136,7 +140,7 @@ def tangent_over_root(matrix: Matrix, phase: float, halvings: int) -> Matrix:
 
 
 def _same_order(some: Ints, others: Ints) -> NDArray[np.bool_]:
-    """Shape (some, others)."""
+    """Shape (some, others): whether the two orders are equal, for each pair."""
     return (some[:, None, 0] == others[:, 0]) & (some[:, None, 1] == others[:, 1])
 
 

@@ -4,7 +4,7 @@ A curve needs some 100,000 pairs of a wavelength and an angle, and one direct so
 second or more. So the sweep solves only a few dozen points, for a quantity that has no resonances, and interpolates:
 
 1. Open the orders that can travel in the film as artificial ports on both faces (`ports.py`). The scattering matrix
-   against them (`scattering.py`) is smooth.
+   against them (`scattering.py`) is a smooth function of direction and wavelength.
 2. Correct it for the orders that were left out (`correction.py`), and fit it with a polynomial in the direction and
    the wavenumber (`polynomial.py`).
 3. Close the ports in air that stay clearly evanescent, which about halves the matrix, and fit again. Every mode still
@@ -35,7 +35,11 @@ from ofs.optics.slabs.resolution import Resolution
 from ofs.optics.slabs.scattering import Scatterer
 
 Solver = Callable[[Floats], Complexes]
-"""Gives a scattering matrix at a point (u, v, w): a direction on the unit disc, and a position in the band."""
+"""Gives a scattering matrix at a point (u, v, w): a direction on the unit disc, and a position in the band.
+
+The rim of the disc is the rim of the cone. The position w is linear in the wavenumber 1/λ, and runs from −1 at the
+band's longest wavelength to 1 at its shortest.
+"""
 
 # The polynomials of this many directions are worked out together, which bounds the memory.
 _SAMPLES_AT_ONCE = 32
@@ -53,7 +57,7 @@ def cone_samples(count: int) -> tuple[Floats, Floats]:
 
 
 class Sweep:
-    """The film's index must be a smooth function of wavelength over the band."""
+    """Computes one slab's curve over one band, within which the film's index must be smooth in wavelength."""
 
     def __init__(self, slab: Slab, light: Illumination, resolution: Resolution) -> None:
         self._slab, self._light, self._resolution = slab, light, resolution
@@ -65,7 +69,8 @@ class Sweep:
         """Shape (bins,): the mean transmission in each bin."""
         slab, in_cone = self._slab, self._light.f_number is not None
         ports, evanescent = self._choose_ports()
-        # With no cone to blur them, the sharpest resonances count in full. A fit in one variable costs little.
+        # With no cone to blur them, the sharpest resonances count in full, so the fit must be closer. That costs
+        # little, as it is then a fit in w alone.
         tolerance = self._resolution.tolerance if in_cone else self._resolution.tolerance / 100
         # Closing ports magnifies the first fit's error a few times.
         both_faces = fit(self._corrected_solver(ports), ports, in_cone, tolerance / 4)
@@ -83,6 +88,7 @@ class Sweep:
         return self._mean_transmission(fit(closed_in_air, ports.without(evanescent), in_cone, tolerance) or both_faces)
 
     def _wavelength_nm(self, position: float) -> float:
+        """The wavelength at a position w in the band."""
         return 1 / (self._mean_wavenumber + position * self._half_range)
 
     def _light_at(self, point: Floats) -> tuple[float, Floats]:
@@ -90,7 +96,7 @@ class Sweep:
         return self._wavelength_nm(point[2]), point[:2] * self._light.numerical_aperture
 
     def _choose_ports(self) -> tuple[Ports, NDArray[np.bool_]]:
-        """The ports of step 1, and which of them step 3 closes."""
+        """The ports of step 1, and a mask of shape (ports,) that marks those which step 3 closes."""
         slab, centre_nm = self._slab, self._wavelength_nm(0)
         film, substrate = abs(complex(slab.material.index(centre_nm))), float(slab.substrate.index(centre_nm).real)
         orders = orders_within(self._resolution.sweep_radius)
@@ -111,6 +117,7 @@ class Sweep:
         return Ports(np.vstack([opened[1:], opened, opened[:1]]), in_air, admittance), evanescent
 
     def _corrected_solver(self, ports: Ports) -> Solver:
+        """The solver of step 1, with the correction of step 2 where the resolution asks for one."""
         slab, few, many = self._slab, self._resolution.sweep_radius, self._resolution.normal_radius
         pattern = Pattern.of(slab.shape, slab.fill, max(few, many))
         scatterer = Scatterer(slab, pattern, few, ports, normal_incidence=self._light.f_number is None)
@@ -121,6 +128,7 @@ class Sweep:
         return lambda point: correction.apply(scatterer.matrix(*self._light_at(point)), point[2])
 
     def _mean_transmission(self, scattering: MatrixPolynomial) -> Floats:
+        """Step 4. Shape (bins,): the mean over the samples of the cone and of each bin."""
         light, ports = self._light, scattering.ports
         wavelength_nm = np.pad(light.wavelength_nm, (0, -light.bins % WIDTH), mode="edge")
         band = Band(
