@@ -1,12 +1,12 @@
 """The nonlinear retrieval of many draws, by the Gauss–Newton method within bounds. Compiled.
 
-For each draw's observed signals y, the retrieval finds the state x that minimizes
+A draw is one simulated measurement. For its observed signals y, the retrieval finds the state x that minimizes
 
-    Σ_f w_f · (signal_f(x) − y_f)² + Σ_k x_k²
+    Σ_f w_f · (signal_f(x) − y_f)² + Σ_(error terms k) x_k²
 
 (Rodgers 2000, Inverse Methods for Atmospheric Sounding, chapter 5). The state begins with the fitted parameters, which
-have bounds and no prior. The second sum runs over the rest: error terms, counted in standard deviations, which have no
-bounds. A least-squares retrieval estimates none of those.
+have bounds and no prior. The rest of the state holds the error terms, which count in standard deviations and
+have no bounds. A least-squares retrieval estimates none of those.
 
 With the Jacobian J, the residual r, the weights W, and a diagonal P that is 1 for error terms and 0 for parameters, the
 Hessian is taken as H = JᵀWJ + P and the gradient is g = JᵀWr + Px. A step d minimizes ½dᵀHd + gᵀd within the bounds:
@@ -46,8 +46,9 @@ class FitSettings(NamedTuple):
     weights: Floats
     """Shape (filters,): the w of the cost."""
     lower: Floats
+    """Shape (parameters,): the lower bounds."""
     upper: Floats
-    """Shape (parameters,), like `lower`: the bounds."""
+    """Shape (parameters,): the upper bounds."""
     tolerance: Floats
     """Shape (terms,): a fit ends when each element of the state has less than this left to go."""
     most_rounds: int
@@ -198,8 +199,11 @@ def _step_parameters(
     """Set `work.step` to the step of one draw's parameters, from its lane of the eliminated system.
 
     Gauss–Newton leaves out the curvature that comes with the residual, so in the flat directions of a poor selection it
-    overshoots or creeps. Over the last step s the gradient changed by y, which shows the true curvature sᵀy. If that is
-    ρ times the mean of sᵀHs at the step's two ends, H gets the secant correction (ρ − 1) · (Hs)(Hs)ᵀ / sᵀHs.
+    overshoots or creeps. Over the last step s the gradient changed by Δg, which shows the true curvature sᵀΔg. If that
+    is ρ times the mean of sᵀHs at the step's two ends, H gets the secant correction (ρ − 1) · (Hs)(Hs)ᵀ / sᵀHs.
+
+    The cost began to fall along s at the rate −sᵀg, the initial descent. So the minimum on that line lay at the share
+    descent / curvature of the step. A fit that keeps going far past it has its steps damped.
     """
     parameters, gradient_row = len(work.step), len(system) - 1
     hessian, hessian_times_step = work.hessian, work.hessian_times_step

@@ -1,17 +1,20 @@
 """The forward model of one selection, and its Jacobian, computed from the selection's tables. Compiled.
 
-The state x holds the fitted parameters and the shared error terms. The signal of filter f, in electrons, is
+The state x holds the fitted parameters, and then the error terms that all filters share. Each element is called a term.
+The signal of filter f, in electrons, is
 
     signal_f = (1 + gain) · albedo · S_f + offset,    where    S_f = Σ_b u_b · φ_b(shift) · Σ_p C_bpf · T_p.
 
 - The gain, the albedo, the offset and the shift of the filters' curves (in bins) are linear in x.
 - T_p is the air's transmittance at point p. The points are a few dozen wavelengths that stand for all the others.
-- The sum over b runs over the blocks of the tables. Each has its own coefficients C, and uses the first few points.
-- u_b is 1 for grey ground, or else the element of x that gives the ground's spectrum one of its shapes.
+- A block b is one pair of the factors u and φ. Each has its own coefficients C, and uses the first few points.
+- u_b is 1 for grey ground, whose spectrum is flat, or else a term that gives that spectrum a shape, such as a slope.
 - φ_b is 1, the shift t itself, or max(0, ±t − knot) squared or cubed. These truncated powers add up to the cubic spline
   that shifts a curve (de Boor 1978, A Practical Guide to Splines).
 
-Every function here works on a group of WIDTH draws at once, with one draw in each lane of a vector register.
+The air terms are those that change T, such as the gas amounts. The basis holds T and its derivatives by the air terms,
+at every point. A draw is one simulated measurement. Every function here works on a group of WIDTH draws at once, with
+one in each lane of a vector register.
 """
 
 from typing import Any, NamedTuple
@@ -160,6 +163,7 @@ def _row_of_column(tables: Tables, column: int, signal_row: int) -> int:
 
 @inlined
 def _scalars(tables: Tables, state: LaneArray) -> Scalars:
+    """Add up what each term of the state does to the four scalars."""
     albedo = broadcast(tables.fixed_albedo)
     gain = shift = offset = broadcast(0.0)
     for term in range(len(state)):
@@ -175,7 +179,9 @@ def _scalars(tables: Tables, state: LaneArray) -> Scalars:
 def _fill_basis(tables: Tables, state: LaneArray, derivatives: int, basis: LaneArray) -> None:
     """Set column 0 of each point's row to T, and column 1 + k to its derivative by the kth of `tables.air_terms`.
 
-    T = exp(log_light − path · depth), where all three are linear in the state. Only so many derivatives are computed.
+    T = exp(log_light − path · depth). `depth` is the optical depth along the light's nominal path, `path` is the true
+    path's length relative to that, and `log_light` is the logarithm of any other factor on the light. All three are
+    linear in the state. `derivatives` says how many of the derivatives to compute.
     """
     air, path = tables.air, broadcast(1.0)
     for term in range(len(state)):
