@@ -92,15 +92,12 @@ class BlockFinder:
         return blocks, self.lines[done:]
 
     def _runs(self) -> list[list[int]]:
-        runs: list[list[int]] = []
-        expected = -1
-        for index in itertools.compress(itertools.count(), self.is_row):
-            number = self.lines[index][0]
-            if number != expected:
-                runs.append([])
-            runs[-1].append(index)
-            expected = number + 1
-        return runs
+        """Blank lines are not among `lines`, so a run also ends where the line numbers jump."""
+        rows = list(itertools.compress(itertools.count(), self.is_row))
+        if rows and self.lines[rows[-1]][0] - self.lines[rows[0]][0] == len(rows) - 1:
+            return [rows]
+        runs = itertools.groupby(enumerate(rows), lambda pair: self.lines[pair[1]][0] - pair[0])
+        return [[index for _, index in run] for _, run in runs]
 
     def _text(self, start: int, stop: int) -> list[int]:
         return [index for index in range(start, stop) if not self.is_comment[index]]

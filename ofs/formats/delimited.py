@@ -7,7 +7,6 @@ import re
 
 import numpy as np
 
-from ofs import limits
 from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.formats.blocks import Block, BlockFinder, is_comment
@@ -15,7 +14,7 @@ from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of, sha
 from ofs.formats.header import Header, find_header
 from ofs.formats.numbers import fits, is_number, parse_number
 from ofs.formats.preamble import fields, stated_numbers
-from ofs.formats.table import NoTableError, Origin, Table
+from ofs.formats.table import NoTableError, Origin, Table, check_cells
 from ofs.formats.wavelengths import is_only_axis, names_axis
 
 log = logging.getLogger(__name__)
@@ -29,7 +28,7 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
     lines = [line for line in enumerate(text.split("\n"), start=1) if line[1].strip().strip(_BLANK)]
     shapes = shapes_of([line for _, line in lines])
     comments = {shape for shape in set(shapes) if is_comment(shape.decode())}
-    if not (content := [shape for shape in shapes if shape not in comments]):
+    if not (content := [shape for shape in shapes if shape not in comments] if comments else shapes):
         raise NoTableError(f"{origin.at(1)}: the file holds no table")
     dialect = detect(origin, content, lines[shapes.index(content[0])][0])
     dialect = Dialect(origin, separator) if separator else dialect
@@ -46,8 +45,7 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     rows, origin = header.rows, dialect.origin
     if not rows:
         raise NoTableError(f"{origin.at(header.line)}: no rows follow the header")
-    if len(rows) * len(header.titles) > limits.TABLE_CELLS:
-        raise InputError(f"{origin.at(header.line)}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
+    check_cells(origin.at(header.line), len(rows) * len(header.titles))
     mark = dialect.decimal_mark(rows)
     cells = functools.cache(lambda: _cells(dialect, header))
     labels = functools.cache(lambda column: [row[column].strip() for row in cells()])
@@ -58,7 +56,8 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
         cells()  # NumPy checks the length of each row only if it converts all columns
     values = _plain_columns(dialect, mark, rows, plain if len(plain) < len(first_row) else None, len(header.titles))
     percent = []
-    for column in np.flatnonzero(~np.isfinite(values).all(axis=0)).tolist():
+    finite = np.isfinite(values)
+    for column in () if finite.all() else np.flatnonzero(~finite.all(axis=0)).tolist():
         values[:, column] = [parse_number(cell, mark) for cell in labels(column)]
         percent += [column] if _has_percent_signs(labels(column), values[:, column], origin, rows) else []
     around = [line for line in block.above if line[0] != header.line and line[0] not in header.taken]
@@ -78,7 +77,7 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
         _header_numbers(header.titles, mark),
         values,
         labels,
-        lines=[header.line, *(number for number, _ in rows)],
+        lines=[header.line] + [number for number, _ in rows],
         percent_columns=frozenset(percent),
         notes=tuple(notes),
         captions=header.captions,
@@ -144,8 +143,9 @@ def _plain_columns(dialect: Dialect, mark: str, rows: list[Line], columns: list[
         texts = [text.replace(",", ".") for text in texts] if mark == "," else texts
         delimiter = None if separator == " " else separator
         block = np.loadtxt(texts, delimiter=delimiter, comments=None, quotechar='"', usecols=columns, ndmin=2)
-        if block.shape == (len(rows), len(columns or range(width))):
-            values[:, columns or slice(None)] = block
+        if columns is None:
+            return block if block.shape == values.shape else values
+        values[:, columns] = block.reshape(len(rows), len(columns))
     return values
 
 

@@ -1,7 +1,6 @@
 """Tells the kind of a file from its first bytes or its name, and words the failures of the libraries that read it."""
 
 import contextlib
-import functools
 import re
 import zipfile
 from collections.abc import Iterator
@@ -45,7 +44,8 @@ _KINDS = (
     FileKind("XML or HTML", rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html)", advice=_EXPORT),
     FileKind("a VOTable, in XML", rb"(?s)\W*(\?xml.*<)?VOTABLE", advice=_EXPORT),
 )
-# How Python, HDF5, NumPy and NetCDF say so.
+_SIGNATURES = {kind: re.compile(kind.signature) for kind in _KINDS}
+# How Python, HDF5, NumPy and NetCDF say that a file ends too early.
 _READ_PAST_THE_END = re.compile("EOF|truncated file|not fully written|Operation not permitted")
 INSTRUMENT_FILES = {
     r"\.\d+": "Bruker OPUS",
@@ -64,7 +64,8 @@ ENVI_DATA_SUFFIXES = ("", ".sli", ".img", ".dat", ".bin", ".raw", ".bsq", ".bil"
 def identify(path: Path, start: bytes) -> FileKind:
     """The first bytes of a file count for more than its suffix. A kind that is not read is refused."""
     suffix = path.suffix.lower()
-    by_suffix, by_start = [kind for kind in _KINDS if suffix in kind.suffixes], _kinds_that_begin_with(start)
+    by_suffix = [kind for kind in _KINDS if suffix in kind.suffixes]
+    by_start = [kind for kind, signature in _SIGNATURES.items() if signature.match(start)]
     if both := [kind for kind in by_suffix if kind in by_start]:
         return both[0]
     if envi_header_of(path):
@@ -72,11 +73,6 @@ def identify(path: Path, start: bytes) -> FileKind:
     if by_start and by_start[-1].advice:
         raise InputError(f"{path}: this is {by_start[-1].name}, which ofs does not read; {by_start[-1].advice}")
     return (TEXT, *by_suffix, *by_start)[-1]
-
-
-@functools.lru_cache(maxsize=1)
-def _kinds_that_begin_with(start: bytes) -> list[FileKind]:
-    return [kind for kind in _KINDS if re.match(kind.signature, start)]
 
 
 def envi_header_of(path: Path) -> Path | None:

@@ -53,8 +53,9 @@ def find_header(dialect: Dialect, block: Block) -> Header:
     is_setting = width == 2 and len(nearest) == 2 and is_number(nearest[1].partition(" ")[0])
     for needs_axis, lines in ((True, text), (True, comments), (False, [] if is_setting else text), (False, comments)):
         for depth, line in enumerate(lines[:_MOST_LINES]):
-            titles, upper = cut(line), [title for above in lines[depth + 1 : depth + 2] for title in cut(above)]
-            if upper and _are_units(titles or dialect.filled(line)) and (needs_axis or not is_number(upper[-1])):
+            titles = cut(line)
+            is_unit_row = depth + 1 < len(lines) and _are_units(titles or dialect.filled(line))
+            if is_unit_row and (upper := cut(lines[depth + 1])) and (needs_axis or not is_number(upper[-1])):
                 continue
             if titles and (not needs_axis or _has_axis(titles, strictly=depth > 0)):
                 return _assemble(dialect, block.rows, lines, cut, depth)

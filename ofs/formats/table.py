@@ -16,6 +16,7 @@ from ofs.formats.numbers import is_gap, is_number, parse_number
 from ofs.formats.variables import as_text
 
 Column = tuple[str, NDArray[Any]]
+_WORD = re.compile(r"[^\W_]+")
 
 
 class NoTableError(InputError):
@@ -64,6 +65,11 @@ class Table:
     heading: Sequence[str] = ()
     """The last lines of the preamble, as they stand."""
 
+    @functools.cached_property
+    def share_of_numbers(self) -> list[float]:
+        """For each column, the share of its cells that hold a finite number."""
+        return [count / len(self.values) for count in np.isfinite(self.values).sum(axis=0).tolist()]
+
     def place(self, row: int) -> str:
         """Where a row stands. Row -1 is the header."""
         if self.lines is not None:
@@ -90,10 +96,15 @@ class Table:
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds remarks: some words, and no number."""
-        return bool(np.isnan(self.values[:, column]).all()) and self.has_words(column)
+        return self.share_of_numbers[column] == 0 and self.has_words(column)
 
     def has_words(self, column: int) -> bool:
         return any(not is_gap(cell) and not is_number(cell) for cell in set(self.labels(column)))
+
+
+def check_cells(place: str, count: int) -> None:
+    if count > limits.TABLE_CELLS:
+        raise InputError(f"{place}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
 
 
 def table_of_columns(origin: Origin, columns: Sequence[Column], note: str) -> Table:
@@ -101,8 +112,7 @@ def table_of_columns(origin: Origin, columns: Sequence[Column], note: str) -> Ta
     if len(columns) < 2:
         raise InputError(f"{origin}: a table needs at least two columns, and this has {len(columns)}")
     length = columns[0][1].size
-    if length * len(columns) > limits.TABLE_CELLS:
-        raise InputError(f"{origin}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
+    check_cells(str(origin), length * len(columns))
 
     @functools.cache
     def labels(index: int) -> list[str]:
@@ -115,13 +125,13 @@ def table_of_columns(origin: Origin, columns: Sequence[Column], note: str) -> Ta
         values[:, index] = column if column.dtype.kind in "iuf" else [parse_number(cell, ".") for cell in labels(index)]
     values[np.isinf(values)] = np.nan
     header = [title.strip() for title, _ in columns]
-    numbers = np.array([parse_number(title, ".") for title in header])
+    numbers = np.array([np.nan if title[:1].isalpha() else parse_number(title, ".") for title in header])
     return Table(origin, header, numbers, values, labels, notes=(note,))
 
 
 def plain_title(title: str) -> str:
     """A title with case, spaces and punctuation evened out: 'Wavelength (µm)' becomes 'wavelength_um'."""
-    return "_".join(re.findall(r"[^\W_]+", title.lower().replace("µ", "u").replace("μ", "u")))
+    return "_".join(_WORD.findall(title.lower().replace("µ", "u").replace("μ", "u")))
 
 
 def natural_order(name: str) -> list[str | int]:
@@ -131,12 +141,10 @@ def natural_order(name: str) -> list[str | int]:
 
 def first_repeat(items: Sequence[object]) -> tuple[int, int] | None:
     """The positions of the first item that stands twice."""
-    if len(set(items)) == len(items):
-        return None
     seen: dict[object, int] = {}
-    return next((seen[item], index) for index, item in enumerate(items) if seen.setdefault(item, index) != index)
+    return next(((seen[item], at) for at, item in enumerate(items) if seen.setdefault(item, at) != at), None)
 
 
 def unguarded(title: str) -> str:
     """The CSV files that ofs writes put an apostrophe before what a spreadsheet would run as a formula."""
-    return re.sub(r"^'(?=\s*[=+\-@])", "", title)
+    return re.sub(r"^'(?=\s*[=+\-@])", "", title) if title.startswith("'") else title

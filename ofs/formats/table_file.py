@@ -4,24 +4,23 @@ import logging
 import statistics
 from pathlib import Path
 
-from ofs import limits
 from ofs.errors import InputError, excerpt
 from ofs.formats.array_file import ARRAY_KINDS, read_arrays
 from ofs.formats.delimited import read_delimited
-from ofs.formats.file_kinds import decoding
+from ofs.formats.file_kinds import FileKind, decoding
 from ofs.formats.jcamp import is_jcamp, read_jcamp
 from ofs.formats.listings import RFM_START, USGS_START, rfm_columns, usgs_columns
-from ofs.formats.table import Column, Origin, Table, table_of_columns
-from ofs.formats.text import check_file, check_unpacked, read_text
+from ofs.formats.table import Column, Origin, Table, check_cells, table_of_columns
+from ofs.formats.text import check_file, check_unpacked, read_checked_text
 from ofs.formats.variables import Variables
 from ofs.formats.workbook import read_workbook
 
 log = logging.getLogger(__name__)
 
 
-def read_tables(path: Path, encoding: str | None = None) -> list[Table]:
+def read_tables(path: Path, kind: FileKind, encoding: str | None = None) -> list[Table]:
     """The tables of a file, of which there is at least one. A file of arrays is taken as columns of one length."""
-    kind, origin = check_file(path), Origin(str(path))
+    origin = Origin(str(path))
     if kind.name in ARRAY_KINDS:
         return [table_of_columns(origin, _array_columns(path, read_arrays(path, kind)), f"{kind.name} columns")]
     if kind.name == "Excel":
@@ -31,8 +30,8 @@ def read_tables(path: Path, encoding: str | None = None) -> list[Table]:
             return [table_of_columns(origin, _parquet_columns(path), "Parquet columns")]
     if path.suffix.lower() == ".json":
         raise InputError(f"{path}: this is JSON, which ofs does not read; export it as text, such as CSV")
-    text = read_text(path, encoding=encoding)
-    if RFM_START.search(text[:4000]):
+    text = read_checked_text(path, encoding)
+    if "*" in text and RFM_START.search(text[:4000]):
         return [table_of_columns(origin, rfm_columns(origin, text), "an RFM profile")]
     if USGS_START.match(text):
         return [table_of_columns(origin, usgs_columns(path, text), "a record of the USGS spectral library")]
@@ -40,7 +39,7 @@ def read_tables(path: Path, encoding: str | None = None) -> list[Table]:
 
 
 def read_table(path: Path) -> Table:
-    first, *others = read_tables(path)
+    first, *others = read_tables(path, check_file(path))
     if others:
         raise InputError(f"{others[0].place(-1)}: a second table begins, where the file should hold one")
     return first
@@ -63,8 +62,7 @@ def _parquet_columns(path: Path) -> list[Column]:
     import pyarrow.parquet as pq
 
     with path.open("rb") as raw, pq.ParquetFile(raw) as file:
-        if file.metadata.num_rows * file.metadata.num_columns > limits.TABLE_CELLS:
-            raise InputError(f"{path}: the table is over the limit of {limits.TABLE_CELLS:,} cells")
+        check_cells(str(path), file.metadata.num_rows * file.metadata.num_columns)
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         check_unpacked(path, sum(group.total_byte_size for group in groups))
         table = file.read()

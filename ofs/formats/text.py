@@ -13,13 +13,11 @@ from ofs.formats.file_kinds import ENVI, INSTRUMENT_FILES, TEXT, FileKind, ident
 log = logging.getLogger(__name__)
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 # Instruments pad text with zero bytes. A whole disk sector of them, 512 bytes, is more likely lost data.
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{512}")
 
@@ -30,7 +28,7 @@ def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> FileKind:
         if not path.is_file():
             raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
         size = path.stat().st_size
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
             start = file.read(512)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
@@ -46,10 +44,15 @@ def check_unpacked(path: Path, size: int) -> None:
         raise InputError(f"{path}: it unpacks to more than the limit of {limits.DATA_FILE_BYTES:,} bytes")
 
 
-def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES, encoding: str | None = None) -> str:
+def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES) -> str:
     """The file's text with plain line feeds, in whichever encoding it was saved."""
     if (kind := check_file(path, limit)) not in (TEXT, ENVI):
         raise InputError(f"{path}: this is in the {kind.name} format, where text was expected; save it as text")
+    return read_checked_text(path)
+
+
+def read_checked_text(path: Path, encoding: str | None = None) -> str:
+    """As `read_text`, for a file that `check_file` has already found to be text."""
     raw = path.read_bytes()
     marked = _marked_encoding(raw)
     if not marked and b"\0" in raw:
@@ -90,8 +93,8 @@ def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
 
 
 def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if raw.startswith(marks):
             return encoding
     # Unmarked UTF-16 shows itself by a zero in every other byte.
     even, odd = raw[0:400:2], raw[1:400:2]

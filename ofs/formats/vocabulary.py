@@ -10,18 +10,17 @@ ROWS = [tuple(re.split(r"\s{2,}", line.strip(), maxsplit=2)) for line in _LINES 
 
 
 @functools.cache
-def row_pattern(form: str, entries: str) -> re.Pattern[str]:
-    """Finds any entry of a row where no letter stands beside it, or for a unit where it stands in brackets."""
-    either = entries[1:].strip() if entries.startswith("~") else "|".join(map(_expression, entries.split(",")))
+def pattern(form: str, *rows: str) -> re.Pattern[str]:
+    """Finds any entry of these rows where no letter stands beside it, or for a unit where it stands in brackets."""
+    either = "|".join(row[1:].strip() if row[0] == "~" else "|".join(map(_expression, row.split(","))) for row in rows)
     before, after = (r"(?<=[(\[])", r"(?=[)\]])") if form == "unit" else (r"(?<![^\W\d_])", r"(?![^\W\d_])")
-    return re.compile(f"{before}(?:{either}){after}", re.IGNORECASE)
+    return re.compile(f"{before}(?:{either or '(?!)'}){after}", re.IGNORECASE)
 
 
 @functools.cache
 def words(meaning: str) -> re.Pattern[str]:
-    """Finds the entries of all rows with this meaning."""
-    patterns = (row_pattern(form, entries).pattern for own, form, entries in ROWS if own == meaning)
-    return re.compile("|".join(patterns) or "(?!)", re.IGNORECASE)
+    """Finds the entries of all rows with this meaning, as whole words."""
+    return pattern("word", *(entries for own, _, entries in ROWS if own == meaning))
 
 
 def _expression(entry: str) -> str:

@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,7 @@ _NM_TIMES: dict[Unit, float] = {
 }
 _INVERSES: dict[Unit, Unit] = {"cm": "cm-1", "um": "um-1", "m": "m-1"}
 _INVERSE = re.compile(r"1 ?/ ?[cuμ]?m|m ?(\^|\*\*)?[({]?[-−]1|(per|inverse|inv)[_ ][cuμ]?m|cm_1")
+_ZEROS_BUT_ONE = str.maketrans("23456789", "0" * 8)
 _AXIS_KINDS = ("wavelength", "wavenumber", "frequency", "energy")
 # Narrower than a factor of 1000, so no number is a plausible wavelength in two of nm, µm and m.
 OPTICAL_NM = (100.0, 50_000.0)
@@ -73,6 +74,12 @@ def _unit_of(word: str) -> Unit | None:
 @functools.lru_cache(maxsize=2**16)
 def axis_kind(title: str) -> str | None:
     """'wavelength', 'wavenumber', 'frequency' or 'energy', if the title begins so, or is nothing but such a unit."""
+    # Names such as 'circle-600-160' come in thousands, and of their digits only a 1 can matter, as in 'cm-1'.
+    return _axis_kind(title.translate(_ZEROS_BUT_ONE))
+
+
+@functools.lru_cache(maxsize=4096)
+def _axis_kind(title: str) -> str | None:
     first, *rest = _words(title) or [""]
     if kind := _kind_of(first):
         return kind
@@ -126,18 +133,18 @@ def unit_in(title: str) -> Unit | None:
     return _INVERSES.get(unit, unit) if _INVERSE.search(text) else unit
 
 
+@np.errstate(all="ignore")
 def in_nm(values: Floats, unit: Unit) -> Floats:
-    with np.errstate(all="ignore"):
-        return values * _NM_PER[unit] if unit in _NM_PER else _NM_TIMES[unit] / values
+    return values * _NM_PER[unit] if unit in _NM_PER else _NM_TIMES[unit] / values
 
 
 def _optical(values: Floats, unit: Unit) -> NDArray[np.bool]:
-    nm = in_nm(values, unit)
-    return (nm >= OPTICAL_NM[0] * (1 - 1e-12)) & (nm <= OPTICAL_NM[1] * (1 + 1e-12))
+    low, high = sorted(nm / _NM_PER[unit] if unit in _NM_PER else _NM_TIMES[unit] / nm for nm in OPTICAL_NM)
+    return (values >= low * (1 - 1e-12)) & (values <= high * (1 + 1e-12))
 
 
 def fits_unit(values: Floats, unit: Unit) -> bool:
-    return 2 * int(_optical(values, unit).sum()) > len(values)
+    return 2 * int(np.count_nonzero(_optical(values, unit))) > len(values)
 
 
 def unit_by_size(values: Floats) -> Unit | None:
@@ -191,9 +198,16 @@ def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: 
     )
 
 
+def is_monotonic(values: NDArray[Any]) -> bool:
+    """Whether a vector rises throughout, or falls throughout."""
+    return bool((values[1:] < values[:-1]).all() or (values[1:] > values[:-1]).all())
+
+
 def needed(wavelength_nm: Floats, window: Window) -> slice:
     """The part of a rising axis that covers the window, with the nearest point on or beyond each of its ends."""
-    low, high = window or (-np.inf, np.inf)
+    if window is None:
+        return slice(0, len(wavelength_nm))
+    low, high = window
     start = max(0, int(np.searchsorted(wavelength_nm, low, "right")) - 1)
     return slice(start, min(len(wavelength_nm), int(np.searchsorted(wavelength_nm, high)) + 1))
 
@@ -213,7 +227,10 @@ def read_axis(
     unit, reason = _settle_unit(known, title, place, hint)
     note = f"{'wavelengths' if unit in _NM_PER else 'axis'} in {unit}, {reason}"
     optical = _optical(values, unit)
-    nm = np.round(np.where(optical, in_nm(values, unit), np.nan), 7)  # so that 1.6252e-6 m equals 1625.2 nm
+    nm = in_nm(np.where(optical, values, np.nan), unit).round(7)  # so that 1.6252e-6 m equals 1625.2 nm
+    if optical.all() and is_monotonic(nm):
+        rows = np.argsort(nm, kind="stable")
+        return nm[rows], rows, f"{note}; sorted to rise" if rows[0] else note
     axis, first_rows = np.unique(nm[optical], return_index=True)
     rows = np.flatnonzero(optical)[first_rows]
     if len(rows) < len(values):

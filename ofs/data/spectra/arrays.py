@@ -17,7 +17,7 @@ from ofs.formats.file_kinds import FileKind
 from ofs.formats.preamble import key_of
 from ofs.formats.table import Column, NoTableError, Origin, Table, plain_title, table_of_columns
 from ofs.formats.variables import Variable, Variables
-from ofs.formats.wavelengths import axis_kind, is_only_axis, names_axis, names_parameter
+from ofs.formats.wavelengths import axis_kind, is_monotonic, is_only_axis, names_axis, names_parameter
 
 _COMPLEX = "its values are complex; save their squared magnitude"
 
@@ -72,7 +72,7 @@ class _Arrays:
         vectors = [name for name, item in numeric.items() if _is_vector(item)]
         named = [name for name in vectors if names_axis(self._title(name))]
         if not named and self.request.form.axis:
-            named = [name for name in vectors if _is_monotonic(numeric[name].values.ravel())]
+            named = [name for name in vectors if is_monotonic(numeric[name].values.ravel())]
         # 'wl_shift' beside 'wavelength' is no axis, and neither is the filter 'lambda_1650'.
         axes = [name for name in named if is_only_axis(self._title(name))] or named[:1]
         return sorted(axes, key=lambda name: axis_kind(self._title(name)) != "wavelength")
@@ -191,7 +191,7 @@ class _Arrays:
         matrices = [name for name, item in numeric.items() if item.values.ndim == 2 and not _is_vector(item)]
         if len(matrices) == 1:
             name, values = matrices[0], numeric[matrices[0]].values
-            ways = [way for way in (values.T, values) if _is_monotonic(way[0])]
+            ways = [way for way in (values.T, values) if is_monotonic(way[0])]
             # Along the wrong edge, one wavelength is followed by transmissions, so the longer edge is the axis.
             if ways:
                 columns = [("", column) for column in max(ways, key=lambda way: way.shape[1])]
@@ -209,10 +209,6 @@ def _group(name: str) -> str:
 
 def _is_vector(item: Variable) -> bool:
     return item.values.size == max(item.values.shape, default=1)
-
-
-def _is_monotonic(values: np.ndarray) -> bool:
-    return len(np.unique(np.sign(np.diff(values.astype(float))))) == 1
 
 
 def _runs_along(item: Variable, along: Variable) -> bool:

@@ -36,9 +36,10 @@ def directness(meaning: Meaning) -> tuple[int, bool]:
 def choose(parts: list[Curves], request: Request, remarks: Remarks) -> list[Curves]:
     """The wanted curves of a file or folder. Of a sample that is given as several quantities, the most direct."""
     by_label = _meanings_of_labels(parts)
-    parts = [replace(part, meanings=[_with_label(m, by_label[part.label]) for m in part.meanings]) for part in parts]
+    if any(label.kind or label.doubt for label in by_label.values()):
+        parts = [replace(p, meanings=[_with_label(m, by_label[p.label]) for m in p.meanings]) for p in parts]
     if request.form.quantity and not any(is_wanted(m.kind, request) for part in parts for m in part.meanings):
-        answered = ([replace(m, kind=None) if m.kind == "unclear" else m for m in part.meanings] for part in parts)
+        answered = ([m._replace(kind=None) if m.kind == "unclear" else m for m in part.meanings] for part in parts)
         parts = [replace(part, meanings=own) for part, own in zip(parts, answered, strict=True)]
     left_out: dict[Kind | None, list[str]] = defaultdict(list)
     samples: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
@@ -79,10 +80,10 @@ def _meanings_of_labels(parts: list[Curves]) -> dict[str, Meaning]:
 
 def _with_label(meaning: Meaning, label: Meaning) -> Meaning:
     if label is _BASELINE or (label is _REFLECTING_MONITOR and meaning.kind == "transmission"):
-        return replace(meaning, kind=label.kind)
+        return meaning._replace(kind=label.kind)
     if meaning.kind or not (label.kind or label.doubt):
         return meaning
-    return meaning.completed_by(replace(label, reason="as the names state"))
+    return meaning.completed_by(label._replace(reason="as the names state"))
 
 
 def _nothing_wanted(left_out: dict[Kind | None, list[str]], place: str, request: Request) -> InputError:

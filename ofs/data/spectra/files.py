@@ -38,7 +38,7 @@ def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
     if kind.name in ARRAY_KINDS:
         tables, direction = array_tables(path, kind, request, remarks), "down"
     else:
-        tables, direction = read_tables(path, request.form.encoding), request.form.wavelengths or ""
+        tables, direction = read_tables(path, kind, request.form.encoding), request.form.wavelengths or ""
     in_name = Meaning(mention=_mention_in_name(path, in_folder=bool(remarks.file)) if len(tables) == 1 else "")
     parts = []
     for table, unit, quantity in _with_statements(tables):
@@ -51,7 +51,8 @@ def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
         if is_marked_plain(table):
             return [replace(reader.plain_curves(), names=list(map(unguarded, table.header[1:])))]
         subject = table.subject if len(tables) > 1 else ""
-        parts += [replace(part, label=f"{subject} {part.label}".strip()) for part in reader.curves(direction)]
+        for part in reader.curves(direction):
+            parts.append(replace(part, label=f"{subject} {part.label}".strip()) if subject else part)
     if not parts:
         raise NothingWantedError(f"{tables[0].place(-1)}: found no wavelengths")
     parts = choose(parts, request, remarks)
@@ -73,15 +74,14 @@ def _with_statements(tables: list[Table]) -> Iterator[tuple[Table, Unit | None, 
     Blocks that are stacked in one text or sheet get a label each, and take from the first block what they lack.
     """
     first, stacked = tables[0], Counter(table.origin for table in tables)
-    first_unit, first_quantity = stated_unit(first), stated_quantity(first)
     for table, label in zip(tables, block_labels(tables) if len(tables) > 1 else [""], strict=True):
-        unit, quantity = (
-            (first_unit, first_quantity) if table is first else (stated_unit(table), stated_quantity(table))
-        )
+        unit, quantity = stated_unit(table), stated_quantity(table)
         if table.quantity:
-            by_name = replace(meanings([table.quantity])[0], stem="", reason="as the array's name states")
+            by_name = meanings([table.quantity])[0]._replace(stem="", reason="as the array's name states")
             quantity = by_name.completed_by(quantity)
-        if table is not first and table.origin == first.origin:
+        if table is first:
+            first_unit, first_quantity = unit, quantity
+        elif table.origin == first.origin:
             if not any(table.header) and len(table.header) == len(first.header):
                 table = replace(table, header=first.header, header_numbers=first.header_numbers)
             unit, quantity = unit or first_unit, quantity if quantity.kind else quantity.completed_by(first_quantity)
@@ -103,7 +103,7 @@ def _axis_hint(path: Path, table: Table, stated: Unit | None, request: Request, 
     if setting and own and own != setting:
         remarks.warn(f"{request.key}.axis is not used, since the file states {own}")
     # 'units: nm' may speak of something other than the axis.
-    if stated and any(fits_unit(edge, stated) for edge in (table.header_numbers, *table.values.T[:4])):
+    if stated and any(fits_unit(edge, stated) for edge in (*table.values.T[:4], table.header_numbers)):
         return Hint(stated, "as the preamble states", remedy)
     if setting:
         return Hint(setting, f"as {request.key} says", remedy)

@@ -1,9 +1,10 @@
 """Cuts a table into curves, whether its wavelengths run down a column or across its header."""
 
+import bisect
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -52,14 +53,14 @@ class Reader:
     def plain_curves(self) -> Curves:
         """The first column as the axis, and every other one as the wanted quantity."""
         columns = dict.fromkeys(range(1, len(self.table.header)), Meaning("transmission"))
-        return self._columns(0, columns, np.arange(len(self.table.values)), self.table.header)
+        return self._columns(0, columns, np.arange(len(self.table.values)), self.table.header, "")
 
     def _direction(self, first: int, axis: int) -> str:
         """Wavelength runs along whichever edge of the table holds plausible wavelengths."""
         table, title = self.table, self.table.header[axis]
         edges = {"down": table.values[:, axis], "across": table.header_numbers[first + 1 :]}
         is_sweep = roles.is_parameter_sweep(table, axis) and not self.request.form.axis
-        if not is_sweep and np.isnan(edges["across"]).all() and np.isfinite(edges["down"]).any():
+        if not is_sweep and np.isnan(edges["across"]).all() and table.share_of_numbers[axis]:
             return "down"
         units = {way: unit_by_size(edge) for way, edge in edges.items() if not roles.is_count(edge)}
         if is_sweep and not units.get("across"):
@@ -99,8 +100,9 @@ class Reader:
         by_row = quantity_columns(table, describing)
         self._say_remarks([column for column in describing if column not in by_row])
         titles, columns = table.labels(first), [columns[q] for q in order]
+        has_percent_signs = not table.percent_columns.isdisjoint(columns)
         found = [
-            self._completed(meaning, [said[row] for said in by_row.values()], bool(table.percent_columns))
+            self._completed(meaning, [said[row] for said in by_row.values()], has_percent_signs)
             for row, meaning in enumerate(self._meanings(titles, [""] * len(titles), range(len(titles))))
         ]
 
@@ -137,7 +139,7 @@ class Reader:
             self.remarks.warn(f"long form: a new {item} where the axis restarts")
         parts = []
         # Each column belongs to the nearest axis on its left, or else to the first one.
-        for own_axis, run in itertools.groupby(columns, lambda column: max(a for a in axes if a < column or a == axis)):
+        for own_axis, run in itertools.groupby(columns, lambda column: axes[bisect.bisect(axes, column, 1) - 1]):
             inside = list(run)
             rows = roles.rows_used(table, [own_axis, *inside]) if len(axes) > 1 else np.arange(len(table.values))
             whole = [(captions[own_axis] if len(axes) > 1 else "", rows)]
@@ -145,13 +147,13 @@ class Reader:
                 # A column such as 'mode' speaks for a curve only if it says the same in all of the curve's rows.
                 said = [cells[rows[0]] for cells in by_row.values() if len({cells[row] for row in rows}) == 1]
                 meant = {c: self._completed(own[c], said, c in table.percent_columns) for c in inside}
-                parts.append(replace(self._columns(own_axis, meant, rows, titles), label=label))
+                parts.append(self._columns(own_axis, meant, rows, titles, label))
         return parts
 
-    def _columns(self, axis: int, found: dict[int, Meaning], rows: Ints, titles: Sequence[str]) -> Curves:
+    def _columns(self, axis: int, found: dict[int, Meaning], rows: Ints, titles: Sequence[str], label: str) -> Curves:
         """The curves of these rows, in the columns that are the keys of `found`."""
         table, columns = self.table, list(found)
-        if not (deleted := table.values[rows, axis] < _DELETED).all():
+        if 0 < np.count_nonzero(deleted := table.values[rows, axis] < _DELETED) < len(rows):
             rows = rows[~deleted]
         wavelength_nm, order, note = read_axis(
             table.values[rows, axis], titles[axis], lambda q: table.place(int(rows[q])), self.hint, self.request.window
@@ -164,8 +166,8 @@ class Reader:
                 return Cell(f"{table.place(-1)}, column {columns[index] + 1}")
             return Cell(table.cell(int(rows[q]), columns[index]), table.fault(int(rows[q]), columns[index]))
 
-        values = table.values.T[np.ix_(np.array(columns), rows)]
-        return Curves(wavelength_nm, values, [titles[column] for column in columns], list(found.values()), cell)
+        values = table.values.T[np.array(columns)[:, None], rows]
+        return Curves(wavelength_nm, values, [titles[column] for column in columns], list(found.values()), cell, label)
 
     def _meanings(self, titles: Sequence[str], captions: Sequence[str], positions: Iterable[int]) -> list[Meaning]:
         """What the titles and the captions above them say, and which of the curves the key `columns` chooses."""
@@ -184,7 +186,7 @@ class Reader:
             elif caption:
                 above = parse(caption)
                 is_quantity = not above.sample and len(caption) > 1 and above.kind != "raw signal"
-                meaning = replace(meaning.completed_by(above) if is_quantity else meaning, caption=caption)
+                meaning = (meaning.completed_by(above) if is_quantity else meaning)._replace(caption=caption)
             found.append(self._as_chosen(meaning, title, position + 1))
         return found
 
@@ -196,12 +198,12 @@ class Reader:
         # Among arrays, `columns` has already chosen the matrix.
         if not (self.table.quantity or roles.is_chosen(form.columns, title, number)):
             return Meaning("not chosen")
-        return replace(meaning, kind=form.quantity, reason=f"as {self.request.key} says") if form.quantity else meaning
+        return meaning._replace(kind=form.quantity, reason=f"as {self.request.key} says") if form.quantity else meaning
 
     def _completed(self, meaning: Meaning, in_its_rows: list[Meaning], has_percent_signs: bool) -> Meaning:
         """A title counts first, then a column such as 'mode', then what holds for the whole table."""
         meaning = functools.reduce(Meaning.completed_by, [*in_its_rows, self.stated], meaning)
-        return replace(meaning, percent=True, reason="as its percent signs show") if has_percent_signs else meaning
+        return meaning._replace(percent=True, reason="as its percent signs show") if has_percent_signs else meaning
 
     def _say_remarks(self, columns: list[int]) -> None:
         if titles := [self.table.header[column] for column in columns if self.table.header[column]]:

@@ -5,7 +5,7 @@ A parameter is a column that says which curve a row belongs to. Its codes number
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from ofs.data.spectra.titles import parse
 from ofs.errors import InputError
 from ofs.formats.table import Table
 from ofs.formats.vocabulary import words
+from ofs.formats.wavelengths import is_monotonic
 
 
-@dataclass(frozen=True)
-class Groups:
+class Groups(NamedTuple):
     rows: list[Ints]
     labels: list[str]
     parameters: list[int]
@@ -27,14 +27,13 @@ class Groups:
 def find_groups(table: Table, axis: int, columns: Sequence[int]) -> Groups | None:
     """None if the table is not in long form. `columns` are all but the axis."""
     x = table.values[:, axis]
-    steps = np.diff(x)
     naming = [c for c in columns if table.header[c] and words("name").fullmatch(table.header[c])]
-    if ((steps > 0).all() or (steps < 0).all()) and not any(map(table.is_text, naming)):
+    if is_monotonic(x) and not any(map(table.is_text, naming)):
         return None
     distinct, position = np.unique(x, return_inverse=True)
     repeats = len(x) >= 1.5 * len(distinct)
     codes = {c: found for c in (columns if repeats else naming)[:64] if (found := _codes(table, c)) is not None}
-    numeric = [c for c in columns if np.isfinite(table.values[:, c]).any()]
+    numeric = [c for c in columns if table.share_of_numbers[c]]
     if numeric and all(column in codes for column in numeric):
         del codes[numeric[-1]]
     if parameters := _parameters(codes, position, repeats):

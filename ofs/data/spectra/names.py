@@ -22,7 +22,7 @@ def without_quantities(part: Curves) -> Curves:
             title = ""
         elif own.kind and meaning.kind not in (None, "transmission", "reflectance"):
             title = meaning.stem
-        names.append(unguarded(re.sub(r" ?[(\[]%[)\]]$", "", title)))
+        names.append(unguarded(re.sub(r" ?[(\[]%[)\]]$", "", title) if "%" in title else title))
     if len(set(names)) < len(names) and len({meaning.caption for meaning in part.meanings}) > 1:
         names = [f"{meaning.caption} {name}".strip() for meaning, name in zip(part.meanings, names, strict=True)]
     return replace(part, names=names)

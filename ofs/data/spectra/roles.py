@@ -15,6 +15,7 @@ from ofs.formats.vocabulary import words
 from ofs.formats.wavelengths import (
     axis_kind,
     fits_unit,
+    is_monotonic,
     is_only_axis,
     is_surely_axis,
     names_axis,
@@ -29,14 +30,11 @@ def axis_column(table: Table, first: int) -> int:
     """The first column titled as a wavelength, else as another axis, else the first one of numbers."""
     columns = range(first, len(table.header))
     named = [c for c in columns if names_axis(table.header[c]) and (c == first or _may_be_axis(table, c))]
-    if named:
-        titles = table.header
-        return min(
-            named, key=lambda c: (c != named[0] and not is_only_axis(titles[c]), axis_kind(titles[c]) != "wavelength")
-        )
+    if sure := [c for c in named if c == named[0] or is_only_axis(table.header[c])]:
+        return min(sure, key=lambda c: not names_wavelength(table.header[c]))
     if np.isfinite(table.header_numbers[first + 1 :]).any():
         return first
-    numeric = (c for c in columns if np.isfinite(table.values[:, c]).mean() > 0.5)
+    numeric = (c for c in columns if table.share_of_numbers[c] > 0.5)
     return next((c for c in numeric if c > first or not is_index(table, c)), first)
 
 
@@ -74,9 +72,14 @@ def kind_by_role(title: str, caption: str, beside_a_mean: bool) -> Kind | None:
     """What a column of numbers is if it is no spectrum: a second axis, a size such as 'width (m)', or a statistic."""
     if is_surely_axis(title):
         return "second axis"
-    if words("baseline").search(caption):
+    if caption and words("baseline").search(caption):
         return "raw signal"
-    if words("parameter").search(title) and not re.search(r"\d", title) and unit_in(title) and not parse(title).kind:
+    if (
+        not any(map(str.isdecimal, title))
+        and words("parameter").search(title)
+        and unit_in(title)
+        and not parse(title).kind
+    ):
         return "other"
     return "deviation" if beside_a_mean and words("statistic").fullmatch(title) else None
 
@@ -93,14 +96,11 @@ def is_index(table: Table, column: int) -> bool:
 def repeated_axes(table: Table, axis: int, others: list[int]) -> list[int]:
     """The axis, and the columns to its right that start another set of curves over much the same range."""
     title = _without_numbers(table.header[axis])
-    alike = [c for c in others if c > axis and _without_numbers(table.header[c]) == title and c + 1 < len(table.header)]
+    alike = [c for c in others if axis < c < len(table.header) - 1 and _without_numbers(table.header[c]) == title]
     if not alike or np.isnan(x := table.values[:, axis]).all():
         return [axis]
     if title and is_only_axis(table.header[axis]):
-        return [
-            axis,
-            *(c for c in alike if is_only_axis(title.replace("_", " ")) and _is_near(table.values[0, c], x, 10)),
-        ]
+        return [axis, *(c for c in alike if is_only_axis(title) and _is_near(table.values[0, c], x, 10))]
     return [axis, *(c for c in alike if _is_near(table.values[0, c], x, 1.2) and _is_steady(table.values[:, c]))]
 
 
@@ -118,8 +118,7 @@ def _is_near(value: float, axis: Floats, factor: float) -> bool:
 
 
 def _is_steady(values: Floats) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    return len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
+    return len(known := values[np.isfinite(values)]) > 2 and is_monotonic(known)
 
 
 def implied_title(table: Table, axis: int, column: int, of_surfaces: bool) -> str:
@@ -128,16 +127,15 @@ def implied_title(table: Table, axis: int, column: int, of_surfaces: bool) -> st
         _, reflectance, third = np.abs(table.values.T)
         return "deviation" if (third <= 0.1 * reflectance).mean() > 0.9 else ""
     with np.errstate(all="ignore"):
-        product = table.values[:, axis] * table.values[:, column]
-        spread = np.ptp(table.values[:, axis]) / table.values[0, axis]
-        is_inverse = len(product) > 4 and abs(np.ptp(product) / product[0]) < 0.01 * abs(spread)
+        x = table.values[:, axis]
+        product = x * table.values[:, column]
+        is_inverse = len(x) > 4 and abs(np.ptp(product) / product[0]) < 0.01 * abs(np.ptp(x) / x[0])
     return "frequency" if is_inverse else ""
 
 
 def is_remarks(table: Table, column: int, axis: int) -> bool:
     """Whether a column holds words, or a few stray numbers where no curve is expected, rather than a spoilt curve."""
-    share = float(np.isfinite(table.values[:, column]).mean())
-    if share > 0.5:
+    if (share := table.share_of_numbers[column]) > 0.5:
         return False
     if column < axis or (not table.header[column] and any(table.header)):
         return table.has_words(column) or share * len(table.values) < (1 if table.header[column] else 10)

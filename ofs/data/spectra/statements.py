@@ -1,9 +1,9 @@
 """What the text around a table, and its columns of words, state about its axis and its values."""
 
 import functools
+import math
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def stated_quantity(table: Table) -> Meaning:
     ranked = [meaning for _, meaning in sorted(said, key=lambda pair: -pair[0])]
     best = next((meaning for meaning in ranked if meaning.kind), Meaning(reason=_BY_PREAMBLE))
     percent = any(meaning.percent for meaning in ranked if meaning.kind in (None, best.kind))
-    return replace(best, percent=percent, mention=mention_in(" ".join([*table.heading, table.subject])))
+    return best._replace(percent=percent, mention=mention_in(" ".join([*table.heading, table.subject])))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -91,12 +91,12 @@ def quantity_columns(table: Table, columns: Sequence[int]) -> dict[int, list[Mea
     """The columns, such as 'mode' or 'unit', that say what the values of their row are, with what each cell says."""
     found = {}
     for column in columns:
-        if np.isnan(table.values[0, column]) and not words("name key").fullmatch(key := key_of(table.header[column])):
+        if math.isnan(table.values[0, column]) and not words("name key").fullmatch(key := key_of(table.header[column])):
             key = "mode" if key and _weight(key) else "column"
             if any(statement(key, cell) for cell in set(table.labels(column))):
                 # In such a column even a short word, such as 'Dark' or 'R', is no name.
                 said = (Meaning() if one.sample else one for one in map(parse, table.labels(column)))
-                found[column] = [replace(one, reason="as a column states") for one in said]
+                found[column] = [one._replace(reason="as a column states") for one in said]
     return found
 
 

@@ -10,11 +10,10 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, Self, cast, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 from ofs.formats.table import plain_title
-from ofs.formats.vocabulary import ROWS, row_pattern, words
+from ofs.formats.vocabulary import ROWS, pattern, words
 
 _Convertible = Literal["transmission", "absorbance", "dB", "amplitude", "dBm"]
 Kind = Literal[_Convertible, "reflectance", "deviation", "raw signal", "second axis", "other", "unclear", "not chosen"]
@@ -22,8 +21,7 @@ CONVERTIBLE: tuple[Kind, ...] = get_args(_Convertible)
 """The quantities that give a transmission, the most direct first."""
 
 
-@dataclass(frozen=True)
-class Meaning:
+class Meaning(NamedTuple):
     kind: Kind | None = None
     """None where nothing states the quantity."""
     percent: bool = False
@@ -38,10 +36,10 @@ class Meaning:
     caption: str = ""
     """The word above the title, where a table has a second row of them."""
 
-    @functools.cached_property
+    @property
     def sample(self) -> str:
         """The stem without fillers, which is equal for the titles of one sample."""
-        return "_".join(itertools.filterfalse(words("filler").fullmatch, plain_title(self.stem).split("_")))
+        return _without_fillers(self.stem)
 
     @property
     def names_sample(self) -> bool:
@@ -52,13 +50,12 @@ class Meaning:
     def is_sure(self) -> bool:
         return self.evidence == "word"
 
-    def completed_by(self, other: "Meaning") -> Self:
+    def completed_by(self, other: "Meaning") -> "Meaning":
         """With what a weaker source, such as the preamble, adds. Where the two disagree, this one holds."""
         disagree = self.kind not in (None, other.kind) or (self.percent and other.kind in CONVERTIBLE[1:])
         if disagree or not (other.kind or other.percent or other.doubt or other.mention):
             return self
-        return replace(
-            self,
+        return self._replace(
             kind=other.kind,
             percent=self.percent or other.percent,
             reason=self.reason if self.kind else other.reason,
@@ -86,6 +83,11 @@ _RESPELLINGS = [
 _NO_DIGITS = str.maketrans("123456789", "0" * 9)
 
 
+@functools.lru_cache(maxsize=2**16)
+def _without_fillers(stem: str) -> str:
+    return "_".join(itertools.filterfalse(words("filler").fullmatch, plain_title(stem).split("_")))
+
+
 def _without(text: str, found: re.Match[str]) -> str:
     return f"{text[: found.start()]} {text[found.end() :]}"
 
@@ -100,14 +102,14 @@ def parse(title: str) -> Meaning:
     """What one title says on its own. Unless `is_sure`, it may also be only a name."""
     # Names such as 'circle-600-160' come in thousands, and differ in nothing that could be a word.
     shape = title.translate(_NO_DIGITS)
-    if shape != title and re.fullmatch(r"(?!.*log)[\w.=-]+", title) and parse(shape) == Meaning(stem=shape):
+    if not title or (shape != title and _is_only_a_name(shape)):
         return Meaning(stem=title)
     text = unicodedata.normalize("NFKC", title[:200]).strip()
-    for pattern, usual in _RESPELLINGS:
-        text = pattern.sub(usual, text)
+    for spelling, usual in _RESPELLINGS:
+        text = spelling.sub(usual, text)
     percent = bool(re.search(r"(?<!\d)%|percent|pct", text, re.IGNORECASE))
     if not (decibels := _DECIBELS.search(text)):
-        return replace(_scattering(text, False) or _by_words(text), percent=percent)
+        return (_scattering(text, False) or _by_words(text))._replace(percent=percent)
     if re.search(r"(?<![^\W_])\d+(\.\d+)? ?$", text[: decibels.start()]) and not _S_PARAMETER.search(text):
         return Meaning(stem=_tidy(text))  # '3dB' is part of a name
     text = _NO_UNIT.sub("", _without(text, decibels)).strip()
@@ -115,6 +117,11 @@ def parse(title: str) -> Meaning:
     if meaning.kind in (None, "unclear", *CONVERTIBLE) or re.search("power|intens", text, re.IGNORECASE):
         return Meaning("dBm" if decibels[0].lower().startswith("dbm") else "dB", stem=meaning.stem)
     return Meaning(meaning.kind, percent, meaning.stem)
+
+
+@functools.lru_cache(maxsize=4096)
+def _is_only_a_name(title: str) -> bool:
+    return bool(re.fullmatch(r"(?!.*log)[\w.=-]+", title)) and parse(title) == Meaning(stem=title)
 
 
 def _scattering(text: str, in_decibels: bool) -> Meaning | None:
@@ -137,7 +144,7 @@ def _by_words(text: str) -> Meaning:
     found: list[Kind] = []
     sure: list[Kind] = []
     for kind, form, entries in _QUANTITIES:
-        if match := row_pattern(form, entries).search(rest):
+        if match := pattern(form, entries).search(rest):
             found.append(kind)
             if form != "short" or (
                 rest[: match.start()].endswith(("(", "[")) and rest.startswith((")", "]"), match.end())
@@ -195,7 +202,7 @@ class _TableOfTitles:
         partners, is_letter = self.kinds_of_sample[meaning.sample] - {meaning.kind}, meaning.evidence == "letter"
         if self._letter_holds(meaning, partners) if is_letter else self._word_holds(title, meaning, partners):
             is_absorbance = is_letter and self.all_alike and meaning.kind == "other"  # PerkinElmer's lone 'A'
-            return replace(meaning, evidence="word", kind="absorbance" if is_absorbance else meaning.kind)
+            return meaning._replace(evidence="word", kind="absorbance" if is_absorbance else meaning.kind)
         is_costly_if_wrong = meaning.kind in ("absorbance", "reflectance", "deviation")
         in_doubt = self.all_marked_a or (
             is_costly_if_wrong and (not is_letter or self.count[meaning.kind] == self.size)
