@@ -10,7 +10,7 @@ from ofs.formats.dialect import Dialect, Line
 from ofs.formats.numbers import is_gap, is_number, number_in
 from ofs.formats.preamble import legend
 from ofs.formats.vocabulary import words
-from ofs.formats.wavelengths import is_only_axis, names_axis
+from ofs.formats.wavelengths import is_only_axis, names_axis, names_parameter
 
 _RULER = re.compile(r"[#%\s]*+[-=_*+\s|]*")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\(.{0,60}?\)|\[.{0,60}?\]|/ \S+|%(?!\S)))*\S*|\S+')
@@ -57,7 +57,7 @@ def find_header(dialect: Dialect, block: Block) -> Header:
             is_unit_row = depth + 1 < len(lines) and _are_units(titles or dialect.filled(line))
             if is_unit_row and (upper := cut(lines[depth + 1])) and (needs_axis or not is_number(upper[-1])):
                 continue
-            if titles and (not needs_axis or _has_axis(titles, strictly=depth > 0)):
+            if titles and (_has_axis(titles, strictly=depth > 0) if needs_axis else not _is_switch(titles)):
                 return _assemble(dialect, block.rows, lines, cut, depth)
             if not needs_axis:
                 break
@@ -72,6 +72,12 @@ def _count(cells: Sequence[str]) -> int:
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or (bool(cell) and is_gap(cell))
+
+
+def _is_switch(cells: list[str]) -> bool:
+    """Whether a line is a setting with a word for its value, as 'Bandwidth (nm), Auto' is."""
+    is_pair = all(cell.startswith(("(", "[", "=")) for cell in cells[1:-1])  # spaces also cut off the unit
+    return is_pair and names_parameter(cells[0]) and bool(words("setting value").fullmatch(cells[-1]))
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import logging
 import re
+import stat
 from pathlib import Path
 
 from ofs import limits
@@ -25,14 +26,15 @@ _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{512}")
 def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> FileKind:
     """The kind of a file. One that is absent, too large, or only a Git LFS pointer to the real file is refused."""
     try:
-        if not path.is_file():
-            raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
-        size = path.stat().st_size
+        if not stat.S_ISREG((status := path.stat()).st_mode):
+            raise InputError(f"{path}: not a regular file")
         with path.open("rb", buffering=0) as file:
             start = file.read(512)
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if size > limit:
+    if (size := status.st_size) > limit:
         raise InputError(f"{path}: its {size:,} bytes are over the limit of {limit:,} for this kind of file")
     if b"version https://git-lfs" in start[:30]:
         raise InputError(f"{path}, line 1: this is a Git LFS pointer, not the data; run 'git lfs pull'")

@@ -17,7 +17,7 @@ from ofs.formats.file_kinds import FileKind
 from ofs.formats.preamble import key_of
 from ofs.formats.table import Column, NoTableError, Origin, Table, plain_title, table_of_columns
 from ofs.formats.variables import Variable, Variables
-from ofs.formats.wavelengths import axis_kind, is_monotonic, is_only_axis, names_axis, names_parameter
+from ofs.formats.wavelengths import is_monotonic, is_only_axis, names_axis, names_parameter, names_wavelength
 
 _COMPLEX = "its values are complex; save their squared magnitude"
 
@@ -75,7 +75,7 @@ class _Arrays:
             named = [name for name in vectors if is_monotonic(numeric[name].values.ravel())]
         # 'wl_shift' beside 'wavelength' is no axis, and neither is the filter 'lambda_1650'.
         axes = [name for name in named if is_only_axis(self._title(name))] or named[:1]
-        return sorted(axes, key=lambda name: axis_kind(self._title(name)) != "wavelength")
+        return sorted(axes, key=lambda name: not names_wavelength(self._title(name)))
 
     def _is_stated(self, name: str) -> bool:
         """Whether an array's name says that it is the wanted quantity."""

@@ -155,8 +155,9 @@ class Reader:
         table, columns = self.table, list(found)
         if 0 < np.count_nonzero(deleted := table.values[rows, axis] < _DELETED) < len(rows):
             rows = rows[~deleted]
+        title = roles.axis_title(table, axis)
         wavelength_nm, order, note = read_axis(
-            table.values[rows, axis], titles[axis], lambda q: table.place(int(rows[q])), self.hint, self.request.window
+            table.values[rows, axis], title, lambda q: table.place(int(rows[q])), self.hint, self.request.window
         )
         self.remarks.note(note)
         rows = rows[order]

@@ -13,7 +13,6 @@ from ofs.formats.numbers import is_gap
 from ofs.formats.table import Table
 from ofs.formats.vocabulary import words
 from ofs.formats.wavelengths import (
-    axis_kind,
     fits_unit,
     is_monotonic,
     is_only_axis,
@@ -42,18 +41,28 @@ def _may_be_axis(table: Table, column: int) -> bool:
     title = table.header[column]
     if unit := unit_in(title):
         return fits_unit(table.values[:, column], unit) or not unit_by_size(table.values[:, 0])
-    return is_surely_axis(title) or axis_kind(title) == "wavelength"
+    return is_surely_axis(title) or names_wavelength(title)
 
 
 def is_parameter_sweep(table: Table, axis: int) -> bool:
-    """Whether the title of the would-be axis names something else, as 'period_nm' does.
+    """Whether the title of the would-be axis names something else, as 'period_nm' does."""
+    return names_parameter(table.header[axis]) and not _has_setting_as_header(table)
 
-    The last setting of a preamble, such as 'Slit width, 2 nm' or 'Response time, fast', can pass for titles too.
-    """
-    title, last = table.header[axis], parse(table.header[-1])
-    has_setting_value = table.header[-1][:1].isdigit() or (table.heading and last.names_sample)
-    is_setting = re.search("[:=]", "".join(table.header[:2])) or (len(table.header) == 2 and has_setting_value)
-    return names_parameter(title) and not (is_setting and last.kind is None)
+
+def axis_title(table: Table, axis: int) -> str:
+    """The unit of a setting such as 'Resolution (cm-1), high' is not that of the axis."""
+    title = table.header[axis]
+    return (
+        "" if names_parameter(title) and words("parameter").search(title) and _has_setting_as_header(table) else title
+    )
+
+
+def _has_setting_as_header(table: Table) -> bool:
+    """The last line of a preamble, such as 'Slit width, 2 nm' or 'Time constant: fast', can pass for titles."""
+    titles, last = table.header, parse(table.header[-1])
+    has_sign = re.search("[:=]", titles[0]) or any(re.search("^[:=]|[:=]$", title) for title in titles[1:3])
+    has_value = len(titles) == 2 and (titles[1][:1].isdigit() or (table.heading and last.names_sample))
+    return last.kind is None and bool(has_sign or has_value)
 
 
 def wavelength_columns(table: Table, first: int) -> list[int]:

@@ -38,6 +38,26 @@ def test_a_sweep_of_a_size_has_no_wavelength(title):
     np.testing.assert_allclose(load(text, wavelengths="down").transmission, T[:1])
 
 
+def test_a_sweep_of_a_size_is_refused_when_its_curves_are_named_by_another():
+    with pytest.raises(InputError, match="there is no wavelength"):
+        load(header("period_nm", "h=100", "h=200") + rows(NM, T[0], T[1]))
+
+
+@pytest.mark.parametrize(
+    "preamble",
+    ["Bandwidth (nm),Auto\n", "# Time,fast\n", "Resolution (cm-1),n/a\n", "Sample,glass\nResolution (cm-1),high\n"],
+)
+def test_a_setting_above_the_rows_says_nothing_of_the_axis(preamble):
+    library = load(preamble + rows(NM, T[0]))
+    np.testing.assert_allclose(library.wavelength_nm, NM)
+    np.testing.assert_allclose(library.transmission, T[:1])
+
+
+@pytest.mark.parametrize("text", ["name,1640,1641\n10%,0.1,0.2\n", "name,fill,1640,1641\na,30%,0.1,0.2\n"])
+def test_percent_signs_beside_the_values_do_not_scale_them(text):
+    np.testing.assert_allclose(load(text).transmission, [[0.1, 0.2]])
+
+
 @pytest.mark.parametrize(
     ("name", "content"),
     [
