@@ -54,9 +54,11 @@ def design(
     config: AnyPath | None = None,
     **keys: Any,
 ) -> Design:
-    """Find the best filters under real errors, and write their folder, with the lab's list and the page.
+    """Find the best filters under real errors, and write a folder with a list for the lab and an HTML page.
 
-    `refine` tunes their geometry, rounded to `round_to` nm, and solves in `jobs` processes.
+    `surfaces` is a file of reflectance spectra to try the design on. `sweep` maps config keys to lists of values, and
+    makes a design for each. `refine` also tunes the filters' geometry, in steps of `round_to` nm, and solves the new
+    curves in `jobs` processes.
     """
     given = {"surfaces": _optional_path(surfaces, "surfaces"), "sweep": {} if sweep is None else plain_values(sweep)}
     options = validate(DesignOptions, given | {"refine": refine, "round_to": round_to}, lambda _: "")
@@ -68,19 +70,20 @@ def design(
 def error_budget(
     selection: Selection, *, surfaces: AnyPath | None = None, config: AnyPath | None = None, **keys: Any
 ) -> Budget:
-    """Where a selection's error comes from, under real errors."""
+    """How much each source adds to a selection's error, under real errors. `simulate` says what a selection is."""
     job = ErrorBudgetJob(_context(config, keys), [_selection(selection)], _optional_path(surfaces, "surfaces"))
     return job.budgets()[0]
 
 
 @single_threaded()
 def simulate(selection: Selection, *, config: AnyPath | None = None, **keys: Any) -> Score:
-    """Score 'baseline', a list of ids or names, a file of them, or the best of a results folder.
+    """Score a selection by simulated retrievals.
 
+    A selection is 'baseline', a list of ids or names, a file of them, or a results folder, which stands for its best.
     Each call loads the data, and the same arguments give the same noise. In a loop, use `objective`.
     """
     score = Simulate(_context(config, keys), [_selection(selection)]).scores()[0]
-    _LOOP.note(config, keys)
+    _SIMULATE_CALLS.note(config, keys)
     return score
 
 
@@ -90,7 +93,8 @@ def objective(
 ) -> ObjectiveFunction:
     """The objective as a function for an optimizer of your own, with the data loaded once.
 
-    With `out`, its evaluations are recorded there as one run for `compare`: the next free one, unless `run` is given.
+    With `out`, its evaluations are recorded in that folder as one run, which `compare` can read. The run has the number
+    `run`, or else the next number that is free.
     """
     if unused := [key for key in SEARCH_KEYS if key in keys]:
         hint = {"algo": "; name your optimizer with label", "runs": "; make one objective for each run"}
@@ -162,6 +166,7 @@ def _whole_number(given: object, place: str) -> int:
 
 
 def _selection(given: Any) -> Selection:
+    """A selection as the jobs take it: text, a path, or a plain list of ids and names."""
     if isinstance(given, str | os.PathLike):
         return given if isinstance(given, str) else user_path(given, "selection")
     is_collection = isinstance(given, Collection) and not isinstance(given, bytes | bytearray | Mapping)
@@ -173,8 +178,8 @@ def _selection(given: Any) -> Selection:
     return tokens
 
 
-class _Loop:
-    """Notices `simulate` being used as an optimizer's objective."""
+class _RepeatedCalls:
+    """Warns when `simulate` is called many times in a row with one config, as an optimizer's objective would be."""
 
     _CALLS = 20
 
@@ -191,4 +196,4 @@ class _Loop:
             )
 
 
-_LOOP = _Loop()
+_SIMULATE_CALLS = _RepeatedCalls()

@@ -12,7 +12,11 @@ Complexes = NDArray[np.complex128]
 
 
 def fingerprint(*arrays: Floats) -> str:
-    """Single precision hides last-bit differences between machines and between units."""
+    """A short hash of the arrays' shapes and values.
+
+    The values are rounded to single precision, which hides differences in the last bits between machines and between
+    units.
+    """
     digest = hashlib.sha256()
     for array in arrays:
         digest.update(repr(array.shape).encode())

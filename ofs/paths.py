@@ -1,7 +1,8 @@
 """The one way from a path as a user gives it to a file.
 
 A leading ~ is the home folder, since a shell leaves it alone in `--out=~/a`, in quotes and in a config. Nothing else
-in a name is special. Libraries have their own ideas of names, such as URLs and UTF-8 only, so hand them open files.
+in a name is special. Other Python packages may take a name for a URL, or accept only UTF-8, so they are given open
+files and never names.
 """
 
 import os
@@ -13,7 +14,7 @@ AnyPath = str | os.PathLike[str]
 
 
 def user_path(given: AnyPath, place: str = "", folder: Path = Path()) -> Path:
-    """`place` says where the path was given, for a message. A relative one starts at `folder`."""
+    """The path that the user means. A relative one starts at `folder`. `place` says, for errors, where it was given."""
     text = os.fspath(given) if isinstance(given, str | os.PathLike) else None
     if not isinstance(text, str):
         raise _unusable(given, place, "it is not text")

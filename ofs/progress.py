@@ -1,4 +1,4 @@
-"""How far long work has come. Any layer may say so; nothing is shown unless someone watches.
+"""Reports of how far long work has come. Any code may open a task, and nothing is shown unless a caller uses `watch`.
 
 with progress.task("reading filters", total=len(paths), unit="files") as step:
     for done, path in enumerate(paths):
@@ -25,7 +25,7 @@ class Report(NamedTuple):
 
 
 class Step:
-    """An open task. A call only stores its arguments, so an inner loop can afford it."""
+    """An open task. Call it to say how much is done. That only stores the arguments, so an inner loop can afford it."""
 
     def __init__(self, title: str, total: int | None, unit: str) -> None:
         self._title, self._total, self._unit = title, total, unit
@@ -33,19 +33,23 @@ class Step:
         self._parts: dict[int, Sequence[Report]] = {}
 
     def __call__(self, done: int, note: str | None = None) -> None:
-        """A note stands until the next one."""
+        """Record how many units are done. A note is shown until another one replaces it."""
         self._done = done
         if note is not None:
             self._note = note
 
     def relay(self, part: int, reports: Sequence[Report]) -> None:
-        """The latest news of a part of this task that another process carries out; none once it has ended."""
+        """Keep the latest reports of a part of this task that another process carries out.
+
+        An empty list says that the part has ended.
+        """
         if reports:
             self._parts[part] = reports
         else:
             self._parts.pop(part, None)
 
     def reports(self) -> list[Report]:
+        """This task's own report, followed by those of its parts in other processes."""
         own = Report(self._title, self._done, self._total, self._unit, self._note, time.monotonic() - self._started)
         return [own, *(report for _, part in sorted(self._parts.copy().items()) for report in part)]
 
@@ -55,7 +59,7 @@ _open: ContextVar[list[Step] | None] = ContextVar("open tasks", default=None)
 
 @contextlib.contextmanager
 def task(title: str, total: int | None = None, unit: str = "") -> Iterator[Step]:
-    """Tasks may nest. `unit` is what is counted, in the plural."""
+    """Open a task for the length of a `with` block. Tasks may nest. `unit` is what is counted, in the plural."""
     step, watched = Step(title, total, unit), _open.get()
     steps = [] if watched is None else watched
     steps.append(step)
@@ -92,7 +96,7 @@ def watch(listener: Callable[[list[Report]], None], every_seconds: float) -> Ite
 
 
 def duration(seconds: float) -> str:
-    """In words, and no more exactly than an estimate deserves."""
+    """An estimated time in words, as a whole number of the largest unit of which there are at least two."""
     for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"

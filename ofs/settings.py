@@ -10,18 +10,20 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 from ofs.errors import InputError, excerpt, suggest
 
 Key = tuple[str | int, ...]
+"""The path to a value in nested settings, such as ``("scenes", 0, "albedo")``."""
 Locate = Callable[[Key], str]
 """Says where a key was given, such as ``study.yaml, line 4``."""
 
 
 class Settings(BaseModel):
-    """Frozen, and strict about unknown keys."""
+    """A group of settings, which cannot be changed once it is made, and which refuses unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @field_validator("*", mode="before")
     @classmethod
     def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        """Pydantic would take true for the number 1, and false for 0."""
         if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
             raise ValueError(f"cannot be {str(value).lower()}")
         return value
@@ -31,7 +33,10 @@ Model = TypeVar("Model", bound=Settings)
 
 
 def validate(model: type[Model], values: Mapping[str, Any], locate: Locate, prefix: Key = ()) -> Model:
-    """Check values against a model; `prefix` is the key that they stand under."""
+    """Check values against a model, and raise an InputError that says where and what the first fault is.
+
+    `prefix` is the key that the values stand under, if they are part of a larger config.
+    """
     try:
         return model.model_validate(values)
     except ValidationError as failure:
@@ -48,7 +53,8 @@ def validate(model: type[Model], values: Mapping[str, Any], locate: Locate, pref
         case "extra_forbidden" | "invalid_key":
             cause = "unknown key" if key == flagged else f"unknown key '{name}'"
             cause += suggest(str(key[-1]), _keys_at(model, error["loc"][:-1]))
-            cause += "; put a space after the colon" * (":" in name)
+            if ":" in name:
+                cause += "; put a space after the colon"
         case "missing":
             cause = f"'{name}' is missing"
         case "value_error":
@@ -66,7 +72,7 @@ def validate(model: type[Model], values: Mapping[str, Any], locate: Locate, pref
 
 
 def _subject(key: Key, flagged: Key) -> str:
-    """What is left to say of a key once a flag has named some or all of it."""
+    """The start of a message about `key`, without the part `flagged` that the name of a flag has already said."""
     if key == flagged[: len(key)]:
         return ""
     rest = key[len(flagged) :] if key[: len(flagged)] == flagged else key
@@ -74,6 +80,7 @@ def _subject(key: Key, flagged: Key) -> str:
 
 
 def _key_of_flag(place: str) -> Key:
+    """The key that a place such as `--set scene.albedo` or `--size` names. It is empty for a place in a file."""
     if place.startswith("--set "):
         return tuple(part.strip() for part in place.removeprefix("--set ").split("."))
     return (place[2:].replace("-", "_"),) if place.startswith("--") else ()

@@ -10,7 +10,9 @@ from ofs.cli import options as shared
 from ofs.cli.terminal import deliver
 from ofs.errors import InputError
 
-Reference = Annotated[str | None, Option(metavar="LABEL", help="Test this one against the rest. Default: the best.")]
+Reference = Annotated[
+    str | None, Option(metavar="LABEL", help="The algorithm to test against the others. Default: the best.")
+]
 
 
 def compare(
@@ -18,7 +20,9 @@ def compare(
     reference: Reference = None,
     on: shared.On = None,
     first_runs: shared.FirstRuns = None,
-    form: Annotated[Literal["csv", "markdown", "latex"] | None, Option("--format", help="Print in this form.")] = None,
+    form: Annotated[
+        Literal["csv", "markdown", "latex"] | None, Option("--format", help="Print the table in this format.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Also write a .csv, .md or .tex file.")] = None,
     config: shared.ConfigFile = None,
     sets: shared.Sets = None,
@@ -47,10 +51,22 @@ def compare(
 
 def select_diverse(
     folders: shared.Folders,
-    min_distance: Annotated[float | None, Option(metavar="D", help="Least LAP distance. Default: 0.05.")] = None,
-    max_objective: Annotated[float | None, Option(metavar="F", help="Default: a quarter of the baseline's.")] = None,
-    max_selections: Annotated[int | None, Option(metavar="N", help="Stop at this many. Default: 1000.")] = None,
-    metric: Annotated[str | None, Option(metavar="d1|d2", help="Default: d1.")] = None,
+    min_distance: Annotated[
+        float | None,
+        Option(
+            metavar="D",
+            help="The least distance between two selections, with their filters best paired. Default: 0.05.",
+        ),
+    ] = None,
+    max_objective: Annotated[
+        float | None, Option(metavar="F", help="The largest objective to accept. Default: a quarter of the baseline's.")
+    ] = None,
+    max_selections: Annotated[
+        int | None, Option(metavar="N", help="Stop at this many selections. Default: 1000.")
+    ] = None,
+    metric: Annotated[
+        str | None, Option(metavar="d1|d2", help="How the distance between two filters is measured. Default: d1.")
+    ] = None,
     out: shared.OutFolder = None,
     config: shared.ConfigFile = None,
     sets: shared.Sets = None,
@@ -59,7 +75,7 @@ def select_diverse(
     seed: shared.Seed = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Pick good selections that are far apart, from all that the runs evaluated.
+    """Pick good selections that are far apart, from all those that the runs evaluated.
 
     Example: ofs select-diverse runs/umda --out runs/diverse
     """
@@ -139,7 +155,7 @@ def export(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write.")] = Path("iohprofiler"),
     as_json: shared.Json = False,
 ) -> None:
-    """Write traces in the IOHprofiler format.
+    """Write the runs' evaluations in the IOHprofiler format.
 
     Example: ofs export runs/smoke --out ioh
     """

@@ -19,19 +19,22 @@ def _with_bare_flags(parameters: list[Any]) -> list[Any]:
 
 
 class Program(TyperGroup):
+    """The `ofs` program itself, whose flags are shown as those of its commands are."""
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
 
 
 class Command(TyperCommand):
-    """Every argument and option that is declared as a Path passes through `user_path`."""
+    """A command whose arguments and options pass through `user_path` wherever they are declared as a Path."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         rest = super().parse_args(ctx, list(args))
-        # Parsed again for the words as typed: a Path cannot tell ./~ from ~, nor an empty word from the current folder.
+        # The arguments are parsed again to get them as they were typed, since a Path cannot tell ./~ from ~, nor an
+        # empty argument from the current folder.
         typed = self.make_parser(ctx).parse_args(list(args))[0]
         declared = typing.get_type_hints(inspect.unwrap(typing.cast(Any, self.callback)))
         for parameter in self.params:

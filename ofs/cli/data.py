@@ -18,7 +18,7 @@ def describe(
     atmosphere: shared.AtmospherePath = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Show what is read from a library and an atmosphere: units taken, and what is dropped.
+    """Show how a library and an atmosphere are read: in which units, and what is dropped.
 
     Example: ofs describe --library filters.csv --plot read.png
     """
@@ -61,13 +61,17 @@ def build_library(
 
 
 def build_atmosphere(
-    lines: Annotated[list[Path], Argument(metavar="LINES.par...", help="HITRAN lists or a HAPI folder, with CH4.")],
+    lines: Annotated[
+        list[Path], Argument(metavar="LINES.par...", help="HITRAN line lists or a HAPI folder. They must include CH4.")
+    ],
     profile: Annotated[Path, Option(metavar="FILE", help="Pressure, temperature and gases by layer or level.")],
     out: Annotated[Path, Option(metavar="FILE", help="The .csv or .npz table to write.")],
     solar: Annotated[Path | None, Option(metavar="FILE", help="A solar spectrum. Default: ASTM G173.")] = None,
-    solar_column: Annotated[str | None, Option(metavar="TITLE", help="Which of several spectra in --solar.")] = None,
+    solar_column: Annotated[
+        str | None, Option(metavar="TITLE", help="The column to use, if --solar has several spectra.")
+    ] = None,
     window: Annotated[tuple[float, float], Option(metavar="NM NM", help="First and last wavelength.")] = (1615, 1680),
-    step: Annotated[float, Option(metavar="NM", help="Fine enough to resolve the lines.")] = 0.005,
+    step: Annotated[float, Option(metavar="NM", help="The wavelength step, which must resolve the lines.")] = 0.005,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
     as_json: shared.Json = False,
 ) -> None:

@@ -11,7 +11,10 @@ from ofs.cli.terminal import deliver
 if TYPE_CHECKING:
     from ofs.jobs.context import Context
 
-Metrics = Annotated[list[str] | None, Option("--metric", metavar="NAME", help="Repeatable. Default: the paper's.")]
+Metrics = Annotated[
+    list[str] | None,
+    Option("--metric", metavar="NAME", help="A metric to try. Repeat it for several. Default: all of the paper's."),
+]
 
 
 def _run(kind: str, context: "Context", out: Path | None, as_json: bool, **flags: Any) -> None:
@@ -22,7 +25,9 @@ def _run(kind: str, context: "Context", out: Path | None, as_json: bool, **flags
 
 
 def sizes(
-    listed: Annotated[str | None, Option("--sizes", metavar="M,M,...", help="Default: from 4 to 64.")] = None,
+    listed: Annotated[
+        str | None, Option("--sizes", metavar="M,M,...", help="The numbers of filter types. Default: from 4 to 64.")
+    ] = None,
     out: shared.OutFolder = None,
     config: shared.ConfigFile = None,
     sets: shared.Sets = None,
@@ -31,7 +36,7 @@ def sizes(
     seed: shared.Seed = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Find the best selection and its bound for each number of filter types.
+    """Find the best selection and its lower bound for each number of filter types.
 
     Example: ofs sizes --sizes 4,8,16,32 --out runs/sizes
     """
@@ -41,8 +46,10 @@ def sizes(
 
 def neighbourhood(
     metrics: Metrics = None,
-    points: Annotated[int | None, Option(metavar="N", help="N selections with N neighbours each. Default: 32.")] = None,
-    delta_min: Annotated[float | None, Option(help="Use this δmin instead of exploring for it.")] = None,
+    points: Annotated[
+        int | None, Option(metavar="N", help="Try N selections with N neighbours each. Default: 32.")
+    ] = None,
+    delta_min: Annotated[float | None, Option(help="The shortest useful distance, δmin. Default: an estimate.")] = None,
     size: shared.Size = None,
     samples: shared.Samples = None,
     out: shared.OutFolder = None,
@@ -53,7 +60,7 @@ def neighbourhood(
     seed: shared.Seed = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Count the close neighbours that differ significantly, under hamming, d1 and d2.
+    """Count how many close neighbours of random selections have a significantly different objective.
 
     Example: ofs neighbourhood --metric hamming --metric d1
     """
@@ -76,7 +83,7 @@ def mutation_precision(
     seed: shared.Seed = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Measure how closely the distance-driven mutation hits its distance.
+    """Measure how closely the distance-driven mutation reaches the distance that it aims at.
 
     Example: ofs mutation-precision --metric d2
     """
@@ -85,7 +92,7 @@ def mutation_precision(
 
 
 def bias_variance(
-    points: Annotated[int | None, Option(help="Random selections. Default: 1000.")] = None,
+    points: Annotated[int | None, Option(help="How many random selections to try. Default: 1000.")] = None,
     size: shared.Size = None,
     samples: shared.Samples = None,
     out: shared.OutFolder = None,

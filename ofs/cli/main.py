@@ -58,8 +58,8 @@ def _root(
 
 
 def main() -> None:
-    # Importing Numba makes a million objects that never die. Collecting among them, while they are made and
-    # again at exit, would take a third of a short command.
+    # Importing Numba makes a million objects that are never freed. The garbage collector would search them while they
+    # are made and again at exit, which would take a third of a short command's time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

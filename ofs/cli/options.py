@@ -17,22 +17,29 @@ ConfigFile = Annotated[Path | None, Option("--config", help="A YAML config.", ri
 Sets = Annotated[
     list[str] | None,
     Option(
-        "--set", metavar="KEY=VALUE", help="Set a config key. Repeatable; beats --config.", rich_help_panel=_PROBLEM
+        "--set",
+        metavar="KEY=VALUE",
+        help="Set a config key, overriding --config. Repeat it for several.",
+        rich_help_panel=_PROBLEM,
     ),
 ]
 LibraryPath = Annotated[
     str | None,
     Option(
         metavar="PATH",
-        help="A table or folder of filters, builtin:films or builtin:slabs. Default: synthetic ones.",
+        help="A table or folder of filters, builtin:films or builtin:slabs. Default: synthetic filters.",
         rich_help_panel=_PROBLEM,
     ),
 ]
 AtmospherePath = Annotated[
     str | None,
-    Option(metavar="PATH", help="An atmosphere table or an SRON clone. Default: built-in.", rich_help_panel=_PROBLEM),
+    Option(
+        metavar="PATH",
+        help="An atmosphere table, or a clone of SRON's repository. Default: built-in.",
+        rich_help_panel=_PROBLEM,
+    ),
 ]
-Seed = Annotated[int | None, Option(help="Decides all random numbers. Default: 0.", rich_help_panel=_PROBLEM)]
+Seed = Annotated[int | None, Option(help="The seed of all random numbers. Default: 0.", rich_help_panel=_PROBLEM)]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 
 Jobs = Annotated[int, Option(help="Processes to use on this machine.", rich_help_panel=_WHERE)]
@@ -50,11 +57,16 @@ Samples = Annotated[int | None, Option(metavar="K", help="Retrievals in one eval
 FirstRuns = Annotated[int | None, Option(metavar="N", help="Use only the first N runs of each folder.")]
 On = Annotated[
     str | None,
-    Option(metavar="objective|best-observed", help="Judge by the fresh estimate (default), or as the paper does."),
+    Option(
+        metavar="objective|best-observed",
+        help="Judge a run by a fresh score of its answer (default), or by the best value that it observed, as the "
+        "paper does.",
+    ),
 ]
 
 
 def context_of(config: Path | None, sets: list[str] | None, **flags: Any) -> "Context":
+    """A job's context from --config, --set and the flags that stand for config keys."""
     from ofs.jobs.context import Context
     from ofs.problem.overrides import user_layers
 

@@ -1,4 +1,4 @@
-"""Open tasks on standard error: bars on a terminal, and a plain line now and then in a log."""
+"""Shows the progress of open tasks on standard error: as bars on a terminal, and as occasional lines in a log."""
 
 import contextlib
 import os
@@ -21,7 +21,8 @@ BAR_AFTER_SECONDS = 1.0
 LINE_AFTER_SECONDS = 10.0
 LONGEST_SILENCE_SECONDS = 300.0
 _MOST_TASKS = 9
-_STEPS_FOR_A_PACE = 4  # the first few steps include starting and compiling, and may be unlike each other
+# The time left is estimated only after this many steps, since the first few include starting and compiling.
+_STEPS_BEFORE_ESTIMATE = 4
 
 
 @contextlib.contextmanager
@@ -34,7 +35,7 @@ def showing_progress(console: Callable[[], "Console"]) -> Iterator[None]:
 
 
 def _worth_showing(reports: list[Report]) -> list[Report]:
-    """Nothing of short work, and of the tasks within long work those that have something to say."""
+    """No reports while the work is young. After that, those of tasks that have a count or a note, or take long."""
     if not reports or reports[0].seconds < BAR_AFTER_SECONDS:
         return []
     return [one for one in reports if one.done or one.note or one.seconds >= BAR_AFTER_SECONDS][:_MOST_TASKS]
@@ -47,16 +48,16 @@ def _count(report: Report) -> str:
 
 
 class _Lines:
-    """They come less often as the work goes on, so that the log of a day stays short."""
+    """Writes progress as plain lines. They come less often as the work goes on, so that a day's log stays short."""
 
     def __init__(self) -> None:
-        self._started = self._said = time.monotonic()
+        self._started = self._last_line_at = time.monotonic()
 
     def __call__(self, reports: list[Report]) -> None:
         now = time.monotonic()
         pause = min(max(LINE_AFTER_SECONDS, (now - self._started) / 10), LONGEST_SILENCE_SECONDS)
-        if now - self._said >= pause and (shown := _worth_showing(reports)):
-            self._said = now
+        if now - self._last_line_at >= pause and (shown := _worth_showing(reports)):
+            self._last_line_at = now
             sys.stderr.write(printable("; ".join(map(self._describe, shown))) + "\n")
             sys.stderr.flush()
 
@@ -67,7 +68,7 @@ class _Lines:
 
 
 class _Bars:
-    """While they are up, whatever else goes to standard error appears above them."""
+    """Draws progress bars. While they are shown, whatever else goes to standard error appears above them."""
 
     def __init__(self, console: Callable[[], "Console"]) -> None:
         self._console = console
@@ -105,6 +106,6 @@ class _Bars:
 
 
 def _time_left(report: Report) -> str:
-    if not report.total or report.done < _STEPS_FOR_A_PACE:
+    if not report.total or report.done < _STEPS_BEFORE_ESTIMATE:
         return ""
     return f"about {progress.duration(report.seconds * (report.total / report.done - 1))} left"

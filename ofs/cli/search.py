@@ -10,12 +10,7 @@ from ofs.cli.terminal import deliver
 
 
 def simulate(
-    selections: Annotated[
-        list[str],
-        Argument(
-            metavar="SELECTION...", help="'baseline', ids or names with commas, a file of them, or a results folder."
-        ),
-    ],
+    selections: shared.Selections,
     samples: Annotated[int | None, Option(metavar="K", help="Retrievals of each selection. Default: 10000.")] = None,
     config: shared.ConfigFile = None,
     sets: shared.Sets = None,
@@ -36,12 +31,19 @@ def simulate(
 
 def optimize(
     algo: Annotated[
-        str | None, Option(metavar="NAME", help="exchange, another of 'ofs algorithms', or package.module:Name.")
+        str | None,
+        Option(
+            metavar="NAME", help="A name from 'ofs algorithms', such as exchange, or a plug-in as package.module:Name."
+        ),
     ] = None,
-    metric: Annotated[str | None, Option(metavar="d1|d2", help="For algorithms that use one. Default: d1.")] = None,
+    metric: Annotated[
+        str | None,
+        Option(metavar="d1|d2", help="The distance between filters, for algorithms that use one. Default: d1."),
+    ] = None,
     size: shared.Size = None,
     budget: Annotated[
-        int | None, Option(metavar="B", help="Evaluations in a run. Default: 2100; bo 1000; surrogate 300.")
+        int | None,
+        Option(metavar="B", help="Evaluations in a run. Default: 2100, but 1000 for bo and 300 for surrogate."),
     ] = None,
     samples: shared.Samples = None,
     reevaluate: Annotated[
@@ -77,8 +79,9 @@ def optimize(
         "budget": budget,
         "samples": samples,
         "runs": runs,
+        "reevaluate": reevaluate,
+        "label": label,
     }
-    search |= {"reevaluate": reevaluate, "label": label}
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed, **search)
     deliver(lambda: Optimize(context, out, Execution(jobs, scheduler, shard)).run(), as_json)
 
@@ -86,7 +89,10 @@ def optimize(
 def run(
     study: Annotated[Path, Argument(metavar="JOBS.yaml", help="The study's file.")],
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Default: the file's key 'out', or runs/ and its name.")
+        Path | None,
+        Option(
+            metavar="DIR", help="The study's folder. Default: the file's key 'out', or else runs/NAME for NAME.yaml."
+        ),
     ] = None,
     jobs: shared.Jobs = 1,
     scheduler: shared.Scheduler = None,

@@ -7,7 +7,7 @@ from rich.cells import cell_len
 
 from ofs.views.sheet import Sheet
 
-_GAP = 2
+_GAP = 2  # spaces between columns
 
 
 def lay_out(sheet: Sheet, width: int) -> list[tuple[list[str], list[str]]]:
@@ -29,13 +29,16 @@ def lay_out(sheet: Sheet, width: int) -> list[tuple[list[str], list[str]]]:
 
 
 class _Column:
+    """A column's title followed by its cells, and the narrowest width that breaks no word and no number."""
+
     def __init__(self, cells: Sequence[str], numeric: bool) -> None:
         self.cells, self.numeric = cells, numeric
-        whole = [*cells[0].split(), *(cells[1:] if numeric else " ".join(cells[1:]).split())]
-        self.narrowest = max(map(cell_len, whole), default=0)
+        unbreakable = [*cells[0].split(), *(cells[1:] if numeric else " ".join(cells[1:]).split())]
+        self.narrowest = max(map(cell_len, unbreakable), default=0)
 
 
 def _groups(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
+    """Split the columns into tables that each fit the width. Every table starts with the first column."""
     first, *others = columns
     groups = [[first]]
     for column in others:
@@ -46,13 +49,17 @@ def _groups(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
 
 
 def _widths(columns: Sequence[_Column], width: int) -> list[int]:
-    """Spare room goes first to the columns that need least of it to stay on one line, and to cells before titles."""
+    """The width of each column.
+
+    Each starts at its narrowest. Spare room goes first to the columns that need the least of it to stay on one line,
+    and to cells before titles.
+    """
     widths = [column.narrowest for column in columns]
     spare = width - sum(widths) - _GAP * (len(widths) - 1)
     if spare < 0:  # one word is too long to stand beside anything; `_lines` sets it apart
         widths[widths.index(max(widths))] = 1
         spare = width - sum(widths) - _GAP * (len(widths) - 1)
-    for first_row in (1, 0):
+    for first_row in (1, 0):  # first without the titles, which are row 0, and then with them
         wants = [max(map(cell_len, column.cells[first_row:]), default=0) for column in columns]
         short = sorted((n for n in range(len(widths)) if wants[n] > widths[n]), key=lambda n: wants[n] - widths[n])
         for served, n in enumerate(short):
@@ -62,10 +69,11 @@ def _widths(columns: Sequence[_Column], width: int) -> list[int]:
 
 
 def _lines(columns: Sequence[_Column], widths: Sequence[int], row: int) -> list[str]:
-    """A header's lines sit at its foot, next to what they name."""
+    """The lines of one row. Row 0 is the header, whose titles are aligned at the bottom, next to what they name."""
     cells = [_wrap(column.cells[row], width) for column, width in zip(columns, widths, strict=True)]
     if any(cell_len(line) > width for cell, width in zip(cells, widths, strict=True) for line in cell):
-        # Such as a path or a list of ids, which is there to be copied: one cell under the other, from the margin.
+        # A word such as a path or a list of ids is too long for its column, and must stay whole so that it can be
+        # copied. So the cells of this row are written one under the other, from the left margin.
         return [line for column in columns for line in _wrap(column.cells[row], sum(widths))]
     if row == 0:
         cells = [[""] * (max(map(len, cells)) - len(cell)) + cell for cell in cells]

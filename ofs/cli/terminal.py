@@ -17,11 +17,12 @@ if TYPE_CHECKING:
 
 
 def say(message: str) -> None:
+    """Print a message on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
 class Messages(logging.Handler):
-    """Says each distinct message once."""
+    """Prints log messages on standard error, and each distinct one only once."""
 
     def __init__(self) -> None:
         super().__init__()

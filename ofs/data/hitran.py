@@ -23,12 +23,15 @@ log = logging.getLogger(__name__)
 class Molecule:
     name: str
     masses_u: tuple[float, ...]
-    """By HITRAN isotopologue number."""
+    """The mass of each isotopologue in atomic mass units, in the order of HITRAN's numbers for them."""
     linear: bool
+    """Whether its atoms lie on a straight line, which decides how its partition sum grows with temperature."""
     modes_per_cm: tuple[float, ...]
-    """Fundamental vibrations, each as often as it is degenerate."""
+    """The wavenumbers of its fundamental vibrations in cm⁻¹, each as often as it is degenerate."""
 
 
+METHANE = 6
+# The keys are HITRAN's numbers for the molecules.
 MOLECULES = {
     1: Molecule("h2o", (18.011, 20.015, 19.015, 19.017, 21.021, 20.021, 20.023), False, (3657, 1595, 3756)),
     2: Molecule(
@@ -45,7 +48,7 @@ MOLECULES = {
 }
 
 _RECORD_LENGTH = 160
-_ISOTOPOLOGUES = "1234567890AB"
+_ISOTOPOLOGUES = "1234567890AB"  # the one character by which a record names isotopologues 1 to 12
 # For each field, HAPI's name and its place in a record (Rothman et al., JQSRT 96, 139, 2005).
 _FIELDS = {
     "wavenumber": ("nu", slice(3, 15)),
@@ -56,27 +59,30 @@ _FIELDS = {
     "width_exponent": ("n_air", slice(55, 59)),
     "air_shift": ("delta_air", slice(59, 67)),
 }
+# No real line comes near these values, in HITRAN's units, so a larger one means that the record is damaged.
 _LIMITS = {"wavenumber": 1e6, "intensity": 1e-15, "air_width": 10.0, "self_width": 10.0}
 _NEEDED = ("molec_id", "local_iso_id", *(name for name, _ in _FIELDS.values()))
 
 Lines = NDArray[Any]
-"""A record array with `molecule`, `mass_u` and the fields above, in HITRAN's units.
+"""A record array of shape (lines,), with `molecule`, `mass_u` and the fields above, in HITRAN's units.
 
-A negative `lower_energy` is unknown.
+Wavenumbers and energies are in cm⁻¹, widths and shifts in cm⁻¹/atm, and intensities in cm/molecule at 296 K.
+A negative `lower_energy` means that it is unknown.
 """
 _Cutter = Callable[[str, str], list[str]]
 """Cuts the needed cells from a record, given its place."""
 
 
 def read_lines(paths: Sequence[Path]) -> Lines:
-    """A folder stands for the line lists in it."""
+    """Read line lists, and refuse any that would count a line twice. A folder stands for the line lists in it."""
     records = []
+    # For each file and isotopologue: the molecule's number and mass, the lowest and highest wavenumber, and the file.
     spans: list[tuple[tuple[int, float], float, float, Path]] = []
     for path in _line_files(paths):
         parsed = _read_file(path)
         by_species: dict[tuple[int, float], list[float]] = {}
-        for record in parsed:
-            by_species.setdefault(record[:2], []).append(record[2])
+        for number, mass_u, wavenumber, *_ in parsed:
+            by_species.setdefault((number, mass_u), []).append(wavenumber)
         for species, wavenumbers in by_species.items():
             low, high = min(wavenumbers), max(wavenumbers)
             for other_species, other_low, other_high, other in spans:
@@ -130,7 +136,10 @@ def _cut_record(text: str, place: str) -> list[str]:
 
 
 def _hapi_layout(path: Path) -> tuple[_Cutter, int]:
-    """HAPI's records have fields of fixed width, and then any extra ones between separators."""
+    """From a HAPI header: how to cut a record, and the number of records, or −1 if it does not say.
+
+    HAPI is HITRAN's Python client. Its records have fields of fixed width, and then any extra ones between separators.
+    """
     try:
         header = json.loads(read_text(path, limits.TEXT_FILE_BYTES))
         order, extra = ([name.lower() for name in header.get(key, [])] for key in ("order", "extra"))
@@ -143,7 +152,9 @@ def _hapi_layout(path: Path) -> tuple[_Cutter, int]:
         raise InputError(f"{path}: the table has no {', '.join(missing)}; fetch it with the group '160-char'")
 
     def cut(text: str, place: str) -> list[str]:
-        rest = text[edges[-1] :].split(separator)[bool(order) :]
+        rest = text[edges[-1] :].split(separator)
+        if order:  # a separator stands between the fixed fields and the first extra one
+            rest = rest[1:]
         if len(text) < edges[-1] or len(rest) < len(extra):
             raise InputError(f"{place}: the record is shorter than {path.name} states")
         fixed = {name: text[start:stop] for name, start, stop in zip(order, edges, edges[1:], strict=False)}
@@ -154,6 +165,7 @@ def _hapi_layout(path: Path) -> tuple[_Cutter, int]:
 
 
 def _parse(cells: list[str], place: str) -> tuple[Any, ...]:
+    """One element of `Lines`, from the cells of a record in the order of `_NEEDED`."""
     molecule, code = cells[0].strip(), cells[1].strip()
     number = int(molecule) if re.fullmatch(r"[0-9]{1,2}", molecule) else 0
     isotopologue = int(code) - 1 if re.fullmatch(r"[0-9]{2}", code) else _ISOTOPOLOGUES.find(code or "?")

@@ -1,6 +1,14 @@
 """An atmosphere from spectral lines: a Voigt profile for every line in every layer.
 
-The equations are those of HITRAN's definitions (Rothman et al. 1998, appendix A).
+The equations are those of HITRAN's definitions (Rothman et al. 1998, appendix A). In a layer with the temperature T and
+the pressure p, in atm, a line at the wavenumber ν with the lower-state energy E has
+
+    the strength       S(T) = S(296 K) · Q(296 K) / Q(T) · B(T) / B(296 K),   B = exp(−c₂E / T) · (1 − exp(−c₂ν / T)),
+    the Lorentz width  γ = (γ_air · (1 − x) + γ_self · x) · p · (296 K / T)ⁿ, as a half width at half maximum,
+    the Doppler width  σ = ν / c · √(kT / m), as a standard deviation,
+
+and its centre is moved by δ_air · p. Q is the partition sum, c₂ = hc / k the second radiation constant, x the gas's
+share of the air, and m the molecule's mass.
 """
 
 import dataclasses
@@ -14,7 +22,7 @@ from ofs import limits
 from ofs.arrays import Floats
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import cell_edges
-from ofs.data.hitran import MOLECULES, Lines, Molecule
+from ofs.data.hitran import METHANE, MOLECULES, Lines, Molecule
 from ofs.data.profile import Profile, stack_layers
 from ofs.data.solar import Sunlight
 from ofs.errors import InputError
@@ -22,7 +30,7 @@ from ofs.errors import InputError
 log = logging.getLogger(__name__)
 
 WING_PER_CM = 25.0
-"""How far from its centre a line absorbs."""
+"""How far from its centre a line absorbs, in cm⁻¹."""
 # A line's core ends this many Doppler widths from its centre.
 # Further out, a Voigt profile is a Lorentzian to 1e-3 and ten times as cheap.
 _CORE_WIDTHS = 60.0
@@ -44,9 +52,9 @@ def build_atmosphere(
             f"--window {start:g} {stop:g} with --step {step_nm:g} must rise and make 2 to the limit of "
             f"{limits.WAVELENGTHS:,} wavelengths"
         )
-    if MOLECULES[6].name not in (gases := {MOLECULES[n].name: n for n in np.unique(lines["molecule"])}):
+    if MOLECULES[METHANE].name not in (gases := {MOLECULES[n].name: n for n in np.unique(lines["molecule"])}):
         raise InputError("the line lists hold no CH4")
-    methane = lines["wavenumber"][lines["molecule"] == 6]
+    methane = lines["wavenumber"][lines["molecule"] == METHANE]
     _check_covers("the CH4 lines cover", 1e7 / methane.max(), 1e7 / max(methane.min(), 1e-9), window_nm)
     _check_covers(f"{sunlight.source} covers", sunlight.wavelength_nm[0], sunlight.wavelength_nm[-1], window_nm)
     wavelength_nm = np.round(start + step_nm * np.arange(int((stop - start) / step_nm + 1e-6) + 1), 7)
@@ -57,6 +65,7 @@ def build_atmosphere(
             raise InputError(f"the line lists hold {gas.upper()}, but the profile has no column '{gas}'")
 
     def absorbing(air: Profile) -> Atmosphere:
+        """The atmosphere that the lines give for this profile."""
         wavenumber, core_k = 1e7 / wavelength_nm[::-1], float(profile.temperature_k.max())
         sections = {
             gas: cross_section(lines[lines["molecule"] == number], MOLECULES[number], air, wavenumber, core_k)[::-1]
@@ -83,7 +92,7 @@ def _check_covers(subject: str, low: float, high: float, window_nm: tuple[float,
 
 
 def _sample(sunlight: Sunlight, wavelength_nm: Floats) -> Floats:
-    """Each cell's mean over eight points, since the solar spectrum may be finer than the grid."""
+    """Shape (wavelengths,): the irradiance, as a mean over eight points of each cell, since it may vary within one."""
     edges = cell_edges(wavelength_nm)
     points = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(8) + 0.5) / 8
     return np.interp(points, sunlight.wavelength_nm, sunlight.irradiance).mean(axis=1)
@@ -100,7 +109,7 @@ def cross_section(
     temperature, pressure_atm = profile.temperature_k, profile.pressure_hpa / _HPA_PER_ATM
     own_share = profile.column_per_cm2[molecule.name] / profile.air_per_cm2
     partition_ratio = _partition(molecule, np.array([_REFERENCE_K])) / _partition(molecule, temperature)
-    widest = np.sqrt((core_k or temperature.max()) / temperature.max())
+    core_widening = np.sqrt((core_k or temperature.max()) / temperature.max())
     total = np.zeros((len(wavenumber), len(temperature)))
     for line in lines:
         centre = line["wavenumber"]
@@ -111,13 +120,13 @@ def cross_section(
             line["intensity"] * partition_ratio * _population(line, temperature) / _population(line, _REFERENCE_K)
         )
         if line["lower_energy"] < 0:
-            # Unknown. Taken at its word, -1 would be the ground state, whose lines grow fastest in the cold.
+            # The energy is unknown. Used as a number, −1 would be the ground state, whose lines grow most in the cold.
             strength = np.full(len(temperature), line["intensity"])
         width = line["air_width"] * (1 - own_share) + line["self_width"] * own_share
         lorentz = width * pressure_atm * (_REFERENCE_K / temperature) ** line["width_exponent"]
         gauss = centre / constants.c * np.sqrt(constants.k * temperature / (line["mass_u"] * constants.atomic_mass))
         offset = wavenumber[near, None] - (centre + line["air_shift"] * pressure_atm)
-        reach = _CORE_WIDTHS * gauss.max() * widest + abs(line["air_shift"])
+        reach = _CORE_WIDTHS * gauss.max() * core_widening + abs(line["air_shift"])
         core = slice(*np.searchsorted(wavenumber[near], [centre - reach, centre + reach]))
         shape = lorentz / np.pi / (offset * offset + lorentz * lorentz + 1e-300)
         shape[core] = voigt_profile(offset[core], gauss, lorentz)
@@ -126,7 +135,7 @@ def cross_section(
 
 
 def _population(line: Lines, temperature_k: Floats | float) -> Floats:
-    """The Boltzmann factor of the lower state, less stimulated emission."""
+    """The factor B of a line's strength: the Boltzmann factor of the lower state, less stimulated emission."""
     beta = _SECOND_RADIATION_CM_K / temperature_k
     return np.exp(-beta * line["lower_energy"]) * -np.expm1(-beta * line["wavenumber"])
 

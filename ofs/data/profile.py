@@ -14,25 +14,26 @@ HPA_PER_MOLECULE_CM2 = 28.9647 * 1.66053907e-27 * 9.80665 * 1e4 / 100
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Each array has one value for each layer. Pressure and temperature are the layer's means."""
+    """Each array has shape (layers,). Pressure and temperature are the layer's means."""
 
     pressure_hpa: Floats
     temperature_k: Floats
     column_per_cm2: dict[str, Floats]
-    """Molecules in each layer by gas, with CH4 scaled to the reference concentration."""
+    """For each gas, its molecules per cm² in each layer. CH4 is scaled to the reference concentration."""
     air_per_cm2: Floats
+    """The molecules of air per cm² in each layer."""
     notes: tuple[str, ...] = ()
 
     @property
     def surface_pressure_hpa(self) -> float:
-        """The weight of the air, since layers state only their mean pressure."""
+        """The pressure at the ground. It comes from the weight of the air, as layers state only their means."""
         return float(self.air_per_cm2.sum()) * HPA_PER_MOLECULE_CM2
 
     def warmer(self, by_k: float) -> Self:
         return dataclasses.replace(self, temperature_k=self.temperature_k + by_k)
 
     def denser(self, by_hpa: float) -> Self:
-        """With more pressure at the surface and the same mixing ratios, so every column and pressure grows alike."""
+        """The profile with a higher surface pressure and the same mixing ratios, so all columns grow alike."""
         factor = 1 + by_hpa / self.surface_pressure_hpa
         columns = {gas: column * factor for gas, column in self.column_per_cm2.items()}
         return type(self)(self.pressure_hpa * factor, self.temperature_k, columns, self.air_per_cm2 * factor)
@@ -41,7 +42,10 @@ class Profile:
 def stack_layers(
     source: str, wavelength_nm: Floats, irradiance: Floats, profile: Profile, cross_sections: Mapping[str, Floats]
 ) -> Atmosphere:
-    """Sum cross-sections (wavelengths by layers, cm² per molecule) over the layers of a profile."""
+    """An atmosphere whose optical depths are the gases' cross-sections times their columns, summed over the layers.
+
+    Each cross-section has shape (wavelengths, layers), and is in cm² per molecule.
+    """
     depths: dict[str, Floats] = {gas: section @ profile.column_per_cm2[gas] for gas, section in cross_sections.items()}
     absorption = cross_sections["ch4"].mean(axis=1)
     column = profile.column_per_cm2["ch4"].sum()

@@ -15,30 +15,39 @@ from ofs.formats.text import content_lines, read_text
 
 log = logging.getLogger(__name__)
 
+# The headings of a column of filters, each with the prefix that makes `Library.find` take its cells as ids or as names.
 _HEADINGS = {
     **dict.fromkeys(("id", "ids", "filter_id", "filter_ids"), "id:"),
     **dict.fromkeys(("name", "names", "filter_name"), "name:"),
     **dict.fromkeys(("filter", "filters"), ""),
 }
 _PIXELS = "pixels"
-# What a design's table says of its filters, for people.
+# A design's table has these columns for people to read. They are ignored without a warning.
 _DESCRIPTIONS = ("shape", "lattice_nm", "width_nm")
 _COMMENT = re.compile(r"\s#\s.*")
 
 
 class Listed(NamedTuple):
+    """A selection as it was written down: the filters' ids, and perhaps their numbers of pixels."""
+
     filters: list[int]
     pixels: list[int] | None
-    """Of each filter, where the file has such a column."""
+    """How many pixels each filter covers, or None if the file has no such column."""
 
 
 def parse_filters(text: str, library: Library, place: str) -> list[int]:
-    """Ids or names separated by commas, semicolons, tabs or spaces. Quotes protect a name that has those."""
+    """The ids of filters that are written as ids or names, separated by commas, semicolons, tabs or spaces.
+
+    A name that holds one of those goes in quotes. `place` says where the text was given, for errors.
+    """
     return _find_all(_tokens(text, library, place), library, place)
 
 
 def read_selection(path: Path, library: Library) -> Listed:
-    """A file of such lines, or a table with a column 'id' or 'name'. It may have comments and a title."""
+    """Read a file of lines as `parse_filters` takes them, or a table with a column 'id' or 'name'.
+
+    Either may have comments and a title.
+    """
     lines = [(f"{path}, line {n}", line) for n, line in content_lines(read_text(path, limits.TEXT_FILE_BYTES))]
     if (header := _find_header(lines, library)) is None:
         listed = _read_list(list(itertools.dropwhile(lambda line: _is_title(*line, library), lines)), library, "")
@@ -50,7 +59,10 @@ def read_selection(path: Path, library: Library) -> Listed:
 
 
 def _find_header(lines: list[tuple[str, str]], library: Library) -> int | None:
-    """The last line with a heading before the filters begin. Whatever stands above it is a title."""
+    """The index of the last line with a heading before the filters begin. Whatever stands above it is a title.
+
+    Here and below, `lines` holds pairs of a line's place in the file and its text.
+    """
     header = None
     for number, (place, line) in enumerate(lines):
         if _is_title(place, line, library):
@@ -64,8 +76,8 @@ def _find_header(lines: list[tuple[str, str]], library: Library) -> int | None:
     return header
 
 
-def _read_list(lines: list[tuple[str, str]], library: Library, kind: str) -> Listed:
-    rows = (_find_all(_tokens(_uncommented(line, library), library, at), library, at, kind) for at, line in lines)
+def _read_list(lines: list[tuple[str, str]], library: Library, prefix: str) -> Listed:
+    rows = (_find_all(_tokens(_uncommented(line, library), library, at), library, at, prefix) for at, line in lines)
     return Listed([found for row in rows for found in row], None)
 
 
@@ -80,7 +92,8 @@ def _read_table(lines: list[tuple[str, str]], library: Library) -> Listed:
     if others := [title for title in titles if title and title not in (*_HEADINGS, *_DESCRIPTIONS, _PIXELS)]:
         log.warning("%s: each row is one filter; these columns are not used: %s", place, ", ".join(others))
     table = [(at, cells) for at, line in rows if (cells := _row_cells(line, _separator(header), library, at))]
-    # A design's list goes by its names where most of its ids do not fit, as in a library of the measured filters.
+    # A design's list has both ids and names. The ids are ignored if at least half of them belong to other names here,
+    # or if the library is no longer than the list. Both happen in a library of the filters as they were measured.
     records = [dict(zip(titles, cells, strict=False)) for _, cells in table]
     pairs = {(str(index), name) for index, name in enumerate(library.names)}
     fitting = sum((record.get("id"), record.get("name")) in pairs for record in records)
@@ -91,7 +104,7 @@ def _read_table(lines: list[tuple[str, str]], library: Library) -> Listed:
 
 
 def _row_cells(line: str, separator: str, library: Library, place: str) -> list[str]:
-    """A name may hold the other separators, or what looks like a comment."""
+    """The cells of one row of a table. A name may hold the other separators, or what looks like a comment."""
     chosen = separator if separator != " " and separator in line else None
     cells = _tokens(line, library, place, chosen)
     if any(_COMMENT.search(cell) and cell in library.names for cell in cells):
@@ -114,23 +127,28 @@ def _uncommented(line: str, library: Library) -> str:
 
 
 def _is_filter(token: str, library: Library) -> bool:
-    """Any id counts, so that one out of range is refused and not passed over."""
+    """Whether a token is meant as a filter. Any id counts, so that one out of range is refused and not skipped."""
     return token in library.names or token.isdecimal() or token.startswith(("id:", "name:"))
 
 
 def _is_title(place: str, line: str, library: Library) -> bool:
-    """Prose, with no ids after it. One unknown word, or a near miss of a name, could be a misspelt filter."""
+    """Whether a line is prose, and not a list of filters.
+
+    Prose starts with at least two words, and has no ids after them. A single unknown word, or a near miss of a name,
+    could be a misspelt filter, and must not be skipped.
+    """
     if set(_tokens(_uncommented(line, library), library, place)) & set(library.names):
         return False
     first, *rest = (cell.strip(' "') for cell in re.split(r"[,;\t]", line))
     words = first.split()
-    spoken = sum(word.strip(":.").isalpha() for word in words) >= 2 and not words[0].isdecimal()
+    is_prose = sum(word.strip(":.").isalpha() for word in words) >= 2 and not words[0].isdecimal()
     could_be_filters = any(map(str.isdecimal, rest)) or suggest(first, library.names).endswith("?")
     is_heading = plain_title(first) in _HEADINGS
-    return line.lower().startswith("sep=") or (spoken and not is_heading and not could_be_filters)
+    return line.lower().startswith("sep=") or (is_prose and not is_heading and not could_be_filters)
 
 
 def _find_row(tokens: list[str], titles: list[str], library: Library, place: str) -> int:
+    """The id of the filter in one row of a table. If the row has both an id and a name, they must agree."""
     cells = tokens + [""] * len(titles)
     found = {library.find(_HEADINGS[t] + cell, place) for t, cell in zip(titles, cells, strict=False) if t in _HEADINGS}
     if len(found) > 1:
@@ -141,10 +159,10 @@ def _find_row(tokens: list[str], titles: list[str], library: Library, place: str
     return found.pop()
 
 
-def _find_all(tokens: list[str], library: Library, place: str, kind: str = "") -> list[int]:
+def _find_all(tokens: list[str], library: Library, place: str, prefix: str = "") -> list[int]:
     if "" in tokens:
         raise InputError(f"{place}: item {tokens.index('') + 1} of the list is empty")
-    return [library.find(kind + token, place) for token in tokens]
+    return [library.find(prefix + token, place) for token in tokens]
 
 
 def _separator(text: str) -> str:
@@ -153,6 +171,7 @@ def _separator(text: str) -> str:
 
 
 def _tokens(text: str, library: Library, place: str, separator: str | None = None) -> list[str]:
+    """Split a line into cells, at the given separator or else at the one that it seems to use."""
     text = text.strip()
     if text in library.names or text.lower().replace(" ", "_") in _HEADINGS:
         return [text]
@@ -169,7 +188,10 @@ def _tokens(text: str, library: Library, place: str, separator: str | None = Non
 
 
 def _unguarded(cell: str, library: Library) -> str | None:
-    """The name that ofs writes like this in CSV: an apostrophe before a formula's first sign, control codes escaped."""
+    """The filter's name that this cell stands for, if ofs changed that name when it wrote a CSV file.
+
+    It puts an apostrophe before a name that starts like a formula, and writes control codes as escapes.
+    """
     name = unguarded(cell)
     if name not in library.names:
         escape = r"\\([tnr]|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})"
@@ -178,7 +200,7 @@ def _unguarded(cell: str, library: Library) -> str | None:
 
 
 def _whole(cell: str) -> str:
-    """Spreadsheets and NumPy write whole numbers as 729.0 or 7.29e+02."""
+    """The cell as plain digits if it is a whole number, which spreadsheets and NumPy write as 729.0 or 7.29e+02."""
     if re.fullmatch(r"\d{1,15}\.\d*([eE]\+?0?\d)?", cell) and float(cell).is_integer():
         return str(int(float(cell)))
     return cell

@@ -14,8 +14,9 @@ from ofs.formats.text import content_lines, read_text
 from ofs.formats.wavelengths import read_axis
 
 SHAPES = ("circle", "cross", "cross-hw", "octagon", "square", "square-bcc")
-# The authors' clean-up, which the ids in their design files rest on. They keep the first 225 wavelengths, and call it
-# ringing if the Fourier coefficient of 21 cycles over that window exceeds 3.
+# The ids in the authors' design files count the filters that their clean-up leaves. It keeps the first 225 wavelengths.
+# It drops a curve for ringing, an artefact of their solver, if the Fourier coefficient of 21 cycles over those
+# wavelengths exceeds 3.
 _WINDOW_POINTS = 225
 _RINGING_HARMONIC = 21
 _RINGING_LIMIT = 3.0
@@ -101,7 +102,10 @@ def _read_shape(path: Path, shape: str) -> tuple[Floats, list[Geometry], Floats]
 
 
 def _parse_block(rows: list[str]) -> Floats | None:
-    """Arrow reads the library's million numbers several times as fast as NumPy. None if any is not finite."""
+    """Shape (rows, values): the numbers in rows of text with commas, or None if any is not a finite number.
+
+    Arrow reads the library's million numbers several times as fast as NumPy.
+    """
     import pyarrow as pa
     import pyarrow.csv
 

@@ -27,12 +27,15 @@ _LATTICES_NM = np.arange(640.0, 2240, 60).tolist()
 _WIDTH_SHARES = np.linspace(0.23, 0.75, 27).tolist()
 _WAVELENGTH_NM = np.round(1625.0 + 0.2 * np.arange(225), 7)
 
-_SLAB_INDEX = 3.48
-_GLASS_INDEX = 1.44
+_SLAB_INDEX = 3.48  # silicon
+_GLASS_INDEX = 1.44  # fused silica
 _THICKNESS_NM = 420.0
-_CENTRE_NM = 1647.0
+_CENTRE_NM = 1647.0  # the middle of the window
+# The diffraction orders (m, n) that may excite a resonance, and how many guided modes of the slab each may excite.
 _ORDERS = [(m, n) for m in range(1, 5) for n in range(m + 1)]
 _MODES = 3
+# The model's free constants, which are not measured: the scale of a resonance's half width, the least half width, and
+# how strongly light is lost by diffraction into the glass.
 _COUPLING_NM = 400.0
 _NARROWEST_NM = 0.15
 _LOSS = 9.0
@@ -55,18 +58,21 @@ def synthetic_library() -> Library:
     return Library("built-in synthetic library", _WAVELENGTH_NM, transmission, names, geometry, notes)
 
 
-def _transmission(lattice_nm: Floats, fill: Floats, hole: Floats) -> Floats:
-    """`fill` is the share of the area that is etched away, `hole` the hole's width in lattice constants."""
-    index = np.sqrt(_SLAB_INDEX**2 * (1 - fill) + fill)
+def _transmission(lattice_nm: Floats, etched: Floats, hole: Floats) -> Floats:
+    """Shape (slabs, wavelengths), from arrays of shape (slabs,).
+
+    `etched` is the share of the area that is etched away, and `hole` is the hole's width in lattice constants.
+    """
+    index = np.sqrt(_SLAB_INDEX**2 * (1 - etched) + etched)
     film = _film(index[:, None], _WAVELENGTH_NM)
     # The share of the light that stays in the direct beam falls once orders can propagate in the glass.
     opened = np.clip(lattice_nm * _GLASS_INDEX / _CENTRE_NM - 1, 0, None)
-    direct = 1 / (1 + _LOSS * fill * np.sqrt(opened))
+    direct = 1 / (1 + _LOSS * etched * np.sqrt(opened))
     # As a phase, T = sin²(background + Σ resonances) stays within [0, 1] however many modes overlap.
     phase = np.arcsin(np.sqrt(film))
     for (m, n), mode in itertools.product(_ORDERS, range(_MODES)):
         centre_nm = _resonance_nm(lattice_nm / np.hypot(m, n), index, mode)
-        strength = fill * np.sinc(m * hole) * np.sinc(n * hole)
+        strength = etched * np.sinc(m * hole) * np.sinc(n * hole)
         half_width_nm = _NARROWEST_NM + _COUPLING_NM * (mode + 1) * strength**2 / direct
         near = np.flatnonzero(np.abs(centre_nm - _CENTRE_NM) < 25 + 20 * half_width_nm)
         phase[near] += (-1) ** mode * np.arctan2(half_width_nm[near, None], centre_nm[near, None] - _WAVELENGTH_NM)
@@ -75,13 +81,16 @@ def _transmission(lattice_nm: Floats, fill: Floats, hole: Floats) -> Floats:
 
 
 def _film(index: Floats, wavelength_nm: Floats) -> Floats:
-    """Airy's formula for a layer between air and glass."""
+    """The transmission of a plain layer between air and glass, by Airy's formula."""
     swing = np.sin(2 * np.pi * index * _THICKNESS_NM / wavelength_nm) ** 2
     mismatch = (index**2 - 1) * (index**2 - _GLASS_INDEX**2) / index**2
     return 4 * _GLASS_INDEX / ((1 + _GLASS_INDEX) ** 2 + mismatch * swing)
 
 
 def _resonance_nm(period_nm: Floats, index: Floats, mode: int) -> Floats:
-    """Where a wave of this period along the slab, with mode + 1 half-waves across it, is in phase with light."""
+    """The wavelength at which a guided mode has this period along the slab, and mode + 1 half-waves across it.
+
+    The mode reaches a little beyond the slab, so its effective depth is more than the thickness.
+    """
     depth_nm = _THICKNESS_NM + _CENTRE_NM / (np.pi * np.sqrt(index**2 - _GLASS_INDEX**2))
     return index / np.hypot(1 / period_nm, (mode + 1) / (2 * depth_nm))

@@ -26,6 +26,7 @@ def build_atmosphere_table(
     overwrite: bool,
     solar_column: str | None = None,
 ) -> Outcome:
+    """Write the table to `out`, as CSV or NPZ by its suffix. Without `solar`, the sunlight is that of ASTM G173."""
     check_output_file(out, (".csv", ".npz"))
     if out.exists() and not overwrite:
         raise InputError(f"{out}: already exists; add --overwrite to replace it")

@@ -28,12 +28,14 @@ class LibraryOptions(Settings):
 
 
 class BuildLibrary:
+    """The job that solves a recipe's filters into a library's folder, or finishes one that was begun."""
+
     def __init__(self, recipe: Recipe, out: Path, execution: Execution | None = None) -> None:
         self.recipe, self.out, self._execution = recipe, out, execution or Execution()
         libraries.check_library_folder(out, recipe)
 
     def build(self) -> bool:
-        """Solve what is missing. False if other shards have yet to finish."""
+        """Solve the curves that are missing. Returns False if other shards have yet to finish theirs."""
         recipe, out = self.recipe, self.out
         with open_backend(self._execution) as backend:
             self._claim()
@@ -52,6 +54,7 @@ class BuildLibrary:
         libraries.write_curves(self.out, self.recipe, curves)
 
     def _claim(self) -> None:
+        """Mark the folder as this recipe's, and write its table of the filters' geometry."""
         titles, rows = geometry_table(self.recipe.filters)
         named_rows = ([one.name, *row] for one, row in zip(self.recipe.filters, rows, strict=True))
         libraries.claim_library_folder(self.out, self.recipe, to_csv(["name", *titles], named_rows))
@@ -85,14 +88,14 @@ class BuildLibrary:
 
 
 class StudyLoader(Loader):
-    """Lets a study be checked before its own libraries are built, by standing random curves in for theirs."""
+    """Lets a study be checked before its own libraries are built, by using random curves in place of theirs."""
 
     def __init__(self) -> None:
         super().__init__()
         self.recipes: dict[Path, Recipe] = {}
-        """By the folder that each is built in."""
+        """The study's recipes, by the folder that each is built in."""
         self.used_stand_in = False
-        """If so, the jobs must be planned again once the libraries are there."""
+        """Whether random curves were used. If so, the jobs must be planned again once the libraries are built."""
 
     def library(self, config: ProblemConfig) -> Library:
         if config.library is None or (recipe := self.recipes.get(config.library)) is None:

@@ -27,6 +27,8 @@ class CompareOptions(Settings):
 
 
 class Compare:
+    """The job that compares the runs in results folders, and writes the comparison to each of `files`."""
+
     def __init__(
         self, context: Context, folders: Sequence[Path], options: CompareOptions, files: Sequence[Path] = ()
     ) -> None:

@@ -29,18 +29,21 @@ from ofs.views.sheet import MADE_BY, Sheet
 
 log = logging.getLogger(__name__)
 
-_OF_A_SEARCH = {"size", "constraints", "seed", "final_samples", "fabrication_nm", "tolerance"}
-_INHERITED = (set(ProblemConfig.model_fields) - {"surfaces_format"}) | _OF_A_SEARCH
-"""What a command takes over from a results folder that it reads."""
+_INHERITED_SEARCH_KEYS = {"size", "constraints", "seed", "final_samples", "fabrication_nm", "tolerance"}
+_INHERITED = (set(ProblemConfig.model_fields) - {"surfaces_format"}) | _INHERITED_SEARCH_KEYS
+"""The config keys that a command takes over from a results folder that it reads."""
 _REAL = Layer({"spectral_model": "resolved", "uncertainty": "typical", "retrieval": {"method": "optimal"}}, "defaults")
+"""The defaults for a real instrument, which replace those of the paper's."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a job gives back: an object for --json, and tables and lines for people."""
+
     json: dict[str, Any]
     sheets: Sequence[Sheet] = ()
     lines: Sequence[str] = ()
-    """Said last: the data used, and where the results are."""
+    """These are printed after the tables. They say which data were used, and where the results are."""
 
 
 class Job(Protocol):
@@ -59,7 +62,7 @@ class Source:
         return data_line(self.manifest.data.model_dump(), self.manifest.config)
 
     def leaders(self, count: int) -> list[tuple[str, Score]]:
-        """The best selections, named: one of an `optimize`, up to `count` of a diverse set."""
+        """The folder's best selections, with names for them. A search or a design has one, and others up to `count`."""
         if self.manifest.kind == "optimize":
             (results,) = open_results([self.folder])
             return [(results.label, results.best)]
@@ -71,21 +74,29 @@ class Source:
 
 
 SELECTION_KINDS = ("optimize", "select-diverse", "sizes", "design")
+"""The commands whose results folders hold selections."""
 
 
 @dataclass(frozen=True)
 class Context:
+    """What a job needs to find its config and load its data.
+
+    A config is built from layers, each of which is the keys from one place, such as a file or a flag. A later layer
+    overrides an earlier one.
+    """
+
     layers: Sequence[Layer] = ()
+    """What the user gave for this job, which overrides everything else."""
     defaults: Sequence[Layer] = ()
     """A study's shared keys, which give way to those of a results folder."""
     planned: Mapping[Path, Manifest] = field(default_factory=dict)
-    """The folders of a study's earlier jobs."""
+    """The folders that a study's earlier jobs will write, each with the manifest that it will have."""
     load: Loader = field(default_factory=Loader)
     real: bool = False
-    """Start from a real instrument, and not from the paper's."""
+    """Whether the defaults are those of a real instrument, and not those of the paper's."""
 
     def config(self, source: Source | None = None) -> Config:
-        """With a source, the config that made it, changed only where the user says so."""
+        """The job's config. With a source, it is the one that made that folder, except where the user changes it."""
         if source is None:
             layers = [*([_REAL] if self.real else []), *self.defaults, *self.layers]
         else:
@@ -98,7 +109,7 @@ class Context:
         stored = source.manifest.config.model_dump(mode="json", include=_INHERITED)
         layers = [dataclasses.replace(one, values=_without(one.values, _INHERITED)) for one in self.defaults]
         layers.append(Layer(stored, str(source.folder / NAME)))
-        # A search under noise alone says nothing of the instrument's errors, and their budget is what is asked for.
+        # A search under noise alone has no settings for real errors, yet an error budget is asked for to see those.
         if self.real and source.manifest.config.uncertainty.is_none and source.manifest.kind != "design":
             layers.append(_REAL)
             if not self.gives("uncertainty"):
@@ -111,7 +122,7 @@ class Context:
             warn_of_typed(self.layers, keys, when)
 
     def continuing(self, out: Path | None) -> "Context":
-        """For work whose folder may hold its beginning.
+        """The context for a job that may be resuming earlier work in the folder `out`.
 
         Release 0.2 took the typical surface terms of a 45 nm window for a window of any width. A folder that was begun
         with those goes on with them, since its results would otherwise be of two problems.
@@ -137,9 +148,10 @@ class Context:
     def problem(
         self, source: Source | None = None, *, simulating: bool = True, by_name: bool = False
     ) -> tuple[Config, Problem]:
-        """With a source, its problem, changed only where the user says so.
+        """The job's config and problem. With a source, they are that folder's, changed only where the user says so.
 
-        The library must be the source's own, unless the caller finds the source's filters `by_name`.
+        The library must be the source's own, unless the caller finds the source's filters `by_name`. A job that is not
+        `simulating` does not load the source's plug-in simulator.
         """
         config = self.config(source)
         if source is None:
@@ -177,20 +189,27 @@ class Context:
         return config, problem
 
     def _loaded(self, config: Config) -> tuple[Config, Problem]:
-        """What is stored and shown has `typical` spelt out, as far as the atmosphere allowed."""
+        """Load the problem, and return it with the config to store and show.
+
+        In that config, `uncertainty: typical` is replaced with the typical terms that this atmosphere allows.
+        """
         problem = self.load(config)
         return config.changed(uncertainty=problem.config.uncertainty), problem
 
     def note_unused(self, source: Source) -> None:
-        """For a job that only reads stored numbers."""
+        """For a job that only shows stored numbers: warn if the user gave a key that would change the problem."""
         if source.folder not in self.planned and (keys := [k for k in ProblemConfig.model_fields if self.gives(k)]):
             log.warning("stored results are shown as they are, so '%s' has no effect", keys[0])
 
     def gives(self, key: str) -> bool:
+        """Whether the user gave this key for this job."""
         return any(key in layer.values for layer in self.layers)
 
     def sources(self, folders: Sequence[Path], kinds: Collection[str]) -> list[Source]:
-        """Those of the wanted kinds, each once. A study, or any folder of results, stands for those inside it."""
+        """The results folders of the wanted kinds, each once.
+
+        A study's folder, or any other folder that holds results folders, stands for those inside it.
+        """
         found: dict[Path, Source] = {}
         for folder in folders:
             whole = folder in self.planned or (folder / NAME).exists()
@@ -211,10 +230,11 @@ class Context:
         )
 
     def _is_named(self, source: Source, folders: Sequence[Path]) -> bool:
-        """By the user, and not only as one of a study's folders."""
+        """Whether the user named this folder itself, and not only a study that holds it."""
         return source.folder in folders and source.folder not in self.planned
 
     def one_problem(self, folders: Sequence[Path], kinds: Collection[str] = ("optimize",)) -> list[Source]:
+        """The same as `sources`, but folders that hold different problems are refused."""
         sources = self.sources(folders, kinds)
         first = next((source for source in sources if source.manifest.kind != "design"), sources[0])
         for other in list(sources):
@@ -232,6 +252,7 @@ class Context:
 
 
 def _manifest_of(folder: Path) -> Manifest:
+    """A folder's manifest. For a refined design, it names the refined library, to which the design's ids refer."""
     manifest = read_manifest(folder)
     return Refinement.load(folder).applied_to(manifest, folder) if is_refined(manifest) else manifest
 
@@ -241,7 +262,10 @@ def _without(values: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]
 
 
 def check_output_file(path: Path, suffixes: Collection[str], signature: bytes = b"") -> None:
-    """A file that is already there must hold the signature, a pattern that shows it to be such output."""
+    """Refuse a path with the wrong suffix, or one that would overwrite something other than earlier output.
+
+    `signature` is a pattern that earlier output of the same kind matches. The empty pattern matches any file.
+    """
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the file's name must end in {', '.join(suffixes)}")
     if path.is_dir():

@@ -1,6 +1,6 @@
 """Say what was read from a library and an atmosphere, and which algorithms there are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ _PERCENTILES = (5, 25, 50, 75, 95)
 
 
 def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None = None) -> Outcome:
-    """Both are described even where they do not fit together, which is when a description is most needed."""
+    """Describe the library and the atmosphere, even if they do not fit together, as that is when it is most needed."""
     if plot:
         check_image_file(plot)
     library = load_library(config.library, config.library_format, config.grid.window_nm)
@@ -42,12 +42,12 @@ def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None =
         "peak_to_peak": np.percentile(np.ptp(library.transmission, axis=1), _PERCENTILES).tolist(),
     }
     depths = {gas: float(depth.max()) for gas, depth in atmosphere.optical_depth.items()}
-    spread = "/".join(map(str, _PERCENTILES))
+    percentiles = "/".join(map(str, _PERCENTILES))
     library_facts = [
-        ("Filters", f"{len(library)}: {', '.join(library.names[:3])}{', ...' * (len(library) > 3)}"),
-        ("Mean transmission", f"{_listed(filters['mean_transmission'])} (percentiles {spread})"),
-        ("Peak to peak", _listed(filters["peak_to_peak"])),
-        *(("Identical curves" * (not number), listed(names)) for number, names in enumerate(identical[:10])),
+        ("Filters", f"{len(library)}: {', '.join(library.names[:3])}{', ...' if len(library) > 3 else ''}"),
+        ("Mean transmission", f"{_with_slashes(filters['mean_transmission'])} (percentiles {percentiles})"),
+        ("Peak to peak", _with_slashes(filters["peak_to_peak"])),
+        *_under_one_title("Identical curves", map(listed, identical[:10])),
         ("Use", use),
     ]
     atmosphere_facts = [
@@ -78,7 +78,12 @@ def _draw(out: Path, library: Library, atmosphere: Atmosphere, window_nm: tuple[
     write_file(out, render(draw, footer, out.suffix.lower()[1:]))
 
 
-def _listed(values: Any) -> str:
+def _under_one_title(title: str, values: Iterable[str]) -> list[tuple[str, str]]:
+    """Rows for a sheet of facts, of which only the first shows the title."""
+    return [(title if number == 0 else "", value) for number, value in enumerate(values)]
+
+
+def _with_slashes(values: Any) -> str:
     return " / ".join(f"{value:.3f}" for value in values)
 
 
@@ -89,7 +94,7 @@ def _basics(item: Library | Atmosphere) -> dict[str, Any]:
 
 
 def _sheet(kind: str, item: Library | Atmosphere, facts: list[tuple[str, str]]) -> Sheet:
-    notes = [("Read" if number == 0 else "", note) for number, note in enumerate(item.notes)]
+    notes = _under_one_title("Read", item.notes)
     lines = [("Wavelengths", _axis(item.wavelength_nm)), *facts, *notes, ("Fingerprint", item.fingerprint)]
     return Sheet.of_facts(f"{kind}: {item.source}", lines)
 
@@ -134,6 +139,7 @@ def _explained(algorithm: Algorithm) -> str:
 
 
 def _settings(settings: Settings, prefix: str = "") -> Iterator[tuple[str, str, str]]:
+    """The name, the default and the meaning of each setting. Nested ones have names with dots."""
     for key, value in settings:
         if isinstance(value, Settings):
             yield from _settings(value, f"{key}.")

@@ -60,12 +60,13 @@ class ErrorBudgetJob:
             config, problem, self._choices = resolve_selections(dataclasses.replace(context, real=True), selections)
             check_deviations(config, problem)
             context.warn_of_typed(_SEARCH_KEYS, "on the error budget of a given selection")
-            if context.gives("samples"):  # A study's shared value is not given to this job, but to its searches.
+            # Only a value that is given for this job counts. A study's shared `samples` is meant for its searches.
+            if context.gives("samples"):
                 config = config.changed(final_samples=config.samples)
             self._assessor, self._plot = assessor_for(context, config, problem, surfaces), plot
 
     def budgets(self) -> list[Budget]:
-        """Each carries the warnings about the inputs, and those about itself."""
+        """The error budget of each selection. Each carries the warnings about the inputs, and those about itself."""
         found = []
         for choice in self._choices:
             with collected_warnings() as warnings:
@@ -104,7 +105,11 @@ class ErrorBudgetJob:
 def assessor_for(
     context: Context, config: Config, problem: Problem, surfaces: Path | None, refining: bool = False
 ) -> Assessor:
-    """It warns where the library's curves may not be for a camera's light. Refining leaves none of them coarse."""
+    """The assessor for this problem, with the spectra of `surfaces` if they are given.
+
+    This warns if the library's curves may not be those for a camera's cone of light. It does not warn of coarse curves
+    when `refining`, which solves them again finely.
+    """
     cone = Cone.of(problem.library)
     for warning in cone_warnings(dataclasses.replace(cone, coarse=False) if cone and refining else cone):
         log.warning("%s", warning)
@@ -115,7 +120,7 @@ def assessor_for(
 
 
 def basis_json(config: Config, problem: Problem) -> dict[str, Any]:
-    """What the figures of a design or an error budget rest on."""
+    """The data and the assumptions that the figures of a design or an error budget rest on, for JSON."""
     cone = Cone.of(problem.library)
     return {
         "data": problem.data,
@@ -136,7 +141,10 @@ def _draw(path: Path, named: NamedBudgets, target: str, footer: str) -> None:
 
 
 def _titles(names: Sequence[str]) -> list[str]:
-    """Short enough to head a column: a path by its last part if that tells it apart, and a long list by its number."""
+    """Names that are short enough to head a column.
+
+    A long path is cut to its last part if that tells it from the others. Any other long name becomes "selection N".
+    """
     short = [name if len(name) <= _TITLE_WIDTH or "," in name else Path(name).name for name in names]
     return [
         title if len(title) <= _TITLE_WIDTH and (title == name or short.count(title) == 1) else f"selection {number}"
@@ -145,5 +153,5 @@ def _titles(names: Sequence[str]) -> list[str]:
 
 
 def _in_full(choice: Choice) -> str:
-    """The name of a list of filters may have been cut short."""
+    """The selection as it was given. Its `name` may have been cut short if it is a list of filters."""
     return ",".join(map(str, choice.given.filters)) if choice.given and "," in choice.name else choice.name

@@ -20,8 +20,8 @@ from ofs.store.records import Record
 
 log = logging.getLogger(__name__)
 
-_OF_THE_FIRST_LIBRARY = ("library_format", "constraints", "fabrication_nm", "tolerance")
-"""Settings that do not carry over. Measured curves are as built already."""
+_KEYS_OF_THE_DESIGN_LIBRARY = ("library_format", "constraints", "fabrication_nm", "tolerance")
+"""These config keys do not carry over to the other library. Measured curves include their fabrication errors."""
 
 
 def has_other_curves(context: Context, source: Source) -> bool:
@@ -36,11 +36,14 @@ def has_other_curves(context: Context, source: Source) -> bool:
 
 
 def problem_on_other_curves(context: Context, source: Source, *, simulating: bool) -> tuple[Config, Problem]:
-    """The design's whole problem, with its window and its bins, so that a wider scan cannot look like a better one."""
+    """The design's own problem, with the other library.
+
+    It keeps the design's window and bins, so that curves measured over a wider range cannot look like better filters.
+    """
     review = Review.of_record(Record.load(source.folder), source.folder)
     (first_nm, last_nm), bins = review.window_nm, len(review.wavelength_nm)
     grid = Grid(window_nm=(first_nm, last_nm), step_nm=(last_nm - first_nm) / (bins - 1))
-    config = source.manifest.config.reset(_OF_THE_FIRST_LIBRARY).changed(grid=grid)
+    config = source.manifest.config.reset(_KEYS_OF_THE_DESIGN_LIBRARY).changed(grid=grid)
     on_its_grid = dataclasses.replace(source, manifest=source.manifest.model_copy(update={"config": config}))
     config, problem = context.problem(on_its_grid, simulating=simulating, by_name=True)
     log.info("The filters of %s are found by name in %s.", source.folder, problem.library.source)
@@ -59,7 +62,10 @@ def find_by_name(names: Sequence[str], library: Library, source: Source) -> list
 
 
 def warn_of_another_window(list_file: Path, problem: Problem) -> None:
-    """A design's list does not bring its window along, as the folder that it lies in would."""
+    """Warn if a design's list of filters is judged in another window than the one that it was designed for.
+
+    A design's folder brings its window along, but the list that lies in it does not.
+    """
     folder = list_file.parent
     try:
         if read_manifest(folder).kind != "design":

@@ -27,7 +27,7 @@ from ofs.threads import single_threaded
 log = logging.getLogger(__name__)
 
 SEARCH_KEYS = ("algo", "metric", "settings", "reevaluate", "runs", "shares", "fabrication_nm", "tolerance")
-"""These steer the algorithms of ofs, and mean nothing to one from outside."""
+"""These config keys steer the built-in algorithms, and mean nothing to a user's own optimizer."""
 
 _NO_COPIES = (
     "an objective cannot be used in another process, where it would repeat its noise and record nothing; "
@@ -39,7 +39,7 @@ class ObjectiveFunction:
     """What `ofs.objective` returns. Call it with a selection for a float, or with rows of them for an array.
 
     `filters` is the number of filters, `size` the number to choose, and `evaluations` the number made so far.
-    `library` and `run` are public too.
+    `library` is the library of filters, and `run` is the number of this run.
     """
 
     def __init__(self, context: Context, out: Path | None, run: int | None) -> None:
@@ -57,7 +57,11 @@ class ObjectiveFunction:
         self._unclosed = weakref.finalize(self, _end_unclosed, self._recording, self._process, last_error)
 
     def __call__(self, selections: Any) -> Any:
-        """Every evaluation has fresh noise, which depends only on the seed, the label, the run and its number."""
+        """Evaluate one selection, or rows of them.
+
+        Every evaluation has fresh noise, which depends only on the seed, the label, the run and the evaluation's
+        number.
+        """
         if os.getpid() != self._process:
             raise InputError(_NO_COPIES)
         if self._recording and not self._unclosed.alive:
@@ -71,7 +75,10 @@ class ObjectiveFunction:
 
     @single_threaded()
     def linearized(self, selections: Any) -> Any:
-        """The objective to first order, without noise; infinite if unidentifiable. It counts as no evaluation."""
+        """The objective to first order, which has no noise and does not count as an evaluation.
+
+        It is infinite for a selection that cannot tell the fitted parameters apart.
+        """
         rows, single = self._rows(selections)
         values = [linearized_objective(self._problem.models, row, self._config.aggregate) for row in rows]
         return values[0] if single else np.array(values)
@@ -98,7 +105,7 @@ class ObjectiveFunction:
             self._recording.break_off()
 
     def __deepcopy__(self, _: object) -> Self:
-        """Some optimizers copy their problem. All copies must count in one run."""
+        """Return this same object. Some optimizers copy their problem, and all evaluations must count in one run."""
         return self
 
     def __reduce__(self) -> NoReturn:
@@ -116,7 +123,7 @@ class ObjectiveFunction:
         return value
 
     def _rows(self, given: Any) -> tuple[list[Ints], bool]:
-        """Also whether a single selection was given."""
+        """The selections as arrays of ids, and whether a single selection was given and not rows of them."""
         if not isinstance(given, np.ndarray) and hasattr(given, "__array__"):
             given = np.asarray(given)
         if isinstance(given, np.ndarray):
@@ -137,7 +144,7 @@ class ObjectiveFunction:
         return np.array([one if type(one) is int and 0 <= one < self.filters else self._id(one) for one in tokens])
 
     def _id(self, token: Any) -> int:
-        """Optimizers of real numbers hand over 12.0 for 12."""
+        """The id for a name or a whole number. Optimizers that work with real numbers hand over 12.0 for 12."""
         if isinstance(token, str):
             return self.library.find(token, "selection")
         number = token.item() if isinstance(token, np.generic) else token
@@ -145,11 +152,11 @@ class ObjectiveFunction:
             if 0 <= number < self.filters:
                 return int(number)
             raise InputError(f"selection: filter id {number} is out of range; ids run from 0 to {self.filters - 1}")
-        hint = "; round it first" * (type(number) is float)
+        hint = "; round it first" if type(number) is float else ""
         raise InputError(f"selection: {excerpt(number)} is not a filter's id or name{hint}")
 
     def _looked_up(self, given: str | os.PathLike[str]) -> Ints:
-        """As `simulate` takes it: 'baseline', names with commas, a file or a results folder."""
+        """The ids for text as `simulate` takes it: 'baseline', names with commas, a file or a results folder."""
         item = given if isinstance(given, str) else user_path(given, "selection")
         _, problem, (choice,) = resolve_selections(self._context, [item], simulating=False)
         if problem.library_as_read.fingerprint != self._problem.library_as_read.fingerprint:
@@ -174,7 +181,11 @@ def _is_sequence(value: Any) -> bool:
 
 
 def _end_unclosed(recording: Recording | None, process: int, earlier_error: object) -> None:
-    """When nothing refers to the objective any more, or Python exits. A script that died has left its error in sys."""
+    """End a run that was never closed, when nothing refers to its objective any more or when Python exits.
+
+    A script that died of an exception has left it in `sys.last_value`, and its run is broken off. Any other run is
+    finished. An interactive session, which has `sys.ps1`, goes on after an exception, so there it does not count.
+    """
     if recording and os.getpid() == process:
         if getattr(sys, "last_value", None) is not earlier_error and not hasattr(sys, "ps1"):
             recording.break_off()

@@ -11,12 +11,14 @@ from ofs.jobs.context import SELECTION_KINDS, Context, Source
 from ofs.jobs.selections import Selection, from_home, is_folder, resolve_selections
 from ofs.simulator.pixels import group_pixels
 
+# A figure shows at most this many selections that are not from results folders.
 _MOST_GIVEN = 12
+# A folder that holds many selections, such as a diverse set, offers this many of its best.
 _FROM_A_SET = 3
 
 
 class Picks:
-    """The best selections of the results folders among the arguments, then all the other arguments."""
+    """The selections for a figure: the best of the results folders among the arguments, then all other arguments."""
 
     def __init__(self, context: Context, arguments: Sequence[Selection], *, simulating: bool) -> None:
         if not arguments:
@@ -32,14 +34,15 @@ class Picks:
         self._given = choices[len(first) :]
 
     def named(self, most_stored: int) -> tuple[dict[str, Ints], str]:
-        """Each selection once, with all its names. Also a sentence on those left out, if any are."""
+        """The selections by name, with at most `most_stored` from results folders, and a note if any are left out."""
         leaders = sorted((one for source in self._sources for one in _leaders(source)), key=lambda one: one[0])
         stored = self._merged([(name, selection) for _, name, selection in leaders])
         given = [(choice.name, np.array(choice.filters())) for choice in self._given]
         note = f"Of the stored selections, only the best {'is' if most_stored == 1 else f'{most_stored} are'} drawn."
-        return dict(self._merged(stored[:most_stored] + given)), note * (len(stored) > most_stored)
+        return dict(self._merged(stored[:most_stored] + given)), note if len(stored) > most_stored else ""
 
     def _merged(self, named: Sequence[tuple[str, Ints]]) -> list[tuple[str, Ints]]:
+        """Each distinct selection once, under all its names joined by equals signs."""
         same: dict[bytes, list[tuple[str, Ints]]] = {}
         for name, selection in named:
             key = np.array(group_pixels(selection, self.problem.instrument.pixels)).tobytes()
@@ -52,6 +55,7 @@ class Picks:
 
 
 def _leaders(source: Source) -> list[tuple[float, str, Ints]]:
+    """The objective, a name for the figure and the selection, for each of a folder's best."""
     folder, kind = source.folder.resolve().name, source.manifest.kind
     found = []
     for rank, (_, score) in enumerate(source.leaders(_FROM_A_SET), start=1):

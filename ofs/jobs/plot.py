@@ -25,6 +25,7 @@ from ofs.views.score_sheets import data_line
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The kinds of plot, by what they show. OF_RECORDS also names the command whose folder each one reads.
 OF_RUNS = ("convergence", "best-so-far", "objective", "box")
 OF_SELECTIONS = ("profiles", "histogram", "scenes")
 OF_RECORDS = {
@@ -62,7 +63,7 @@ class Plot:
     def run(self) -> Outcome:
         drawing = self._drawing
         write_file(self._out, drawing.image(self._out.suffix.lower()[1:]))
-        return Outcome({"out": str(self._out), "data": drawing.data}, lines=[*drawing.said, f"Written: {self._out}"])
+        return Outcome({"out": str(self._out), "data": drawing.data}, lines=[*drawing.lines, f"Written: {self._out}"])
 
 
 class Drawing:
@@ -70,8 +71,8 @@ class Drawing:
 
     def __init__(self, context: Context, inputs: Sequence[Selection], options: PlotOptions) -> None:
         self._options, kind = options, options.kind
-        self.said: list[str] = []
-        """Which selections were drawn."""
+        self.lines: list[str] = []
+        """Lines for the terminal, which say which selections were drawn."""
         if kind in OF_SELECTIONS:
             self._picks = Picks(context, inputs, simulating=kind == "histogram")
             self._config, self._problem = self._picks.config, self._picks.problem
@@ -81,6 +82,7 @@ class Drawing:
         self._footer = data_line(self.data, self._config)
 
     def _open(self, context: Context, folders: Sequence[Path]) -> None:
+        """Find the folders to draw, and their config. The data are loaded only for the plots that compute from them."""
         kind = self._options.kind
         if kind in OF_RECORDS:
             self._sources = context.sources(folders, [OF_RECORDS[kind]])
@@ -105,12 +107,14 @@ class Drawing:
                 raise InputError(f"plot convergence judges runs on their own problem, but here {differences[0]}")
 
     def image(self, form: str) -> bytes:
+        """The bytes of the figure's file. `form` is png, pdf or svg."""
         from ofs.views.plots.canvas import render
 
         draw = self._painter()
         return render(draw, self._footer, form)
 
     def _painter(self) -> Callable[["Figure"], None]:
+        """The function that draws this kind of plot on an empty figure."""
         from ofs.views.plots import experiments, runs, selections
 
         kind, config = self._options.kind, self._config
@@ -138,7 +142,7 @@ class Drawing:
 
         kind, config = self._options.kind, self._config
         named, left_out = self._picks.named(1 if kind == "histogram" else _MOST_PANELS)
-        self.said = [f"Drawn: {'; '.join(named)}. {left_out}".strip()]
+        self.lines = [f"Drawn: {'; '.join(named)}. {left_out}".strip()]
         self._footer = f"{left_out} {self._footer}".strip()
         if kind == "histogram":
             draw = partial(selections.histogram, samples=config.final_samples, seed=config.seed)

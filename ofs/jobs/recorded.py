@@ -32,6 +32,8 @@ EXPERIMENTS: dict[str, tuple[type[Settings], Callable[[Config, Problem, Any], Re
 
 
 class Recorded:
+    """A job that calls `compute` for its rows, and saves them in a results folder with this manifest."""
+
     def __init__(self, manifest: Manifest, compute: Callable[[], Record], out: Path | None) -> None:
         self.manifest, self._compute, self._out = manifest, compute, out
         if out is not None:
@@ -53,10 +55,10 @@ class Recorded:
 
 
 def experiment(context: Context, kind: str, options: Settings, out: Path | None) -> Recorded:
-    """A folder that already holds the rows is not computed again."""
+    """The job for one of `EXPERIMENTS`, with its input checked. If `out` already holds its rows, they are kept."""
     config, problem = context.continuing(out).problem()
     if isinstance(options, SizesOptions):
-        size_tasks(config, problem, options)
+        size_tasks(config, problem, options)  # only to refuse sizes that are not possible, before any work
     else:
         problem.check_size(config.size, "size")
     for metric in set(getattr(options, "metrics", ())) - {side_experiments.HAMMING}:
@@ -69,7 +71,7 @@ def experiment(context: Context, kind: str, options: Settings, out: Path | None)
 
 
 def select_diverse(context: Context, folders: Sequence[Path], options: DiverseOptions, out: Path | None) -> Recorded:
-    """Always computed anew, since its inputs may have gained runs."""
+    """The job that picks a diverse set. The set is always computed anew, since its inputs may have gained runs."""
     sources = context.one_problem(folders)
     # The distance between selections pairs their positions, which free shares do not have.
     if free := [source.folder for source in sources if source.manifest.config.shares == "free"]:
@@ -78,7 +80,8 @@ def select_diverse(context: Context, folders: Sequence[Path], options: DiverseOp
         log.warning("%s has free shares, and is left out of the diverse set", ", ".join(map(str, free)))
         sources = [source for source in sources if source.folder not in free]
     config, problem = context.problem(sources[0])
-    # One set must not replace another's. A study's own inputs are left out, as the study may grow.
+    # The manifest lists the inputs, so that a set from other inputs cannot overwrite this one. Inputs from the same
+    # study are not listed, since jobs may be added to a study.
     foreign = (source.manifest.config for source in sources if source.folder not in context.planned)
     inputs = sorted(f"{one.label}, seed {one.seed}, budget {one.budget}" for one in foreign)
     manifest = Manifest.of("select-diverse", config, problem, options.model_dump(mode="json") | {"inputs": inputs})

@@ -60,7 +60,10 @@ class Report:
         return Outcome(json, lines=[f"Written: {self._out}"])
 
     def _design_page(self, source: Source) -> DesignPage | None:
-        """Of a design, or of the answer of an informed algorithm, if its data are at hand."""
+        """The page of a design, or None if the folder gives none.
+
+        The answer of an informed algorithm, which sees the model itself, also gets such a page if its data are at hand.
+        """
         if source.manifest.kind == "design":
             return DesignPage(Review.of_record(Record.load(source.folder), source.folder), source.manifest)
         if source.manifest.kind != "optimize" or not source.manifest.config.informed:
@@ -79,6 +82,7 @@ class Report:
         return DesignPage(found.with_warnings(warnings), source.manifest)
 
     def _sections(self) -> list[Section]:
+        """The sections of the page: first the searches, grouped by their problem, and then every other folder."""
         groups: list[list[Source]] = []
         for source in (source for source in self._sources if source.manifest.kind == "optimize"):
             same = (group for group in groups if not group[0].manifest.problem_differences(source.manifest))
@@ -96,7 +100,7 @@ class Report:
         return sections
 
     def _design_section(self, source: Source) -> Section:
-        """In brief, since each design has a page of its own."""
+        """A short section on a design, which has a full page of its own in its folder."""
         section = Section(source.folder.resolve().name, notes=[source.data_line])
         try:
             found = Review.of_record(Record.load(source.folder), source.folder)
@@ -137,7 +141,7 @@ class Report:
         return section
 
     def _draw(self, section: Section, kinds: Sequence[str], folders: Sequence[Path]) -> None:
-        """A figure that needs data or a plug-in that is not at hand is left out, and the page says so."""
+        """Add figures to a section. One whose data or plug-in is not at hand is left out, and the page says so."""
         for kind in kinds:
             try:
                 section.figures[kind] = Drawing(self._context, folders, PlotOptions(kind=kind)).image("png")
@@ -147,7 +151,10 @@ class Report:
 
 
 def _winner(results: Sequence[Results]) -> Results:
-    """Where simulation cannot tell the best answers apart, the linearized value does, as it has no noise."""
+    """The results with the best answer.
+
+    Where simulation cannot tell the best answers apart, the linearized objective decides, as it has no noise.
+    """
     luckiest = min(results, key=lambda one: one.best.objective)
     if luckiest.config.simulator or luckiest.best.disagrees:
         return luckiest

@@ -30,7 +30,10 @@ _LIKE_A_PATH = re.compile(r"[^,]*(/[^,]*|\.(txt|csv))")
 
 @dataclass(frozen=True)
 class Choice:
-    """Filters, or results whose best is meant. A study's results do not exist yet when it is checked."""
+    """One SELECTION argument: either filters that are `given`, or the best selection in the folders of `sources`.
+
+    The best is looked up only when it is needed, since a study's results do not exist yet when the study is checked.
+    """
 
     name: str
     given: Listed | None = None
@@ -44,7 +47,7 @@ class Choice:
         return _listed_as(best.filters, best)
 
     def filters(self) -> tuple[int, ...]:
-        """What to score: with pixel counts of its own, a filter for every pixel."""
+        """The ids to score. If the filters have pixel counts of their own, there is one id for every pixel."""
         filters, pixels = self.listed
         return tuple(filters if pixels is None else as_selection(np.array(filters), np.array(pixels)).tolist())
 
@@ -56,7 +59,10 @@ class Choice:
 def resolve_selections(
     context: Context, selections: Sequence[Selection], *, simulating: bool = True
 ) -> tuple[Config, Problem, list[Choice]]:
-    """The problem is that of the results folders among the selections, if there are any."""
+    """The config and the problem to judge these selections in, and what each of them stands for.
+
+    If there are results folders among the selections, the problem is theirs, and they must all have the same one.
+    """
     selections = list(map(from_home, selections))
     groups = [_sources(context, item) for item in selections]
     folders = [group[0] for group in groups if group]
@@ -97,12 +103,12 @@ def _best_of(sources: Sequence[Source]) -> tuple[Source, Score]:
 
 
 def _listed_as(filters: list[int], score: Score) -> Listed:
-    """These ids on the score's pixels, which need listing only where the shares are uneven."""
+    """These ids with the score's pixel counts, which are left out if the shares are even."""
     return Listed(filters, None if len(score.selection) == len(score.filters) else score.pixels)
 
 
 def from_home(item: Selection) -> Selection:
-    """With a leading ~ expanded, where the item is a path."""
+    """The item with a leading ~ expanded to the home folder, if it is a path."""
     if isinstance(item, Path) or (isinstance(item, str) and re.match(r"(\./)?~[^,]*/", item)):
         return user_path(item)
     return item
@@ -124,6 +130,7 @@ def _name(item: Selection) -> str:
 
 
 def _listed(item: Selection, problem: Problem) -> Listed:
+    """The filters of a selection that is not a results folder."""
     library, place = problem.library, f"selection {excerpt(_name(item))}"
     pixels = None
     if not isinstance(item, str | Path):

@@ -28,7 +28,7 @@ class Simulate:
                 log.warning("simulate takes the filters as drawn; for the effect of %s, use error-budget", key)
 
     def scores(self) -> list[Score]:
-        """A selection's draws depend on the seed and its filters alone; a repeat of it gets new ones."""
+        """Score each selection. Its draws depend only on the seed and its filters, but a repeat of it gets new ones."""
         config, objective = self._config, self._problem.objective()
         samples = config.samples if "samples" in config.model_fields_set else config.final_samples
         seen: Counter[tuple[int, ...]] = Counter()

@@ -66,10 +66,10 @@ _OPTIONS: dict[str, type[Settings]] = {
     "export": Settings,
     **{kind: options for kind, (options, _) in EXPERIMENTS.items()},
 }
-_READERS = ("compare", "select-diverse", "plot", "report", "export")
+_JOBS_WITH_INPUTS = ("compare", "select-diverse", "plot", "report", "export")
 
 
-class _Entry(Settings):
+class _JobKeys(Settings):
     """The keys that every job may have, besides its options and any key of a config."""
 
     job: str
@@ -77,12 +77,16 @@ class _Entry(Settings):
     inputs: tuple[str, ...] | None = None
 
 
-class _Top(Settings):
+class _StudyKeys(Settings):
+    """The keys at the top of a study's file, besides any key of a config."""
+
     out: str | None = None
     jobs: tuple[dict[str, Any], ...] = Field(min_length=1, max_length=10_000)
 
 
 class Study:
+    """The job that `ofs run` carries out. Making it checks the whole file, and `run` does the work."""
+
     def __init__(
         self,
         path: Path,
@@ -92,20 +96,23 @@ class Study:
     ) -> None:
         self._file = file_layer(path)
         self._overrides, self._execution = overrides, execution or Execution()
-        own, shared = _split(self._file, _Top)
-        _refuse_unknown(shared, [*_Top.model_fields])
+        own, shared = _split(self._file, _StudyKeys)
+        _refuse_unknown(shared, [*_StudyKeys.model_fields])
         if "jobs" not in own:
             raise InputError(f"{path}: a study needs a list 'jobs'; for a config, use 'ofs optimize --config'")
-        top = validate(_Top, own, self._file.place)
+        top = validate(_StudyKeys, own, self._file.place)
         default = (
             resolve_path(path.parent, top.out, self._file.place(("out",))) if top.out else Path("runs", slug(path.stem))
         )
         self._out = out or default
         self._shared, self._entries = shared, top.jobs
         self._data: set[Path] = set()
+        """The libraries, atmospheres and surfaces that the jobs read."""
         asked = json.dumps([layer.values for layer in (self._file, *overrides)], sort_keys=True, default=str)
         self._request = hashlib.sha256(asked.encode()).hexdigest()
+        """A hash of all that was asked for, by which a finished study is recognised."""
         self._ending: Outcome | None = None
+        """The stored outcome of a finished study whose data are gone."""
         check_place(self._out)
         try:
             self._plan()
@@ -127,7 +134,10 @@ class Study:
             self._add(dataclasses.replace(self._file, values=values, lines=lines))
 
     def _ending_without_data(self) -> Outcome | None:
-        """A study that has finished needs no data, so it may be run again after they have moved."""
+        """The stored outcome, if this study had finished and some of its data have since moved.
+
+        A finished study needs no data, so running it again is no error.
+        """
         gone = sorted(path for path in self._data if not (os.path.exists(path) or is_builtin(path)))
         if not gone or (ending := studies.load_ending(self._out, self._request)) is None:
             return None
@@ -135,16 +145,17 @@ class Study:
         return Outcome(ending["json"], lines=ending["lines"])
 
     def _add(self, layer: Layer) -> None:
-        own, rest = _split(layer, _Entry)
+        """Check one entry of the list `jobs`, and add its job to the plan."""
+        own, rest = _split(layer, _JobKeys)
         if "job" not in own:
             raise InputError(f"{layer.place(())}: each job needs a key 'job', one of {', '.join(_OPTIONS)}")
-        entry = validate(_Entry, own, layer.place)
+        entry = validate(_JobKeys, own, layer.place)
         if entry.job not in _OPTIONS:
             raise InputError(f"{layer.place(('job',))}: unknown job '{entry.job}'{suggest(entry.job, _OPTIONS)}")
-        if entry.inputs is not None and entry.job not in _READERS:
+        if entry.inputs is not None and entry.job not in _JOBS_WITH_INPUTS:
             raise InputError(f"{layer.place(('inputs',))}: a job '{entry.job}' takes no inputs")
         given, keys = _split(rest, _OPTIONS[entry.job])
-        _refuse_unknown(keys, [*_Entry.model_fields, *_OPTIONS[entry.job].model_fields])
+        _refuse_unknown(keys, [*_JobKeys.model_fields, *_OPTIONS[entry.job].model_fields])
         options: Any = validate(_OPTIONS[entry.job], given, layer.place)
         if surfaces := getattr(options, "surfaces", None):
             surfaces = resolve_path(self._file.folder, str(given["surfaces"]), layer.place(("surfaces",)))
@@ -163,7 +174,7 @@ class Study:
             self._planned[self._out / name] = manifest
 
     def _with_own_library(self, layer: Layer) -> Layer:
-        """The key 'library' may name an earlier job that builds one."""
+        """The layer with its key 'library' turned into a folder, if it names an earlier job that builds one."""
         name = layer.values.get("library")
         if not isinstance(name, str) or self._kinds.get(name) != "build-library":
             return layer
@@ -177,7 +188,7 @@ class Study:
         if name.lower() in map(str.lower, self._jobs):
             raise InputError(f"an earlier job is also called '{name}'; give this one another 'name'")
 
-    def _make(self, entry: _Entry, options: Any, context: Context, name: str) -> Job:
+    def _make(self, entry: _JobKeys, options: Any, context: Context, name: str) -> Job:
         stem = self._out / name
         everything = [] if getattr(options, "kind", None) in OF_CONFIG else list(self._planned)
         read = self._selection if getattr(options, "kind", None) in OF_SELECTIONS else self._input
@@ -211,7 +222,7 @@ class Study:
                 return experiment(context, entry.job, options, stem)
 
     def _input(self, name: str) -> Path:
-        """An earlier job, or a results folder beside the study's file."""
+        """The folder for an item of `inputs`, which names an earlier job, or a folder relative to the study's file."""
         if self._out / name in self._planned:
             return self._out / name
         if name not in self._jobs and (folder := resolve_path(self._file.folder, name, "inputs")).is_dir():
@@ -220,6 +231,7 @@ class Study:
         raise InputError(f"inputs: no earlier job with results is called {excerpt(name)}{suggest(name, earlier)}")
 
     def _selection(self, item: Selection) -> Selection:
+        """The selection as a path if it names an earlier job or a file relative to the study's, and else as it is."""
         if not isinstance(item, str) or item in ("baseline", ""):
             return item
         if self._out / item in self._planned:
@@ -228,7 +240,7 @@ class Study:
         return path if os.path.exists(path) else item
 
     def run(self) -> Outcome:
-        """Libraries are built first. The searches depend on nothing else, so they go next and share the workers."""
+        """Build the libraries, run all searches together on the same workers, and then do the other jobs in order."""
         if self._ending is not None:
             return self._ending
         studies.mark_study_folder(self._out, self._kinds)
@@ -260,7 +272,7 @@ class Study:
         return Outcome({"out": str(self._out), "complete": False, "jobs": []}, lines=[waiting])
 
     def _run_others(self, names: Sequence[str]) -> dict[str, Outcome]:
-        """A job that finds nothing to work on, such as an empty diverse set, does not hold up the rest."""
+        """Run these jobs in order. One with nothing to work on, such as an empty diverse set, stops no other."""
         outcomes, failures = {}, []
         for name in names:
             log.info("Job %s", name)
@@ -292,6 +304,7 @@ def _refuse_unknown(layer: Layer, own_keys: list[str]) -> None:
 
 @contextmanager
 def _located(place: str) -> Iterator[None]:
+    """Put the place in the study's file before the message of any InputError."""
     try:
         yield
     except InputError as error:

@@ -12,12 +12,13 @@ from ofs.views.sheet import Column, Sheet, to_csv, to_latex, to_markdown
 Format = Literal["csv", "markdown", "latex"]
 FORMAT_OF_SUFFIX: dict[str, Format] = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 SIGNATURE = rb"^label,runs,median,median_low|Ranking by (re-evaluated|best observed)"
-"""Matches the text of any comparison."""
+"""A pattern that every file of a comparison matches. It marks the files that a later comparison may replace."""
 
 _MEASURES = {"objective": "re-evaluated objective", "best-observed": "best observed value"}
 
 
 def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
+    """The ranking, and the tests if there are any. `data_line` is the sentence that says which data were used."""
     ranking, size = comparison.ranking, comparison.size
     names = {rank.label: marked_label(rank) for rank in ranking}
     columns = (
@@ -40,7 +41,7 @@ def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
         distinct,
         data_line,
         *footnotes(ranking),
-        *_budgets(ranking),
+        *_unequal_budgets(ranking),
     ]
     sheets = [Sheet(f"Ranking by {_MEASURES[comparison.on]}", columns, rows, [*notes, *comparison.warnings])]
     if comparison.tests:
@@ -48,7 +49,8 @@ def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
     return sheets
 
 
-def _budgets(ranking: Sequence[Rank]) -> list[str]:
+def _unequal_budgets(ranking: Sequence[Rank]) -> list[str]:
+    """A note on the algorithms that had another number of evaluations than most, if there are any."""
     budgets = [rank.budget for rank in ranking]
     usual = max(budgets, key=budgets.count)
     others = [f"{rank.label} had {rank.budget}" for rank in ranking if rank.budget != usual]
@@ -65,7 +67,8 @@ def _tests_sheet(comparison: Comparison, names: dict[str, str]) -> Sheet:
 
     rows = [(names[t.b], t.mwu_p, t.mwu_p_holm, t.welch_p, t.welch_p_holm, t.a12, verdict(t)) for t in comparison.tests]
     note = (
-        "Mann-Whitney U is one-sided and Welch two-sided. A12 is the chance that a run of the reference wins. "
+        "The Mann-Whitney U test (MWU) is one-sided, and Welch's test two-sided. "
+        "A12 is the chance that a run of the reference wins. "
         f"'Better' means MWU p < {ALPHA} after Holm's correction."
     )
     return Sheet(f"Is {names[comparison.reference]} better?", columns, rows, [note])

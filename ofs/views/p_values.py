@@ -9,7 +9,7 @@ _LEAST_SHOWN = 1e-300
 
 @dataclass(frozen=True)
 class PValues(Column):
-    """A test gives 0 where its result underflows, and 0 would claim certainty."""
+    """A column of p-values. A tiny one is shown as a bound, since a test that underflows to 0 would claim certainty."""
 
     format: str = ".2g"
 

@@ -25,7 +25,10 @@ def _mutation_precision(record: Record) -> Sheet:
         "steps_out_of_reach": Column("out of reach", "d"),
     }
     rows = [(name, *(values[key] for key in columns)) for name, values in record.summary.items()]
-    note = "A miss is |reached − asked| / asked, averaged at each step size. The last two columns count step sizes."
+    note = (
+        "A miss is |distance reached − distance asked| / distance asked, averaged at each step size. "
+        "The last two columns count step sizes."
+    )
     return Sheet("Precision of the distance-driven mutation", (Column("metric"), *columns.values()), rows, [note])
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 Cell = str | int | float | bool | None
 
 MADE_BY = "Made by ofs"
-"""Stands in every plot and report, and marks them as files that a later one may replace."""
+"""This text is written into every plot and report. It marks them as files that a later command may replace."""
 
 # pdfLaTeX stops at Greek letters in text, and labels such as "(μ+λ) EA" are common.
 _GREEK = (
@@ -36,7 +36,7 @@ _LATEX = {
 
 
 def printable(text: str) -> str:
-    """Control codes, which could steer a terminal or break a row, written out as escapes."""
+    """The text with its control codes written out as escapes, since they could steer a terminal or break a row."""
     hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
 
@@ -45,7 +45,7 @@ def printable(text: str) -> str:
 class Column:
     title: str
     format: str = ""
-    """For numbers, which stand on the right. Empty for text."""
+    """The format of a column of numbers, which are aligned on the right. It is empty for a column of text."""
 
     def show(self, cell: Cell) -> str:
         if isinstance(cell, bool):
@@ -57,6 +57,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table with a title above it and notes below it."""
+
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
@@ -64,11 +66,12 @@ class Sheet:
 
     @classmethod
     def of_facts(cls, title: str, facts: Iterable[tuple[str, str]], notes: Sequence[str] = ()) -> "Sheet":
-        """Names and values, without a header."""
+        """A sheet of names and values, without a header."""
         return cls(title, (Column(""), Column("")), list(facts), notes)
 
     @property
     def header(self) -> list[str]:
+        """The columns' titles, or an empty list if no column has one."""
         titles = [column.title for column in self.columns]
         return titles if any(titles) else []
 
@@ -101,7 +104,7 @@ def to_markdown(sheet: Sheet) -> str:
 
 
 def to_latex(sheet: Sheet) -> str:
-    """A table that needs no package."""
+    """The sheet as a LaTeX table that needs no package."""
 
     def escape(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in printable(text))

@@ -19,7 +19,7 @@ _LONGEST_BAR = 4
 
 
 def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
-    """Bars for the total and its two parts, and then for the sources, with a rule between their groups."""
+    """Bars for the total error, its random and systematic parts, and each source, with a rule between groups."""
     budgets = [(name, one) for name, one in budgets if one.total]
     groups = grouped_sources([one for _, one in budgets])
     sources = [name for names in groups.values() for name in names]
@@ -51,7 +51,7 @@ def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
 
 
 def other_scenes(figure: Figure, review: Review) -> None:
-    """The total against the albedo, with a line for each sun."""
+    """The total error against the albedo, with a line for each solar zenith angle."""
     figure.set_size_inches(8, 3.8)
     axes, entries = figure.subplots(), []
     points = [point for point in review.other_scenes if point.total]
@@ -69,7 +69,7 @@ def other_scenes(figure: Figure, review: Review) -> None:
 
 
 def sizes(figure: Figure, review: Review) -> None:
-    """The best total and its lower bound against the number of filter types."""
+    """The least total error that was found, and its lower bound, against the number of filter types."""
     figure.set_size_inches(8, 3.4)
     axes, counts = figure.subplots(), [one.setting["size"] for one in review.sizes]
     (best,) = axes.plot(counts, [100 * one.total for one in review.sizes], **line_style(0))
@@ -83,7 +83,10 @@ def sizes(figure: Figure, review: Review) -> None:
 
 
 def sweep(figure: Figure, points: Sequence[SweepPoint]) -> None:
-    """The first key runs along the axis, evenly spaced, and the second has a line for each value."""
+    """The total error of each design in a sweep.
+
+    The values of the first swept key are evenly spaced along the axis. A second key has a line for each of its values.
+    """
     axes, (along, *across) = figure.subplots(), points[0].setting
     ticks, entries = list(dict.fromkeys(str(point.setting[along]) for point in points)), []
     groups = [f"{across[0]} = {point.setting[across[0]]}" if across else "total" for point in points]

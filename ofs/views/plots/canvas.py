@@ -20,9 +20,11 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#
 BLUE, VERMILION, BLACK = _COLOURS[0], _COLOURS[1], _COLOURS[-1]
 GREY = "#666666"
 YARDSTICK: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 2}
-"""The line of a value to compare with, such as the baseline."""
+"""The style of a line that marks a value to compare with, such as the baseline."""
 _MARKERS = "osD^vP*X<>h"
 _DASHES = ("-", "--", "-.")
+_FOOTER_CHARACTERS_PER_INCH = 17
+_MOST_LEGEND_ROWS = 26
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a label such as $a_b$ stays as it was typed
@@ -42,12 +44,12 @@ _STYLE: dict[Any, Any] = {
 
 
 def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
-    """The bytes of a figure's file. The form is png, pdf or svg, and the footer says what data it shows."""
+    """The bytes of a figure's file. `form` is png, pdf or svg, and `footer` says what data the figure shows."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(8, 4.8), layout="constrained")
         draw(figure)
-        lines = textwrap.fill(printable(footer), int(17 * figure.get_figwidth()))
+        lines = textwrap.fill(printable(footer), int(_FOOTER_CHARACTERS_PER_INCH * figure.get_figwidth()))
         figure.supxlabel(lines, x=0.01, ha="left", fontsize=7, color=GREY)
         out = io.BytesIO()
         # Without a date, the same results give the same bytes.
@@ -57,7 +59,7 @@ def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
 
 
 def line_style(index: int, **changes: Any) -> dict[str, Any]:
-    """Neighbours differ in marker as well as in colour, so no reader has to rely on colour."""
+    """The style of a figure's nth line. Lines differ in marker too, so that no reader has to rely on colour."""
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)],
@@ -75,9 +77,12 @@ def short(text: str, width: int = 44) -> str:
 
 
 def side_legend(axes: Axes, entries: Sequence[tuple[Artist, str]], size: int = 9) -> None:
-    """Entries are passed by hand, as Matplotlib would drop a label that starts with an underscore."""
+    """Put a legend to the right of the axes.
+
+    The entries are passed explicitly, since Matplotlib would drop a label that starts with an underscore.
+    """
     handles, labels = [handle for handle, _ in entries], [short(label) for _, label in entries]
-    columns = 1 + (len(entries) - 1) // 26
+    columns = 1 + (len(entries) - 1) // _MOST_LEGEND_ROWS
     axes.legend(
         handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=size, handlelength=3, ncols=columns
     )
@@ -87,6 +92,7 @@ def log_axis(axes: Axes, which: str = "y", spec: str = ".0e") -> None:
     """Make an axis logarithmic, unless its range is too narrow for that to help. Call this after drawing.
 
     The ticks are labelled here, since Matplotlib's own labels are typeset as mathematics, which is switched off.
+    `spec` is the format of the labels.
     """
     axis = getattr(axes, f"{which}axis")
     if not np.isfinite(axis.get_minpos()):  # a plug-in's objective may be zero throughout

@@ -21,6 +21,7 @@ def _column(record: Record, key: str, **where: Any) -> Floats:
 
 
 def diverse(figure: Figure, record: Record) -> None:
+    """The objective of each selection in a diverse set, as it was observed in the search and as it was re-evaluated."""
     axes = figure.subplots()
     objective, error = _column(record, "objective"), _column(record, "standard_error")
     rank = np.arange(1, len(objective) + 1)
@@ -38,6 +39,7 @@ def diverse(figure: Figure, record: Record) -> None:
 
 
 def neighbourhood(figure: Figure, record: Record) -> None:
+    """For each metric, a grid that shows which neighbours differ significantly from their random selection."""
     shares = record.summary["different"]
     figure.set_size_inches(max(6, 3.4 * len(shares)), 4.3)
     colours = ["#F0F0F0", BLUE]
@@ -52,6 +54,7 @@ def neighbourhood(figure: Figure, record: Record) -> None:
 
 
 def mutation_precision(figure: Figure, record: Record) -> None:
+    """By how much the distance-driven mutation misses the distance that it aims at, against the step size."""
     axes = figure.subplots()
     entries = [(axes.axhline(MISS_LIMIT, **YARDSTICK), "the paper's limit")]
     for index, metric in enumerate(record.summary):
@@ -70,6 +73,7 @@ def trade_off(figure: Figure, record: Record) -> None:
     figure.set_size_inches(10, 5.6)
     level = record.summary["ln_mean_ratio"]
     excess, bias = np.meshgrid(np.geomspace(1e-5, 1, 200), np.linspace(0.005, 0.995, 200))
+    # X wins if bias_X² + variance_X < bias_Y² + variance_Y. This is that condition, solved for each one's ratio.
     needed = {"Y": excess / (1 - bias**2), "X": (1 / (1 + excess) - 1) / (1 - bias**-2)}
     panels = figure.subplots(1, 2, sharey=True)
     for axes, (name, ratio) in zip(panels, needed.items(), strict=True):
@@ -89,6 +93,7 @@ def trade_off(figure: Figure, record: Record) -> None:
 
 
 def sizes(figure: Figure, record: Record) -> None:
+    """The best objective and its lower bound against the number of filters, M."""
     axes = figure.subplots()
     size, errors = _column(record, "size"), _column(record, "standard_error")
     simulated = axes.errorbar(size, _column(record, "objective"), errors, fmt="x", color=BLACK, capsize=3)
@@ -106,6 +111,7 @@ def sizes(figure: Figure, record: Record) -> None:
 
 
 def step_sizes(figure: Figure, mean: float) -> None:
+    """The probability density of the distance-driven mutation's step size, for this mean."""
     axes = figure.subplots()
     steps = np.linspace(0, 1, 500)
     density = StepSizes.with_mean(mean).density(steps)

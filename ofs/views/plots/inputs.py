@@ -9,13 +9,17 @@ from ofs.data.atmosphere import Atmosphere
 from ofs.data.library import Library
 from ofs.views.plots.canvas import GREY, line_style, short, side_legend
 
+# Every filter of a small library is drawn in colour and named. A larger one gets a few such, over many in grey.
 _MOST_NAMED = 12
 _NAMED_OF_MANY = 5
 _MOST_IN_GREY = 200
 
 
 def as_read(figure: Figure, library: Library, atmosphere: Atmosphere, window_nm: tuple[float, float] | None) -> None:
-    """A scan that is far wider than the band in use gets a panel of its own."""
+    """The filters' curves over the band in use, above the gases' transmission.
+
+    If the curves reach far beyond that band, a further panel at the top shows them whole.
+    """
     own, known = library.wavelength_nm, atmosphere.wavelength_nm
     start, stop = window_nm or (max(own[0], known[0]), min(own[-1], known[-1]))
     if start >= stop:
@@ -40,6 +44,8 @@ def as_read(figure: Figure, library: Library, atmosphere: Atmosphere, window_nm:
 
 
 def _curves(axes: Axes, library: Library, start: float, stop: float, legend: bool) -> None:
+    """Draw the library's curves between two wavelengths in nm."""
+
     def evenly_chosen(count: int) -> list[int]:
         return np.unique(np.linspace(0, len(library) - 1, min(count, len(library))).round().astype(int)).tolist()
 

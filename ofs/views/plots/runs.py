@@ -43,6 +43,7 @@ class _Chart:
         self._drawn.append((y[-1], line, item.marked_label))
 
     def level(self, value: float, label: str, **style: Any) -> None:
+        """Draw a horizontal line at a value to compare with."""
         self._drawn.append((value, self.axes.axhline(value, **style), label))
 
     def show_the_ends(self) -> None:
@@ -59,6 +60,7 @@ class _Chart:
 
 
 def _length(item: Series) -> int:
+    """The number of evaluations in the algorithm's longest run."""
     return max(run.evaluations for run in item.runs)
 
 
@@ -74,8 +76,8 @@ def convergence(figure: Figure, series: Sequence[Series], judge: Judge) -> None:
     if baseline := first.yardsticks.baseline.objective if simulated else first.yardsticks.baseline.linearized:
         chart.level(baseline, "baseline", **YARDSTICK)
     for distinct, kind, dashes in ((True, "distinct filters", "-"), (False, "with repeats", "--")):
-        held = [item.members[0].yardsticks for item in series if not simulated]
-        if bounds := [one.lower_bound for one in held if one.distinct == distinct and one.lower_bound]:
+        yardsticks = [item.members[0].yardsticks for item in series if not simulated]
+        if bounds := [one.lower_bound for one in yardsticks if one.distinct == distinct and one.lower_bound]:
             chart.level(min(bounds), f"lower bound, {kind}", color=BLACK, linestyle=dashes, linewidth=0.9, zorder=1)
     chart.show_the_ends()
     chart.axes.set_xlim(1, max(2, chart.longest) * 1.05)
@@ -86,7 +88,7 @@ def convergence(figure: Figure, series: Sequence[Series], judge: Judge) -> None:
 
 
 def observed(figure: Figure, series: Sequence[Series], column: str) -> None:
-    """The mean over runs of `objective` or `best_so_far`, as the paper draws them."""
+    """The mean over runs of one column of their traces, `objective` or `best_so_far`, as the paper draws it."""
     chart, best = _Chart(figure, series), column == "best_so_far"
     for item in series:
         runs = _curves(item, column)

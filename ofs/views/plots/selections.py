@@ -64,6 +64,7 @@ def histogram(figure: Figure, problem: Problem, selections: NamedSelections, sam
 
 
 def _errors(problem: Problem, name: str, selection: Ints, samples: int, seed: int) -> Floats:
+    """Shape (samples,): the relative errors of simulated retrievals in the first scene, as fractions."""
     rng = stream(seed, "histogram", selection.tolist())
     batches = []
     for batch in error_batches(problem.objective().simulator, selection, problem.scenes[0], samples, rng):
@@ -135,6 +136,7 @@ def spectrum(figure: Figure, problem: Problem) -> None:
     per_nm = problem.instrument.electrons_per_radiance * (wavelength_nm[1] - wavelength_nm[0])
 
     def light(gases: Collection[str]) -> Floats:
+        """Shape (bins,): the electrons that each bin would give without a filter, if only these gases absorbed."""
         return model.scene.albedo * model.light_through(gases)
 
     entries = [
