@@ -89,6 +89,17 @@ def lower_bound(criterion: Criterion, space: Space) -> float:
     return relax(criterion, Candidates.of(space)).dual.bound
 
 
+def filter_scores(criterion: Criterion, space: Space) -> Floats:
+    """Shape (filters of the library,): each filter's score at the best h, on an even share of the pixels.
+
+    A score is in units of the objective. To first order, exchanging one filter for another lowers the objective of the
+    best mixture by the difference of their scores. Filters that the space excludes are scored too.
+    """
+    information, h = criterion.information, relax(criterion, Candidates.of(space)).dual.h
+    variance = information.variance(np.arange(len(information.k)), space.pixels / space.size)
+    return (np.einsum("fct,ct->fc", information.k, h) ** 2 / variance).sum(axis=1)
+
+
 def priced(criterion: Criterion, candidates: Candidates, dual: Dual) -> Pricing:
     """The pricing problem, solved at the dual's h."""
     pricing = Pricing(criterion.information, candidates)

@@ -1,9 +1,11 @@
 """What a search that uses the model's Jacobian is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ofs.arrays import Ints
 from ofs.designs.criterion import Criterion
 from ofs.designs.space import Space
 
@@ -17,3 +19,5 @@ class DesignProblem:
     budget: int
     """How many simulations the search may ask for."""
     rng: np.random.Generator
+    with_more_builds: Callable[[Ints], Criterion] | None = None
+    """If the criterion is over sampled builds: the same over a larger sample, for a few filters numbered from 0."""

@@ -11,7 +11,8 @@ The search is limited by its work and never by time, so that its results repeat.
 import heapq
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,10 @@ from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.designs.bound import Relaxation, relax
+from ofs.designs.bound import Relaxation, filter_scores, relax
 from ofs.designs.branching import allowed_part, children, narrowed
 from ofs.designs.candidates import Candidates
+from ofs.designs.criterion import Criterion
 from ofs.designs.descent import Layout, descend
 from ofs.designs.design_problem import DesignProblem
 from ofs.designs.exchange import local_optima, rounded
@@ -46,6 +48,9 @@ _RESTARTS = 6
 # then decides the answer, so it gets more restarts.
 _WIDE_GAP = 0.15
 _RESTARTS_AT_WIDE_GAP = 60
+# A shortlist has this many filters, or three times the size. Each of its two searches gets this share of the effort,
+# since more would only fit the sampled builds more closely.
+_SHORTLIST, _SHORTLIST_EFFORT = 100, 0.3
 
 
 class ExactSettings(Settings):
@@ -69,6 +74,8 @@ class Proof:
     """How many sampled builds the criterion is the mean of. It is 1 for the library's own curves."""
     local_optima: int
     """How many different ones the exchange search found."""
+    shortlist: int | None = None
+    """How many filters the bound ranges over, if those are not all the allowed ones."""
 
     @property
     def gap(self) -> float:
@@ -85,6 +92,8 @@ class Proof:
         if self.builds == 1:
             return found | {"nodes": self.nodes}
         sample = found | {"linearized": self.value, "builds": self.builds}
+        if self.shortlist:
+            sample["shortlist"] = self.shortlist
         return {"proven": False, "nodes": self.nodes, "sampled_builds": sample}
 
 
@@ -116,6 +125,8 @@ def solve(
     of `Proof.selection`. The result is never worse than it. If the first selection lies far above the bound, the
     exchange search is restarted: as often as `restarts` says, or else in proportion to the effort.
     """
+    if problem.with_more_builds and effort >= 1:
+        return _solve_with_shortlist(problem, problem.with_more_builds, most_nodes, effort, start)
     root = Candidates.of(problem.space)
     relaxation = relax(problem.criterion, root)
     optima = _first_selections(problem, relaxation, effort, start, restarts)
@@ -131,6 +142,28 @@ def solve(
     return Proof(
         tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, problem.criterion.builds, len(optima)
     )
+
+
+def _solve_with_shortlist(
+    problem: DesignProblem,
+    with_more_builds: Callable[[Ints], Criterion],
+    most_nodes: int | None,
+    effort: float,
+    start: Ints | None,
+) -> Proof:
+    """Among many near twins, a search over few builds picks filters whose sampled errors happen to suit each other.
+
+    So its answer only starts a second search, over many more builds of the filters that its bound scores highest.
+    """
+    problem, space = replace(problem, with_more_builds=None), problem.space
+    first = solve(problem, most_nodes, _SHORTLIST_EFFORT * effort, start)
+    scores = filter_scores(problem.criterion, space)[space.allowed]
+    promising = space.allowed[np.argsort(-scores, kind="stable")[: max(_SHORTLIST, 3 * space.size)]]
+    ids = np.union1d(promising, first.selection)
+    on_shortlist = replace(problem, criterion=with_more_builds(ids), space=space.among(ids))
+    second = solve(on_shortlist, most_nodes, _SHORTLIST_EFFORT * effort, np.searchsorted(ids, first.selection))
+    shortlist = len(ids) if len(ids) < len(space.allowed) else None
+    return replace(second, selection=ids[second.selection], nodes=first.nodes + second.nodes, shortlist=shortlist)
 
 
 def _first_selections(

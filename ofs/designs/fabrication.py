@@ -28,6 +28,8 @@ from ofs.simulator.shifts import pulled_back, shifted, taps
 
 # A design is optimized over this many builds, which its scenes share. The time of its search is in proportion.
 _DESIGN_BUILDS_FOR_SHIFTS, _DESIGN_BUILDS_FOR_TOLERANCES, _FEWEST_DESIGN_BUILDS = 48, 64, 16
+# For a shortlist of 100 films, this many take about as long to solve as the first builds of 900.
+_SHORTLIST_BUILDS = 384
 # The films of a selection share this many solves for each build, and the builds combine their curves at random.
 _FILM_SOLVES_PER_BUILD, _FEWEST_SOLVES_OF_A_FILM = 2, 16
 _VALUES_AT_ONCE = 2**21  # 16 MB
@@ -53,6 +55,15 @@ class Fabrication:
         count = max(_FEWEST_DESIGN_BUILDS, count // len(models))
         builds = Builds(self, np.arange(len(self.library)), count, rng, to_compare=True)
         return builds.sensitivities(models, [column for column in allowed.tolist() if column in builds.films])
+
+    def for_shortlist(
+        self, models: Sequence[ForwardModel], filters: Ints, rng: np.random.Generator
+    ) -> list[list[Sensitivity]]:
+        """For each scene, many more builds of a few filters, which are numbered from 0."""
+        builds = Builds(
+            self, filters, max(_FEWEST_DESIGN_BUILDS, _SHORTLIST_BUILDS // len(models)), rng, to_compare=True
+        )
+        return builds.sensitivities(models, list(builds.films))
 
     def fresh(self, filters: Ints, count: int, rng: np.random.Generator) -> "Builds":
         """Builds of a selection, which no design has seen."""

@@ -123,8 +123,14 @@ class Problem:
         """What an informed algorithm is given. With errors of fabrication, that is the mean over sampled builds."""
         if not (fabrication := self.fabrication(config)):
             return DesignProblem(self.criterion, space, config.evaluations, rng)
-        builds = fabrication.for_design(self.models, space.allowed, rng)
-        return DesignProblem(Criterion.of(builds, self.config.aggregate), space, config.evaluations, rng)
+        first = Criterion.of(fabrication.for_design(self.models, space.allowed, rng), self.config.aggregate)
+
+        def with_more_builds(filters: Ints) -> Criterion:
+            return Criterion.of(fabrication.for_shortlist(self.models, filters, rng), self.config.aggregate)
+
+        return DesignProblem(
+            first, space, config.evaluations, rng, with_more_builds if fabrication.tolerances else None
+        )
 
     def check_size(self, size: int, place: str) -> None:
         if size > limits.SIZE:

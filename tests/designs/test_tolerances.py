@@ -12,6 +12,7 @@ import ofs
 from ofs.data.recipes.computed import computed_library
 from ofs.data.recipes.reading import read_recipe
 from ofs.data.sources import load_atmosphere
+from ofs.designs import exact, fabrication
 from ofs.designs.built_slabs import BuiltSlab
 from ofs.designs.tolerances import balanced_normals
 from ofs.errors import InputError
@@ -108,6 +109,20 @@ def test_a_tolerance_that_would_have_no_effect_is_refused(films, keys, words):
 def test_a_black_box_algorithm_takes_the_filters_as_drawn(films):
     found = [ofs.optimize("random", library=films, budget=3, tolerance=key, **QUICK).best for key in ("recipe", "none")]
     assert found[0].objective == found[1].objective
+
+
+def test_a_search_goes_on_over_more_builds_of_a_shortlist_and_says_so(films, monkeypatch):
+    monkeypatch.setattr(exact, "_SHORTLIST", 20)
+    monkeypatch.setattr(fabrication, "_SHORTLIST_BUILDS", 96)
+    keys = {"constraints": {"require": [3], "exclude": ["two-*"]}, "size": 6, "settings": {"nodes": 2}}
+    found = ofs.optimize("exact", library=films, **keys, **REAL, **QUICK).best
+    sample = found.details["sampled_builds"]
+    assert (sample["builds"], found.details["proven"]) == (96, False)
+    assert 20 <= sample["shortlist"] <= 26
+    assert 3 in found.filters
+    assert all(name.startswith("one-") for name in found.names)
+    built = ofs.error_budget(found.filters, library=films, **QUICK).as_built
+    assert built.rms == pytest.approx(math.sqrt(sample["linearized"]), rel=0.2)
 
 
 def test_a_balanced_sample_gives_every_sum_its_spread(rng):
