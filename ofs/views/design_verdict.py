@@ -62,12 +62,13 @@ def _proof(review: Review, config: Config) -> str:
         return f"Proven optimal: no other {choices} has a smaller error to first order."
     if sample := review.proof.get("sampled_builds"):
         own, bound = sample["linearized"] ** 0.5, sample["lower_bound"] ** 0.5
+        among = f"of the {sample['shortlist']} most promising filters" if "shortlist" in sample else "that is allowed"
         if sample["proven"]:
-            others = "no other allowed choice is better"
+            others = f"no other choice {among} is better"
         elif sample.get("negligible_gap"):
-            others = f"no other allowed choice is better by more than {_points(own - bound)}, too little to matter"
+            others = f"no other choice {among} is better by more than {_points(own - bound)}, too little to matter"
         else:
-            others = f"no other allowed choice is below {bound:.2%}"
+            others = f"no other choice {among} is below {bound:.2%}"
         return (
             f"Not proven over all builds. It was optimized over {sample['builds']} sampled ones, where it has "
             f"{own:.2%} and {others}."

@@ -140,6 +140,8 @@ def _proof(details: Mapping[str, Any]) -> str:
     found = details.get("sampled_builds", details)
     nodes = f"{details['nodes']:,} nodes" if details["nodes"] > 1 else "1 node"
     scope = f" for {found['builds']} sampled builds, but not for all" if "builds" in found else ""
+    if "shortlist" in found:
+        scope = f" among the {found['shortlist']} most promising filters{scope}"
     if found["proven"]:
         return f"proven optimal{scope}, in {nodes}"
     if found.get("negligible_gap"):

@@ -17,6 +17,7 @@ from ofs.designs.built_slabs import BuiltSlab
 from ofs.designs.tolerances import balanced_normals
 from ofs.errors import InputError
 from ofs.optics.films.curve import film_curves
+from ofs.review import first_order
 from ofs.simulator.linearized import squared_error
 
 HEAD = "f_number: 7\nmaterials: {H: 3.44, L: 1.444}\nsubstrate: L\naccuracy: coarse\nfamilies:\n"
@@ -61,14 +62,16 @@ def test_as_built_is_what_builds_that_are_solved_one_by_one_give(films, best, rn
                 dataclasses.replace(
                     film, thickness_nm=tuple(rng.normal(film.thickness_nm, np.multiply(film.thickness_nm, 0.002)))
                 )
-                for _ in range(300)
+                for _ in range(500)
             ],
             recipe.illumination,
         )
         for film in drawn
     ]
-    for build in np.stack(curves, axis=1):
-        squares.append(squared_error(model.sensitivity_of(build @ model.probes), np.arange(16), np.full(16, 40.0)))
+    probed, own = np.array(curves) @ model.probes, np.arange(16)
+    for _ in range(4000):
+        build = model.sensitivity_of(probed[own, rng.integers(500, size=16)])
+        squares.append(squared_error(build, own, np.full(16, 40.0)))
     built = ofs.error_budget(best["recipe"], library=films, **QUICK).as_built
     assert built.rms == pytest.approx(math.sqrt(np.mean(squares)), rel=0.04)
     assert built.p90 == pytest.approx(math.sqrt(np.percentile(squares, 90)), rel=0.06)
@@ -81,7 +84,10 @@ def test_a_design_for_the_tolerances_is_worse_as_drawn_and_better_as_built(films
     assert drawn.as_built.tolerances[0].family == "two"
 
 
-def test_the_config_replaces_a_recipes_tolerances(films, best):
+def test_the_config_replaces_a_recipes_tolerances(films, best, monkeypatch):
+    for name in ("_FRESH_BUILDS", "_FRESH_BUILDS_FOR_TOLERANCES"):
+        monkeypatch.setattr(first_order, name, 200)
+
     def budget(**keys):
         return ofs.error_budget(best["none"], library=films, **QUICK, **keys)
 

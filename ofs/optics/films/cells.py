@@ -1,9 +1,9 @@
-"""Cells: rectangles in wavelength and in the squared sine of the angle, over which a film's T is sampled.
+"""Cells: rectangles in wavelength and in the squared sine of the angle in air, over which T is sampled.
 
 A film looks the same from every azimuth, so an evenly lit cone is an even spread of the squared sine. Each cell is
 sampled at the 4 by 4 points of Gauss's rule.
 
-Samples of T can miss a narrow resonance altogether. So their worth is judged from the inverse amplitude A of
+Samples of T can miss a narrow resonance altogether. So their error is judged from the inverse amplitude A of
 `kernel.py`, where T = 1 / |A|²: a cubic through samples of A tells how near its zeros are, which are the poles of T.
 With the nearest at 1 / ρ half widths from the centre, the term in xᵏ of T's Taylor series is at most about
 (k + 1) T ρᵏ xᵏ. That sets the error of interpolation and of Gauss's rule (Trefethen, Approximation Theory and
@@ -43,7 +43,7 @@ class Cells(NamedTuple):
 
     film: Ints
     span: Ints
-    """Of `Stacks.edges_nm`."""
+    """Which interval of `Stacks.edges_nm` the cell lies in."""
     bin: Ints
     """The first that the cell lies in, numbered on through all the films."""
     area: Floats
@@ -75,6 +75,7 @@ class Samples(NamedTuple):
 
 
 def sample(stacks: Stacks, cells: Cells, power: int) -> Samples:
+    """T in these cells. `power` is the lowest power of x that the caller's use of the samples gets wrong."""
     starts = range(0, len(cells.bin), _CELLS_AT_ONCE)
     # The fields of a stack that lets nothing through may overflow.
     with np.errstate(all="ignore"):
@@ -93,11 +94,12 @@ def _sample(stacks: Stacks, cells: Cells, power: int) -> Samples:
 
     # The squared magnitudes of the cubics' coefficients, each of shape (directions, cells, polarisations).
     constant, linear, quadratic, cubic = cubics[..., 0] + cubics[..., 1]
-    at_centre = 1 / constant[0]
-    # The zeros of Σ aₖ xᵏ lie no nearer than about the least of |a₀ / aₖ|^(1/k).
-    rho = np.sqrt(linear * at_centre + np.sqrt(quadratic * at_centre) + np.cbrt(cubic * at_centre))
+    central_transmittance = 1 / constant[0]
+    # The zeros of Σ aₖ xᵏ lie no nearer than about the least of |a₀ / aₖ|^(1/k). So ρ is taken as the root sum of
+    # squares of their inverses, which is at least the largest of them.
+    rho = np.sqrt(linear / constant + np.sqrt(quadratic / constant) + np.cbrt(cubic / constant))
     rho = np.maximum(rho, _RHO_OF_A_FRINGE * cells.fringes.T[:, :, None])
     to_corner = rho[0] + rho[1]
-    error = np.where(to_corner >= _UNRESOLVED, np.inf, at_centre * to_corner**power)
+    error = np.where(to_corner >= _UNRESOLVED, np.inf, central_transmittance * to_corner**power)
     by_direction = rho[..., 0] + rho[..., 1]
     return Samples(transmittance, (error[:, 0] + error[:, 1]) / 2, (by_direction[1] > by_direction[0]).astype(np.int64))

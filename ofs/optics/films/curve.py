@@ -21,7 +21,8 @@ from ofs.optics.materials import Material
 
 # The estimated error of a bin stays under twice this, and so under the 0.001 that curves are held to.
 _TOLERANCE = 4e-4
-# Interpolation at Gauss's points misses x⁴ by up to 0.23, and his rule misses the mean of x⁸ by 0.0058.
+# Interpolation at Gauss's points misses x⁴ by up to 0.23, and Gauss's rule misses the mean of x⁸ by 0.0058.
+# Each is multiplied by the k + 1 of that power's term in T, which `cells.py` gives.
 _INTERPOLATION_ERROR = 0.23 * 5
 _GAUSS_ERROR = 0.0058 * 9
 
@@ -51,6 +52,7 @@ def film_curves(films: Sequence[Film], illumination: Illumination) -> Floats:
 
 
 def _stacks(films: Sequence[Film], illumination: Illumination) -> Stacks:
+    """Films that differ only in their thicknesses, as the arrays that the kernel takes."""
     materials = list(dict.fromkeys(films[0].materials))
     media = [*materials, films[0].substrate, _AIR]
     rows_nm = np.concatenate([medium.wavelength_nm for medium in media])
@@ -62,7 +64,7 @@ def _stacks(films: Sequence[Film], illumination: Illumination) -> Stacks:
 
 
 def _first_cells(stacks: Stacks, illumination: Illumination, bins: int) -> Cells:
-    """For each film, cells of so many bins and the whole cone. They are also cut where a material's table has a row."""
+    """For each film, cells that are `bins` wide and take the whole cone. A row of a material's table cuts one too."""
     bin_edges_nm = np.linspace(*illumination.span_nm, illumination.bins + 1)
     edges_nm = np.union1d(bin_edges_nm[::bins], stacks.edges_nm)
     widest = illumination.numerical_aperture**2

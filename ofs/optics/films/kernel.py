@@ -1,24 +1,21 @@
 """The fields of `plain.py` at many points at once, compiled, with one point in each vector lane.
 
-The result is A, the inverse of the transmitted amplitude, scaled so that T = 1 / |A|². Unlike T it has no sharp peaks.
-A resonance is a place where A passes close to zero, and `curve.py` can see that coming from afar.
+The result is A, which is the inverse of the transmitted amplitude up to a phase, and is scaled so that T = 1 / |A|².
+Unlike T it has no sharp peaks. A resonance is a place where A passes close to zero, which is how `cells.py` finds it.
 
 Each characteristic matrix is multiplied by exp(iδ), so that nothing overflows in a thick absorber, and the decay that
 this leaves out is put back at the end. A layer then changes only the backward wave (E − H / η) / 2, and adds
 
     w = (E − H / η) (exp(2iδ) − 1) / 2   to E,   and   −η w   to H.
-
-A complex number is a pair of lanes: its real part and its imaginary part.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from ofs.arrays import Complexes, Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
 from ofs.compiled.lanes import (
     WIDTH,
-    LaneArray,
     Lanes,
     at_most,
     broadcast,
@@ -29,8 +26,7 @@ from ofs.compiled.lanes import (
     where,
     zero_lanes,
 )
-
-Pair: TypeAlias = tuple[Lanes, Lanes]
+from ofs.optics.slabs.complex_lanes import Complex, get, inverse, put, times
 
 # Taylor series, highest power first. Each is right to 1e-13 over the range in which it is used.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(9)))
@@ -59,21 +55,10 @@ class Stacks(NamedTuple):
 
 
 @inlined
-def _times(a: Pair, b: Pair) -> Pair:
-    return multiply_add(a[0], b[0], -a[1] * b[1]), multiply_add(a[0], b[1], a[1] * b[0])
-
-
-@inlined
-def _less_product(a: Pair, b: Pair, c: Pair) -> Pair:
+def _less_product(a: Complex, b: Complex, c: Complex) -> Complex:
     """a − b c."""
-    real = multiply_add(-b[0], c[0], multiply_add(b[1], c[1], a[0]))
-    return real, multiply_add(-b[0], c[1], multiply_add(-b[1], c[0], a[1]))
-
-
-@inlined
-def _inverse(a: Pair) -> Pair:
-    scale = 1.0 / multiply_add(a[0], a[0], a[1] * a[1])
-    return a[0] * scale, -a[1] * scale
+    real = multiply_add(-b.real, c.real, multiply_add(b.imag, c.imag, a.real))
+    return Complex(real, multiply_add(-b.real, c.imag, multiply_add(-b.imag, c.real, a.imag)))
 
 
 @inlined
@@ -94,29 +79,20 @@ def _decay(exponent: Lanes) -> Lanes:
 
 
 @inlined
-def _root(a: Pair) -> Pair:
-    """Of a number in the upper half plane. The root's larger part is found first, which avoids cancellation."""
-    larger = sqrt((sqrt(a[0] * a[0] + a[1] * a[1]) + abs(a[0])) * 0.5)
-    smaller = a[1] * 0.5 / larger
-    return where(a[0] > 0.0, (larger, smaller), (smaller, larger))
+def _root(a: Complex) -> Complex:
+    """The square root, for an imaginary part of 0 or more. Its larger part is found first, to avoid cancellation."""
+    larger = sqrt((sqrt(a.real * a.real + a.imag * a.imag) + abs(a.real)) * 0.5)
+    smaller = a.imag * 0.5 / larger
+    return where(a.real > 0.0, Complex(larger, smaller), Complex(smaller, larger))
 
 
 @inlined
-def _get(pairs: LaneArray, row: int, column: int) -> Pair:
-    return pairs[row, column, 0], pairs[row, column, 1]
-
-
-@inlined
-def _put(pairs: LaneArray, row: int, column: int, value: Pair) -> None:
-    pairs[row, column, 0] = value[0]
-    pairs[row, column, 1] = value[1]
-
-
-@inlined
-def _through_layer(e: Pair, h: Pair, eta: Pair, inverse_eta: Pair, change: Pair) -> tuple[Pair, Pair]:
+def _through_layer(
+    e: Complex, h: Complex, eta: Complex, inverse_eta: Complex, change: Complex
+) -> tuple[Complex, Complex]:
     """`change` is (exp(2iδ) − 1) / 2."""
-    w = _times(_less_product(e, h, inverse_eta), change)
-    return (e[0] + w[0], e[1] + w[1]), _less_product(h, w, eta)
+    w = times(_less_product(e, h, inverse_eta), change)
+    return Complex(e.real + w.real, e.imag + w.imag), _less_product(h, w, eta)
 
 
 @jit_as_written
@@ -131,7 +107,7 @@ def inverse_amplitudes(
     """
     points, layers, media = nodes.shape[1], len(stacks.medium), stacks.indices.shape[1]
     substrate, air = media - 2, media - 1
-    # Pairs for each medium and polarisation. The admittance for s is q itself.
+    # Complex numbers, for each medium and polarisation. The admittance for s is q itself.
     eta, inverse_eta = zero_lanes(media, 2, 2), zero_lanes(media, 2, 2)
     changes = zero_lanes(layers, 2)
     for cell in range(len(film)):
@@ -145,45 +121,46 @@ def inverse_amplitudes(
                     stacks.indices[edge, medium],
                     stacks.indices[edge + 1, medium] - stacks.indices[edge, medium],
                 )
-                index = start.real + along * rise.real, start.imag + along * rise.imag
-                permittivity = _times(index, index)
-                q = _root((permittivity[0] - sine2, permittivity[1]))
-                inverse_q = _inverse(q)
-                eta_p = _times(permittivity, inverse_q)
-                _put(eta, medium, _S, q)
-                _put(eta, medium, _P, eta_p)
-                _put(inverse_eta, medium, _S, inverse_q)
-                _put(inverse_eta, medium, _P, _inverse(eta_p))
+                index = Complex(start.real + along * rise.real, start.imag + along * rise.imag)
+                permittivity = times(index, index)
+                q = _root(Complex(permittivity.real - sine2, permittivity.imag))
+                inverse_q = inverse(q)
+                eta_p = times(permittivity, inverse_q)
+                put(eta, medium, _S, q)
+                put(eta, medium, _P, eta_p)
+                put(inverse_eta, medium, _S, inverse_q)
+                put(inverse_eta, medium, _P, inverse(eta_p))
 
             # The layers' phases do not depend on each other, so a loop of their own lets the processor overlap them.
             # For a real δ, (exp(2iδ) − 1) / 2 is −sin²δ + i sin δ cos δ, which has the period π.
             absorbed, per_nm = broadcast(0.0), 2.0 / wavelength_nm
             for layer in range(layers):
-                q = _get(eta, stacks.medium[layer], _S)
+                q = get(eta, stacks.medium[layer], _S)
                 periods_per_q = per_nm * stacks.thickness_nm[film[cell], layer]
-                periods = q[0] * periods_per_q
+                periods = q.real * periods_per_q
                 phase = (periods - ((periods + _ROUNDER) - _ROUNDER)) * math.pi
                 sin, cos = phase * _polynomial(_SINE, phase * phase), _polynomial(_COSINE, phase * phase)
                 real, imaginary = -sin * sin, sin * cos
                 if stacks.absorbing:
-                    imaginary_phase = q[1] * periods_per_q * math.pi
-                    left = _decay(imaginary_phase * 2.0)
-                    real, imaginary, absorbed = (real + 0.5) * left - 0.5, imaginary * left, absorbed + imaginary_phase
+                    imaginary_phase = q.imag * periods_per_q * math.pi
+                    remaining = _decay(imaginary_phase * 2.0)
+                    real, imaginary = (real + 0.5) * remaining - 0.5, imaginary * remaining
+                    absorbed = absorbed + imaginary_phase
                 changes[layer, 0] = real
                 changes[layer, 1] = imaginary
 
-            e_s = e_p = broadcast(1.0), broadcast(0.0)
-            h_s, h_p = _get(eta, air, _S), _get(eta, air, _P)
+            e_s = e_p = Complex(broadcast(1.0), broadcast(0.0))
+            h_s, h_p = get(eta, air, _S), get(eta, air, _P)
             for layer in range(layers - 1, -1, -1):
-                medium, change = stacks.medium[layer], (changes[layer, 0], changes[layer, 1])
-                e_s, h_s = _through_layer(e_s, h_s, _get(eta, medium, _S), _get(inverse_eta, medium, _S), change)
-                e_p, h_p = _through_layer(e_p, h_p, _get(eta, medium, _P), _get(inverse_eta, medium, _P), change)
+                medium, change = stacks.medium[layer], Complex(changes[layer, 0], changes[layer, 1])
+                e_s, h_s = _through_layer(e_s, h_s, get(eta, medium, _S), get(inverse_eta, medium, _S), change)
+                e_p, h_p = _through_layer(e_p, h_p, get(eta, medium, _P), get(inverse_eta, medium, _P), change)
 
-            left = _decay(absorbed)
+            remaining = _decay(absorbed)
             for polarisation in range(2):
                 e, h = (e_s, h_s) if polarisation == _S else (e_p, h_p)
                 entering, leaving = eta[substrate, polarisation, 0], eta[air, polarisation, 0]
-                scale = 0.5 / (sqrt(entering * leaving) * left)
+                scale = 0.5 / (sqrt(entering * leaving) * remaining)
                 at = (4 * cell + 2 * polarisation) * points + point
-                store(amplitude, at, multiply_add(entering, e[0], h[0]) * scale)
-                store(amplitude, at + points, multiply_add(entering, e[1], h[1]) * scale)
+                store(amplitude, at, multiply_add(entering, e.real, h.real) * scale)
+                store(amplitude, at + points, multiply_add(entering, e.imag, h.imag) * scale)

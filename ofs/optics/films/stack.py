@@ -52,7 +52,7 @@ class Film:
 
 
 class FormulaError(ValueError):
-    """Says what is wrong with a formula, and at which character, counted from 1."""
+    """Says what is wrong with a formula, and where. `position` is an index, and the message counts from 1."""
 
     def __init__(self, position: int, cause: str) -> None:
         super().__init__(f"at character {position + 1}, {cause}")
