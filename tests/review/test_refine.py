@@ -80,7 +80,7 @@ def test_constraints_hold_for_refined_filters(cli):
 def test_coarse_slabs_are_solved_again_and_a_stopped_refinement_resumes(cli, monkeypatch):
     monkeypatch.setitem(resolution._USUAL, "coarse", Resolution(2.3, 0, 8, 1e-3))
     monkeypatch.setitem(resolution._USUAL, "fine", Resolution(3.0, 0, 8, 1e-3))
-    monkeypatch.setattr(rounds, "_LEAST_GAIN", 1.0)  # two rounds in each stage
+    monkeypatch.setattr(rounds, "_LEAST_IMPROVEMENT", 1.0)  # two rounds in each stage
     Path("slabs.yaml").write_text(SLABS)
     cli("build-library slabs.yaml --out slabs")
     solve, solved = solving._solve_part, []

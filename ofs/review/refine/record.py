@@ -15,8 +15,10 @@ _FILE = "refinement.json"
 
 @dataclass(frozen=True)
 class Refinement:
+    """How a refined library came about. A total is a design's total error, as a fraction of the target."""
+
     totals: list[float]
-    """The best total on the first library's own grid, and then after each round."""
+    """The best total among the original library's own filters, and then after each round."""
     started_coarse: bool
     """Whether the first of those totals is for coarse curves."""
     solved: int
@@ -24,7 +26,7 @@ class Refinement:
     required: list[int]
     """The ids that the required filters have in the refined library."""
     fingerprint: str
-    """Of the refined library."""
+    """The fingerprint of the refined library."""
 
     def save(self, folder: Path) -> None:
         write_json(folder / _FILE, asdict(self))
@@ -37,7 +39,10 @@ class Refinement:
             raise DamagedFile(folder / _FILE) from None
 
     def applied_to(self, asked: Manifest, folder: Path) -> Manifest:
-        """A folder's manifest says what was asked for. This one names the library that the design's ids refer to."""
+        """The manifest with the refined library, to which the design's ids refer.
+
+        The manifest that is stored in the folder, `asked`, names the library that the user gave.
+        """
         config = with_required(asked.config, self.required).changed(library=(folder / LIBRARY).resolve())
         data = asked.data.model_copy(update={"library": DataSource(source=LIBRARY, fingerprint=self.fingerprint)})
         return asked.model_copy(update={"config": config, "data": data})

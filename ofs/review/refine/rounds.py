@@ -4,9 +4,12 @@ A round asks where the curves that are known would serve best if they could be s
 geometries that should bring them there (`neighbours.py`). The next round corrects what this one missed. Rounds go on
 until they stop helping, in two stages:
 
-1. Exploring, which only slabs need. Curves may move far, and other fills are tried. All solves are coarse.
-2. Settling. Curves move little, and all solves are fine. Only these, and the library's own filters if they are not
-   coarse, make up the refined library.
+1. Exploring, which only slabs need. Curves may move far, and other fills (the holes' width over the lattice) are tried.
+   All solves are coarse.
+2. Settling. All solves are fine. Curves move little, unless the library has only films and so skipped the first stage.
+   Only these curves, and the library's own if they are not coarse, make up the refined library.
+
+A design is judged by its total: the root mean square of the target's relative error, from all sources together.
 
 Every choice follows from the config and the curves, and each solved curve is kept on disk. So a refinement that was
 stopped resumes by going through its rounds again, which then takes seconds.
@@ -45,26 +48,30 @@ Curves = dict[Filter, Floats]
 
 @dataclass(frozen=True)
 class Stage:
+    """The settings of one stage. Its rounds propose geometries for the members of a design on shifted curves."""
+
     name: str
     accuracy: Accuracy
     farthest_nm: float
     """The largest shift of a slab's curve in one round."""
     fill_changes: tuple[tuple[float, ...], ...]
-    """For each round, the shares by which a member's fill is changed. There is one new geometry for each."""
+    """For each round, the shares by which each member's fill is changed. Each share gives one new geometry, so a
+    repeated share gives the next nearest one too."""
     runners_up: float
-    """How many of these are tried in a round, for each filter of the design."""
+    """How many of the best filters outside that design also get a new geometry, as a multiple of the design's size."""
 
 
 # The counts keep a design of 16 slabs to about 500 coarse and 130 fine solves, which is half an hour of one core.
 _EXPLORING = Stage("exploring", "coarse", 30.0, tuple((0, -x, x) for x in (0.04, 0.025, 0.015, 0.01, 0.006)), 3.0)
 _SETTLING = Stage("settling", "fine", 3.0, ((0, 0), (0,), (0,), (0,), (0,)), 0.4)
-# A stage ends with a round that lowers the total by less than this share.
-_LEAST_GAIN = 0.003
-# An error in every layer's thickness moves a cavity by about this share of what the same error in all of them would.
+# From its second round on, a stage ends when a round lowers the total by less than this share.
+_LEAST_IMPROVEMENT = 0.003
+# Independent errors in a film's layers move its curve by about this share of what one error common to them all would.
 _SHIFT_BY_LAYERS = 0.5
 
 
 def check_refinable(problem: Problem) -> Recipe:
+    """The recipe of the problem's library. A library without one is refused."""
     if (recipe := problem.library_as_read.recipe) is None:
         raise InputError(
             f"--refine: {problem.library.source} has no recipe, so its filters cannot be solved with another geometry; "
@@ -74,6 +81,8 @@ def check_refinable(problem: Problem) -> Recipe:
 
 
 class Refiner:
+    """Refines the library of one problem. New sizes are multiples of `step_nm`, or of the usual step if it is None."""
+
     def __init__(self, config: Config, problem: Problem, step_nm: float | None, solve: Solve) -> None:
         self._config, self._problem, self._solve = config, problem, solve
         self._recipe = recipe = check_refinable(problem)
@@ -100,7 +109,10 @@ class Refiner:
         return recipe, np.array(list(settled.values())), refinement
 
     def _rounds(self, stage: Stage, guide: Curves, known: Curves) -> Curves:
-        """`known` and what this stage adds to it. The first round takes its proposals from `guide`."""
+        """Run one stage, and return the `known` curves together with those that it adds.
+
+        The first round shifts the curves of `guide` to find its proposals, and later rounds shift the known ones.
+        """
         known, best, last_total = dict(known), None, math.inf
         with progress.task(f"refining: {stage.name}", len(stage.fill_changes), "rounds") as step:
             for number, fill_changes in enumerate(stage.fill_changes):
@@ -113,13 +125,14 @@ class Refiner:
                 best, total = self._best(known, best)
                 self._totals.append(total)
                 log.info("Refining: %s, round %d gives %.2f%%.", stage.name, number + 1, 100 * total)
-                if total > last_total * (1 - _LEAST_GAIN):
+                if total > last_total * (1 - _LEAST_IMPROVEMENT):
                     break
                 last_total = total
         return known
 
     def _proposals(self, stage: Stage, guide: Curves, fill_changes: Iterable[float], known: Curves) -> list[Filter]:
-        filters, (config, problem) = list(guide), self._posed(guide)
+        """The geometries to solve in one round, none of which is `known` yet or excluded by the user."""
+        filters, (config, problem) = list(guide), self._problem_on(guide)
         for one in filters:
             if one not in self._reach_nm:
                 self._reach_nm[one] = self._neighbours.reach_nm(one)
@@ -137,7 +150,7 @@ class Refiner:
             new |= dict.fromkeys(itertools.islice(untried, 1))
         return list(new)
 
-    def _posed(self, curves: Mapping[Filter, Floats]) -> tuple[Config, Problem]:
+    def _problem_on(self, curves: Mapping[Filter, Floats]) -> tuple[Config, Problem]:
         """The design's problem on a library of these curves."""
         library = computed_library("refined", self._recipe.with_filters(curves), np.array(list(curves.values())))
         config = with_required(self._config, self._required_ids(curves))
@@ -147,13 +160,16 @@ class Refiner:
         return list(map(list(filters).index, self._required))
 
     def _best(self, curves: Curves, start: Ints | None = None) -> tuple[Ints, float]:
-        """A good selection and its total. It is no worse than `start`, which is from the first of these curves."""
-        config, problem = self._posed(curves)
+        """A good selection from these curves, and its total.
+
+        It is no worse than `start`, an earlier round's selection. That keeps its ids, since curves are only appended.
+        """
+        config, problem = self._problem_on(curves)
         proof = find_best(Saturation(config, problem).config_without_them(), problem, SIDE_EFFORT, start=start)
         return proof.selection, math.sqrt(proof.value)
 
     def _equivalent_fabrication_nm(self) -> float:
-        """The deviation of a shift that stands for all errors of fabrication, in the median filter."""
+        """The standard deviation of one shift that stands for all fabrication errors, for the median filter."""
         recipe, tolerances = self._recipe, self._problem.fabrication(self._config).tolerances
         centre_nm = sum(recipe.illumination.span_nm) / 2
 

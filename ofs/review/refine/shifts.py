@@ -1,11 +1,12 @@
 """Where the solved filters would serve a design best, if their curves could slide along the wavelength axis.
 
-A curve's worth changes within a nanometre, as its resonances pass over absorption lines, so a search in small steps of
-geometry would stop at the first line. Sliding a curve costs nothing, and shows all the lines at once.
+How much a curve helps changes within a nanometre, as its resonances pass over absorption lines, so a search in small
+steps of geometry would stop at the first line. Sliding a curve costs nothing, and shows all the lines at once.
 
-There are too many pairs of a curve and a shift to design on, so they are brought in by column generation. At a design,
-a filter with Jacobian k and variance σ² scores (k·h)²/σ², as in the bound (`ofs/designs/bound.py`). The best-scoring
-pairs join the library, the design is made again, and so on.
+There are too many pairs of a curve and a shift to design on, so they are brought in by column generation. Let a design
+have the information matrix A, and let h = A⁻¹c, where c picks the target from the retrieval's terms. A further filter
+with the Jacobian k and the variance σ² would lower the squared error by about (k·h)² / σ², which is its score, as in
+`ofs/designs/bound.py`. In each pass the best-scoring pairs join the library, and the design is made again.
 """
 
 from collections.abc import Sequence
@@ -25,12 +26,16 @@ from ofs.review.search import SIDE_EFFORT, find_best
 from ofs.simulator.pixels import group_pixels
 from ofs.simulator.shifts import shifted
 
+# Every curve is tried at this many evenly spaced shifts in each direction.
 _SHIFTS_EACH_WAY = 120
+# The number of passes of column generation, and the most pairs that join the library in one.
 _PASSES, _ADDED_IN_A_PASS = 5, 150
 
 
 @dataclass(frozen=True)
 class Shifted:
+    """A filter of the library with its curve moved along the wavelength axis."""
+
     filter_id: int
     shift_nm: float
 
@@ -38,13 +43,15 @@ class Shifted:
 @dataclass(frozen=True)
 class ShiftedDesign:
     members: list[Shifted]
+    """The shifted filters that make up the design, each once."""
     runners_up: list[Shifted]
     """The other filters, each at its best shift, the most promising first."""
 
 
 def shifted_design(config: Config, problem: Problem, reach_nm: Floats, farthest_nm: float) -> ShiftedDesign:
-    """`reach_nm` has shape (filters, 2), and holds each filter's least and largest shift. None exceeds `farthest_nm`.
+    """A good design on shifted copies of the problem's curves.
 
+    `reach_nm` has shape (filters, 2), and holds each filter's least and largest shift. No shift exceeds `farthest_nm`.
     A sliding curve has no geometry, so the config's only error of fabrication may be `fabrication_nm`.
     """
     library, space = problem.library, search_space(config, problem)
@@ -73,9 +80,10 @@ def shifted_design(config: Config, problem: Problem, reach_nm: Floats, farthest_
 
 
 def _scores(problem: Problem, widened: Problem, selection: Ints, shifts_nm: Floats, blur_nm: float) -> Floats:
-    """Shape (shifts, filters): each of `problem`'s filters at each shift, for a selection from `widened`.
+    """Shape (shifts, filters): the score of each of `problem`'s filters at each shift.
 
-    It is the mean over the scenes, and over a normal error of `blur_nm` in the shift.
+    The `selection` is from `widened`, which is the problem with the shifted curves that have joined so far. A score is
+    the mean over the scenes, and over a normal error in the shift with the standard deviation `blur_nm`.
     """
     filters, pixels = group_pixels(selection, problem.instrument.pixels)
     every = np.arange(len(problem.library))
