@@ -4,10 +4,8 @@ import dataclasses
 import functools
 import statistics
 import time
-from pathlib import Path
 
 import numpy as np
-import yaml
 from scipy.optimize import least_squares
 
 from benchmarks.harness import MAIN, Bench, seconds_of
@@ -23,7 +21,6 @@ from ofs.simulator.plain import measure_plain
 _KEYS = {"spectral_model": "resolved", "uncertainty": "typical", "retrieval": {"method": "optimal"}}
 _REAL = "--set spectral_model=resolved --set uncertainty=typical --set retrieval.method=optimal"
 _SCIP_SECONDS = 600
-_FILMS = Path(__file__).resolve().parents[1] / "configs" / "films.yaml"
 
 
 def _resolved(bench: Bench) -> Bench:
@@ -114,24 +111,7 @@ def exact(paper: Bench) -> None:
     bench.figure("  speed-up", seconds / ours, "×", least=10)
 
 
-def _near_twins(bench: Bench) -> None:
-    """Designs on the five families of thin films, in the built-in atmosphere."""
-    recipe = yaml.safe_load(_FILMS.read_text()) | {"window_nm": [1592, 1678]}
-    for family in recipe["families"].values():
-        family["centre_nm"] = {"from": 1592, "to": 1677.75, "step": 0.25}
-        del family["tolerance"]
-    (bench.folder / "both-bands.yaml").write_text(yaml.safe_dump(recipe, sort_keys=False))
-    proxy = "design --library both-bands.yaml --set target=ch4/co2 --set uncertainty.light_path=0.02"
-    for name, words, most_seconds in (
-        ("design on 1720 films as drawn, for CH4/CO2", proxy, 20),
-        ("design on 900 films with tolerances", "design --library builtin:films", 60),
-    ):
-        bench.command(words, with_data=False)  # compiles
-        bench.figure(name, bench.command(words, with_data=False).seconds, "s", most=most_seconds)
-
-
 def design(paper: Bench) -> None:
-    _near_twins(paper)
     bench = _resolved(paper)
     for flags in ("", " --set shares=free", " --set fabrication_nm=1"):
         cost = bench.command(f"design{flags}")

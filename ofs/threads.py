@@ -39,11 +39,11 @@ class _Limit(contextlib.ContextDecorator):
             if self._modules != len(sys.modules):  # looking takes milliseconds, and a library comes with an import
                 self._find_libraries()
             self._depth[thread] = 1
-            lowered = self._lowered[thread] = {}
-            for path, library in self._libraries.items():
-                limiter = library.limit(limits=1)
-                if set(limiter.get_original_num_threads().values()) - {1, None}:
-                    lowered[path] = limiter
+            self._lowered[thread] = {
+                path: library.limit(limits=1)
+                for path, library in self._libraries.items()
+                if library.lib_controllers[0].num_threads not in (1, None)
+            }
 
     def __exit__(self, *_: object) -> None:
         thread = threading.get_ident()

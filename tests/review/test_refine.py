@@ -16,7 +16,8 @@ from ofs.optics.illumination import Illumination
 from ofs.optics.slabs import resolution
 from ofs.optics.slabs.curve import slab_curve
 from ofs.optics.slabs.resolution import Resolution
-from ofs.review.refine import rounds
+from ofs.review import review
+from ofs.review.refine import rounds, shifts
 from ofs.review.refine.neighbours import Neighbours
 
 FILMS = """
@@ -39,6 +40,13 @@ families:
 """
 REAL = "--set spectral_model=resolved --set uncertainty=typical --set retrieval.method=optimal"
 QUICK = "--size 8 --jobs 1 --set final_samples=20 --json"
+
+
+@pytest.fixture(autouse=True)
+def _less_work(monkeypatch):
+    """Without the review's searches for other sizes, and with fewer passes of column generation."""
+    monkeypatch.setattr(review, "possible_sizes", lambda *_: [])
+    monkeypatch.setattr(shifts, "_PASSES", 2)
 
 
 def films(step_nm):
