@@ -78,4 +78,9 @@ def options_of(model: type[Model], **flags: Any) -> Model:
     from ofs.settings import validate
 
     given = {key: value for key, value in flags.items() if value not in (None, [])}
-    return validate(model, given, lambda key: "" if key[0] == "kind" else f"--{str(key[0]).replace('_', '-')}")
+    return validate(model, given, _flag_of)
+
+
+def _flag_of(key: tuple[str | int, ...]) -> str:
+    """A plot's kind is an argument, and a fault of several options together has no key. Neither has a flag to name."""
+    return f"--{str(key[0]).replace('_', '-')}" if key and key[0] != "kind" else ""

@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 from ofs.arrays import Complexes, Floats, Ints
+from ofs.compiled.complex_lanes import Complex, get, inverse, put, times
 from ofs.compiled.jit import inlined, jit_as_written
 from ofs.compiled.lanes import (
     WIDTH,
@@ -26,7 +27,6 @@ from ofs.compiled.lanes import (
     where,
     zero_lanes,
 )
-from ofs.optics.slabs.complex_lanes import Complex, get, inverse, put, times
 
 # Taylor series, highest power first. Each is right to 1e-13 over the range in which it is used.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(9)))

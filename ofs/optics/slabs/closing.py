@@ -18,9 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.compiled.jit import inlined, jit_as_written
-from ofs.compiled.lanes import WIDTH, LaneArray, Lanes, broadcast, load, multiply_add, sqrt, store, where, zero_lanes
-from ofs.optics.slabs.complex_lanes import (
+from ofs.compiled.complex_lanes import (
     Complex,
     add_to,
     get,
@@ -33,6 +31,8 @@ from ofs.optics.slabs.complex_lanes import (
     times,
     weighted_sum,
 )
+from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.lanes import WIDTH, LaneArray, Lanes, broadcast, load, multiply_add, sqrt, store, where, zero_lanes
 
 
 class Band(NamedTuple):
