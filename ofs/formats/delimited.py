@@ -48,12 +48,17 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     check_cells(origin.at(header.line), len(rows) * len(header.titles))
     mark = dialect.decimal_mark(rows)
     cells = functools.cache(lambda: _cells(dialect, header))
-    labels = functools.cache(lambda column: [row[column].strip() for row in cells()])
+
+    @functools.cache
+    def labels(column: int) -> list[str]:
+        names = _first_cells(dialect, header) if column == 0 else None
+        return names or [row[column].strip() for row in cells()]
+
     # NumPy converts the columns that begin with an ordinary number, at once. The others are read cell by cell.
     first_row = dialect.split(rows[0])
     plain = [column for column, cell in enumerate(first_row) if fits(cell, mark) and "%" not in cell]
     if len(plain) < len(first_row):
-        cells()  # NumPy checks the length of each row only if it converts all columns
+        labels(0)  # this checks the length of each row, which NumPy does only if it converts all columns
     values = _plain_columns(dialect, mark, rows, plain if len(plain) < len(first_row) else None, len(header.titles))
     percent = []
     finite = np.isfinite(values)
@@ -149,6 +154,14 @@ def _plain_columns(dialect: Dialect, mark: str, rows: list[Line], columns: list[
     return values
 
 
+def _first_cells(dialect: Dialect, header: Header) -> list[str] | None:
+    """The names of rows that all have the right length and no quotes, without the time to cut up their numbers."""
+    separator, texts = dialect.separator, [text for _, text in header.rows]
+    if separator == " " or any('"' in text or text.count(separator) + 1 != len(header.titles) for text in texts):
+        return None
+    return [text.partition(separator)[0].strip() for text in texts]
+
+
 def _cells(dialect: Dialect, header: Header) -> list[list[str]]:
     """The cells of each row, one for each title. Only remarks may stand to the right of the last column."""
     width, found = len(header.titles), []
@@ -173,8 +186,8 @@ def _cells(dialect: Dialect, header: Header) -> list[list[str]]:
 
 def _has_percent_signs(cells: list[str], values: Floats, origin: Origin, rows: list[Line]) -> bool:
     signed = [row for row, cell in enumerate(cells) if "%" in cell and not np.isnan(values[row])]
-    # Among fractions, one percent sign must not rescale the rest.
-    if signed and 0 < np.fmax.reduce(np.delete(values, signed), initial=0) <= 1.1 and 2 * len(signed) < len(rows):
+    # A spreadsheet shows 0.4 as 40% only in the cells that have that format, so the others may be fractions.
+    if signed and 0 < np.fmax.reduce(np.delete(values, signed), initial=0) <= 1.1:
         place, cell = origin.at(rows[signed[0]][0]), excerpt(cells[signed[0]])
-        raise InputError(f"{place}: {cell} is in percent, and the rest of its column is not")
+        raise InputError(f"{place}: {cell} is in percent, and other cells of its column are not")
     return bool(signed)

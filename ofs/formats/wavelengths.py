@@ -51,6 +51,7 @@ class Hint(NamedTuple):
 _NO_HINT = Hint()
 
 
+@functools.lru_cache(maxsize=4096)
 def _words(title: str) -> list[str]:
     """The words of a title in lower case, without fillers. A name such as 'wave length' becomes one word."""
     # A µ that was lost between code pages must not leave metres.
@@ -99,7 +100,6 @@ def names_wavelength(title: str) -> bool:
     return axis_kind(title) == "wavelength"
 
 
-@functools.lru_cache(maxsize=2**16)
 def is_only_axis(title: str) -> bool:
     """Whether a title names the axis and nothing else, as 'Wavelength (nm)' does and 'Wavelength step' does not."""
     return names_axis(title) and all(word == "a" or _kind_of(word) or _unit_of(word) for word in _words(title))

@@ -57,10 +57,9 @@ def choose(parts: list[Curves], request: Request, remarks: Remarks) -> list[Curv
         remarks.warn(f"left out as {_DESCRIPTIONS.get(kind, kind)}: {listed(titles)}{caveat}")
     kept: dict[int, list[int]] = defaultdict(list)
     for curves in samples.values():
-        ranks = [directness(parts[number].meanings[index]) for number, index in curves]
-        best = min(ranks)
-        for (number, index), rank in zip(curves, ranks, strict=True):
-            if rank == best:
+        best = min(directness(parts[number].meanings[index]) for number, index in curves) if len(curves) > 1 else None
+        for number, index in curves:
+            if best is None or directness(parts[number].meanings[index]) == best:
                 kept[number].append(index)
             else:
                 kind_given = parts[number].meanings[index].kind or "values"

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 from ofs.arrays import Floats
 from ofs.data.spectra.titles import Meaning
+from ofs.formats.wavelengths import Window, needed
 
 
 class Cell(NamedTuple):
@@ -30,6 +31,10 @@ class Curves:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def within(self, window: Window) -> Floats:
+        """The columns of `values` that the window needs."""
+        return self.values[:, needed(self.wavelength_nm, window)]
 
     def only(self, kept: Sequence[int]) -> Self:
         if len(kept) == len(self):

@@ -1,7 +1,6 @@
 """Cuts a table into curves, whether its wavelengths run down a column or across its header."""
 
 import bisect
-import functools
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -88,10 +87,11 @@ class Reader:
         table = self.table
         columns = roles.wavelength_columns(table, first)
         describing = sorted(set(range(first + 1, len(table.header))) - set(columns))
-        with_unit = (table.header[column] for column in (columns[0], first, columns[0] - 1))
+        # The unit may stand with each wavelength, in the corner, or just before the wavelengths.
+        near = [table.header[c] for c in (columns[0], first, columns[0] - 1) if not names_parameter(table.header[c])]
         wavelength_nm, order, note = read_axis(
             table.header_numbers[columns],
-            next((title for title in with_unit if unit_in(title) and not names_parameter(title)), table.header[first]),
+            next(filter(unit_in, near), table.header[first] if table.header[first] in near else ""),
             lambda q: f"{table.place(-1)}, column {columns[q] + 1}",
             self.hint,
             self.request.window,
@@ -178,7 +178,7 @@ class Reader:
         # Beside a column that is called just 'Transmission', one that says nothing is not a second filter.
         has_bare_title = any(m.kind not in (None, "dBm") and is_wanted(m.kind, request) and not m.sample for m in own)
         has_mean = any(title.lower() in ("mean", "average") for title in titles)
-        found = []
+        found, is_choosing = [], request.form.columns not in ((), ("*",))
         for title, caption, position, meaning in zip(titles, captions, positions, own, strict=True):
             if role := roles.kind_by_role(title, caption, has_mean and not request.form.columns):
                 meaning = Meaning(role)
@@ -188,14 +188,12 @@ class Reader:
                 above = parse(caption)
                 is_quantity = not above.sample and len(caption) > 1 and above.kind != "raw signal"
                 meaning = (meaning.completed_by(above) if is_quantity else meaning)._replace(caption=caption)
-            found.append(self._as_chosen(meaning, title, position + 1))
+            found.append(self._as_chosen(meaning, title, position + 1) if is_choosing else meaning)
         return found
 
     def _as_chosen(self, meaning: Meaning, title: str, number: int) -> Meaning:
         """A column that is asked for is taken whatever its title, if the key `quantity` says what it is."""
         form = self.request.form
-        if form.columns in ((), ("*",)):
-            return meaning
         # Among arrays, `columns` has already chosen the matrix.
         if not (self.table.quantity or roles.is_chosen(form.columns, title, number)):
             return Meaning("not chosen")
@@ -203,7 +201,8 @@ class Reader:
 
     def _completed(self, meaning: Meaning, in_its_rows: list[Meaning], has_percent_signs: bool) -> Meaning:
         """A title counts first, then a column such as 'mode', then what holds for the whole table."""
-        meaning = functools.reduce(Meaning.completed_by, [*in_its_rows, self.stated], meaning)
+        for weaker in (*in_its_rows, self.stated):
+            meaning = meaning.completed_by(weaker)
         return meaning._replace(percent=True, reason="as its percent signs show") if has_percent_signs else meaning
 
     def _say_remarks(self, columns: list[int]) -> None:

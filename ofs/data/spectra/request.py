@@ -1,5 +1,6 @@
 """What is asked of a file of spectra, and the notes and warnings that reading it gives."""
 
+import functools
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ class Request:
     form: LibraryFormat | SurfacesFormat
     window: Window = None
 
-    @property
+    @functools.cached_property
     def wanted(self) -> Literal["transmission", "reflectance"]:
         return "transmission" if isinstance(self.form, LibraryFormat) else "reflectance"
 

@@ -24,6 +24,9 @@ from ofs.formats.wavelengths import (
     unit_in,
 )
 
+# What differs between the titles of repeated axes, such as 'nm', 'nm.1' and 'nm_2'.
+_NUMBERING = re.compile(r"(?<!-)\d+|[. _]")
+
 
 def axis_column(table: Table, first: int) -> int:
     """The first column titled as a wavelength, else as another axis, else the first one of numbers."""
@@ -119,7 +122,7 @@ def rows_used(table: Table, columns: list[int]) -> Ints:
 
 
 def _without_numbers(title: str) -> str:
-    return re.sub(r"(?<!-)\d+|[. _]", "", title).lower()
+    return _NUMBERING.sub("", title).lower()
 
 
 def _is_near(value: float, axis: Floats, factor: float) -> bool:

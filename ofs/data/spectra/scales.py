@@ -1,5 +1,6 @@
 """From percent, absorbance and decibels to fractions of 1. Only the values within the window decide a scale."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +13,6 @@ from ofs.data.spectra.curves import Curves
 from ofs.data.spectra.request import Remarks, Request
 from ofs.data.spectra.titles import Meaning
 from ofs.errors import InputError, excerpt
-from ofs.formats.wavelengths import needed
 
 # Solvers and measurements stray a little outside [0, 1], but not to twice as much.
 LOWEST, HIGHEST = -0.01, 1.1
@@ -59,9 +59,7 @@ class Converted:
             found = f"a {request.wanted} of {self.fractions[index, q]:.3g}, which is outside 0 to 1"
             return InputError(f"{cell.place}: from {scale.name}, {value:g} is {found}{hint}")
         if scale is _FRACTION and not hint:
-            hint = _other_scales(
-                self.curves.values[:, needed(self.curves.wavelength_nm, request.window)], index, request
-            )
+            hint = _other_scales(self.curves.within(request.window), index, request)
         return InputError(f"{cell.place}: {request.wanted} {value:g} is outside {scale.limits}{hint}")
 
 
@@ -91,20 +89,25 @@ class _Curve(NamedTuple):
     in_window: Floats
     peak: float
     """The highest value within the window."""
+    top: float
+    """The highest value of all."""
+
+    @property
+    def whole(self) -> Floats:
+        return self.part.values[self.row, :]
 
     @property
     def place(self) -> str:
-        return self.part.cell(self.row, int(np.argmax(self.part.values[self.row] == self.peak))).place
+        return self.part.cell(self.row, int(np.argmax(self.whole == self.peak))).place
 
 
 def convert(parts: list[Curves], request: Request, remarks: Remarks) -> list[Converted]:
     """Curves that state no scale are judged together, since one dark filter alone looks the same in any."""
     curves: list[_Curve] = []
     for part in parts:
-        values = part.values[:, needed(part.wavelength_nm, request.window)]
-        curves += map(
-            _Curve, [part] * len(part), range(len(part)), part.meanings, values, np.fmax.reduce(values, axis=1)
-        )
+        values = part.within(request.window)
+        peaks, tops = (np.fmax.reduce(own, axis=1).tolist() for own in (values, part.values))
+        curves += map(_Curve, itertools.repeat(part), itertools.count(), part.meanings, values, peaks, tops)
     stated = [_stated(curve, request, remarks) for curve in curves]
     if all(one and one[0] is _PERCENT for one in stated) and _are_mislabelled(curves, request):
         remarks.warn(f"the titles say percent, but no value is above {HIGHEST}, so they are taken as fractions of 1")
@@ -120,9 +123,11 @@ def convert(parts: list[Curves], request: Request, remarks: Remarks) -> list[Con
     return [_apply(part, [next(remaining) for _ in part.names]) for part in parts]
 
 
+@np.errstate(all="ignore")
 def _apply(part: Curves, scales: list[Scale]) -> Converted:
-    with np.errstate(all="ignore"):
-        return Converted(part, np.array([s.convert(row) for s, row in zip(scales, part.values, strict=True)]), scales)
+    if len(set(scales)) == 1:
+        return Converted(part, scales[0].convert(part.values), scales)
+    return Converted(part, np.array([s.convert(row) for s, row in zip(scales, part.values, strict=True)]), scales)
 
 
 def _stated(curve: _Curve, request: Request, remarks: Remarks) -> _Decision | None:
@@ -157,10 +162,7 @@ def _stated(curve: _Curve, request: Request, remarks: Remarks) -> _Decision | No
 def _are_mislabelled(curves: list[_Curve], request: Request) -> bool:
     """Whether fractions stand under '%T'. Here the whole curve counts, since a filter may block the whole window."""
     return not getattr(request.form, request.wanted) and all(
-        curve.meaning.kind
-        and "signs" not in curve.meaning.reason
-        and not (curve.part.values[curve.row] > HIGHEST).any()
-        for curve in curves
+        curve.meaning.kind and "signs" not in curve.meaning.reason and not curve.top > HIGHEST for curve in curves
     )
 
 
@@ -170,13 +172,12 @@ def _by_size(curves: list[_Curve], are_apart: bool, request: Request, remarks: R
     Spikes beyond the window do not count. Passbands there do, once the window or most of a curve shows the scale too.
     Levels in dB are mostly far below 0, whatever their peak.
     """
-    wholes = [curve.part.values[curve.row] for curve in curves]
-    high = [np.fmax.reduce(whole) > _FAR_ABOVE_ONE and (whole < -HIGHEST).mean() < 0.5 for whole in wholes]
-    shown = (c.peak > _FAR_ABOVE_ONE or (w > _FAR_ABOVE_ONE).mean() > 0.5 for c, w in zip(curves, wholes, strict=True))
+    high = [c.top > _FAR_ABOVE_ONE and (c.whole < -HIGHEST).mean() < 0.5 for c in curves]
+    shown = (c.peak > _FAR_ABOVE_ONE or (c.whole > _FAR_ABOVE_ONE).mean() > 0.5 for c in curves)
     most_are_high = 2 * sum(high) > len(curves)
     is_percent = most_are_high and any(shown)
-    for curve, whole in zip(curves, wholes, strict=True) if are_apart else ():
-        if not (whole > HIGHEST).any() if is_percent else curve.peak > _FAR_ABOVE_ONE:
+    for curve in curves if are_apart else ():
+        if not curve.top > HIGHEST if is_percent else curve.peak > _FAR_ABOVE_ONE:
             raise InputError(
                 f"{curve.place}: unlike most others this curve {'stays below' if is_percent else 'goes far above'} "
                 f"{HIGHEST}, so fractions and percent may be mixed; put '%' in the titles of those in percent, or, "
@@ -188,10 +189,8 @@ def _by_size(curves: list[_Curve], are_apart: bool, request: Request, remarks: R
             remarks.warn(f"values far above 1 beyond the window are taken as spikes; if all are in percent, {remedy}")
         return _FRACTION, f"since no value that is needed is above {HIGHEST}"
     highest = max(curves, key=lambda curve: curve.peak)
-    is_unstated = request.wanted == "transmission" and not (
-        request.form.quantity or any(c.meaning.kind for c in curves)
-    )
-    if is_unstated and max(map(np.fmax.reduce, wholes)) <= _MOST_ABSORBANCE:
+    is_stated = request.form.quantity or any(c.meaning.kind for c in curves)
+    if request.wanted == "transmission" and not is_stated and max(c.top for c in curves) <= _MOST_ABSORBANCE:
         doubt = f"values up to {highest.peak:g} may be percent or absorbance; {_percent_or_absorbance(request)}"
         if are_apart or not highest.meaning.sample:
             raise InputError(f"{highest.place}: {doubt}")

@@ -44,7 +44,7 @@ class Meaning(NamedTuple):
     @property
     def names_sample(self) -> bool:
         """As 'narrow' does, and 'Y' or 'Var2' do not."""
-        return bool(re.search(r"[^\W\d_]", words("placeholder").sub("", self.sample)))
+        return any(map(str.isalpha, words("placeholder").sub("", self.sample)))
 
     @property
     def is_sure(self) -> bool:

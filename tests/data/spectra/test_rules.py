@@ -58,6 +58,16 @@ def test_percent_signs_beside_the_values_do_not_scale_them(text):
     np.testing.assert_allclose(load(text).transmission, [[0.1, 0.2]])
 
 
+def test_fractions_among_cells_with_percent_signs_are_refused():
+    with pytest.raises(InputError, match="line 2: '50%' is in percent"):
+        load("nm,T\n1640,50%\n1641,60%\n1642,0.4\n")
+
+
+@pytest.mark.parametrize("corner", ["thickness (Å)", "width (um)"])
+def test_a_size_that_names_the_rows_does_not_give_its_unit_to_the_wavelengths(corner):
+    assert load(f"{corner},1640,1641\n3,0.5,0.6\n4,0.4,0.3\n").wavelength_nm.tolist() == [1640, 1641]
+
+
 @pytest.mark.parametrize(
     ("name", "content"),
     [
