@@ -94,7 +94,7 @@ class BlockFinder:
     def _runs(self) -> list[list[int]]:
         """Blank lines are not among `lines`, so a run also ends where the line numbers jump."""
         rows = list(itertools.compress(itertools.count(), self.is_row))
-        if rows and self.lines[rows[-1]][0] - self.lines[rows[0]][0] == len(rows) - 1:
+        if rows and self.lines[rows[-1]][0] - self.lines[rows[0]][0] == len(rows) - 1:  # as in most files
             return [rows]
         runs = itertools.groupby(enumerate(rows), lambda pair: self.lines[pair[1]][0] - pair[0])
         return [[index for _, index in run] for _, run in runs]

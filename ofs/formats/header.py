@@ -57,7 +57,7 @@ def find_header(dialect: Dialect, block: Block) -> Header:
             is_unit_row = depth + 1 < len(lines) and _are_units(titles or dialect.filled(line))
             if is_unit_row and (upper := cut(lines[depth + 1])) and (needs_axis or not is_number(upper[-1])):
                 continue
-            if titles and (_has_axis(titles, strictly=depth > 0) if needs_axis else not _is_switch(titles)):
+            if titles and (not needs_axis or _has_axis(titles, strictly=depth > 0)) and not _is_switch(titles):
                 return _assemble(dialect, block.rows, lines, cut, depth)
             if not needs_axis:
                 break

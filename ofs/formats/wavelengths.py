@@ -22,8 +22,9 @@ Window = tuple[float, float] | None
 # The wavelength in nm is a length times the first of these factors, or the second factor over any other quantity.
 _NM_PER: dict[Unit, float] = {"nm": 1.0, "um": 1e3, "mm": 1e6, "cm": 1e7, "m": 1e9, "angstrom": 0.1}
 _LIGHT_M_S = 299_792_458.0
+_HC_EV_NM = 1239.841984  # Planck's constant times the speed of light, from the SI's defining constants
 _NM_TIMES: dict[Unit, float] = {
-    **{"cm-1": 1e7, "um-1": 1e3, "m-1": 1e9, "eV": 1239.841984, "meV": 1239841.984},
+    **{"cm-1": 1e7, "um-1": 1e3, "m-1": 1e9, "eV": _HC_EV_NM, "meV": 1e3 * _HC_EV_NM},
     **{"THz": _LIGHT_M_S / 1e3, "GHz": _LIGHT_M_S, "Hz": _LIGHT_M_S * 1e9},
     **{"PHz": _LIGHT_M_S / 1e6, "MHz": _LIGHT_M_S * 1e3, "rad/s": 2e9 * np.pi * _LIGHT_M_S},
 }
@@ -139,6 +140,7 @@ def in_nm(values: Floats, unit: Unit) -> Floats:
 
 
 def _optical(values: Floats, unit: Unit) -> NDArray[np.bool]:
+    """Which of these numbers lie within OPTICAL_NM, up to rounding."""
     low, high = sorted(nm / _NM_PER[unit] if unit in _NM_PER else _NM_TIMES[unit] / nm for nm in OPTICAL_NM)
     return (values >= low * (1 - 1e-12)) & (values <= high * (1 + 1e-12))
 

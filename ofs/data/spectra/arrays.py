@@ -12,7 +12,6 @@ from ofs.data.spectra.request import Remarks, Request, listed
 from ofs.data.spectra.roles import is_chosen
 from ofs.data.spectra.titles import meanings, parse
 from ofs.errors import InputError, excerpt
-from ofs.formats.array_file import read_arrays
 from ofs.formats.file_kinds import FileKind
 from ofs.formats.preamble import key_of
 from ofs.formats.table import Column, NoTableError, Origin, Table, plain_title, table_of_columns
@@ -22,12 +21,8 @@ from ofs.formats.wavelengths import is_monotonic, is_only_axis, names_axis, name
 _COMPLEX = "its values are complex; save their squared magnitude"
 
 
-def array_tables(path: Path, kind: FileKind, request: Request, remarks: Remarks) -> list[Table]:
-    return _Arrays(path, kind, read_arrays(path, kind), request, remarks).tables()
-
-
 @dataclass(frozen=True)
-class _Arrays:
+class Arrays:
     path: Path
     kind: FileKind
     variables: Variables

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ofs.data.spectra.arrays import array_tables
+from ofs.data.spectra.arrays import Arrays
 from ofs.data.spectra.choice import choose
 from ofs.data.spectra.curves import Curves
 from ofs.data.spectra.layouts import Reader
@@ -21,7 +21,7 @@ from ofs.data.spectra.request import NothingWantedError, Remarks, Request
 from ofs.data.spectra.statements import is_marked_plain, mention_in, stated_quantity, stated_unit
 from ofs.data.spectra.titles import CONVERTIBLE, Meaning, meanings, parse
 from ofs.errors import InputError, excerpt
-from ofs.formats.array_file import ARRAY_KINDS
+from ofs.formats.array_file import ARRAY_KINDS, read_arrays
 from ofs.formats.file_kinds import TEXT
 from ofs.formats.table import Table, unguarded
 from ofs.formats.table_file import read_tables
@@ -36,7 +36,7 @@ def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
     """In the file's order. The curves are not yet in fractions, and their names may be empty or repeated."""
     kind = check_file(path)
     if kind.name in ARRAY_KINDS:
-        tables, direction = array_tables(path, kind, request, remarks), "down"
+        tables, direction = Arrays(path, kind, read_arrays(path, kind), request, remarks).tables(), "down"
     else:
         tables, direction = read_tables(path, kind, request.form.encoding), request.form.wavelengths or ""
     in_name = Meaning(mention=_mention_in_name(path, in_folder=bool(remarks.file)) if len(tables) == 1 else "")

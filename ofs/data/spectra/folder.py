@@ -95,11 +95,8 @@ def _read_one(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
     parts = read_file(path, request, remarks)
     label = _printable(path.name if re.fullmatch(r"\.\d+", path.suffix) else path.stem)
     if sum(map(len, parts)) == 1:
-        (part,) = parts
         # Keeping every file's text for the sake of a message would take ten times the memory of the numbers.
-        return [
-            Curves(part.wavelength_nm, part.values, [""], part.meanings, functools.partial(_cell, path, request), label)
-        ]
+        return [dataclasses.replace(parts[0], names=[""], cell=functools.partial(_cell, path, request), label=label)]
     if not request.form.columns and path.suffix.lower() != ".hdr":  # ENVI's files are collections
         remedy = request.remedy(
             "columns", f"the title or number of the column to take, or to '*' if all are {request.item}s"

@@ -116,7 +116,7 @@ def test_what_can_be_read_in_two_ways_is_refused_until_a_setting_decides(text, m
         (rows(NM, *4 * OD), "may be percent or absorbance"),
         ("nm,Abs\n" + rows(NM[:2], OD[0, :2]) + "overload\n" + rows(NM[3:], OD[0, 3:]), "line 4"),
         ("nm,a,b,c\n" + rows(NM[:20], *T[:, :20]) + "lamp change\n" + rows(NM[20:], *T[:, 20:]), "line 22"),
-        ("nm,a\n1640,0.5\n1641,0.6%\n1642,0.5\n", "line 3: .* is in percent, and the rest"),
+        ("nm,a\n1640,0.5\n1641,0.6%\n1642,0.5\n", "line 3: .* is in percent, and other cells"),
         ("nm,a,b,c\n" + rows(NM, *T[:2], 100 * T[2]), r"add \(%\) or \(Abs\) to its title$"),
         ("nm,Absorbance\n" + rows(NM, 1e3 * OD[0]), "which no absorbance is"),
         ("lambda(m),Y\n" + rows(NM / 1e9, -T[0]), "counted backward, change its sign"),
