@@ -130,7 +130,7 @@ def unit_in(title: str) -> Unit | None:
     if "wavenumber" in map(_kind_of, _words(title)):
         return _INVERSES.get(unit, unit) if unit else "cm-1"
     if unit is None:
-        return "angstrom" if re.search(r"[(\[/] ?a ?[)\]]?$", text) else None
+        return "angstrom" if re.search(r"([(\[]|(?<!\bn)/) ?a ?[)\]]?$", text) else None  # but not 'n/a'
     return _INVERSES.get(unit, unit) if _INVERSE.search(text) else unit
 
 

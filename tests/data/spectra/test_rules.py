@@ -45,7 +45,13 @@ def test_a_sweep_of_a_size_is_refused_when_its_curves_are_named_by_another():
 
 @pytest.mark.parametrize(
     "preamble",
-    ["Bandwidth (nm),Auto\n", "# Time,fast\n", "Resolution (cm-1),n/a\n", "Sample,glass\nResolution (cm-1),high\n"],
+    [
+        "Bandwidth (nm),Auto\n",
+        "# Time,fast\n",
+        "Units,N/A\nGain,2\n\nx,T\n",
+        "Resolution (cm-1),n/a\n",
+        "Sample,glass\nResolution (cm-1),high\n",
+    ],
 )
 def test_a_setting_above_the_rows_says_nothing_of_the_axis(preamble):
     library = load(preamble + rows(NM, T[0]))
