@@ -43,6 +43,7 @@ def lattice_in_waves(slab: Slab, illumination: Illumination) -> float:
 def resolution_for(slab: Slab, illumination: Illumination, accuracy: Accuracy) -> Resolution:
     """The usual resolution for this accuracy, with larger radii for a large lattice or for fine details."""
     usual = _USUAL[accuracy]
+    # The radii grow half as fast again as that of the travelling orders, to keep a rim of evanescent ones around them.
     for_lattice = max(0.0, lattice_in_waves(slab, illumination) - _USUAL_LATTICE_IN_WAVES)
     for_detail = max(1.0, _USUAL_DETAIL / max(slab.finest_detail, _USUAL_DETAIL / _MOST_FOR_DETAIL))
     return replace(
