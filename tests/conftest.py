@@ -14,6 +14,7 @@ from support import SHARED, write_library
 from ofs.cli.main import main
 from ofs.data.sources import load_atmosphere
 from ofs.data.synthetic import synthetic_library
+from ofs.threads import single_threaded
 
 settings.register_profile("ofs", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("ofs")
@@ -23,6 +24,13 @@ settings.load_profile("ofs")
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture(autouse=True)
+def _one_thread(request):
+    """As on every way into ofs. Tests that call its parts directly would otherwise fight each other for the cores."""
+    with contextlib.nullcontext() if request.path.name == "test_threads.py" else single_threaded():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,8 @@ from ofs.formats.variables import Variable, Variables
 
 _FIELD = re.compile(r"^([^=;\n]+)=[ \t]*(\{[^}]*\}|.*)", re.MULTILINE)
 _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+# The fields with a value for each band, and what holds without them.
+_BY_BAND = {"bbl": "1", "data gain values": "1", "data offset values": "0"}
 # The order in the file of bands (b), lines (l) and samples (s), from the slowest to the fastest.
 _INTERLEAVES = {"bsq": "bls", "bil": "lbs", "bip": "lsb"}
 
@@ -36,9 +38,9 @@ def read_envi(path: Path) -> Variables:
     axis = np.array(fields["wavelength"].strip(", \n").split(","), float)
     # A library has one band, and its samples run along the wavelengths.
     spectra = cube.reshape(-1, sizes["b"] if sizes["b"] > 1 else sizes["s"])
-    is_good_band = np.array(fields.get("bbl", "1").split(","), float) != 0
-    is_known = is_good_band & (spectra != float(fields.get("data ignore value", "nan")))
-    values = np.where(is_known, spectra / float(fields.get("reflectance scale factor", 1)), np.nan)
+    is_good_band, gain, offset = (np.array(fields.get(key, usual).split(","), float) for key, usual in _BY_BAND.items())
+    is_known = (is_good_band != 0) & (spectra != float(fields.get("data ignore value", "nan")))
+    values = np.where(is_known, (spectra * gain + offset) / float(fields.get("reflectance scale factor", 1)), np.nan)
     return {
         "wavelength": Variable(axis, fields.get("wavelength units", ""), dimensions=("band",)),
         "data": Variable(values, dimensions=("spectrum", "band")),

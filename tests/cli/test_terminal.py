@@ -38,14 +38,14 @@ def test_a_terminal_gets_bars_and_messages_between_them(impatient, monkeypatch):
 
     def work():
         with progress.task("reading [bold]\x07", 10, "files") as step, progress.task("proving") as inner:
-            step(3)
+            step(5)
             inner(1200, note="gap 2%")
             wait_for(lambda: "gap 2%" in screen.getvalue())
             say("a message")
         return Outcome({})
 
     deliver(work, as_json=True)
-    for words in ("reading [bold]\\x07", "3 of 10 files", "left", "1,200", "a message", "\x1b[?25h"):
+    for words in ("reading [bold]\\x07", "5 of 10 files", "left", "1,200", "a message", "\x1b[?25h"):
         assert words in screen.getvalue()
 
 

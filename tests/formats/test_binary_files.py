@@ -210,6 +210,12 @@ def test_envi(given, fields, data):
         read_surfaces(Path(given))
 
 
+def test_envi_applies_the_gain_and_offset_of_its_bands():
+    write("a.hdr", ENVI.format(40, 1, 1) + "data type = 5\ndata gain values = {0.5}\ndata offset values = {0.1}\n")
+    write("a", ((T[0] - 0.1) * 2).tobytes())
+    np.testing.assert_allclose(read_surfaces(Path("a.hdr")).on(NM)[0], T[0], atol=1e-4)
+
+
 @pytest.mark.parametrize("field", ["data ignore value = 0", "bbl = {" + "1," * 20 + "0" + ",1" * 19 + "}"])
 def test_envi_marks_missing_values(field):
     write("a.hdr", ENVI.format(40, 1, 1) + f"data type = 5\n{field}\n")

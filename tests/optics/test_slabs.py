@@ -19,17 +19,10 @@ from ofs.optics.slabs.geometry import SHAPES, Slab, outline
 from ofs.optics.slabs.resolution import Resolution, resolution_for
 from ofs.optics.slabs.scattering import tangent_over_root
 from ofs.optics.slabs.sweep import cone_samples
-from ofs.threads import single_threaded
 
 SILICON, SILICA, AIR = Material.constant(3.44), Material.constant(1.444), Material.constant(1.0)
 CONE = Illumination(1625.0, 0.2, 225, 7.0)
 PARALLEL = replace(CONE, f_number=None)
-
-
-@pytest.fixture(autouse=True)
-def _one_thread():
-    with single_threaded():
-        yield
 
 
 def slab(shape, lattice_nm, width_nm, material=SILICON, thickness_nm=415.0, substrate=SILICA):

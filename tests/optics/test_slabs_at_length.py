@@ -13,15 +13,8 @@ from ofs.optics.materials import Material
 from ofs.optics.slabs.curve import slab_curve
 from ofs.optics.slabs.resolution import resolution_for
 from ofs.optics.slabs.sweep import cone_samples
-from ofs.threads import single_threaded
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(autouse=True)
-def _one_thread():
-    with single_threaded():
-        yield
 
 
 @pytest.mark.parametrize("light", ["parallel", "f/7"])

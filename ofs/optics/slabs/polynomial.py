@@ -87,7 +87,9 @@ def _least_squares(degree: int, in_cone: bool) -> tuple[Ints, Floats, Floats, Fl
     # A part of the matrix that has the square's full symmetry is the same in all eight images, which then tell nothing
     # new. So the number of terms with that symmetry sets the number of solves.
     symmetric_terms = sum(u % 2 == v % 2 == 0 and u >= v for u, v, _ in exponents)
-    cube = (0.5 + np.arange(math.ceil(_OVERSAMPLING * symmetric_terms) + 2)[:, None] * _STEPS) % 1
+    # No point lies at the band's centre. Round numbers can make the film a whole number of half waves thick there, and
+    # its susceptance infinite.
+    cube = (0.5 + np.arange(1, math.ceil(_OVERSAMPLING * symmetric_terms) + 3)[:, None] * _STEPS) % 1
     # The points crowd towards the rim and the band's ends as Chebyshev's do, since a fit is worst there.
     radius, azimuth = np.sin(np.pi / 2 * cube[:, 1]) * in_cone, np.pi / 4 * cube[:, 2]
     points = np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), np.cos(np.pi * cube[:, 0])])
