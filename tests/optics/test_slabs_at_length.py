@@ -42,7 +42,10 @@ def test_fine_zeros_lie_where_a_converged_solver_puts_them(one, converged_nm):
     ],
 )
 def test_the_sweep_agrees_with_fmmax(one, f_number):
-    """At three wavelengths of one oblique direction. With 317 orders, fmmax's resonances lie up to 1 nm off."""
+    """At three wavelengths of one oblique direction, with room for fmmax's own error at 317 orders.
+
+    That moves its resonances by up to 1 nm. At right-angled corners it converges slowly, and its background is off too.
+    """
     pytest.importorskip("fmmax")
     from benchmarks import fmmax_peer
 
@@ -51,8 +54,9 @@ def test_the_sweep_agrees_with_fmmax(one, f_number):
     directions = np.tile(disc * light.numerical_aperture, (len(bins), 1))
     expected = fmmax_peer.transmissions(one, light.wavelength_nm[bins] + in_bin * light.step_nm, directions, 317)
     within_1_nm = curve[bins[:, None] + np.arange(-5, 6)]
-    assert (within_1_nm.min(axis=1) - 0.003 < expected).all()
-    assert (expected < within_1_nm.max(axis=1) + 0.003).all()
+    margin = 0.003 if one.shape in ("circle", "octagon") else 0.015
+    assert (within_1_nm.min(axis=1) - margin < expected).all()
+    assert (expected < within_1_nm.max(axis=1) + margin).all()
 
 
 def test_the_design_from_the_built_in_slabs_does_not_feed_on_ripples():
