@@ -11,8 +11,9 @@ import numpy as np
 from ofs.arrays import Floats, fingerprint
 from ofs.data.solar import in_suns
 from ofs.errors import InputError, suggest
-from ofs.formats.table import first_repeat, plain_title
+from ofs.formats.table import first_repeat
 from ofs.formats.table_file import read_table
+from ofs.formats.vocabulary import plain_title
 from ofs.formats.wavelengths import names_wavelength, read_axis
 
 log = logging.getLogger(__name__)

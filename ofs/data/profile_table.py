@@ -12,8 +12,9 @@ from ofs.arrays import Floats
 from ofs.data.atmosphere import REFERENCE_CH4_PPB
 from ofs.data.profile import HPA_PER_MOLECULE_CM2, Profile
 from ofs.errors import InputError, excerpt
-from ofs.formats.table import Table, first_repeat, plain_title
+from ofs.formats.table import Table, first_repeat
 from ofs.formats.table_file import read_table
+from ofs.formats.vocabulary import plain_title
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from ofs import limits
 from ofs.data.library import Library
 from ofs.errors import InputError, excerpt, suggest
-from ofs.formats.table import plain_title, unguarded
+from ofs.formats.table import unguarded
 from ofs.formats.text import content_lines, read_text
+from ofs.formats.vocabulary import plain_title
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,6 @@ from ofs.data.spectra.titles import parse
 from ofs.errors import InputError, excerpt
 from ofs.formats.table import Table
 from ofs.formats.table_file import read_tables
-from ofs.formats.text import check_file
 from ofs.formats.wavelengths import OPTICAL_NM, Hint, Window, names_axis, names_wavelength, needed, read_axis, unit_in
 
 log = logging.getLogger(__name__)
@@ -97,7 +96,7 @@ def g173_sunlight() -> Sunlight:
 
 def read_sunlight(path: Path, column: str | None = None, window_nm: Window = None) -> Sunlight:
     """`column` is a title, or a number from 1, for a table with several spectra. Only the window must be sound."""
-    tables = read_tables(path, check_file(path))
+    tables = read_tables(path)
     table = next((table for table in tables if any(map(names_axis, table.header))), tables[0])
     if len(tables) > 1:
         log.warning("%s: of its %d tables, only this one is read", table.place(-1), len(tables))

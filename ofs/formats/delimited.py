@@ -15,12 +15,11 @@ from ofs.formats.header import Header, find_header
 from ofs.formats.numbers import fits, is_number, parse_number
 from ofs.formats.preamble import fields, stated_numbers
 from ofs.formats.table import NoTableError, Origin, Table, check_cells
-from ofs.formats.wavelengths import is_only_axis, names_axis
+from ofs.formats.wavelengths import is_only_axis
 
 log = logging.getLogger(__name__)
 
 _BLANK = ' \t\f\v\xa0,;|"'
-_AXIS_UNIT = re.compile(r"(nm|[uµμ]m|cm-1|THz)$", re.IGNORECASE)
 
 
 def read_delimited(origin: Origin, text: str, separator: str | None = None) -> list[Table]:
@@ -30,13 +29,13 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
     comments = {shape for shape in set(shapes) if is_comment(shape.decode())}
     if not (content := [shape for shape in shapes if shape not in comments] if comments else shapes):
         raise NoTableError(f"{origin.at(1)}: the file holds no table")
-    dialect = detect(origin, content, lines[shapes.index(content[0])][0])
-    dialect = Dialect(origin, separator) if separator else dialect
+    detected = detect(origin, content, lines[shapes.index(content[0])][0])
+    dialect = Dialect(origin, separator or detected)
     blocks, footer = BlockFinder(dialect, lines, shapes).blocks()
     if not text.endswith("\n") and not footer and text.rpartition("\n")[2].strip():
         _check_last_cell(dialect, blocks[-1].rows)
     if footer and _begins_a_block(footer, blocks):
-        raise InputError(f"{origin.at(footer[-1][0])}: another block begins, but has no rows; is the file cut off?")
+        raise InputError(f"{origin.at(footer[-1][0])}: a last block has no rows, so the file looks cut off")
     return [_table(dialect, block, footer, separator is None) for block in blocks]
 
 
@@ -60,11 +59,10 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     if len(plain) < len(first_row):
         labels(0)  # this checks the length of each row, which NumPy does only if it converts all columns
     values = _plain_columns(dialect, mark, rows, plain if len(plain) < len(first_row) else None, len(header.titles))
-    percent = []
-    finite = np.isfinite(values)
-    for column in () if finite.all() else np.flatnonzero(~finite.all(axis=0)).tolist():
+    odd = np.flatnonzero(~np.isfinite(values).all(axis=0)).tolist()
+    for column in odd:
         values[:, column] = [parse_number(cell, mark) for cell in labels(column)]
-        percent += [column] if _has_percent_signs(labels(column), values[:, column], origin, rows) else []
+    percent = frozenset(column for column in odd if _has_percent_signs(labels(column), values[:, column], origin, rows))
     around = [line for line in block.above if line[0] != header.line and line[0] not in header.taken]
     # What was taken for two titles, or for titles in a comment, may as well be a setting.
     is_remark = any(number == header.line and is_comment(text) for number, text in block.above)
@@ -79,11 +77,10 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     return Table(
         origin,
         header.titles,
-        _header_numbers(header.titles, mark),
         values,
         labels,
         lines=[header.line] + [number for number, _ in rows],
-        percent_columns=frozenset(percent),
+        percent_columns=percent,
         notes=tuple(notes),
         captions=header.captions,
         preamble=preamble,
@@ -113,27 +110,13 @@ def _begins_a_block(footer: list[Line], blocks: list[Block]) -> bool:
     return len(blocks) > 1 and bool(above) and shape_of(above[0][1]).startswith(shape_of(footer[0][1])[:8])
 
 
-def _header_numbers(header: list[str], mark: str) -> Floats:
-    """Spreadsheets keep titles as text, so a header's numbers may have the other decimal mark."""
-    # R writes X1650 for a title that is a number. Beside an axis, such titles are names.
-    if len(header) > 10 and header[0] not in ("", "x", "X") and not any(map(names_axis, header[:10])):
-        header = [re.sub(r"^(X|T_)(?=\d{3})", "", title) for title in header]
-    bare = [_AXIS_UNIT.sub("", title) if title.lstrip("+-−")[:1] in "0123456789.," else "" for title in header]
-    if not any(bare):
-        return np.full(len(header), np.nan)
-    readings = [np.array([parse_number(title, m) for title in bare]) for m in dict.fromkeys((mark, ".", ","))]
-    return max(readings, key=lambda numbers: int(np.isfinite(numbers).sum()))
-
-
 def _check_last_cell(dialect: Dialect, rows: list[Line]) -> None:
     """A file cut inside its last number is still a whole table; only the number's length gives it away."""
     *others, last = (len(dialect.split(line)[-1].strip()) for line in rows[-50:])
     if not others or last >= min(others):
         return
-    message = (
-        f"{dialect.origin.at(rows[-1][0])}: the file ends without a line break in a value shorter than "
-        "those above it, so it looks cut off; if it is whole, add the line break"
-    )
+    cause = "the file ends without a line break in a value shorter than those above it, so it looks cut off"
+    message = f"{dialect.origin.at(rows[-1][0])}: {cause}; if it is whole, add the line break"
     if len(others) >= 5:
         raise InputError(message)
     log.warning(message)
@@ -170,17 +153,15 @@ def _cells(dialect: Dialect, header: Header) -> list[list[str]]:
     for line in header.rows:
         cells = dialect.split(line)
         extra = next((cell for cell in cells[width:] if cell.strip()), "")
-        if len(cells) < width and len(cells) not in ends:
-            hint = "; is the file cut off?" if line is header.rows[-1] else ""
-        elif extra and (is_number(extra) or re.match(r"\s*[-+.,]?\d", cells[width])):
-            hint = "; numbers with a decimal comma need quotes, or semicolons between them"
-            hint = hint if dialect.separator == "," else ""
-        else:
-            found.append(cells + [""] * (width - len(cells)))
-            continue
-        raise InputError(
-            f"{dialect.origin.at(line[0])}: {len(dialect.filled(line))} values under {width} columns{hint}"
-        )
+        is_short = len(cells) < width and len(cells) not in ends
+        if is_short or (extra and (is_number(extra) or re.match(r"\s*[-+.,]?\d", cells[width]))):
+            cause = f"{len(dialect.filled(line))} values under {width} columns"
+            if is_short and line is header.rows[-1]:
+                cause += ", so the file looks cut off"
+            elif not is_short and dialect.separator == ",":
+                cause += "; numbers with a decimal comma need quotes, or semicolons between them"
+            raise InputError(f"{dialect.origin.at(line[0])}: {cause}")
+        found.append(cells + [""] * (width - len(cells)))
     return found
 
 

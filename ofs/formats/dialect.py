@@ -90,7 +90,7 @@ def sample(items: Sequence[Item], count: int) -> Sequence[Item]:
     return items[:: -max(1, len(items) // count)]
 
 
-def detect(origin: Origin, shapes: Sequence[bytes], first_line: int) -> Dialect:
+def detect(origin: Origin, shapes: Sequence[bytes], first_line: int) -> str:
     """The separator under which the largest share of cells are numbers."""
     counts = Counter(sample(shapes, 200))
     scores = {sep: sum(count * _share(shape, sep) for shape, count in counts.items()) for sep in SEPARATORS}
@@ -98,7 +98,7 @@ def detect(origin: Origin, shapes: Sequence[bytes], first_line: int) -> Dialect:
     if scores[best] == 0:
         raise NoTableError(f"{origin.at(first_line)}: found no rows of numbers")
     # '1,5; 2,5' and '1, 2' also split into numbers at their spaces, with a stray separator on each.
-    return Dialect(origin, next((s for s in SEPARATORS if s != " " and scores[s] >= 0.9 * scores[best]), best))
+    return next((s for s in SEPARATORS if s != " " and scores[s] >= 0.9 * scores[best]), best)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ofs.errors import InputError
-from ofs.formats.file_kinds import ENVI_DATA_SUFFIXES, envi_header_of
-from ofs.formats.text import check_file, read_text
+from ofs.formats.file_kinds import ENVI_DATA_SUFFIXES, check_file, envi_header_of
+from ofs.formats.text import read_text
 from ofs.formats.variables import Variable, Variables
 
 _FIELD = re.compile(r"^([^=;\n]+)=[ \t]*(\{[^}]*\}|.*)", re.MULTILINE)

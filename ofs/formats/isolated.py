@@ -12,29 +12,24 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ofs import limits
 from ofs.errors import InputError, OfsError
-from ofs.formats.file_kinds import FileKind
-from ofs.formats.variables import Variables
+from ofs.formats.file_kinds import FileKind, call_reader
 
-PATIENCE_SECONDS = 20.0
-"""How long an empty file may take. Each megabyte adds a second."""
-
+PATIENCE_SECONDS = 20.0  # for an empty file; each megabyte adds a second
 _lock = threading.Lock()
+# By the id of the process that started them, so that a fork does not share its parent's.
 _readers: dict[int, subprocess.Popen[bytes]] = {}
-"""By the id of the process that started them, so that a fork does not share its parent's."""
 
 
-def call_isolated(read: Callable[[Path, FileKind], Variables], path: Path, kind: FileKind) -> Variables:
-    """The result of `read(path, kind)`, computed in the second process."""
-    request = read, path, kind, Path.cwd(), PATIENCE_SECONDS + path.stat().st_size / 1e6
+def call_isolated(path: Path, kind: FileKind) -> Any:
+    """The result of `call_reader(path, kind)`, computed in the second process."""
     with _lock:
         try:
-            answer = _ask(_reader(), request)
+            answer = _ask(_reader(), (path, kind, Path.cwd(), PATIENCE_SECONDS + path.stat().st_size / 1e6))
         except BaseException as error:
             _stop()
             if not isinstance(error, EOFError | OSError | pickle.UnpicklingError):
@@ -86,11 +81,11 @@ def _serve() -> None:
     while True:
         answer = None
         if request := pickle.load(sys.stdin.buffer):
-            read, path, kind, folder, seconds = request
+            path, kind, folder, seconds = request
             os.chdir(folder)
             faulthandler.dump_traceback_later(seconds, exit=True)
             try:
-                answer = read(path, kind)
+                answer = call_reader(path, kind)
             except InputError as error:
                 answer = error
             faulthandler.cancel_dump_traceback_later()

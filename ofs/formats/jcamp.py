@@ -12,7 +12,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ofs import limits
-from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.formats.dialect import Line
 from ofs.formats.numbers import number_in
@@ -27,6 +26,7 @@ _TOKEN = re.compile(rf"[\s,;]*(?:({_AFFN}(?:[eE][-+]\d+)?|\?)|([@%A-Za-s])(\d*\.
 _SQZ = {letter: str(digit) for digit, letter in enumerate("ihgfedcba@ABCDEFGHI", start=-9)}
 _DIF = {letter: str(digit) for digit, letter in enumerate("rqponmlkj%JKLMNOPQR", start=-9)}
 _DUP = {letter: str(digit) for digit, letter in enumerate("STUVWXYZs", start=1)}
+_Point = tuple[int, float, float]  # the line, X, and Y before its factor
 
 
 @dataclass
@@ -35,12 +35,15 @@ class _Block:
     labels: dict[str, Line] = field(default_factory=dict)
     data: list[Line] = field(default_factory=list)
 
-    def number(self, label: str, default: float | None = None) -> float:
-        if label not in self.labels and default is not None:
-            return default
-        line, text = self.labels.get(label, (self.data[0][0], ""))
-        if math.isnan(value := number_in(text)):
-            raise InputError(f"{self.origin.at(line)}: ##{label.upper()} is missing or not a number")
+    def text(self, label: str) -> str:
+        return self.labels.get(label, (0, ""))[1]
+
+    def error(self, label: str, cause: str) -> InputError:
+        return InputError(f"{self.origin.at(self.labels.get(label, self.labels['end'])[0])}: {cause}")
+
+    def number(self, label: str, default: float = math.nan) -> float:
+        if math.isnan(value := number_in(self.text(label)) if label in self.labels else default):
+            raise self.error(label, f"##{label.upper()} is missing or not a number")
         return value
 
 
@@ -50,11 +53,11 @@ def is_jcamp(text: str) -> bool:
 
 def read_jcamp(origin: Origin, text: str) -> list[Table]:
     blocks = list(_blocks(origin, text))
-    if damaged := [block for block in blocks if "firstx" in block.labels and not block.data]:
-        raise InputError(f"{origin.at(damaged[0].labels['end'][0])}: this block ends without ##XYDATA or ##XYPOINTS")
-    line, stated = blocks[-1].labels.get("blocks", (0, "")) if blocks else (0, "")
-    if number_in(stated) > len(blocks):  # writers differ on whether the outer block counts
-        raise InputError(f"{origin.at(line)}: fewer than these {stated} blocks are in the file")
+    for block in blocks:
+        if "firstx" in block.labels and not block.data:
+            raise block.error("end", "this block ends without ##XYDATA or ##XYPOINTS")
+        if number_in(block.text("blocks")) > len(blocks):  # writers differ on whether the outer block counts
+            raise block.error("blocks", f"fewer than these {block.text('blocks')} blocks are in the file")
     if tables := [_table(block) for block in blocks if block.data]:
         return tables
     raise NoTableError(f"{origin.at(1)}: this JCAMP-DX file has no ##XYDATA or ##XYPOINTS")
@@ -63,7 +66,7 @@ def read_jcamp(origin: Origin, text: str) -> list[Table]:
 def _blocks(origin: Origin, text: str) -> Iterator[_Block]:
     """A block runs from ##TITLE to ##END, and may hold others."""
     open_blocks: list[_Block] = []
-    label, number = "", 0
+    label = ""
     for number, whole in enumerate(text.rstrip().split("\n"), start=1):
         line = whole.partition("$$")[0].strip()
         if not line.startswith("##"):
@@ -80,71 +83,57 @@ def _blocks(origin: Origin, text: str) -> Iterator[_Block]:
         if label == "end":
             yield open_blocks.pop()
     if open_blocks:
-        raise InputError(f"{origin.at(number)}: the file ends before ##END; is it cut off?")
+        raise InputError(f"{origin.at(number)}: the file ends before ##END, so it is cut off")
 
 
 def _table(block: _Block) -> Table:
-    line, form = block.labels.get("xydata") or block.labels["xypoints"]
-    form = form.replace(" ", "").upper()
-    if form not in ("(X++(Y..Y))", "(XY..XY)"):
-        raise InputError(f"{block.origin.at(line)}: data as {excerpt(form)} are not read; only (X++(Y..Y)) or (XY..XY)")
+    label = "xydata" if "xydata" in block.labels else "xypoints"
+    if (form := block.text(label).replace(" ", "").upper()) not in ("(X++(Y..Y))", "(XY..XY)"):
+        raise block.error(label, f"data as {excerpt(form)} are not read; only (X++(Y..Y)) or (XY..XY)")
+    lines, x, y = np.reshape(_pairs(block) if form == "(XY..XY)" else _evenly_spaced(block), (-1, 3)).T
+    if len(x) != (stated := block.number("npoints", len(x))):
+        raise InputError(f"{block.origin.at(block.data[-1][0])}: {len(x)} points where ##NPOINTS is {stated:g}")
     with np.errstate(all="ignore"):
-        x, y, lines = _pairs(block) if form == "(XY..XY)" else _evenly_spaced(block)
         table = table_of_columns(block.origin, [("", x), ("", y * block.number("yfactor", 1.0))], "JCAMP-DX")
-    units = [(key, block.labels.get(key, (0, "missing"))[1]) for key in ("xunits", "yunits")]
-    return replace(table, lines=[line, *lines], subject=block.labels.get("title", (0, ""))[1], preamble=units)
+    units = [(key, block.text(key) if key in block.labels else "missing") for key in ("xunits", "yunits")]
+    return replace(table, lines=[block.labels[label][0], *map(int, lines)], subject=block.text("title"), preamble=units)
 
 
-def _check_count(block: _Block, found: int, stated: float) -> None:
-    if found != stated:
-        raise InputError(f"{block.origin.at(block.data[-1][0])}: {found} points where ##NPOINTS is {stated:g}")
-
-
-def _pairs(block: _Block) -> tuple[Floats, Floats, list[int]]:
-    values, lines = [], []
-    for number, text in block.data:
+def _pairs(block: _Block) -> list[_Point]:
+    points, factor = [], block.number("xfactor", 1.0)
+    for line, text in block.data:
         # Ocean's software writes the decimal comma of its country.
-        line = number, re.sub(r"^(\d+),(\d+), +(-?\d+),(\d+(E-?\d+)?)$", r"\1.\2, \3.\4", text)
-        numbers, _ = _decode(line, block.origin, limits.WAVELENGTHS)
+        text = re.sub(r"^(\d+),(\d+), +(-?\d+),(\d+(E-?\d+)?)$", r"\1.\2, \3.\4", text)
+        numbers, _ = _decode(text, place := block.origin.at(line), limits.WAVELENGTHS)
         if len(numbers) % 2:
-            raise InputError(f"{block.origin.at(line[0])}: an X without its Y")
-        values += numbers
-        lines += [line[0]] * (len(numbers) // 2)
-    _check_count(block, len(lines), block.number("npoints", len(lines)))
-    return np.array(values[::2]) * block.number("xfactor", 1.0), np.array(values[1::2]), lines
+            raise InputError(f"{place}: an X without its Y")
+        points += [(line, x * factor, y) for x, y in zip(numbers[::2], numbers[1::2], strict=True)]
+    return points
 
 
-def _evenly_spaced(block: _Block) -> tuple[Floats, Floats, list[int]]:
-    first, last, count = (block.number(label) for label in ("firstx", "lastx", "npoints"))
+def _evenly_spaced(block: _Block) -> list[_Point]:
+    first, last, count = map(block.number, ("firstx", "lastx", "npoints"))
     if not 2 <= count <= limits.WAVELENGTHS:
-        place = block.origin.at(block.labels["npoints"][0])
-        raise InputError(f"{place}: ##NPOINTS must be from 2 to the limit of {limits.WAVELENGTHS:,}")
-    step, factor = (last - first) / (count - 1), block.number("xfactor", 1.0)
-    y: list[float] = []
-    lines: list[int] = []
-    repeats_last = False
-    for line in block.data:
-        place = block.origin.at(line[0])
-        numbers, ends_in_difference = _decode(line, block.origin, int(count) - len(y) + 2)
+        raise block.error("npoints", f"##NPOINTS must be from 2 to the limit of {limits.WAVELENGTHS:,}")
+    step, factor, repeats_last = (last - first) / (count - 1), block.number("xfactor", 1.0), False
+    points: list[_Point] = []
+    for line, text in block.data:
+        numbers, ends_in_difference = _decode(text, place := block.origin.at(line), int(count) - len(points) + 2)
         if len(numbers) < 2:
             raise InputError(f"{place}: expected an X and at least one Y")
-        x, *new = numbers
+        (x, *values), due = numbers, first + step * (len(points) - repeats_last)
         # Writers round X, and some give that of the point before or after.
-        tolerance = 1.5 * abs(step) + (abs(factor) if x.is_integer() else 0)
-        if not abs(x * factor - (first + step * (len(y) - repeats_last))) <= tolerance:
-            raise InputError(f"{place}: X is {x * factor:g} where {first + step * len(y):g} is due; a line is damaged")
-        if repeats_last and not math.isclose(new.pop(0), y[-1], rel_tol=1e-9, abs_tol=1e-9):
+        if not abs(x * factor - due) <= 1.5 * abs(step) + (abs(factor) if x.is_integer() else 0):
+            raise InputError(f"{place}: X is {x * factor:g} where {due:g} is due; a line is damaged")
+        if repeats_last and not math.isclose(values.pop(0), points[-1][2], rel_tol=1e-9, abs_tol=1e-9):
             raise InputError(f"{place}: the check value is not the last Y of the line before; a line is damaged")
-        y += new
-        lines += [line[0]] * len(new)
+        points += [(line, first + step * index, y) for index, y in enumerate(values, start=len(points))]
         repeats_last = ends_in_difference
-    _check_count(block, len(y), count)
-    return first + step * np.arange(len(y)), np.array(y), lines
+    return points
 
 
-def _decode(line: Line, origin: Origin, most: int) -> tuple[list[float], bool]:
+def _decode(text: str, place: str, most: int) -> tuple[list[float], bool]:
     """The numbers of a line in any mix of these forms, and whether the last was a difference."""
-    number, text = line
     words = re.split(r"[\s,;]+", text.strip(",;"))
     if len(words) > 1 and all(map(_PLAIN_NUMBER.fullmatch, words)):
         return list(map(float, words)), False
@@ -154,7 +143,7 @@ def _decode(line: Line, origin: Origin, most: int) -> tuple[list[float], bool]:
     while position < end:
         token = _TOKEN.match(text, position)
         if not token or (not values and not token[1]) or (token[2] in _DUP and not re.fullmatch(r"\d{0,9}", token[3])):
-            raise InputError(f"{origin.at(number)}: {excerpt(text[position:])} is not a number in any JCAMP-DX form")
+            raise InputError(f"{place}: {excerpt(text[position:])} is not a number in any JCAMP-DX form")
         plain, letter, digits = token.groups()
         if letter in _DUP:
             repeats = min(int(_DUP[letter] + digits) - 1, most)
@@ -166,6 +155,6 @@ def _decode(line: Line, origin: Origin, most: int) -> tuple[list[float], bool]:
             difference = None
             values.append(math.nan if plain == "?" else float(plain or _SQZ[letter] + digits))
         if len(values) > most:
-            raise InputError(f"{origin.at(number)}: more points than ##NPOINTS states")
+            raise InputError(f"{place}: more points than ##NPOINTS states")
         position = token.end()
     return values, difference is not None

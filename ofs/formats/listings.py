@@ -1,7 +1,6 @@
 """Formats that list one column after another: RFM's profiles, and the records of the USGS spectral library."""
 
 import functools
-import math
 import re
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
-from ofs.formats.numbers import parse_number
+from ofs.formats.numbers import fits, parse_number
 from ofs.formats.table import Origin
 from ofs.formats.text import content_lines, read_text
 
@@ -19,11 +18,9 @@ USGS_START = re.compile(r"\s*s(plib)?07\w* +Record=")
 
 def _numbers(origin: Origin, line: int, text: str) -> list[float]:
     cells = text.replace(",", " ").split()
-    values = [parse_number(cell, ".") for cell in cells]
-    for cell, value in zip(cells, values, strict=True):
-        if math.isnan(value):
-            raise InputError(f"{origin.at(line)}: {excerpt(cell)} is not a finite number")
-    return values
+    if odd := next((cell for cell in cells if not fits(cell, ".")), None):
+        raise InputError(f"{origin.at(line)}: {excerpt(odd)} is not a finite number")
+    return [parse_number(cell, ".") for cell in cells]
 
 
 def rfm_columns(origin: Origin, text: str) -> list[tuple[str, Floats]]:
@@ -39,7 +36,7 @@ def rfm_columns(origin: Origin, text: str) -> list[tuple[str, Floats]]:
         else:
             (sections[-1][2] if sections else levels).extend(_numbers(origin, line, content))
     else:
-        raise InputError(f"{origin.at(line)}: the file ends before *END; is it cut off?")
+        raise InputError(f"{origin.at(line)}: the file ends before *END, so it is cut off")
     for line, title, values in sections:
         if [len(values)] != levels:
             raise InputError(f"{origin.at(line)}: {excerpt(title)} has {len(values)} values, not one for each level")
@@ -52,10 +49,8 @@ def usgs_columns(path: Path, text: str) -> list[tuple[str, Floats]]:
     axes = (_record(other, read_text(other)) for other in sorted(path.parent.glob("*_Wavelengths_*.txt")))
     fitting = [axis for axis in axes if len(axis) == len(values)]
     if not fitting or any(not np.array_equal(axis, fitting[0]) for axis in fitting):
-        raise InputError(
-            f"{path}, line 1: this USGS record has {len(values)} values and no wavelengths; put the one file "
-            "'*_Wavelengths_*.txt' of its spectrometer beside it, which must have as many"
-        )
+        remedy = "put beside it the one file '*_Wavelengths_*.txt' of its spectrometer, which must have as many"
+        raise InputError(f"{path}, line 1: this USGS record has {len(values)} values and no wavelengths; {remedy}")
     quantity = "Transmission" if text.partition("\n")[0].rstrip().endswith("TRAN") else "Reflectance"
     return [("Wavelength (um)", fitting[0]), (quantity, values)]
 

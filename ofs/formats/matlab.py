@@ -12,8 +12,8 @@ import scipy.io
 
 from ofs import limits
 from ofs.errors import InputError
+from ofs.formats.file_kinds import check_unpacked
 from ofs.formats.hdf5 import Hdf5File
-from ofs.formats.text import check_unpacked
 from ofs.formats.variables import Variable, Variables, as_text, unread
 
 # From MathWorks' "MAT-File Format": a header of 128 bytes that ends with the byte order, then tagged elements.

@@ -1,10 +1,11 @@
 """A table of numbers under a header, which remembers where each cell came from."""
 
 import functools
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +15,17 @@ from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.formats.numbers import is_gap, is_number, parse_number
 from ofs.formats.variables import as_text
+from ofs.formats.wavelengths import names_axis
 
 Column = tuple[str, NDArray[Any]]
-_WORD = re.compile(r"[^\W_]+")
+_AXIS_UNIT = re.compile(r"(nm|[uµμ]m|cm-1|THz)$", re.IGNORECASE)
 
 
 class NoTableError(InputError):
     """There is no table at all, as opposed to a damaged one."""
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(NamedTuple):
     """A file, or a sheet or variable in one, as messages name it."""
 
     name: str
@@ -42,8 +43,6 @@ class Table:
     origin: Origin
     header: list[str]
     """Column titles; all empty where the file has none."""
-    header_numbers: Floats
-    """The titles read as numbers, NaN where they are not."""
     values: Floats
     """Rows by columns; NaN where a cell holds no finite number."""
     labels: Callable[[int], list[str]]
@@ -64,6 +63,17 @@ class Table:
     """The settings above and below the rows, as pairs of a key and a value from `preamble.fields`."""
     heading: Sequence[str] = ()
     """The last lines of the preamble, as they stand."""
+
+    @functools.cached_property
+    def header_numbers(self) -> Floats:
+        """The titles as numbers, NaN where they are not. Their decimal mark may differ from that of the cells."""
+        titles = self.header
+        # R writes X1650 for a title that is a number. Beside an axis, such titles are names.
+        if len(titles) > 10 and titles[0] not in ("", "x", "X") and not any(map(names_axis, titles[:10])):
+            titles = [re.sub(r"^(X|T_)(?=\d{3})", "", title) for title in titles]
+        bare = ["" if title[:1].isalpha() else _AXIS_UNIT.sub("", title) for title in titles]
+        readings = ([parse_number(title, mark) if title else math.nan for title in bare] for mark in ".,")
+        return np.array(min(readings, key=lambda numbers: sum(map(math.isnan, numbers))))
 
     @functools.cached_property
     def share_of_numbers(self) -> list[float]:
@@ -124,14 +134,7 @@ def table_of_columns(origin: Origin, columns: Sequence[Column], note: str) -> Ta
             raise InputError(f"{origin}: {excerpt(title)} has shape {column.shape}, and is not a column of values")
         values[:, index] = column if column.dtype.kind in "iuf" else [parse_number(cell, ".") for cell in labels(index)]
     values[np.isinf(values)] = np.nan
-    header = [title.strip() for title, _ in columns]
-    numbers = np.array([np.nan if title[:1].isalpha() else parse_number(title, ".") for title in header])
-    return Table(origin, header, numbers, values, labels, notes=(note,))
-
-
-def plain_title(title: str) -> str:
-    """A title with case, spaces and punctuation evened out: 'Wavelength (µm)' becomes 'wavelength_um'."""
-    return "_".join(_WORD.findall(title.lower().replace("µ", "u").replace("μ", "u")))
+    return Table(origin, [title.strip() for title, _ in columns], values, labels, notes=(note,))
 
 
 def natural_order(name: str) -> list[str | int]:
@@ -147,4 +150,4 @@ def first_repeat(items: Sequence[object]) -> tuple[int, int] | None:
 
 def unguarded(title: str) -> str:
     """The CSV files that ofs writes put an apostrophe before what a spreadsheet would run as a formula."""
-    return re.sub(r"^'(?=\s*[=+\-@])", "", title) if title.startswith("'") else title
+    return re.sub(r"^'(?=\s*[=+\-@])", "", title)

@@ -4,12 +4,11 @@ import codecs
 import contextlib
 import logging
 import re
-import stat
 from pathlib import Path
 
 from ofs import limits
 from ofs.errors import InputError
-from ofs.formats.file_kinds import ENVI, INSTRUMENT_FILES, TEXT, FileKind, identify
+from ofs.formats.file_kinds import ENVI, INSTRUMENT_FILES, TEXT, check_file
 
 log = logging.getLogger(__name__)
 
@@ -23,29 +22,6 @@ _MARKS = {
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{512}")
 
 
-def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> FileKind:
-    """The kind of a file. One that is absent, too large, or only a Git LFS pointer to the real file is refused."""
-    try:
-        if not stat.S_ISREG((status := path.stat()).st_mode):
-            raise InputError(f"{path}: not a regular file")
-        with path.open("rb", buffering=0) as file:
-            start = file.read(512)
-    except (FileNotFoundError, NotADirectoryError, ValueError):
-        raise InputError(f"{path}: no such file") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if (size := status.st_size) > limit:
-        raise InputError(f"{path}: its {size:,} bytes are over the limit of {limit:,} for this kind of file")
-    if b"version https://git-lfs" in start[:30]:
-        raise InputError(f"{path}, line 1: this is a Git LFS pointer, not the data; run 'git lfs pull'")
-    return identify(path, start)
-
-
-def check_unpacked(path: Path, size: int) -> None:
-    if size > limits.DATA_FILE_BYTES:
-        raise InputError(f"{path}: it unpacks to more than the limit of {limits.DATA_FILE_BYTES:,} bytes")
-
-
 def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES) -> str:
     """The file's text with plain line feeds, in whichever encoding it was saved."""
     if (kind := check_file(path, limit)) not in (TEXT, ENVI):
@@ -57,24 +33,15 @@ def read_checked_text(path: Path, encoding: str | None = None) -> str:
     """As `read_text`, for a file that `check_file` has already found to be text."""
     raw = path.read_bytes()
     marked = _marked_encoding(raw)
-    if not marked and b"\0" in raw:
-        raw = _without_padding(raw, path)
+    if not marked and b"\0" in raw and (found := _BINARY.search(raw := raw.rstrip(b"\0"))):
+        makers = (name for suffix, name in INSTRUMENT_FILES.items() if re.fullmatch(suffix, path.suffix.lower()))
+        line = raw.count(b"\n", 0, found.start()) + 1
+        cause = f"this is binary data in {next(makers, 'an unknown')} format, which ofs does not read"
+        raise InputError(f"{path}, line {line}: {cause}; export it as text, such as CSV, from the program that made it")
     text = _decode(raw, path, marked or encoding).lstrip("\ufeff").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n") if "\r\r" not in text else re.sub(r"\r+\n", "\n", text)
-        text = text.replace("\r", "\n")
-    return text.replace("\0", " ")
-
-
-def _without_padding(raw: bytes, path: Path) -> bytes:
-    if found := _BINARY.search(raw := raw.rstrip(b"\0")):
-        makers = (name for suffix, name in INSTRUMENT_FILES.items() if re.fullmatch(suffix, path.suffix.lower()))
-        line = raw.count(b"\n", 0, found.start()) + 1
-        raise InputError(
-            f"{path}, line {line}: this is binary data in {next(makers, 'an unknown')} format, which ofs does not "
-            "read; export it as text, such as CSV, from the program that wrote it"
-        )
-    return raw
+    return text.replace("\r", "\n").replace("\0", " ")
 
 
 def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
@@ -109,8 +76,4 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines, without blank ones and whole-line comments."""
-    return [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip() and not line.lstrip().startswith("#")
-    ]
+    return [line for line in enumerate(text.split("\n"), start=1) if line[1].lstrip()[:1] not in ("", "#")]

@@ -23,6 +23,11 @@ def words(meaning: str) -> re.Pattern[str]:
     return pattern("word", *(entries for own, _, entries in ROWS if own == meaning))
 
 
+def plain_title(title: str) -> str:
+    """A title with case, spaces and punctuation evened out: 'Wavelength (µm)' becomes 'wavelength_um'."""
+    return "_".join(re.findall(r"[^\W_]+", title.lower().replace("µ", "u").replace("μ", "u")))
+
+
 def _expression(entry: str) -> str:
     expression = re.escape(entry.strip()).replace(r"\ ", "[ ._-]*").replace(r"\*", r"[^\W\d_]*")
     return expression if entry == entry.lower() else f"(?-i:{expression})"

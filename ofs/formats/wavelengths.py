@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
 from ofs.errors import InputError, excerpt
-from ofs.formats.table import plain_title
-from ofs.formats.vocabulary import words
+from ofs.formats.vocabulary import plain_title, words
 
 _Length = Literal["nm", "um", "mm", "cm", "m", "angstrom"]
 Unit = Literal[_Length, "cm-1", "um-1", "m-1", "PHz", "THz", "GHz", "MHz", "Hz", "rad/s", "eV", "meV"]
@@ -77,11 +76,8 @@ def _unit_of(word: str) -> Unit | None:
 def axis_kind(title: str) -> str | None:
     """'wavelength', 'wavenumber', 'frequency' or 'energy', if the title begins so, or is nothing but such a unit."""
     # Names such as 'circle-600-160' come in thousands, and of their digits only a 1 can matter, as in 'cm-1'.
-    return _axis_kind(title.translate(_ZEROS_BUT_ONE))
-
-
-@functools.lru_cache(maxsize=4096)
-def _axis_kind(title: str) -> str | None:
+    if (shape := title.translate(_ZEROS_BUT_ONE)) != title:
+        return axis_kind(shape)
     first, *rest = _words(title) or [""]
     if kind := _kind_of(first):
         return kind
@@ -135,18 +131,14 @@ def unit_in(title: str) -> Unit | None:
 
 
 @np.errstate(all="ignore")
-def in_nm(values: Floats, unit: Unit) -> Floats:
-    return values * _NM_PER[unit] if unit in _NM_PER else _NM_TIMES[unit] / values
-
-
-def _optical(values: Floats, unit: Unit) -> NDArray[np.bool]:
-    """Which of these numbers lie within OPTICAL_NM, up to rounding."""
-    low, high = sorted(nm / _NM_PER[unit] if unit in _NM_PER else _NM_TIMES[unit] / nm for nm in OPTICAL_NM)
-    return (values >= low * (1 - 1e-12)) & (values <= high * (1 + 1e-12))
+def _in_nm(values: Floats, unit: Unit) -> Floats:
+    """Rounded, so that 1.6252e-6 m equals 1625.2 nm, and NaN beyond OPTICAL_NM."""
+    nm = (values * _NM_PER[unit] if unit in _NM_PER else _NM_TIMES[unit] / values).round(7)
+    return np.where((nm >= OPTICAL_NM[0]) & (nm <= OPTICAL_NM[1]), nm, np.nan)
 
 
 def fits_unit(values: Floats, unit: Unit) -> bool:
-    return 2 * int(np.count_nonzero(_optical(values, unit))) > len(values)
+    return 2 * int(np.count_nonzero(np.isfinite(_in_nm(values, unit)))) > len(values)
 
 
 def unit_by_size(values: Floats) -> Unit | None:
@@ -191,13 +183,12 @@ def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: 
         return readings[0], "the only unit that fits their size" if kind else "as their size suggests"
     if not readings and kind != "frequency":
         return "nm", ""
-    spans = {unit: np.sort(in_nm(np.array([values.min(), values.max()]), unit)) for unit in readings or ["um-1"]}
-    options = " or ".join(f"{unit} ({low:.5g} to {high:.5g} nm)" for unit, (low, high) in spans.items())
-    caveat = "; a solver's c/a is um-1 only if its unit of length is 1 µm" if "um-1" in spans else ""
-    raise InputError(
-        f"{place(0)}: nothing states the unit of the axis, and {values.min():g} to {values.max():g} may be in "
-        f"{options}; {hint.remedy.format(' or '.join(spans))}{caveat}"
-    )
+    in_nm = {unit: _in_nm(values, unit) for unit in readings or ["um-1"] if fits_unit(values, unit)}
+    options = " or ".join(f"{unit} ({np.nanmin(nm):.5g} to {np.nanmax(nm):.5g} nm)" for unit, nm in in_nm.items())
+    doubt = f"{values.min():g} to {values.max():g} may be in {options or 'the units of a solver'}"
+    if "um-1" in (remedy := hint.remedy.format(" or ".join(readings) or "um-1")):
+        remedy += "; a solver's c/a is um-1 only if its unit of length is 1 µm"
+    raise InputError(f"{place(0)}: nothing states the unit of the axis, and {doubt}; {remedy}")
 
 
 def is_monotonic(values: NDArray[Any]) -> bool:
@@ -223,16 +214,10 @@ def read_axis(
     needs, and is left out elsewhere. Wavenumbers and frequencies may run on to 0 even without a window.
     """
     if len(known := values[np.isfinite(values)]) < 2:
-        raise InputError(
-            f"{place(int(np.isnan(values).argmax()))}: a curve needs two wavelengths or more; is it cut off?"
-        )
+        raise InputError(f"{place(int(np.isnan(values).argmax()))}: a curve needs two wavelengths or more")
     unit, reason = _settle_unit(known, title, place, hint)
     note = f"{'wavelengths' if unit in _NM_PER else 'axis'} in {unit}, {reason}"
-    optical = _optical(values, unit)
-    nm = in_nm(np.where(optical, values, np.nan), unit).round(7)  # so that 1.6252e-6 m equals 1625.2 nm
-    if optical.all() and is_monotonic(nm):
-        rows = np.argsort(nm, kind="stable")
-        return nm[rows], rows, f"{note}; sorted to rise" if rows[0] else note
+    optical = np.isfinite(nm := _in_nm(values, unit))
     axis, first_rows = np.unique(nm[optical], return_index=True)
     rows = np.flatnonzero(optical)[first_rows]
     if len(rows) < len(values):

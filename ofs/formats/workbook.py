@@ -1,19 +1,20 @@
 """Excel workbooks. Each sheet is searched for tables as a text would be. Formulas and macros are never run."""
 
-import dataclasses
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
+
+import openpyxl
 
 from ofs import limits
 from ofs.errors import InputError, excerpt
 from ofs.formats.delimited import read_delimited
-from ofs.formats.file_kinds import FileKind, decoding
+from ofs.formats.file_kinds import check_unpacked
 from ofs.formats.table import NoTableError, Origin, Table
-from ofs.formats.text import check_unpacked
 
 _SHEET_ROWS = 2**20
 # In a number format (ECMA-376, part 1, 18.8.31), text in quotes or after a backslash is shown as it is. A character
@@ -21,39 +22,32 @@ _SHEET_ROWS = 2**20
 _LITERAL = re.compile(r'"[^"]*"|\\.|[_*].|\[.*?\]')
 
 
-def read_workbook(path: Path, kind: FileKind) -> list[Table]:
-    import openpyxl
-
-    with decoding(path, kind), path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which do not matter here
-        _check_archive(path, file)
+def read_workbook(path: Path) -> list[Table]:
+    _check_archive(path)
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of styles and extensions
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         sheets = list(_as_text(path, book.worksheets))
     tables, passed = [], []
     for name, text in sheets:
         try:
             found = read_delimited(Origin(f"{path}, sheet {excerpt(name)}", "row"), text, "\t")
+            tables += [replace(table, subject=name) for table in found]
         except NoTableError:
             passed.append(excerpt(name))
-        else:
-            tables += [dataclasses.replace(table, subject=name) for table in found]
     if not tables:
         raise NoTableError(f"{path}: no visible sheet holds rows of numbers")
     notes = ["a workbook"]
     if passed:
         notes.append(f"passed over as hidden or without a table: sheet {', '.join(passed)}")
-    return [dataclasses.replace(table, notes=(*notes, *table.notes)) for table in tables]
+    return [replace(table, notes=(*notes, *table.notes)) for table in tables]
 
 
-def _check_archive(path: Path, file: IO[bytes]) -> None:
-    with zipfile.ZipFile(file) as archive:
+def _check_archive(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
         check_unpacked(path, sum(member.file_size for member in archive.infolist()))
-        for member in archive.infolist():
-            with archive.open(member) as part:
-                if b"<!DOCTYPE" in part.read(4096).replace(b"\0", b"") and member.filename.endswith((".xml", ".rels")):
-                    raise InputError(
-                        f"{path}, part {excerpt(member.filename)}: it declares XML entities, which are not read"
-                    )
+        for name in archive.namelist():
+            if name.endswith((".xml", ".rels")) and b"<!DOCTYPE" in archive.open(name).read(4096).replace(b"\0", b""):
+                raise InputError(f"{path}, part {excerpt(name)}: it declares XML entities, which are not read")
 
 
 def _as_text(path: Path, sheets: list[Any]) -> Iterator[tuple[str, str]]:

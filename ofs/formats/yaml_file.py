@@ -1,9 +1,8 @@
 """YAML as people expect it: 1e-4 is a number, 010 is ten, `on` is a word, and no key is given twice."""
 
 import re
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -20,22 +19,19 @@ _TOO_DEEP = f"nested deeper than the limit of {limits.YAML_DEPTH} levels"
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
-@dataclass(frozen=True)
-class Document:
+class Document(NamedTuple):
     """Parsed values, and the line on which each key stands."""
 
     value: Any
-    lines: dict[Key, int] = field(default_factory=dict)
+    lines: dict[Key, int]
 
 
 def read_yaml(path: Path) -> Document:
-    """A file that holds a mapping."""
-    document = parse_yaml(read_text(path, limits.TEXT_FILE_BYTES), str(path))
-    if document.value is None:
-        return Document({})
-    if not isinstance(document.value, dict):
+    """A file that holds a mapping, or nothing."""
+    value, lines = parse_yaml(read_text(path, limits.TEXT_FILE_BYTES), str(path))
+    if not isinstance(value, dict | None):
         raise InputError(f"{path}, line 1: expected lines of the form 'key: value'")
-    return document
+    return Document(value or {}, lines)
 
 
 def parse_yaml(text: str, origin: str) -> Document:
@@ -97,14 +93,12 @@ class _Builder:
 
     def _mapping(self, node: yaml.Node, key: Key, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
-        first_line: dict[str, int] = {}
         for name_node, value_node in node.value:
-            if not isinstance(name_node, yaml.ScalarNode):
+            if not isinstance(name := name_node.value, str):
                 raise self._error(name_node, "a key must be a word")
-            name = name_node.value
             if name in own:
-                raise self._error(name_node, f"key '{name}' is repeated; it is also on line {first_line[name]}")
-            first_line[name] = self.lines[(*key, name)] = name_node.start_mark.line + 1
+                raise self._error(name_node, f"key '{name}' is repeated; it is also on line {self.lines[*key, name]}")
+            self.lines[*key, name] = name_node.start_mark.line + 1
             own[name] = self.build(value_node, (*key, name), depth + 1)
         merged = own.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:

@@ -13,7 +13,8 @@ from pydantic import Field, SerializerFunctionWrapHandler, ValidationError, mode
 
 import ofs
 from ofs.errors import InputError
-from ofs.formats.text import check_file, read_text
+from ofs.formats.file_kinds import check_file
+from ofs.formats.text import read_text
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
 from ofs.problem.problem import Problem

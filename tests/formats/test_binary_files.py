@@ -14,9 +14,8 @@ from exports import NAMES, NM, WRITERS, T, rows, sheet, workbook, write
 from ofs.data.sources import load_library
 from ofs.data.surfaces import read_surfaces
 from ofs.errors import InputError
-from ofs.formats.array_file import read_arrays
-from ofs.formats.table_file import read_table
-from ofs.formats.text import check_file
+from ofs.formats.file_kinds import check_file
+from ofs.formats.table_file import read_contents, read_table
 
 NAN = np.nan
 
@@ -44,7 +43,7 @@ def test_the_conventions_of_netcdf(form, dtype, stored, attributes, expected):
         variable = file.createVariable("v", dtype, "x", fill_value=attributes.get("_FillValue"))
         variable[: len(stored)] = stored
         variable.setncatts({key: value for key, value in attributes.items() if key != "_FillValue"})
-    np.testing.assert_array_equal(read_arrays(Path("a.nc"), check_file(Path("a.nc")))["v"].values, expected)
+    np.testing.assert_array_equal(read_contents(Path("a.nc"), check_file(Path("a.nc")))["v"].values, expected)
 
 
 @pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])

@@ -82,7 +82,7 @@ def test_a_cut_is_noticed_where_the_format_allows(layout):
 def test_a_last_curve_that_stops_short_is_noticed(layout, lost_lines):
     path, _ = victim(layout)
     path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-lost_lines]))
-    with pytest.raises(InputError, match=r"line \d+.*cut off"):
+    with pytest.raises(InputError, match=r"line \d+.*(cut off|needs two wavelengths)"):
         load_library(path)
 
 

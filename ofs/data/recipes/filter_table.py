@@ -11,8 +11,8 @@ from ofs.data.recipes.keys import LEAST_NM, MOST_NM
 from ofs.data.recipes.recipe import FilmFamily, FilmGeometry, Filter, SlabFamily, SlabGeometry
 from ofs.errors import InputError, excerpt, suggest
 from ofs.formats.numbers import number_in
-from ofs.formats.table import plain_title
 from ofs.formats.text import read_text
+from ofs.formats.vocabulary import plain_title
 
 
 def read_filters(path: Path, families: Mapping[str, FilmFamily | SlabFamily]) -> Iterator[tuple[Filter, str]]:

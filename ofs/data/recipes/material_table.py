@@ -8,8 +8,9 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.data.recipes.keys import MOST_INDEX
 from ofs.errors import InputError, excerpt
-from ofs.formats.table import Table, plain_title
+from ofs.formats.table import Table
 from ofs.formats.table_file import read_table
+from ofs.formats.vocabulary import plain_title
 from ofs.formats.wavelengths import read_axis
 from ofs.optics.materials import Material
 

@@ -14,8 +14,9 @@ from ofs.data.spectra.titles import meanings, parse
 from ofs.errors import InputError, excerpt
 from ofs.formats.file_kinds import FileKind
 from ofs.formats.preamble import key_of
-from ofs.formats.table import Column, NoTableError, Origin, Table, plain_title, table_of_columns
+from ofs.formats.table import Column, NoTableError, Origin, Table, table_of_columns
 from ofs.formats.variables import Variable, Variables
+from ofs.formats.vocabulary import plain_title
 from ofs.formats.wavelengths import is_monotonic, is_only_axis, names_axis, names_parameter, names_wavelength
 
 _COMPLEX = "its values are complex; save their squared magnitude"

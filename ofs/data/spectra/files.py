@@ -21,11 +21,9 @@ from ofs.data.spectra.request import NothingWantedError, Remarks, Request
 from ofs.data.spectra.statements import is_marked_plain, mention_in, stated_quantity, stated_unit
 from ofs.data.spectra.titles import CONVERTIBLE, Meaning, meanings, parse
 from ofs.errors import InputError, excerpt
-from ofs.formats.array_file import ARRAY_KINDS, read_arrays
-from ofs.formats.file_kinds import TEXT
+from ofs.formats.file_kinds import TEXT, check_file
 from ofs.formats.table import Table, unguarded
-from ofs.formats.table_file import read_tables
-from ofs.formats.text import check_file
+from ofs.formats.table_file import read_contents
 from ofs.formats.wavelengths import Hint, Unit, fits_unit, is_only_axis, names_axis, unit_by_size, unit_in
 
 # A sheet of specifications or prices has no more rows or numbered columns than this.
@@ -34,11 +32,9 @@ _FEW = 10
 
 def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
     """In the file's order. The curves are not yet in fractions, and their names may be empty or repeated."""
-    kind = check_file(path)
-    if kind.name in ARRAY_KINDS:
-        tables, direction = Arrays(path, kind, read_arrays(path, kind), request, remarks).tables(), "down"
-    else:
-        tables, direction = read_tables(path, kind, request.form.encoding), request.form.wavelengths or ""
+    tables, direction = read_contents(path, kind := check_file(path), request.form.encoding), request.form.wavelengths
+    if isinstance(tables, dict):
+        tables, direction = Arrays(path, kind, tables, request, remarks).tables(), "down"
     in_name = Meaning(mention=_mention_in_name(path, in_folder=bool(remarks.file)) if len(tables) == 1 else "")
     parts = []
     for table, unit, quantity in _with_statements(tables):
@@ -83,7 +79,7 @@ def _with_statements(tables: list[Table]) -> Iterator[tuple[Table, Unit | None, 
             first_unit, first_quantity = unit, quantity
         elif table.origin == first.origin:
             if not any(table.header) and len(table.header) == len(first.header):
-                table = replace(table, header=first.header, header_numbers=first.header_numbers)
+                table = replace(table, header=first.header)
             unit, quantity = unit or first_unit, quantity if quantity.kind else quantity.completed_by(first_quantity)
         if stacked[table.origin] > 1 and table.heading and label:
             table = replace(table, subject=label)

@@ -34,8 +34,8 @@ class Reader:
     request: Request
     remarks: Remarks
 
-    def curves(self, direction: str) -> list[Curves]:
-        """All curves, of whatever quantity. `direction` is that of the wavelengths, or empty if it is not known."""
+    def curves(self, direction: str | None) -> list[Curves]:
+        """All curves, of whatever quantity. `direction` is that of the wavelengths, if it is known."""
         table = self.table
         if table.is_text(0) and table.labels(0)[0].startswith("flux1:"):
             raise InputError(

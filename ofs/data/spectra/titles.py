@@ -12,8 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, cast, get_args
 
-from ofs.formats.table import plain_title
-from ofs.formats.vocabulary import ROWS, pattern, words
+from ofs.formats.vocabulary import ROWS, pattern, plain_title, words
 
 _Convertible = Literal["transmission", "absorbance", "dB", "amplitude", "dBm"]
 Kind = Literal[_Convertible, "reflectance", "deviation", "raw signal", "second axis", "other", "unclear", "not chosen"]
