@@ -14,8 +14,8 @@ from ofs.data.spectra.curves import Curves
 from ofs.data.spectra.files import read_file
 from ofs.data.spectra.folder import read_folder
 from ofs.data.spectra.names import named
-from ofs.data.spectra.request import LibraryFormat, Remarks, Request, listed
-from ofs.data.spectra.scales import Converted, convert
+from ofs.data.spectra.reading import LibraryFormat, Reading, listed
+from ofs.data.spectra.scales import convert, is_faulty
 from ofs.errors import InputError, excerpt
 from ofs.formats.wavelengths import Window, needed
 
@@ -23,11 +23,11 @@ from ofs.formats.wavelengths import Window, needed
 _MERGED_POINTS = 4
 
 
-def read_spectra(path: Path, request: Request, remarks: Remarks) -> list[Converted]:
+def read_spectra(path: Path, reading: Reading) -> list[Curves]:
     """The wanted curves of a file or folder, named and in fractions of 1. They may still have faulty values."""
-    parts = (read_folder if path.is_dir() else read_file)(path, request, remarks)
-    check_unstated(parts, request, remarks)
-    return convert(named(parts, request), request, remarks)
+    parts = (read_folder if path.is_dir() else read_file)(path, reading)
+    check_unstated(parts, reading)
+    return convert(named(parts, reading), reading)
 
 
 def source_name(path: Path) -> str:
@@ -36,35 +36,36 @@ def source_name(path: Path) -> str:
 
 def read_library(path: Path, form: LibraryFormat, window: Window = None) -> Library:
     """With a window, faults beyond it only shorten the curves: the ends of a wide scan are often noise."""
-    request, remarks = Request(form, window), Remarks()
-    parts = [_sound_part(one, request, remarks) for one in read_spectra(path, request, remarks)]
-    wavelength_nm, transmission = _on_one_grid(path, parts, window, remarks)
+    reading = Reading(form, window)
+    parts = [_sound_part(one, reading) for one in read_spectra(path, reading)]
+    wavelength_nm, transmission = _on_one_grid(path, parts, window, reading)
     if (lowest := transmission.min()) < 0:
-        remarks.warn(f"slightly negative transmissions, down to {lowest:g}, are kept")
+        reading.warn(f"slightly negative transmissions, down to {lowest:g}, are kept")
     names = tuple(name for part in parts for name in part.names)
-    return Library(source_name(path), wavelength_nm, transmission, names, notes=remarks.finish(path))
+    return Library(source_name(path), wavelength_nm, transmission, names, notes=reading.finish(path))
 
 
-def _sound_part(converted: Converted, request: Request, remarks: Remarks) -> Curves:
+def _sound_part(part: Curves, reading: Reading) -> Curves:
     """The curves as far to each side of the window as none has a faulty value. One within the window is refused."""
-    part, faulty, axis = converted.curves, converted.faulty, converted.curves.wavelength_nm
+    faulty, axis = is_faulty(part.values), part.wavelength_nm
     if not faulty.any():
-        return replace(part, values=converted.fractions)
-    inside = needed(axis, request.window)
+        return part
+    inside = needed(axis, reading.window)
     if len(axis[inside]) < 2:
         inside = needed(axis, None)
     for index, q in np.argwhere(faulty[:, inside])[:1].tolist():
         # A scan of hundreds of nm, or one whose ends are missing, may be wider than what is needed.
         is_wide = np.ptp(axis) > 300 or np.isnan(part.values[:, [0, -1]]).any()
-        may_be_beyond = not request.window and is_wide and faulty.mean() < 0.25
+        may_be_beyond = not reading.window and is_wide and faulty.mean() < 0.25
         hint = "; if this lies beyond the band that you need, set grid.window_nm" if may_be_beyond else ""
-        raise converted.refusal(index, inside.start + q, request, hint)
-    remarks.warn("values beyond the window are missing or out of range, so the curves end before them")
+        place, fault, advice = part.cell(index, inside.start + q)
+        raise InputError(f"{place}: {fault}{hint or advice}")
+    reading.warn("values beyond the window are missing or out of range, so the curves end before them")
     kept = sound_span(np.asarray(faulty.any(axis=0)), inside)
     return replace(
         part,
         wavelength_nm=axis[kept],
-        values=converted.fractions[:, kept],
+        values=part.values[:, kept],
         cell=lambda index, q: part.cell(index, q if q < 0 else kept.start + q),
     )
 
@@ -75,11 +76,11 @@ def sound_span(faulty: NDArray[np.bool], inside: slice) -> slice:
     return slice(bad[bad < inside.start].max(initial=-1) + 1, bad[bad >= inside.stop].min(initial=len(faulty)))
 
 
-def _on_one_grid(path: Path, parts: list[Curves], window: Window, remarks: Remarks) -> tuple[Floats, Floats]:
+def _on_one_grid(path: Path, parts: list[Curves], window: Window, reading: Reading) -> tuple[Floats, Floats]:
     grids = {part.wavelength_nm.tobytes(): part.wavelength_nm for part in parts}
     if len(grids) == 1:
         return parts[0].wavelength_nm, np.ascontiguousarray(np.concatenate([part.values for part in parts]))
-    start, stop = _common_span(path, parts, window, remarks)
+    start, stop = _common_span(path, parts, window, reading)
     inside = [axis[(axis >= start) & (axis <= stop)] for axis in grids.values()]
     wavelength_nm = np.unique(np.concatenate([[start, stop], *inside]))
     finest = max(map(len, inside))
@@ -89,17 +90,17 @@ def _on_one_grid(path: Path, parts: list[Curves], window: Window, remarks: Remar
     count = sum(map(len, parts))
     if count * len(wavelength_nm) > limits.TABLE_CELLS:
         raise InputError(f"{path}: on one grid the filters are over the limit of {limits.TABLE_CELLS:,} values")
-    remarks.note(f"{len(grids)} different grids, joined by straight lines from {start:g} to {stop:g} nm")
+    reading.note(f"{len(grids)} different grids, joined by straight lines from {start:g} to {stop:g} nm")
     transmission = np.empty((count, len(wavelength_nm)))
     curves = ((part.wavelength_nm, values) for part in parts for values in part.values)
     for row, (axis, values) in zip(transmission, curves, strict=True):
         row[:] = np.interp(wavelength_nm, axis, values)
     if holed := [part.names[0] for part in parts if _has_hole(part.wavelength_nm, *(window or (start, stop)))]:
-        remarks.warn(f"straight lines bridge a wide gap in {listed(holed)}")
+        reading.warn(f"straight lines bridge a wide gap in {listed(holed)}")
     return wavelength_nm, transmission
 
 
-def _common_span(path: Path, parts: list[Curves], window: Window, remarks: Remarks) -> tuple[float, float]:
+def _common_span(path: Path, parts: list[Curves], window: Window, reading: Reading) -> tuple[float, float]:
     starts, stops = (np.array([part.wavelength_nm[end] for part in parts]) for end in (0, -1))
     start, stop = float(starts.max()), float(stops.min())
     late, early = parts[int(starts.argmax())], parts[int(stops.argmin())]
@@ -117,10 +118,9 @@ def _common_span(path: Path, parts: list[Curves], window: Window, remarks: Remar
         axis = part.wavelength_nm
         short = f"{excerpt(part.names[0])} covers only {axis[0]:g} to {axis[-1]:g} nm"
         if window and lacks > 2e-4 >= has:
-            place = part.cell(0, q % len(axis)).place
-            raise InputError(f"{place}: {short}, which is less than grid.window_nm; is it cut off?")
+            raise InputError(f"{part.place(0, q % len(axis))}: {short}, which is less than grid.window_nm")
         if not window and lacks > 1.5 * np.ptp(axis) / (len(axis) - 1):
-            remarks.warn(f"{short}, and all others are shortened to that")
+            reading.warn(f"{short}, and all others are shortened to that")
     return start, stop
 
 

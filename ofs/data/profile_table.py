@@ -219,7 +219,7 @@ def _check_levels(table: Table, columns: dict[str, _Column], pressure: Floats) -
         row = int(pressure.argmin() if pressure.min() > 100 else pressure.argmax())
         raise InputError(
             f"{table.place(row)}: the levels reach only from {pressure.max():g} to {pressure.min():g} hPa, and must "
-            "from the ground to 100 hPa or less; is the file cut off?"
+            "from the ground to 100 hPa or less"
         )
 
 

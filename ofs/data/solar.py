@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.data.spectra.request import listed
+from ofs.data.spectra.reading import listed
 from ofs.data.spectra.statements import stated_unit
 from ofs.data.spectra.titles import parse
 from ofs.errors import InputError, excerpt

@@ -10,7 +10,7 @@ from ofs.data.grid import covered_span
 from ofs.data.library import Library
 from ofs.data.library_table import read_library
 from ofs.data.recipes.computed import MARKER, builtin_library, is_builtin, library_of_recipe, read_library_folder
-from ofs.data.spectra.request import LibraryFormat, listed
+from ofs.data.spectra.reading import LibraryFormat, listed
 from ofs.data.sron import is_sron_library, read_sron_library
 from ofs.data.sron_atmosphere import read_sron_atmosphere
 from ofs.data.synthetic import synthetic_library

@@ -8,15 +8,14 @@ import numpy as np
 from ofs.arrays import Floats
 from ofs.data.grid import SLACK_NM
 from ofs.data.library_table import read_spectra, sound_span, source_name
-from ofs.data.spectra.request import Remarks, Request, SurfacesFormat
+from ofs.data.spectra.reading import Reading, SurfacesFormat
+from ofs.data.spectra.scales import is_faulty
 from ofs.errors import InputError, excerpt
 from ofs.formats.wavelengths import Window, needed
 
 # A spline bridges the 10 nm of an imaging spectrometer, but not a band that was cut out.
 _GAP_STEPS = 3.0
 _GAP_NM = 15.0
-# Values below this, such as -9999 and -1.23e34, mark a missing one.
-_MISSING_MARK = -999
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +50,19 @@ class Surfaces:
 
 def read_surfaces(path: Path, form: SurfacesFormat | None = None, window_nm: Window = None) -> Surfaces:
     """Any layout that a library may have. Spikes, overlaps and deleted bands matter only within the window."""
-    request, remarks = Request(form or SurfacesFormat(), window_nm), Remarks()
+    reading = Reading(form or SurfacesFormat(), window_nm)
     names, spectra = [], []
-    for converted in read_spectra(path, request, remarks):
-        part, faulty = converted.curves, converted.faulty
-        inside = needed(part.wavelength_nm, window_nm)
-        impossible = faulty & (part.values > _MISSING_MARK)
+    for part in read_spectra(path, reading):
+        faulty, inside = is_faulty(part.values), needed(part.wavelength_nm, window_nm)
+        impossible = faulty & ~np.isnan(part.values)
         for index, name in enumerate(part.names):
             # A curve with this many impossible values is in another unit.
             if impossible[index, inside].mean() > 0.25:
-                raise converted.refusal(index, inside.start + int(impossible[index, inside].argmax()), request)
+                place, fault, advice = part.cell(index, inside.start + int(impossible[index, inside].argmax()))
+                raise InputError(f"{place}: {fault}{advice}")
             names.append(name)
-            spectra.append((part.wavelength_nm, np.where(faulty[index], np.nan, converted.fractions[index])))
-    return Surfaces(source_name(path), tuple(names), tuple(spectra), remarks.finish(path))
+            spectra.append((part.wavelength_nm, np.where(faulty[index], np.nan, part.values[index])))
+    return Surfaces(source_name(path), tuple(names), tuple(spectra), reading.finish(path))
 
 
 def _sound_span(known_nm: Floats, values: Floats, start: float, stop: float, place: str) -> slice:

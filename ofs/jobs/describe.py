@@ -12,7 +12,7 @@ from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
-from ofs.data.spectra.request import listed
+from ofs.data.spectra.reading import listed
 from ofs.errors import InputError, suggest
 from ofs.jobs.context import Outcome, check_image_file
 from ofs.optimizers.registry import ALGORITHMS, Algorithm

@@ -9,7 +9,7 @@ import numpy as np
 
 from ofs.data.grid import PAPER_STEP_NM, SLACK_NM, Grid
 from ofs.data.library import Library
-from ofs.data.spectra.request import listed
+from ofs.data.spectra.reading import listed
 from ofs.errors import InputError, suggest
 from ofs.jobs.context import Context, Source
 from ofs.problem.config import Config

@@ -9,7 +9,7 @@ from pydantic import Field, JsonValue, StrictInt, field_validator, model_validat
 
 from ofs import limits
 from ofs.data.grid import Grid
-from ofs.data.spectra.request import LibraryFormat, SurfacesFormat
+from ofs.data.spectra.reading import LibraryFormat, SurfacesFormat
 from ofs.designs.tolerances import ToleranceSettings
 from ofs.errors import excerpt, suggest
 from ofs.optimizers.metrics import METRICS

@@ -93,7 +93,7 @@ def test_layers_with_a_thickness_may_hold_ratios_or_densities(unit):
         (PROFILES["RFM"].replace("250.000000, ", "", 1), "line 23: .* has 44 values"),
         ("pressure_hpa,temperature_k,air,h2o,ch4\n500,250,2e25,1e17,4e19\n", "H2O is 5e-09 of the air"),
         ("pressure_hpa,temperature_k,air,ch4\n500,250,2e29,4e23\n", "the air adds up to 2e\\+29"),
-        ("".join(PROFILES["ppmv"].splitlines(keepends=True)[:9]), "line 9: .*cut off"),
+        ("".join(PROFILES["ppmv"].splitlines(keepends=True)[:9]), "line 9: .*to 100 hPa or less"),
     ],
     ids=lambda value: value[:24],
 )

@@ -13,7 +13,7 @@ from support import PUBLISHED_BEST, problem_of, write_library
 
 import ofs
 from ofs.data.sources import load_library
-from ofs.data.spectra.request import LibraryFormat
+from ofs.data.spectra.reading import LibraryFormat
 from ofs.data.sron import SHAPES
 from ofs.errors import InputError
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ofs.data.spectra.choice import directness, is_wanted
-from ofs.data.spectra.request import Remarks, Request, listed
+from ofs.data.spectra.reading import Reading, listed
 from ofs.data.spectra.roles import is_chosen
 from ofs.data.spectra.titles import meanings, parse
 from ofs.errors import InputError, excerpt
@@ -27,8 +27,7 @@ class Arrays:
     path: Path
     kind: FileKind
     variables: Variables
-    request: Request
-    remarks: Remarks
+    reading: Reading
 
     def tables(self) -> list[Table]:
         faults = {n: v.fault or _COMPLEX for n, v in self.variables.items() if v.fault or v.values.dtype.kind == "c"}
@@ -45,13 +44,13 @@ class Arrays:
         for name, fault in sorted(faults.items(), key=lambda pair: not self._is_stated(pair[0])):
             if not names or self._is_missed(name, names):
                 raise InputError(f"{self.path}, {excerpt(name)}: {fault}")
-            self.remarks.warn(f"left out {excerpt(name)}: {fault}")
+            self.reading.warn(f"left out {excerpt(name)}: {fault}")
         if not names:
             raise InputError(f"{self.path}: no array has the {length} values of {excerpt(axes[0])}")
         # Beside an array that is called just 'T', the others are not more filters. One table judges that for itself.
         stated = list(filter(self._is_stated, names))
         is_one_table = len(set(map(_group, names))) == 1 and all(_is_vector(numeric[name]) for name in names)
-        if not (is_one_table or self.request.form.columns or all(parse(self._title(name)).stem for name in stated)):
+        if not (is_one_table or self.reading.form.columns or all(parse(self._title(name)).stem for name in stated)):
             names = self._keep(names, stated)
         return [table for axis in axes for table in self._along(axis, [n for n in names if axis_of[n] == axis])]
 
@@ -67,7 +66,7 @@ class Arrays:
         """Wavelengths first. Where no name marks an axis, the key `axis` takes the first monotonic vector."""
         vectors = [name for name, item in numeric.items() if _is_vector(item)]
         named = [name for name in vectors if names_axis(self._title(name))]
-        if not named and self.request.form.axis:
+        if not named and self.reading.form.axis:
             named = [name for name in vectors if is_monotonic(numeric[name].values.ravel())]
         # 'wl_shift' beside 'wavelength' is no axis, and neither is the filter 'lambda_1650'.
         axes = [name for name in named if is_only_axis(self._title(name))] or named[:1]
@@ -76,7 +75,7 @@ class Arrays:
     def _is_stated(self, name: str) -> bool:
         """Whether an array's name says that it is the wanted quantity."""
         kind = parse(self._title(name)).kind
-        return kind is not None and is_wanted(kind, self.request)
+        return kind is not None and is_wanted(kind, self.reading)
 
     def _along(self, axis: str, names: list[str]) -> list[Table]:
         # One filter may still be saved as a matrix, with its name beside it.
@@ -89,7 +88,7 @@ class Arrays:
 
     def _keep(self, names: list[str], kept: list[str]) -> list[str]:
         if len(kept) < len(names):
-            self.remarks.warn(f"left out beside {listed(kept, 1)}: {listed(sorted(set(names) - set(kept)))}")
+            self.reading.warn(f"left out beside {listed(kept, 1)}: {listed(sorted(set(names) - set(kept)))}")
         return kept
 
     def _table(self, name: str, columns: list[Column], note: str) -> Table:
@@ -114,15 +113,15 @@ class Arrays:
 
     def _one_of(self, names: list[str]) -> str:
         """Of the matrices in one group, the one that holds the spectra most directly."""
-        titles, patterns = list(map(self._title, names)), self.request.form.columns
+        titles, patterns = list(map(self._title, names)), self.reading.form.columns
         ranks = {
-            name: (not is_wanted(meaning.kind, self.request), meaning.kind is None, directness(meaning))
+            name: (not is_wanted(meaning.kind, self.reading), meaning.kind is None, directness(meaning))
             for number, (name, title, meaning) in enumerate(zip(names, titles, meanings(titles), strict=True), start=1)
             if not patterns or is_chosen(patterns, title, number) or name in patterns
         }
         best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
         if len(best) != 1:
-            remedy = self.request.remedy("columns", "the one to take")
+            remedy = self.reading.remedy("columns", "the one to take")
             raise InputError(f"{self.path}: any of {listed(best or names)} may be the spectra; {remedy}")
         return self._keep(names, best)[0]
 
@@ -143,10 +142,10 @@ class Arrays:
         if named in item.dimensions and item.values.shape[item.dimensions.index(named)] == along.values.size:
             return item.dimensions.index(named)
         fitting = [index for index, size in enumerate(item.values.shape) if size == along.values.size]
-        if len(fitting) > 1 and self.request.form.wavelengths is None:
-            remedy = self.request.remedy("wavelengths", "down or across")
+        if len(fitting) > 1 and self.reading.form.wavelengths is None:
+            remedy = self.reading.remedy("wavelengths", "down or across")
             raise InputError(f"{self.path}: {excerpt(name)} is square; {remedy}")
-        return fitting[0 if self.request.form.wavelengths == "down" else -1]
+        return fitting[0 if self.reading.form.wavelengths == "down" else -1]
 
     def _names(self, matrix: str, axis: str, size: int, dimension: str, is_sweep: bool) -> list[str]:
         """Of the filters along one dimension: from text, from a parameter's values, or else their numbers."""
@@ -163,7 +162,7 @@ class Arrays:
         if texts := [item for item in (*named, *texts) if item.values.size == size]:
             return list(map(str, texts[0].values.ravel().tolist()))
         if (lists := [item for item in named if item.values.size > 1]) and not is_sweep:
-            raise InputError(f"{self.path}: there are {lists[0].values.size} names for {size} {self.request.item}s")
+            raise InputError(f"{self.path}: there are {lists[0].values.size} names for {size} {self.reading.item}s")
         if len(fitting) == 1 and (is_sweep or dimension):
             ((name, item),) = fitting.items()
             if item.values.dtype.kind in "iuf" and len(np.unique(item.values)) == size:
@@ -195,7 +194,7 @@ class Arrays:
         found = "; ".join([listed(numeric) or "no numbers", *(f"{excerpt(n)}, but {f}" for n, f in faults.items())][:3])
         raise NoTableError(
             f"{self.path}: there is no wavelength, such as an array 'wavelength_nm'; found {found}; if the first "
-            f"rising or falling vector is the spectral axis, {self.request.remedy('axis', 'its unit')}"
+            f"rising or falling vector is the spectral axis, {self.reading.remedy('axis', 'its unit')}"
         )
 
 

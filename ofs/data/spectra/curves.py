@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 
 from ofs.arrays import Floats
 from ofs.data.spectra.titles import Meaning
-from ofs.formats.wavelengths import Window, needed
 
 
 class Cell(NamedTuple):
     place: str
     fault: str = ""
-    """Why it holds no number, if it does not."""
+    """What to say if its value is missing or out of range."""
+    advice: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Curves:
     wavelength_nm: Floats
     """Rising."""
     values: Floats
-    """Shape (curves, wavelengths), in the file's own unit. NaN where a cell holds no number."""
+    """Shape (curves, wavelengths), NaN where missing. In the file's own unit, until `scales.py` makes fractions."""
     names: Sequence[str]
     """The titles as they stand, until `names.py` makes names of them."""
     meanings: Sequence[Meaning]
@@ -32,9 +32,8 @@ class Curves:
     def __len__(self) -> int:
         return len(self.names)
 
-    def within(self, window: Window) -> Floats:
-        """The columns of `values` that the window needs."""
-        return self.values[:, needed(self.wavelength_nm, window)]
+    def place(self, index: int = 0, q: int = -1) -> str:
+        return self.cell(index, q).place
 
     def only(self, kept: Sequence[int]) -> Self:
         if len(kept) == len(self):

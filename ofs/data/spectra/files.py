@@ -17,7 +17,7 @@ from ofs.data.spectra.choice import choose
 from ofs.data.spectra.curves import Curves
 from ofs.data.spectra.layouts import Reader
 from ofs.data.spectra.names import block_labels, without_quantities
-from ofs.data.spectra.request import NothingWantedError, Remarks, Request
+from ofs.data.spectra.reading import NothingWantedError, Reading
 from ofs.data.spectra.statements import is_marked_plain, mention_in, stated_quantity, stated_unit
 from ofs.data.spectra.titles import CONVERTIBLE, Meaning, meanings, parse
 from ofs.errors import InputError, excerpt
@@ -30,20 +30,20 @@ from ofs.formats.wavelengths import Hint, Unit, fits_unit, is_only_axis, names_a
 _FEW = 10
 
 
-def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
+def read_file(path: Path, reading: Reading) -> list[Curves]:
     """In the file's order. The curves are not yet in fractions, and their names may be empty or repeated."""
-    tables, direction = read_contents(path, kind := check_file(path), request.form.encoding), request.form.wavelengths
+    tables, direction = read_contents(path, kind := check_file(path), reading.form.encoding), reading.form.wavelengths
     if isinstance(tables, dict):
-        tables, direction = Arrays(path, kind, tables, request, remarks).tables(), "down"
-    in_name = Meaning(mention=_mention_in_name(path, in_folder=bool(remarks.file)) if len(tables) == 1 else "")
+        tables, direction = Arrays(path, kind, tables, reading).tables(), "down"
+    in_name = Meaning(mention=_mention_in_name(path, in_folder=bool(reading.file)) if len(tables) == 1 else "")
     parts = []
     for table, unit, quantity in _with_statements(tables):
         if len(tables) > 1 and table.subject and not _is_spectral(table):
-            remarks.warn(f"passed over as not a spectrum: {excerpt(table.subject)}")
+            reading.warn(f"passed over as not a spectrum: {excerpt(table.subject)}")
             continue
-        hint = _axis_hint(path, table, unit, request, remarks)
-        reader = Reader(table, quantity.completed_by(in_name), hint, request, remarks)
-        remarks.note(*table.notes)
+        hint = _axis_hint(path, table, unit, reading)
+        reader = Reader(table, quantity.completed_by(in_name), hint, reading)
+        reading.note(*table.notes)
         if is_marked_plain(table):
             return [replace(reader.plain_curves(), names=list(map(unguarded, table.header[1:])))]
         subject = table.subject if len(tables) > 1 else ""
@@ -51,7 +51,7 @@ def read_file(path: Path, request: Request, remarks: Remarks) -> list[Curves]:
             parts.append(replace(part, label=f"{subject} {part.label}".strip()) if subject else part)
     if not parts:
         raise NothingWantedError(f"{tables[0].place(-1)}: found no wavelengths")
-    parts = choose(parts, request, remarks)
+    parts = choose(parts, reading)
     if kind is TEXT:
         _refuse_cut_off(parts)
     return list(map(without_quantities, parts))
@@ -92,17 +92,17 @@ def _is_spectral(table: Table) -> bool:
     return any(is_only_axis(title) or parse(title).kind in CONVERTIBLE for title in table.header)
 
 
-def _axis_hint(path: Path, table: Table, stated: Unit | None, request: Request, remarks: Remarks) -> Hint:
+def _axis_hint(path: Path, table: Table, stated: Unit | None, reading: Reading) -> Hint:
     """What the file says counts first, then the user's setting, then the habit of the format."""
-    remedy, setting = request.remedy("axis", "{}"), request.form.axis
+    remedy, setting = reading.remedy("axis", "{}"), reading.form.axis
     own = next((unit_in(title) for title in table.header[:20] if names_axis(title)), None) or stated
     if setting and own and own != setting:
-        remarks.warn(f"{request.key}.axis is not used, since the file states {own}")
+        reading.warn(f"{reading.key}.axis is not used, since the file states {own}")
     # 'units: nm' may speak of something other than the axis.
     if stated and any(fits_unit(edge, stated) for edge in (*table.values.T[:4], table.header_numbers)):
         return Hint(stated, "as the preamble states", remedy)
     if setting:
-        return Hint(setting, f"as {request.key} says", remedy)
+        return Hint(setting, f"as {reading.key} says", remedy)
     # OPUS can also export micrometres, which their size gives away. An FTIR's wavenumbers go on to 4000 or more.
     if path.suffix.lower() == ".dpt" and not any(table.header) and unit_by_size(table.values[:, 0]) == "nm":
         if np.nanmax(table.values[:, 0]) > 3500:
@@ -117,10 +117,8 @@ def _refuse_cut_off(parts: list[Curves]) -> None:
     *whole, last = (part.wavelength_nm for part in parts)
     if not whole or len(last) >= len(whole[0]) or not all(np.array_equal(axis, whole[0]) for axis in whole):
         return
-    if len({part.cell(0, -1).place.rpartition(", column")[2] for part in (parts[0], parts[-1])}) == 1:
+    if len({part.place().rpartition(", column")[2] for part in (parts[0], parts[-1])}) == 1:
         for end, expected in ((len(last) - 1, whole[0][: len(last)]), (0, whole[0][-len(last) :])):
             if np.array_equal(last, expected):
-                raise InputError(
-                    f"{parts[-1].cell(0, end).place}: the last curve ends after {len(last)} points, where those "
-                    f"before it have {len(whole[0])}; is the file cut off?"
-                )
+                cause = f"the last curve ends after {len(last)} points, where those before it have {len(whole[0])}"
+                raise InputError(f"{parts[-1].place(0, end)}: {cause}, so the file looks cut off")

@@ -12,7 +12,7 @@ from ofs.data.spectra import roles
 from ofs.data.spectra.choice import is_wanted
 from ofs.data.spectra.curves import Cell, Curves
 from ofs.data.spectra.long_form import find_groups
-from ofs.data.spectra.request import Remarks, Request, listed
+from ofs.data.spectra.reading import Reading, listed
 from ofs.data.spectra.statements import quantity_columns
 from ofs.data.spectra.titles import Meaning, meanings, parse
 from ofs.errors import InputError, excerpt
@@ -31,8 +31,7 @@ class Reader:
     stated: Meaning
     """What the file states about all values of the table."""
     hint: Hint
-    request: Request
-    remarks: Remarks
+    reading: Reading
 
     def curves(self, direction: str | None) -> list[Curves]:
         """All curves, of whatever quantity. `direction` is that of the wavelengths, if it is known."""
@@ -58,14 +57,14 @@ class Reader:
         """Wavelength runs along whichever edge of the table holds plausible wavelengths."""
         table, title = self.table, self.table.header[axis]
         edges = {"down": table.values[:, axis], "across": table.header_numbers[first + 1 :]}
-        is_sweep = roles.is_parameter_sweep(table, axis) and not self.request.form.axis
+        is_sweep = roles.is_parameter_sweep(table, axis) and not self.reading.form.axis
         if not is_sweep and np.isnan(edges["across"]).all() and table.share_of_numbers[axis]:
             return "down"
         units = {way: unit_by_size(edge) for way, edge in edges.items() if not roles.is_count(edge)}
         if is_sweep and not units.get("across"):
             raise InputError(
                 f"{table.place(-1)}: there is no wavelength, since {excerpt(title)} names something else; if it is "
-                f"the spectral axis after all, {self.request.remedy('wavelengths', 'down')}"
+                f"the spectral axis after all, {self.reading.remedy('wavelengths', 'down')}"
             )
         describes_rows = axis > first or names_parameter(title) or (title and words("name").fullmatch(title))
         if describes_rows and units.get("across") and len(table.header) > 2 and not is_only_axis(title):
@@ -73,13 +72,13 @@ class Reader:
         plausible = [way for way, unit in units.items() if unit]
         plausible = [way for way in plausible if units[way] == unit_in(title)] or plausible
         if len(plausible) == 2:
-            remedy = self.request.remedy("wavelengths", "down or across")
+            remedy = self.reading.remedy("wavelengths", "down or across")
             raise InputError(f"{table.place(-1)}: both the header and the first column could be wavelengths; {remedy}")
         if plausible or names_axis(title):
             return plausible[0] if plausible else "down"
         raise InputError(
             f"{table.place(-1)}: found no wavelengths in nm, µm or m, in the header or the first column; for another "
-            f"unit, {self.request.remedy('axis', f'it and {self.request.key}.wavelengths to down or across')}"
+            f"unit, {self.reading.remedy('axis', f'it and {self.reading.key}.wavelengths to down or across')}"
         )
 
     def _across(self, first: int) -> Curves:
@@ -94,9 +93,9 @@ class Reader:
             next(filter(unit_in, near), table.header[first] if table.header[first] in near else ""),
             lambda q: f"{table.place(-1)}, column {columns[q] + 1}",
             self.hint,
-            self.request.window,
+            self.reading.window,
         )
-        self.remarks.note(f"one {self.request.item} per row", note)
+        self.reading.note(f"one {self.reading.item} per row", note)
         by_row = quantity_columns(table, describing)
         self._say_remarks([column for column in describing if column not in by_row])
         titles, columns = table.labels(first), [columns[q] for q in order]
@@ -113,7 +112,7 @@ class Reader:
 
     def _down(self, axis: int, others: list[int]) -> list[Curves]:
         """One curve in each column, or in each group of a column's rows. `others` are the columns beside the axis."""
-        table, item = self.table, self.request.item
+        table, item = self.table, self.reading.item
         axes = roles.repeated_axes(table, axis, others)
         groups = find_groups(table, axis, others) if len(axes) == 1 else None
         by_row = quantity_columns(table, others)
@@ -132,11 +131,11 @@ class Reader:
         own = dict(zip(columns, found, strict=True))
         self._refuse_untitled_complements([column for column in columns if not titles[column]])
         if not groups:
-            self.remarks.note(f"one {item} per column{', with several axes side by side' if len(axes) > 1 else ''}")
+            self.reading.note(f"one {item} per column{', with several axes side by side' if len(axes) > 1 else ''}")
         elif titled := listed(titles[column] or f"column {column + 1}" for column in groups.parameters):
-            self.remarks.note(f"long form: a new {item} for each {titled}")
+            self.reading.note(f"long form: a new {item} for each {titled}")
         else:
-            self.remarks.warn(f"long form: a new {item} where the axis restarts")
+            self.reading.warn(f"long form: a new {item} where the axis restarts")
         parts = []
         # Each column belongs to the nearest axis on its left, or else to the first one.
         for own_axis, run in itertools.groupby(columns, lambda column: axes[bisect.bisect(axes, column, 1) - 1]):
@@ -157,9 +156,9 @@ class Reader:
             rows = rows[~deleted]
         title = roles.axis_title(table, axis)
         wavelength_nm, order, note = read_axis(
-            table.values[rows, axis], title, lambda q: table.place(int(rows[q])), self.hint, self.request.window
+            table.values[rows, axis], title, lambda q: table.place(int(rows[q])), self.hint, self.reading.window
         )
-        self.remarks.note(note)
+        self.reading.note(note)
         rows = rows[order]
 
         def cell(index: int, q: int) -> Cell:
@@ -172,17 +171,17 @@ class Reader:
 
     def _meanings(self, titles: Sequence[str], captions: Sequence[str], positions: Iterable[int]) -> list[Meaning]:
         """What the titles and the captions above them say, and which of the curves the key `columns` chooses."""
-        request, own = self.request, meanings(titles)
+        reading, own = self.reading, meanings(titles)
         if {"R", "T"} <= set(captions) <= set(_SPELT_OUT):
             captions = [_SPELT_OUT[caption] for caption in captions]
         # Beside a column that is called just 'Transmission', one that says nothing is not a second filter.
-        has_bare_title = any(m.kind not in (None, "dBm") and is_wanted(m.kind, request) and not m.sample for m in own)
+        has_bare_title = any(m.kind not in (None, "dBm") and is_wanted(m.kind, reading) and not m.sample for m in own)
         has_mean = any(title.lower() in ("mean", "average") for title in titles)
-        found, is_choosing = [], request.form.columns not in ((), ("*",))
+        found, is_choosing = [], reading.form.columns not in ((), ("*",))
         for title, caption, position, meaning in zip(titles, captions, positions, own, strict=True):
-            if role := roles.kind_by_role(title, caption, has_mean and not request.form.columns):
+            if role := roles.kind_by_role(title, caption, has_mean and not reading.form.columns):
                 meaning = Meaning(role)
-            elif has_bare_title and not (meaning.kind or meaning.percent or request.form.columns):
+            elif has_bare_title and not (meaning.kind or meaning.percent or reading.form.columns):
                 meaning = Meaning("other")
             elif caption:
                 above = parse(caption)
@@ -193,11 +192,11 @@ class Reader:
 
     def _as_chosen(self, meaning: Meaning, title: str, number: int) -> Meaning:
         """A column that is asked for is taken whatever its title, if the key `quantity` says what it is."""
-        form = self.request.form
+        form = self.reading.form
         # Among arrays, `columns` has already chosen the matrix.
         if not (self.table.quantity or roles.is_chosen(form.columns, title, number)):
             return Meaning("not chosen")
-        return meaning._replace(kind=form.quantity, reason=f"as {self.request.key} says") if form.quantity else meaning
+        return meaning._replace(kind=form.quantity, reason=f"as {self.reading.key} says") if form.quantity else meaning
 
     def _completed(self, meaning: Meaning, in_its_rows: list[Meaning], has_percent_signs: bool) -> Meaning:
         """A title counts first, then a column such as 'mode', then what holds for the whole table."""
@@ -207,14 +206,14 @@ class Reader:
 
     def _say_remarks(self, columns: list[int]) -> None:
         if titles := [self.table.header[column] for column in columns if self.table.header[column]]:
-            self.remarks.warn(f"left out as remarks: {listed(titles)}")
+            self.reading.warn(f"left out as remarks: {listed(titles)}")
         elif any(map(self.table.is_text, columns)):
-            self.remarks.note("left out remarks beside the table")
+            self.reading.note("left out remarks beside the table")
 
     def _refuse_untitled_complements(self, columns: list[int]) -> None:
         """R and T add up to 1, alone or with A, or stand before their sum. Nothing tells which is which."""
         table = self.table
-        if any(table.header) or len(columns) < 2 or self.request.form.columns or len(table.values) < 10:
+        if any(table.header) or len(columns) < 2 or self.reading.form.columns or len(table.values) < 10:
             return
         sums = [
             table.values[:, columns].reshape(len(table.values), -1, len(weights)) @ weights
@@ -224,5 +223,5 @@ class Reader:
         if any(np.allclose(total, whole, rtol=0.01) for total in sums for whole in (1, 100)):
             raise InputError(
                 f"{table.place(0)}: the untitled columns add up to 1, as reflectance and transmission do; "
-                + self.request.remedy("columns", "the numbers of those to take")
+                + self.reading.remedy("columns", "the numbers of those to take")
             )

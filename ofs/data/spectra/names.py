@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from ofs.data.spectra.curves import Curves
-from ofs.data.spectra.request import Request
+from ofs.data.spectra.reading import Reading
 from ofs.data.spectra.titles import parse
 from ofs.errors import InputError, excerpt
 from ofs.formats.table import Table, first_repeat, unguarded
@@ -28,7 +28,7 @@ def without_quantities(part: Curves) -> Curves:
     return replace(part, names=names)
 
 
-def named(parts: list[Curves], request: Request) -> list[Curves]:
+def named(parts: list[Curves], reading: Reading) -> list[Curves]:
     """By their labels or their titles if those tell them apart, else by both, else by number."""
     owners = [(part, index) for part in parts for index in range(len(part))]
     labels, titles = [part.label for part, _ in owners], [part.names[index] for part, index in owners]
@@ -37,11 +37,9 @@ def named(parts: list[Curves], request: Request) -> list[Curves]:
     if not any(names) or (len(set(names)) == 1 and len(parts) > 1):
         names = [str(index) for index in range(len(names))]
     if "" in names:
-        part, index = owners[names.index("")]
-        raise InputError(f"{part.cell(index, -1).place}: this {request.item} has no name")
+        raise InputError(f"{Curves.place(*owners[names.index('')])}: this {reading.item} has no name")
     if repeat := first_repeat(names):
-        part, index = owners[repeat[1]]
-        raise InputError(f"{part.cell(index, -1).place}: the name {excerpt(names[repeat[1]])} is repeated")
+        raise InputError(f"{Curves.place(*owners[repeat[1]])}: the name {excerpt(names[repeat[1]])} is repeated")
     remaining = iter(names)
     return [replace(part, names=[next(remaining) for _ in part.names]) for part in parts]
 

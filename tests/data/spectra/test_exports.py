@@ -9,7 +9,7 @@ from exports import NAMES, NM, OD, WRITERS, T, header, jcamp, matlab, mixed, row
 from support import SHARED
 
 from ofs.data.sources import load_library
-from ofs.data.spectra.request import LibraryFormat
+from ofs.data.spectra.reading import LibraryFormat
 from ofs.data.spectra.statements import plain_marker
 from ofs.errors import InputError
 from ofs.views.sheet import to_csv
@@ -257,7 +257,7 @@ def test_a_short_file_in_a_folder_is_named(caplog):
     write(WRITERS["plain"][0]() / "f2.csv", "nm,%T\n" + rows(NM[:30], 100 * T[1, :30]))
     assert load("plain").wavelength_nm[-1] == NM[29]
     assert "'f2' covers only 1640 to 1654.5 nm" in caplog.text
-    with pytest.raises(InputError, match=r"f2.csv, line 31.*cut off"):
+    with pytest.raises(InputError, match=r"f2.csv, line 31.*less than grid.window_nm"):
         load("plain", (1641, 1659))
 
 

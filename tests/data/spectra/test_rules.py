@@ -7,7 +7,7 @@ import pytest
 from exports import NM, OD, T, hdf5, header, matlab, rows, sheet, workbook, write
 
 from ofs.data.sources import load_library
-from ofs.data.spectra.request import LibraryFormat, SurfacesFormat
+from ofs.data.spectra.reading import LibraryFormat, SurfacesFormat
 from ofs.data.surfaces import read_surfaces
 from ofs.errors import InputError
 

@@ -1,11 +1,9 @@
 """What is asked of a file of spectra, and the notes and warnings that reading it gives."""
 
-import functools
 import logging
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import Field, field_validator
 
@@ -49,45 +47,28 @@ class SurfacesFormat(_Format):
     )
 
 
-@dataclass(frozen=True)
-class Request:
-    form: LibraryFormat | SurfacesFormat
-    window: Window = None
-
-    @functools.cached_property
-    def wanted(self) -> Literal["transmission", "reflectance"]:
-        return "transmission" if isinstance(self.form, LibraryFormat) else "reflectance"
-
-    @property
-    def item(self) -> str:
-        return "filter" if self.wanted == "transmission" else "surface"
-
-    @property
-    def key(self) -> str:
-        """The config key that `form` stands under."""
-        return "library_format" if self.wanted == "transmission" else "surfaces_format"
-
-    @property
-    def quantities(self) -> str:
-        """The values that the key `quantity` may have."""
-        return "transmission, absorbance, dB or amplitude" if self.item == "filter" else "reflectance or absorbance"
-
-    def remedy(self, key: str, values: str) -> str:
-        return f"set {self.key}.{key} to {values}"
-
-
 class NothingWantedError(InputError):
     """A sound file of another quantity, such as reflectance."""
 
 
-class Remarks:
-    """Notes for `describe`, some of which are also warnings. What many files have in common is said once."""
+class Reading:
+    """One reading of a file or folder. It gathers notes for `describe`, and says once what many files share."""
 
-    def __init__(self) -> None:
-        self.file = ""
-        """The file of a folder that is being read."""
-        self._files: dict[str, dict[str, None]] = {}
+    def __init__(self, form: LibraryFormat | SurfacesFormat, window: Window = None) -> None:
+        self.form, self.window, is_library = form, window, isinstance(form, LibraryFormat)
+        self.wanted: Literal["transmission", "reflectance"] = "transmission" if is_library else "reflectance"
+        self.item, self.key = ("filter", "library_format") if is_library else ("surface", "surfaces_format")
+        self.scale: str | None = getattr(form, self.wanted)  # 'fraction' or 'percent', if the user has said
+        self.file = ""  # the file of a folder that is being read
+        self._files: dict[str, dict[str, None]] = {}  # for each note, the files that it holds for
         self._warnings: set[str] = set()
+
+    def remedy(self, key: str, values: str = "") -> str:
+        """How the user can answer a doubt. Without `values`, it offers all that the key may have."""
+        if not values:
+            *others, last = get_args(get_args(type(self.form).model_fields[key].annotation)[0])
+            values = f"{', '.join(others)} or {last}"
+        return f"set {self.key}.{key} to {values}"
 
     def note(self, *texts: str) -> None:
         for text in texts:
@@ -100,16 +81,14 @@ class Remarks:
     def finish(self, path: Path) -> tuple[str, ...]:
         """Log the warnings, and give all notes."""
         everywhere = len({name for files in self._files.values() for name in files} - {""})
-        worded = {
-            text: text if "" in files or len(files) == everywhere else f"{text} ({listed(files, 2)})"
-            for text, files in self._files.items()
-        }
-        kept = set(sorted(worded, key=lambda text: text not in self._warnings)[:_MOST_NOTES])
-        for text in worded:
-            if text in kept and text in self._warnings:
-                log.warning("%s: %s", path, worded[text])
-        rest = [f"and {len(worded) - len(kept)} more notes like these"] if len(worded) > len(kept) else []
-        return (*(note for text, note in worded.items() if text in kept), *rest)
+        kept, notes = sorted(self._files, key=lambda text: text not in self._warnings)[:_MOST_NOTES], []
+        for text in filter(kept.__contains__, self._files):
+            files = self._files[text]
+            notes.append(text if "" in files or len(files) == everywhere else f"{text} ({listed(files, 2)})")
+            if text in self._warnings:
+                log.warning("%s: %s", path, notes[-1])
+        rest = len(self._files) - len(kept)
+        return (*notes, f"and {rest} more notes like these") if rest else tuple(notes)
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:
