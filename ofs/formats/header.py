@@ -1,6 +1,7 @@
 """Finds the titles of a block's columns, among the lines above it."""
 
 import functools
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -19,6 +20,10 @@ _OTHER_GAPS = (r"\t+", r"\s{2,}", r"(?<=[)\]])\s+", ",", ";")
 _MOST_LINES = 5
 # What stands before the titles: another language's comment sign, or a word that announces them.
 _LEAD = re.compile(r"^\s*((;|!|//) ?)?(/?(columns|fields|variables|what|units) ?[:=]\s*)?", re.IGNORECASE)
+# A setting begins with words and perhaps a unit. Its value follows a lone ':' or '=', or else is one number or word.
+_KEY = r'[#%!"\s]*+((?:[^\d\s,;:=(\[]++ ?)+(?:[(\[][^)\]]*[)\]])?)'
+_SIGNED_SETTING = re.compile(rf"{_KEY} *(?::(?![^\s,;])| =)((?!.*[:=]\s).*)")
+_BARE_SETTING = re.compile(rf'{_KEY}(?<! [A-Z])[\s,;"]+([-+]?\d[-\d.:/]*(?: [^\d\s(]\S*)?|[a-zA-Z/]+)[\s,;"]*')
 _OCEAN_LETTERS = {"W": "Wavelength (nm)", "D": "Dark (counts)", "R": "Reference (counts)", "S": "Sample (counts)"}
 
 
@@ -50,18 +55,17 @@ def find_header(dialect: Dialect, block: Block) -> Header:
     nearest = dialect.filled(text[0]) if text else []
     if _starts_with_titles(dialect, block, nearest):
         return Header(block.rows[0][0], first, block.rows[1:])
-    is_setting = width == 2 and len(nearest) == 2 and is_number(nearest[1].partition(" ")[0])
-    for needs_axis, lines in ((True, text), (True, comments), (False, [] if is_setting else text), (False, comments)):
+    for needs_axis, lines in itertools.product((True, False), (text, comments)):
         for depth, line in enumerate(lines[:_MOST_LINES]):
             titles = cut(line)
             is_unit_row = depth + 1 < len(lines) and _are_units(titles or dialect.filled(line))
             if is_unit_row and (upper := cut(lines[depth + 1])) and (needs_axis or not is_number(upper[-1])):
                 continue
-            if titles and (not needs_axis or _has_axis(titles, strictly=depth > 0)) and not _is_switch(titles):
+            if titles and (not needs_axis or _has_axis(titles, strictly=depth > 0)):
                 return _assemble(dialect, block.rows, lines, cut, depth)
             if not needs_axis:
                 break
-    if nearest and not is_setting and _was_meant_as_header(dialect, nearest, width):
+    if nearest and not _is_setting(text[0][1], nearest) and _was_meant_as_header(dialect, nearest, width):
         return Header(text[0][0], nearest, block.rows)
     return Header(block.rows[0][0], [""] * len(first), block.rows)
 
@@ -74,10 +78,13 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or (bool(cell) and is_gap(cell))
 
 
-def _is_switch(cells: list[str]) -> bool:
-    """Whether a line is a setting with a word for its value, as 'Bandwidth (nm), Auto' is."""
-    is_pair = all(cell.startswith(("(", "[", "=")) for cell in cells[1:-1])  # spaces also cut off the unit
-    return is_pair and names_parameter(cells[0]) and bool(words("setting value").fullmatch(cells[-1]))
+def _is_setting(text: str, cells: list[str]) -> bool:
+    """Whether a line is a setting, as 'Slit width: 2 nm' and 'Bandwidth (nm), Auto' are. It never gives titles."""
+    if signed := _SIGNED_SETTING.fullmatch(text[:300]):
+        return not is_only_axis(signed[1]) and not names_axis(signed[2])
+    if (bare := _BARE_SETTING.fullmatch(text[:300])) and names_parameter(bare[1]):
+        return not bare[2][0].isalpha() or bool(words("setting value").fullmatch(bare[2]))
+    return len(cells) == 2 and is_number(cells[1].partition(" ")[0]) and not names_axis(cells[0])
 
 
 def _are_units(cells: list[str]) -> bool:
@@ -125,7 +132,7 @@ def _titles(dialect: Dialect, line: Line, row: list[str]) -> list[str]:
     cells = dialect.filled((number, text))
     if cells == [*_OCEAN_LETTERS, "P"]:
         return [*_OCEAN_LETTERS.values(), "Processed"]
-    if not cells or (cells[0].endswith(":") and not names_axis(cells[0])):
+    if not cells or _is_setting(text, cells) or (cells[0].endswith(":") and not names_axis(cells[0])):
         return []
     are_titles = _has_axis(cells, False) or (width > 2 and is_comment(line[1]))
     if dialect.separator == "\t" and len(cells) != width and _count(cells) == _count(row) and are_titles:

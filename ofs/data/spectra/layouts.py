@@ -57,7 +57,7 @@ class Reader:
         """Wavelength runs along whichever edge of the table holds plausible wavelengths."""
         table, title = self.table, self.table.header[axis]
         edges = {"down": table.values[:, axis], "across": table.header_numbers[first + 1 :]}
-        is_sweep = roles.is_parameter_sweep(table, axis) and not self.reading.form.axis
+        is_sweep = names_parameter(title) and not (roles.may_be_setting(table) or self.reading.form.axis)
         if not is_sweep and np.isnan(edges["across"]).all() and table.share_of_numbers[axis]:
             return "down"
         units = {way: unit_by_size(edge) for way, edge in edges.items() if not roles.is_count(edge)}
@@ -154,7 +154,9 @@ class Reader:
         table, columns = self.table, list(found)
         if 0 < np.count_nonzero(deleted := table.values[rows, axis] < _DELETED) < len(rows):
             rows = rows[~deleted]
-        title = roles.axis_title(table, axis)
+        title = table.header[axis]
+        if words("parameter").search(title) and names_parameter(title) and roles.may_be_setting(table):
+            title = ""  # the unit of a setting such as 'Resolution (cm-1), high' is not that of the axis
         wavelength_nm, order, note = read_axis(
             table.values[rows, axis], title, lambda q: table.place(int(rows[q])), self.hint, self.reading.window
         )

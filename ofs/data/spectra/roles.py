@@ -18,7 +18,6 @@ from ofs.formats.wavelengths import (
     is_only_axis,
     is_surely_axis,
     names_axis,
-    names_parameter,
     names_wavelength,
     unit_by_size,
     unit_in,
@@ -47,25 +46,10 @@ def _may_be_axis(table: Table, column: int) -> bool:
     return is_surely_axis(title) or names_wavelength(title)
 
 
-def is_parameter_sweep(table: Table, axis: int) -> bool:
-    """Whether the title of the would-be axis names something else, as 'period_nm' does."""
-    return names_parameter(table.header[axis]) and not _has_setting_as_header(table)
-
-
-def axis_title(table: Table, axis: int) -> str:
-    """The unit of a setting such as 'Resolution (cm-1), high' is not that of the axis."""
-    title = table.header[axis]
-    return (
-        "" if names_parameter(title) and words("parameter").search(title) and _has_setting_as_header(table) else title
-    )
-
-
-def _has_setting_as_header(table: Table) -> bool:
-    """The last line of a preamble, such as 'Slit width, 2 nm' or 'Time constant: fast', can pass for titles."""
-    titles, last = table.header, parse(table.header[-1])
-    has_sign = re.search("[:=]", titles[0]) or any(re.search("^[:=]|[:=]$", title) for title in titles[1:3])
-    has_value = len(titles) == 2 and (titles[1][:1].isdigit() or (table.heading and last.names_sample))
-    return last.kind is None and bool(has_sign or has_value)
+def may_be_setting(table: Table) -> bool:
+    """Whether two titles may as well be the last line of the preamble, as 'Position, centre' may."""
+    last = parse(table.header[-1])
+    return len(table.header) == 2 and bool(table.heading) and last.kind is None and last.names_sample
 
 
 def wavelength_columns(table: Table, first: int) -> list[int]:

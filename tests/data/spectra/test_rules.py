@@ -102,6 +102,24 @@ def test_the_last_setting_of_a_preamble_is_not_taken_for_a_sweep(line):
     np.testing.assert_allclose(load(f"Model,bench\n{line}\n" + rows(NM, T[0])).transmission, T[:1])
 
 
+@pytest.mark.parametrize("lead", ["", "# "])
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize(
+    "line",
+    ["Slit width: 2 nm", "Slit width (nm) 2", "Resolution = 4 cm-1", "Response time fast", "Averages 10", "Comment:"],
+)
+def test_a_setting_gives_no_titles_even_with_a_word_for_each_column(line, count, lead):
+    library = load(f"{lead}{line}\n" + rows(NM, *T[:count], sep=" "))
+    assert library.names == ("0", "1", "2")[:count]
+    np.testing.assert_allclose(library.transmission, T[:count])
+
+
+@pytest.mark.parametrize("titles", ["% freq (THz)   Probe: absorbance", "# Frequency (THz) sample: Abs"])
+def test_titles_with_a_colon_are_no_setting(titles):
+    library = load(f"{titles}\n" + rows(299_792.458 / NM, OD[0], sep=" "))
+    np.testing.assert_allclose(library.transmission, T[:1])
+
+
 def test_a_size_beside_the_wavelength_is_no_filter():
     assert load("wavelength_m,pillar_width_m,a,b\n" + rows(NM / 1e9, 0 * NM + 2e-7, *T[:2])).names == ("a", "b")
     across = load(header("period_nm", *map(str, NM)) + rows(["600", "620", "640"], *T.T))
