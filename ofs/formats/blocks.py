@@ -40,6 +40,7 @@ class BlockFinder:
         self.dialect, self.lines = dialect, lines
         kinds = {shape: kinds_of(shape, dialect.separator) for shape in set(shapes)}
         comments = {shape for shape in kinds if is_comment(shape.decode())}
+        # The columns of numbers are those that most rows share. A row with more numbers counts for more.
         weights: Counter[tuple[int, ...]] = Counter()
         for shape, count in Counter(sample(shapes, 200)).items():
             if shape not in comments and (columns := _numeric(kinds[shape])):
@@ -186,10 +187,8 @@ class BlockFinder:
             switched_off = self.columns[0] == 0 and is_number(name[1:])
             whole = len(cells) >= self.columns[-1] and all(map(is_number, cells))
             if re.fullmatch(r"#\S+", name) and not switched_off and cells and whole:
-                raise InputError(
-                    f"{self.dialect.origin.at(line[0])}: {excerpt(name)} may be a value or start a comment; "
-                    "correct it to keep the row, or put a space after the '#' to leave the row out"
-                )
+                place, doubt = self.dialect.origin.at(line[0]), f"{excerpt(name)} may be a value or start a comment"
+                raise InputError(f"{place}: {doubt}; correct it to keep the row, or put a space after '#' to drop it")
 
 
 def _numeric(kinds: str) -> tuple[int, ...]:

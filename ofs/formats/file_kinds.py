@@ -77,7 +77,8 @@ def check_file(path: Path, limit: int = limits.DATA_FILE_BYTES) -> FileKind:
         raise InputError(f"{path}: its {size:,} bytes are over the limit of {limit:,} for this kind of file")
     if b"version https://git-lfs" in start[:30]:
         raise InputError(f"{path}, line 1: this is a Git LFS pointer, not the data; run 'git lfs pull'")
-    by_suffix = [kind for kind in _KINDS if path.suffix.lower() in kind.suffixes]
+    suffix = path.suffix.lower()
+    by_suffix = [kind for kind in _KINDS if suffix in kind.suffixes]
     by_start = [kind for kind, signature in _SIGNATURES.items() if signature.match(start)]
     if both := [kind for kind in by_suffix if kind in by_start]:
         return both[0]

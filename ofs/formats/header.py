@@ -65,7 +65,7 @@ def find_header(dialect: Dialect, block: Block) -> Header:
                 return _assemble(dialect, block.rows, lines, cut, depth)
             if not needs_axis:
                 break
-    if nearest and not _is_setting(text[0][1], nearest) and _was_meant_as_header(dialect, nearest, width):
+    if nearest and not _is_setting(text[0][1], *nearest[:3]) and _was_meant_as_header(dialect, nearest, width):
         return Header(text[0][0], nearest, block.rows)
     return Header(block.rows[0][0], [""] * len(first), block.rows)
 
@@ -78,7 +78,8 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or (bool(cell) and is_gap(cell))
 
 
-def _is_setting(text: str, cells: list[str]) -> bool:
+@functools.lru_cache(maxsize=1024)
+def _is_setting(text: str, *cells: str) -> bool:
     """Whether a line is a setting, as 'Slit width: 2 nm' and 'Bandwidth (nm), Auto' are. It never gives titles."""
     if signed := _SIGNED_SETTING.fullmatch(text[:300]):
         return not is_only_axis(signed[1]) and not names_axis(signed[2])
@@ -132,7 +133,7 @@ def _titles(dialect: Dialect, line: Line, row: list[str]) -> list[str]:
     cells = dialect.filled((number, text))
     if cells == [*_OCEAN_LETTERS, "P"]:
         return [*_OCEAN_LETTERS.values(), "Processed"]
-    if not cells or _is_setting(text, cells) or (cells[0].endswith(":") and not names_axis(cells[0])):
+    if not cells or _is_setting(text, *cells[:3]) or (cells[0].endswith(":") and not names_axis(cells[0])):
         return []
     are_titles = _has_axis(cells, False) or (width > 2 and is_comment(line[1]))
     if dialect.separator == "\t" and len(cells) != width and _count(cells) == _count(row) and are_titles:

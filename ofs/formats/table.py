@@ -86,6 +86,9 @@ class Table:
             return self.origin.at(self.lines[row + 1])
         return f"{self.origin}, row {row + 1}" if row >= 0 else f"{self.origin}, header"
 
+    def title_at(self, column: int) -> str:
+        return f"{self.place(-1)}, column {column + 1}"
+
     def cell(self, row: int, column: int) -> str:
         title = excerpt(self.header[column]) if self.header[column] else column + 1
         return f"{self.place(row)}, column {title}"

@@ -1,6 +1,5 @@
 """The one place where bytes become text."""
 
-import codecs
 import contextlib
 import logging
 import re
@@ -13,11 +12,7 @@ from ofs.formats.file_kinds import ENVI, INSTRUMENT_FILES, TEXT, check_file
 log = logging.getLogger(__name__)
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8": (codecs.BOM_UTF8,),
-}
+_MARKS = {"\ufeff".encode(name): name for name in ("UTF-32-LE", "UTF-32-BE", "UTF-16-LE", "UTF-16-BE", "UTF-8")}
 # Instruments pad text with zero bytes. A whole disk sector of them, 512 bytes, is more likely lost data.
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{512}")
 
@@ -62,16 +57,11 @@ def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
 
 
 def _marked_encoding(raw: bytes) -> str | None:
-    for encoding, marks in _MARKS.items():
-        if raw.startswith(marks):
-            return encoding
-    # Unmarked UTF-16 shows itself by a zero in every other byte.
+    """By the byte-order mark. UTF-16 without one shows itself by a zero in every other byte."""
     even, odd = raw[0:400:2], raw[1:400:2]
-    if odd.count(0) > len(odd) / 2 > 4 * even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > 4 * odd.count(0):
-        return "utf-16-be"
-    return None
+    halves = {"UTF-16-LE": (odd, even), "UTF-16-BE": (even, odd)}
+    unmarked = (name for name, (high, low) in halves.items() if high.count(0) > len(high) / 2 > 4 * low.count(0))
+    return next((name for mark, name in _MARKS.items() if raw.startswith(mark)), next(unmarked, None))
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:

@@ -1,15 +1,13 @@
 """The named arrays of a binary file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-@dataclass(frozen=True)
-class Variable:
+class Variable(NamedTuple):
     values: NDArray[Any]
     """Numbers, with NaN where one is missing, or text as str."""
     unit: str = ""
@@ -18,6 +16,10 @@ class Variable:
     """The name of each axis, where the file has them."""
     fault: str = ""
     """Why the values were not read. This refuses the file only if they turn out to be needed."""
+
+    @property
+    def is_vector(self) -> bool:
+        return self.values.size == max(self.values.shape, default=1)
 
     def title(self, name: str) -> str:
         """As the title of a column, such as 'wavelength (nm)' for the name 'filter_a/wavelength'."""

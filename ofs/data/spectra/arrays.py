@@ -1,9 +1,13 @@
-"""Lays named arrays out as tables: each axis with the vectors or the matrix that run along it."""
+"""Lays named arrays out as tables: each axis with the vectors or the matrix that run along it.
+
+An array's name is its path in the file, so its `dirname` is the group or struct that it lies in.
+"""
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from posixpath import basename, dirname
 
 import numpy as np
 
@@ -12,7 +16,6 @@ from ofs.data.spectra.reading import Reading, listed
 from ofs.data.spectra.roles import is_chosen
 from ofs.data.spectra.titles import meanings, parse
 from ofs.errors import InputError, excerpt
-from ofs.formats.file_kinds import FileKind
 from ofs.formats.preamble import key_of
 from ofs.formats.table import Column, NoTableError, Origin, Table, table_of_columns
 from ofs.formats.variables import Variable, Variables
@@ -22,12 +25,10 @@ from ofs.formats.wavelengths import is_monotonic, is_only_axis, names_axis, name
 _COMPLEX = "its values are complex; save their squared magnitude"
 
 
-@dataclass(frozen=True)
 class Arrays:
-    path: Path
-    kind: FileKind
-    variables: Variables
-    reading: Reading
+    def __init__(self, path: Path, kind: str, variables: Variables, reading: Reading) -> None:
+        self.path, self.kind, self.variables, self.reading = path, kind, variables, reading
+        self.titles = {name: _title(name, item) for name, item in variables.items()}
 
     def tables(self) -> list[Table]:
         faults = {n: v.fault or _COMPLEX for n, v in self.variables.items() if v.fault or v.values.dtype.kind == "c"}
@@ -49,41 +50,40 @@ class Arrays:
             raise InputError(f"{self.path}: no array has the {length} values of {excerpt(axes[0])}")
         # Beside an array that is called just 'T', the others are not more filters. One table judges that for itself.
         stated = list(filter(self._is_stated, names))
-        is_one_table = len(set(map(_group, names))) == 1 and all(_is_vector(numeric[name]) for name in names)
-        if not (is_one_table or self.reading.form.columns or all(parse(self._title(name)).stem for name in stated)):
+        is_one_table = len(set(map(dirname, names))) == 1 and all(numeric[name].is_vector for name in names)
+        if not (is_one_table or self.reading.form.columns or all(parse(self.titles[name]).stem for name in stated)):
             names = self._keep(names, stated)
         return [table for axis in axes for table in self._along(axis, [n for n in names if axis_of[n] == axis])]
 
     def _is_missed(self, name: str, usable: list[str]) -> bool:
         """Whether an array that cannot be used holds wanted curves, which no other array in its group gives instead."""
-        if not self._is_stated(name) or any(self._is_stated(n) and _group(n) in (_group(name), "") for n in usable):
+        if not self._is_stated(name) or any(self._is_stated(n) and dirname(n) in (dirname(name), "") for n in usable):
             return False
         # A lone vector 't' or 'T' of another length is a time or a temperature.
-        title, item = self._title(name), self.variables[name]
-        return parse(title).is_sure or title in map(self._title, usable) or not (item.values.size and _is_vector(item))
+        is_lone = self.titles[name] not in map(self.titles.get, usable) and not parse(self.titles[name]).is_sure
+        return not (is_lone and self.variables[name].values.size and self.variables[name].is_vector)
 
     def _axes(self, numeric: Variables) -> list[str]:
         """Wavelengths first. Where no name marks an axis, the key `axis` takes the first monotonic vector."""
-        vectors = [name for name, item in numeric.items() if _is_vector(item)]
-        named = [name for name in vectors if names_axis(self._title(name))]
+        vectors = [name for name, item in numeric.items() if item.is_vector]
+        named = [name for name in vectors if names_axis(self.titles[name])]
         if not named and self.reading.form.axis:
             named = [name for name in vectors if is_monotonic(numeric[name].values.ravel())]
         # 'wl_shift' beside 'wavelength' is no axis, and neither is the filter 'lambda_1650'.
-        axes = [name for name in named if is_only_axis(self._title(name))] or named[:1]
-        return sorted(axes, key=lambda name: not names_wavelength(self._title(name)))
+        axes = [name for name in named if is_only_axis(self.titles[name])] or named[:1]
+        return sorted(axes, key=lambda name: not names_wavelength(self.titles[name]))
 
     def _is_stated(self, name: str) -> bool:
         """Whether an array's name says that it is the wanted quantity."""
-        kind = parse(self._title(name)).kind
-        return kind is not None and is_wanted(kind, self.reading)
+        return (kind := parse(self.titles[name]).kind) is not None and is_wanted(kind, self.reading)
 
     def _along(self, axis: str, names: list[str]) -> list[Table]:
         # One filter may still be saved as a matrix, with its name beside it.
-        flat = 1 if len(names) == 1 and not _group(names[0]) and self.kind.name in ("NPZ", "ENVI") else 2
-        matrices = [n for n in names if not _is_vector(self.variables[n]) or self.variables[n].values.ndim > flat]
+        flat = 1 if len(names) == 1 and not dirname(names[0]) and self.kind in ("NPZ", "ENVI") else 2
+        matrices = [n for n in names if not self.variables[n].is_vector or self.variables[n].values.ndim > flat]
         if not matrices:
-            return [self._vectors(axis, list(members)) for _, members in itertools.groupby(names, _group)]
-        groups = itertools.groupby(self._keep(names, matrices), _group)
+            return [self._vectors(axis, list(members)) for _, members in itertools.groupby(names, dirname)]
+        groups = itertools.groupby(self._keep(names, matrices), dirname)
         return [self._matrix(axis, self._one_of(list(members))) for _, members in groups]
 
     def _keep(self, names: list[str], kept: list[str]) -> list[str]:
@@ -93,31 +93,24 @@ class Arrays:
 
     def _table(self, name: str, columns: list[Column], note: str) -> Table:
         """Single texts in the same group or at the top, such as mode = 'absorbance', serve as the preamble."""
+        near = [(basename(n), v.values) for n, v in self.variables.items() if dirname(n) in ("", name, dirname(name))]
+        texts = [(key_of(key), text.item()) for key, text in near if text.dtype.kind == "U" and text.size == 1]
         origin = Origin(f"{self.path}, {excerpt(name)}" if name else str(self.path))
-        preamble = [
-            (key_of(other.rpartition("/")[2]), item.values.item())
-            for other, item in self.variables.items()
-            if item.values.dtype.kind == "U" and item.values.size == 1 and _group(other) in ("", name, _group(name))
-        ]
-        table = table_of_columns(origin, columns, f"{self.kind.name}, {note}")
-        return replace(table, preamble=[(key, text) for key, text in preamble if parse(text).kind])
-
-    def _column(self, name: str) -> Column:
-        return self._title(name), self.variables[name].values.ravel()
+        table = table_of_columns(origin, columns, f"{self.kind}, {note}")
+        return replace(table, preamble=[(key, text) for key, text in texts if parse(text).kind])
 
     def _vectors(self, axis: str, names: list[str]) -> Table:
-        group = _group(names[0])
-        label = self.variables.get(f"{group}/name", Variable(np.array(group.rpartition("/")[2]))).values
-        table = self._table(group, list(map(self._column, [axis, *names])), "one array for each column")
-        return replace(table, subject=str(label.ravel()[0]) if label.size else "")
+        group, columns = dirname(names[0]), [(self.titles[n], self.variables[n].values.ravel()) for n in (axis, *names)]
+        label = self.variables.get(f"{group}/name", Variable(np.array(basename(group)))).values.ravel()
+        return replace(self._table(group, columns, "one array for each column"), subject="".join(map(str, label[:1])))
 
     def _one_of(self, names: list[str]) -> str:
         """Of the matrices in one group, the one that holds the spectra most directly."""
-        titles, patterns = list(map(self._title, names)), self.reading.form.columns
+        titles, patterns = [self.titles[name] for name in names], self.reading.form.columns
         ranks = {
             name: (not is_wanted(meaning.kind, self.reading), meaning.kind is None, directness(meaning))
-            for number, (name, title, meaning) in enumerate(zip(names, titles, meanings(titles), strict=True), start=1)
-            if not patterns or is_chosen(patterns, title, number) or name in patterns
+            for number, (name, meaning) in enumerate(zip(names, meanings(titles), strict=True), start=1)
+            if not patterns or is_chosen(patterns, self.titles[name], number) or name in patterns
         }
         best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
         if len(best) != 1:
@@ -133,27 +126,24 @@ class Arrays:
         parts = [self._names(name, axis, size, dimension, matrix.ndim > 2) for size, dimension in sizes]
         titles = ["_".join(pieces) for pieces in itertools.product(*parts)]
         rows = zip(titles, matrix.reshape(len(titles), -1), strict=True)
-        table = self._table(name, [self._column(axis), *rows], f"the matrix {excerpt(name)}")
-        return replace(table, subject=_group(name).rpartition("/")[2], quantity=self._title(name))
+        columns = [(self.titles[axis], self.variables[axis].values.ravel()), *rows]
+        table = self._table(name, columns, f"the matrix {excerpt(name)}")
+        return replace(table, subject=basename(dirname(name)), quantity=self.titles[name])
 
     def _spectral_dimension(self, axis: str, name: str) -> int:
         item, along = self.variables[name], self.variables[axis]
-        named = along.dimensions[0] if along.dimensions else axis.rpartition("/")[2]
+        named = along.dimensions[0] if along.dimensions else basename(axis)
         if named in item.dimensions and item.values.shape[item.dimensions.index(named)] == along.values.size:
             return item.dimensions.index(named)
         fitting = [index for index, size in enumerate(item.values.shape) if size == along.values.size]
         if len(fitting) > 1 and self.reading.form.wavelengths is None:
-            remedy = self.reading.remedy("wavelengths", "down or across")
-            raise InputError(f"{self.path}: {excerpt(name)} is square; {remedy}")
+            raise InputError(f"{self.path}: {excerpt(name)} is square; {self.reading.remedy('wavelengths')}")
         return fitting[0 if self.reading.form.wavelengths == "down" else -1]
 
     def _names(self, matrix: str, axis: str, size: int, dimension: str, is_sweep: bool) -> list[str]:
         """Of the filters along one dimension: from text, from a parameter's values, or else their numbers."""
-        near = {
-            name.rpartition("/")[2]: item
-            for name, item in self.variables.items()
-            if name != axis and _group(name) in (_group(matrix), "") and _is_vector(item)
-        }
+        groups = dirname(matrix), ""
+        near = {basename(n): v for n, v in self.variables.items() if n != axis and dirname(n) in groups and v.is_vector}
         named = [item for name, item in near.items() if plain_title(name).endswith(("name", "names", "labels"))]
         fitting = {name: item for name, item in near.items() if item.values.size == size}
         if dimension:
@@ -169,28 +159,14 @@ class Arrays:
                 return [f"{name}={value:.10g}" for value in item.values.ravel()]
         return list(map(str, range(size)))
 
-    def _title(self, name: str) -> str:
-        """An array's name and unit. Its long name stands in where the name says nothing, as 'x' or 'data' do."""
-        item, short = self.variables[name], name.rpartition("/")[2]
-        title = item.title(name)
-        if names_axis(short) or parse(title).kind:
-            return title
-        if names_axis(item.long_name) or (names_axis(title) and names_parameter(item.long_name)):
-            return item.title(item.long_name.replace("/", " in "))
-        if (said := parse(item.long_name)).kind and said.is_sure:
-            return f"{title} ({said.kind})" if parse(short).sample else item.title(item.long_name)
-        return "frequency" if title == "f" else title
-
     def _bare_matrix(self, numeric: Variables, faults: dict[str, str]) -> Table:
         """One array whose first column or row is the axis, as `numpy.save` and MATLAB's `save` leave it."""
-        matrices = [name for name, item in numeric.items() if item.values.ndim == 2 and not _is_vector(item)]
-        if len(matrices) == 1:
-            name, values = matrices[0], numeric[matrices[0]].values
-            ways = [way for way in (values.T, values) if is_monotonic(way[0])]
+        matrices = [name for name, item in numeric.items() if item.values.ndim == 2 and not item.is_vector]
+        for name in matrices if len(matrices) == 1 else ():
             # Along the wrong edge, one wavelength is followed by transmissions, so the longer edge is the axis.
-            if ways:
+            if ways := [way for way in (numeric[name].values.T, numeric[name].values) if is_monotonic(way[0])]:
                 columns = [("", column) for column in max(ways, key=lambda way: way.shape[1])]
-                return replace(self._table(name, columns, "one matrix with its axis"), quantity=self._title(name))
+                return replace(self._table(name, columns, "one matrix with its axis"), quantity=self.titles[name])
         found = "; ".join([listed(numeric) or "no numbers", *(f"{excerpt(n)}, but {f}" for n, f in faults.items())][:3])
         raise NoTableError(
             f"{self.path}: there is no wavelength, such as an array 'wavelength_nm'; found {found}; if the first "
@@ -198,21 +174,24 @@ class Arrays:
         )
 
 
-def _group(name: str) -> str:
-    return name.rpartition("/")[0]
-
-
-def _is_vector(item: Variable) -> bool:
-    return item.values.size == max(item.values.shape, default=1)
+def _title(name: str, item: Variable) -> str:
+    """An array's name and unit. Its long name stands in where the name says nothing, as 'x' or 'data' do."""
+    title = item.title(name)
+    if names_axis(basename(name)) or parse(title).kind:
+        return title
+    if names_axis(item.long_name) or (names_axis(title) and names_parameter(item.long_name)):
+        return item.title(item.long_name.replace("/", " in "))
+    if (said := parse(item.long_name)).kind and said.is_sure:
+        return f"{title} ({said.kind})" if parse(basename(name)).sample else item.title(item.long_name)
+    return "frequency" if title == "f" else title
 
 
 def _runs_along(item: Variable, along: Variable) -> bool:
-    if item.dimensions and along.dimensions and along.dimensions[0] not in item.dimensions:
-        return False
-    return along.values.size in item.values.shape
+    is_on_other_axes = item.dimensions and along.dimensions and along.dimensions[0] not in item.dimensions
+    return along.values.size in item.values.shape and not is_on_other_axes
 
 
 def _nearness(name: str, axis: str) -> tuple[int, bool]:
     """An axis in the same group comes first, then one in a group above, then one with the same number in its name."""
-    inside = f"{_group(name)}/".startswith(f"{_group(axis)}/") or not _group(axis)
-    return len(_group(axis)) if inside else -1, re.findall(r"\d+$", name) == re.findall(r"\d+$", axis)
+    inside = f"{dirname(name)}/".startswith(f"{dirname(axis)}/") or not dirname(axis)
+    return len(dirname(axis)) if inside else -1, re.findall(r"\d+$", name) == re.findall(r"\d+$", axis)

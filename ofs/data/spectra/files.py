@@ -34,7 +34,7 @@ def read_file(path: Path, reading: Reading) -> list[Curves]:
     """In the file's order. The curves are not yet in fractions, and their names may be empty or repeated."""
     tables, direction = read_contents(path, kind := check_file(path), reading.form.encoding), reading.form.wavelengths
     if isinstance(tables, dict):
-        tables, direction = Arrays(path, kind, tables, reading).tables(), "down"
+        tables, direction = Arrays(path, kind.name, tables, reading).tables(), "down"
     in_name = Meaning(mention=_mention_in_name(path, in_folder=bool(reading.file)) if len(tables) == 1 else "")
     parts = []
     for table, unit, quantity in _with_statements(tables):

@@ -2,12 +2,12 @@
 
 import bisect
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ofs.arrays import Ints
+from ofs.arrays import Floats, Ints
 from ofs.data.spectra import roles
 from ofs.data.spectra.choice import is_wanted
 from ofs.data.spectra.curves import Cell, Curves
@@ -37,10 +37,8 @@ class Reader:
         """All curves, of whatever quantity. `direction` is that of the wavelengths, if it is known."""
         table = self.table
         if table.is_text(0) and table.labels(0)[0].startswith("flux1:"):
-            raise InputError(
-                f"{table.place(0)}: these are Meep's raw fluxes, at frequencies in its own units; divide them by "
-                "those of the empty run, and save them under the titles 'wavelength (um)' and 'T'"
-            )
+            remedy = "divide them by those of the empty run, and save them under the titles 'wavelength (um)' and 'T'"
+            raise InputError(f"{table.place(0)}: these are Meep's raw fluxes, in its own units of frequency; {remedy}")
         first = 1 if roles.has_row_numbers(table) else 0
         axis = roles.axis_column(table, first)
         if (direction or self._direction(first, axis)) == "across":
@@ -55,31 +53,27 @@ class Reader:
 
     def _direction(self, first: int, axis: int) -> str:
         """Wavelength runs along whichever edge of the table holds plausible wavelengths."""
-        table, title = self.table, self.table.header[axis]
+        table, title, remedy = self.table, self.table.header[axis], self.reading.remedy
         edges = {"down": table.values[:, axis], "across": table.header_numbers[first + 1 :]}
         is_sweep = names_parameter(title) and not (roles.may_be_setting(table) or self.reading.form.axis)
         if not is_sweep and np.isnan(edges["across"]).all() and table.share_of_numbers[axis]:
             return "down"
         units = {way: unit_by_size(edge) for way, edge in edges.items() if not roles.is_count(edge)}
         if is_sweep and not units.get("across"):
-            raise InputError(
-                f"{table.place(-1)}: there is no wavelength, since {excerpt(title)} names something else; if it is "
-                f"the spectral axis after all, {self.reading.remedy('wavelengths', 'down')}"
-            )
+            cause = f"there is no wavelength, since {excerpt(title)} names something else"
+            raise InputError(f"{table.place(-1)}: {cause}; if it is the spectral axis, {remedy('wavelengths', 'down')}")
         describes_rows = axis > first or names_parameter(title) or (title and words("name").fullmatch(title))
         if describes_rows and units.get("across") and len(table.header) > 2 and not is_only_axis(title):
             units.pop("down", None)
         plausible = [way for way, unit in units.items() if unit]
         plausible = [way for way in plausible if units[way] == unit_in(title)] or plausible
         if len(plausible) == 2:
-            remedy = self.reading.remedy("wavelengths", "down or across")
-            raise InputError(f"{table.place(-1)}: both the header and the first column could be wavelengths; {remedy}")
+            cause = "both the header and the first column could be wavelengths"
+            raise InputError(f"{table.place(-1)}: {cause}; {remedy('wavelengths')}")
         if plausible or names_axis(title):
             return plausible[0] if plausible else "down"
-        raise InputError(
-            f"{table.place(-1)}: found no wavelengths in nm, µm or m, in the header or the first column; for another "
-            f"unit, {self.reading.remedy('axis', f'it and {self.reading.key}.wavelengths to down or across')}"
-        )
+        cause = "found no wavelengths in nm, µm or m, in the header or the first column; for another unit"
+        raise InputError(f"{table.place(-1)}: {cause}, {remedy('axis', 'it')} and {remedy('wavelengths')}")
 
     def _across(self, first: int) -> Curves:
         """One curve in each row, named by the column `first`."""
@@ -88,21 +82,16 @@ class Reader:
         describing = sorted(set(range(first + 1, len(table.header))) - set(columns))
         # The unit may stand with each wavelength, in the corner, or just before the wavelengths.
         near = [table.header[c] for c in (columns[0], first, columns[0] - 1) if not names_parameter(table.header[c])]
-        wavelength_nm, order, note = read_axis(
-            table.header_numbers[columns],
-            next(filter(unit_in, near), table.header[first] if table.header[first] in near else ""),
-            lambda q: f"{table.place(-1)}, column {columns[q] + 1}",
-            self.hint,
-            self.reading.window,
-        )
-        self.reading.note(f"one {self.reading.item} per row", note)
+        title = next(filter(unit_in, near), table.header[first] if table.header[first] in near else "")
+        self.reading.note(f"one {self.reading.item} per row")
+        wavelength_nm, order = self._axis(table.header_numbers[columns], title, lambda q: table.title_at(columns[q]))
         by_row = quantity_columns(table, describing)
         self._say_remarks([column for column in describing if column not in by_row])
         titles, columns = table.labels(first), [columns[q] for q in order]
         has_percent_signs = not table.percent_columns.isdisjoint(columns)
         found = [
             self._completed(meaning, [said[row] for said in by_row.values()], has_percent_signs)
-            for row, meaning in enumerate(self._meanings(titles, [""] * len(titles), range(len(titles))))
+            for row, meaning in self._meanings(titles, [""] * len(titles), range(len(titles))).items()
         ]
 
         def cell(row: int, q: int) -> Cell:
@@ -125,11 +114,11 @@ class Reader:
         captions, titles = roles.column_captions(table, axes), list(table.header)
         for column in columns:
             titles[column] = titles[column] or roles.implied_title(table, axis, column, item == "surface")
-        found = self._meanings(
-            [titles[column] for column in columns], [captions[column] for column in columns], columns
-        )
-        own = dict(zip(columns, found, strict=True))
-        self._refuse_untitled_complements([column for column in columns if not titles[column]])
+        own, untitled = self._meanings(titles, captions, columns), [c for c in columns if not titles[c]]
+        may_be_sets = untitled and not any(table.header) and not self.reading.form.columns
+        if may_be_sets and roles.add_up_to_one(table.values[:, untitled]):  # nothing tells which is which
+            cause = "the untitled columns add up to 1, as reflectance and transmission do"
+            raise InputError(f"{table.place(0)}: {cause}; {self.reading.remedy('columns', 'the numbers to take')}")
         if not groups:
             self.reading.note(f"one {item} per column{', with several axes side by side' if len(axes) > 1 else ''}")
         elif titled := listed(titles[column] or f"column {column + 1}" for column in groups.parameters):
@@ -157,39 +146,41 @@ class Reader:
         title = table.header[axis]
         if words("parameter").search(title) and names_parameter(title) and roles.may_be_setting(table):
             title = ""  # the unit of a setting such as 'Resolution (cm-1), high' is not that of the axis
-        wavelength_nm, order, note = read_axis(
-            table.values[rows, axis], title, lambda q: table.place(int(rows[q])), self.hint, self.reading.window
-        )
-        self.reading.note(note)
+        wavelength_nm, order = self._axis(table.values[rows, axis], title, lambda q: table.place(int(rows[q])))
         rows = rows[order]
 
         def cell(index: int, q: int) -> Cell:
             if q < 0:
-                return Cell(f"{table.place(-1)}, column {columns[index] + 1}")
+                return Cell(table.title_at(columns[index]))
             return Cell(table.cell(int(rows[q]), columns[index]), table.fault(int(rows[q]), columns[index]))
 
         values = table.values.T[np.array(columns)[:, None], rows]
         return Curves(wavelength_nm, values, [titles[column] for column in columns], list(found.values()), cell, label)
 
-    def _meanings(self, titles: Sequence[str], captions: Sequence[str], positions: Iterable[int]) -> list[Meaning]:
-        """What the titles and the captions above them say, and which of the curves the key `columns` chooses."""
-        reading, own = self.reading, meanings(titles)
-        if {"R", "T"} <= set(captions) <= set(_SPELT_OUT):
-            captions = [_SPELT_OUT[caption] for caption in captions]
+    def _axis(self, values: Floats, title: str, place: Callable[[int], str]) -> tuple[Floats, Ints]:
+        wavelength_nm, order, note = read_axis(values, title, place, self.hint, self.reading.window)
+        self.reading.note(note)
+        return wavelength_nm, order
+
+    def _meanings(self, titles: Sequence[str], captions: Sequence[str], positions: Sequence[int]) -> dict[int, Meaning]:
+        """What the titles and captions at these positions say, and which of them the key `columns` chooses."""
+        reading, form = self.reading, self.reading.form
+        found = dict(zip(positions, meanings([titles[at] for at in positions]), strict=True))
+        if {"R", "T"} <= {captions[at] for at in positions} <= set(_SPELT_OUT):
+            captions = [_SPELT_OUT.get(caption, caption) for caption in captions]
         # Beside a column that is called just 'Transmission', one that says nothing is not a second filter.
-        has_bare_title = any(m.kind not in (None, "dBm") and is_wanted(m.kind, reading) and not m.sample for m in own)
-        has_mean = any(title.lower() in ("mean", "average") for title in titles)
-        found, is_choosing = [], reading.form.columns not in ((), ("*",))
-        for title, caption, position, meaning in zip(titles, captions, positions, own, strict=True):
-            if role := roles.kind_by_role(title, caption, has_mean and not reading.form.columns):
+        bare = any(is_wanted(m.kind, reading) for m in found.values() if m.kind not in (None, "dBm") and not m.sample)
+        has_mean = not form.columns and any(titles[at].lower() in ("mean", "average") for at in positions)
+        for at, meaning in found.items():
+            if role := roles.kind_by_role(titles[at], caption := captions[at], has_mean):
                 meaning = Meaning(role)
-            elif has_bare_title and not (meaning.kind or meaning.percent or reading.form.columns):
+            elif bare and not (meaning.kind or meaning.percent or form.columns):
                 meaning = Meaning("other")
             elif caption:
                 above = parse(caption)
                 is_quantity = not above.sample and len(caption) > 1 and above.kind != "raw signal"
                 meaning = (meaning.completed_by(above) if is_quantity else meaning)._replace(caption=caption)
-            found.append(self._as_chosen(meaning, title, position + 1) if is_choosing else meaning)
+            found[at] = meaning if form.columns in ((), ("*",)) else self._as_chosen(meaning, titles[at], at + 1)
         return found
 
     def _as_chosen(self, meaning: Meaning, title: str, number: int) -> Meaning:
@@ -211,19 +202,3 @@ class Reader:
             self.reading.warn(f"left out as remarks: {listed(titles)}")
         elif any(map(self.table.is_text, columns)):
             self.reading.note("left out remarks beside the table")
-
-    def _refuse_untitled_complements(self, columns: list[int]) -> None:
-        """R and T add up to 1, alone or with A, or stand before their sum. Nothing tells which is which."""
-        table = self.table
-        if any(table.header) or len(columns) < 2 or self.reading.form.columns or len(table.values) < 10:
-            return
-        sums = [
-            table.values[:, columns].reshape(len(table.values), -1, len(weights)) @ weights
-            for weights in ((1, 1), (1, 1, 1), (1, 1, 0))
-            if len(columns) % len(weights) == 0
-        ]
-        if any(np.allclose(total, whole, rtol=0.01) for total in sums for whole in (1, 100)):
-            raise InputError(
-                f"{table.place(0)}: the untitled columns add up to 1, as reflectance and transmission do; "
-                + self.reading.remedy("columns", "the numbers of those to take")
-            )

@@ -60,7 +60,7 @@ def wavelength_columns(table: Table, first: int) -> list[int]:
     for column, title in enumerate(table.header[first + 1 :], start=first + 1):
         is_spoilt = is_gap(title) or title[0].isdigit() or (numbered[0] < column < numbered[-1] and not title.isalpha())
         if is_spoilt and np.isnan(table.header_numbers[column]):
-            raise InputError(f"{table.place(-1)}, column {column + 1}: {excerpt(title)} is not a wavelength")
+            raise InputError(f"{table.title_at(column)}: {excerpt(title)} is not a wavelength")
     return numbered
 
 
@@ -70,12 +70,8 @@ def kind_by_role(title: str, caption: str, beside_a_mean: bool) -> Kind | None:
         return "second axis"
     if caption and words("baseline").search(caption):
         return "raw signal"
-    if (
-        not any(map(str.isdecimal, title))
-        and words("parameter").search(title)
-        and unit_in(title)
-        and not parse(title).kind
-    ):
+    is_size = not any(map(str.isdecimal, title)) and words("parameter").search(title) and unit_in(title)
+    if is_size and not parse(title).kind:
         return "other"
     return "deviation" if beside_a_mean and words("statistic").fullmatch(title) else None
 
@@ -91,30 +87,21 @@ def is_index(table: Table, column: int) -> bool:
 
 def repeated_axes(table: Table, axis: int, others: list[int]) -> list[int]:
     """The axis, and the columns to its right that start another set of curves over much the same range."""
-    title = _without_numbers(table.header[axis])
-    alike = [c for c in others if axis < c < len(table.header) - 1 and _without_numbers(table.header[c]) == title]
-    if not alike or np.isnan(x := table.values[:, axis]).all():
-        return [axis]
-    if title and is_only_axis(table.header[axis]):
-        return [axis, *(c for c in alike if is_only_axis(title) and _is_near(table.values[0, c], x, 10))]
-    return [axis, *(c for c in alike if _is_near(table.values[0, c], x, 1.2) and _is_steady(table.values[:, c]))]
+    title, x = _NUMBERING.sub("", table.header[axis].lower()), table.values[:, axis]
+    # The title of an axis is evidence enough. Any other column must also start nearby, and rise or fall throughout.
+    is_titled = is_only_axis(table.header[axis])
+    reach, found = 10 if is_titled else 1.2, [axis]
+    for column in others:
+        if axis < column < len(table.header) - 1 and _NUMBERING.sub("", table.header[column].lower()) == title:
+            known = table.values[np.isfinite(table.values[:, column]), column]
+            is_near = np.fmin.reduce(x) / reach <= table.values[0, column] <= np.fmax.reduce(x) * reach
+            found += [column] if is_near and (is_titled or (len(known) > 2 and is_monotonic(known))) else []
+    return found
 
 
 def rows_used(table: Table, columns: list[int]) -> Ints:
     """Of curves side by side, some may end early."""
     return np.arange(np.flatnonzero(np.isfinite(table.values[:, columns]).any(axis=1)).max(initial=0) + 1)
-
-
-def _without_numbers(title: str) -> str:
-    return _NUMBERING.sub("", title).lower()
-
-
-def _is_near(value: float, axis: Floats, factor: float) -> bool:
-    return bool(np.nanmin(axis) / factor <= value <= np.nanmax(axis) * factor)
-
-
-def _is_steady(values: Floats) -> bool:
-    return len(known := values[np.isfinite(values)]) > 2 and is_monotonic(known)
 
 
 def implied_title(table: Table, axis: int, column: int, of_surfaces: bool) -> str:
@@ -127,6 +114,13 @@ def implied_title(table: Table, axis: int, column: int, of_surfaces: bool) -> st
         product = x * table.values[:, column]
         is_inverse = len(x) > 4 and abs(np.ptp(product) / product[0]) < 0.01 * abs(np.ptp(x) / x[0])
     return "frequency" if is_inverse else ""
+
+
+def add_up_to_one(values: Floats) -> bool:
+    """Whether the columns are sets of R and T: alone, with A, or before their sum. They may also be in percent."""
+    sets = (weights for weights in ((1, 1), (1, 1, 1), (1, 1, 0)) if values.shape[1] % len(weights) == 0)
+    sums = (values.reshape(len(values), -1, len(weights)) @ weights for weights in sets)
+    return len(values) >= 10 and any(np.allclose(total, whole, rtol=0.01) for total in sums for whole in (1, 100))
 
 
 def is_remarks(table: Table, column: int, axis: int) -> bool:
@@ -150,11 +144,9 @@ def column_captions(table: Table, axes: list[int]) -> list[str]:
 
 def has_row_numbers(table: Table) -> bool:
     """pandas and R write theirs as a first column without a title. Sorting or filtering leaves gaps in them."""
-    if table.header[0] or len(table.header) < 2 or not table.header[1] or np.isfinite(table.header_numbers[1]):
+    if table.header[0] or not any(table.header[1:2]) or np.isfinite(table.header_numbers[1]):
         return False
-    return is_count(table.values[:, 0]) or any(
-        is_surely_axis(title) or names_wavelength(title) for title in table.header
-    )
+    return is_count(table.values[:, 0]) or any(is_surely_axis(t) or names_wavelength(t) for t in table.header)
 
 
 def is_count(values: Floats) -> bool:

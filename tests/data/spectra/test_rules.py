@@ -120,6 +120,13 @@ def test_titles_with_a_colon_are_no_setting(titles):
     np.testing.assert_allclose(library.transmission, T[:1])
 
 
+@pytest.mark.parametrize("title", ["nm", "lambda_nm", "Wave length"])
+def test_curves_side_by_side_keep_their_own_axes_under_any_title(title):
+    library = load(header(title, "a", title, "b") + rows(NM, T[0], NM + 5, T[1]))
+    np.testing.assert_allclose(library.wavelength_nm, NM[10:])
+    np.testing.assert_allclose(library.transmission, [T[0, 10:], T[1, :-10]])
+
+
 def test_a_size_beside_the_wavelength_is_no_filter():
     assert load("wavelength_m,pillar_width_m,a,b\n" + rows(NM / 1e9, 0 * NM + 2e-7, *T[:2])).names == ("a", "b")
     across = load(header("period_nm", *map(str, NM)) + rows(["600", "620", "640"], *T.T))
