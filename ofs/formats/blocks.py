@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ofs.errors import InputError, excerpt
-from ofs.formats.dialect import EMPTY, GAP, NUMBER, WORD, Dialect, Line, kinds_of, sample
+from ofs.formats.dialect import EMPTY, GAP, NUMBER, WORD, Dialect, Line, is_comment, kinds_of, sample
 from ofs.formats.numbers import is_number, number_in
 from ofs.formats.wavelengths import is_surely_axis, names_axis
 
@@ -27,10 +27,6 @@ class Block(NamedTuple):
     rows: list[Line]
     columns: tuple[int, ...]
     """Where the numbers stand, as far as the start of a line shows."""
-
-
-def is_comment(text: str) -> bool:
-    return text.lstrip(' \t"').startswith(("#", "%"))
 
 
 class BlockFinder:

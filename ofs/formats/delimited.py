@@ -9,8 +9,8 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
-from ofs.formats.blocks import Block, BlockFinder, is_comment
-from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, shape_of, shapes_of
+from ofs.formats.blocks import Block, BlockFinder
+from ofs.formats.dialect import SEPARATORS, Dialect, Line, detect, is_comment, shape_of, shapes_of
 from ofs.formats.header import Header, find_header
 from ofs.formats.numbers import fits, is_number, parse_number
 from ofs.formats.preamble import fields, stated_numbers
@@ -26,20 +26,17 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
     """One table for each block of numbers. With a separator, the text is a sheet's and needs no detection."""
     lines = [line for line in enumerate(text.split("\n"), start=1) if line[1].strip().strip(_BLANK)]
     shapes = shapes_of([line for _, line in lines])
-    comments = {shape for shape in set(shapes) if is_comment(shape.decode())}
-    if not (content := [shape for shape in shapes if shape not in comments] if comments else shapes):
-        raise NoTableError(f"{origin.at(1)}: the file holds no table")
-    detected = detect(origin, content, lines[shapes.index(content[0])][0])
+    detected = detect(origin, lines, shapes)
     dialect = Dialect(origin, separator or detected)
     blocks, footer = BlockFinder(dialect, lines, shapes).blocks()
     if not text.endswith("\n") and not footer and text.rpartition("\n")[2].strip():
         _check_last_cell(dialect, blocks[-1].rows)
     if footer and _begins_a_block(footer, blocks):
         raise InputError(f"{origin.at(footer[-1][0])}: a last block has no rows, so the file looks cut off")
-    return [_table(dialect, block, footer, separator is None) for block in blocks]
+    return [_table(dialect, block, footer) for block in blocks]
 
 
-def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) -> Table:
+def _table(dialect: Dialect, block: Block, footer: list[Line]) -> Table:
     header = find_header(dialect, block)
     rows, origin = header.rows, dialect.origin
     if not rows:
@@ -69,7 +66,7 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
     preamble = fields([text for _, text in (block.above if len(header.titles) == 2 or is_remark else around)])
     _check_stated_length(origin.at(rows[-1][0]), values, preamble)
     note = f"text separated by {SEPARATORS[dialect.separator]}, with a decimal {'point' if mark == '.' else 'comma'}"
-    notes = [note] if is_text else []
+    notes = [note] if origin.counted_in == "line" else []
     for part, passed in (("a title", around), ("a footer", footer)):
         if numbers := [number for number, text in passed if not is_comment(text)]:
             span = f" {numbers[0]}" if len(numbers) == 1 else f"s {numbers[0]} to {numbers[-1]}"
@@ -91,8 +88,7 @@ def _table(dialect: Dialect, block: Block, footer: list[Line], is_text: bool) ->
 
 def _check_stated_length(place: str, values: Floats, preamble: list[tuple[str, str]]) -> None:
     """Fewer rows than the preamble counts mean a cut, unless they reach both ends of the axis that it states."""
-    count, *_ = *stated_numbers(preamble, "count key"), 0
-    if count <= max(values.shape):  # it may count the columns
+    if (count := next(iter(stated_numbers(preamble, "count key")), 0)) <= max(values.shape):  # it may count columns
         return
     axis, ends = values[:, 0], stated_numbers(preamble, "axis end key")
     slack = np.ptp(axis) / len(axis) / 2

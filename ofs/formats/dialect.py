@@ -35,10 +35,7 @@ def shapes_of(texts: Sequence[str]) -> list[bytes]:
 @functools.lru_cache(maxsize=4096)
 def kinds_of(shape: bytes, separator: str) -> str:
     """One letter for each cell of a line: NUMBER, WORD, GAP or EMPTY."""
-    try:
-        cells = _split(text := shape.decode(), separator)
-    except csv.Error:
-        return WORD
+    cells = _split(text := shape.decode(), separator)
     return "".join(map(_kind, cells[:-1] if len(text) == _SHAPE_CHARACTERS else cells))
 
 
@@ -90,13 +87,19 @@ def sample(items: Sequence[Item], count: int) -> Sequence[Item]:
     return items[:: -max(1, len(items) // count)]
 
 
-def detect(origin: Origin, shapes: Sequence[bytes], first_line: int) -> str:
+def is_comment(text: str) -> bool:
+    return text.lstrip(' \t"').startswith(("#", "%"))
+
+
+def detect(origin: Origin, lines: Sequence[Line], shapes: Sequence[bytes]) -> str:
     """The separator under which the largest share of cells are numbers."""
-    counts = Counter(sample(shapes, 200))
+    comments = {shape for shape in set(shapes) if is_comment(shape.decode())}
+    counts = Counter(sample([shape for shape in shapes if shape not in comments] if comments else shapes, 200))
     scores = {sep: sum(count * _share(shape, sep) for shape, count in counts.items()) for sep in SEPARATORS}
     best = max(scores, key=scores.__getitem__)
     if scores[best] == 0:
-        raise NoTableError(f"{origin.at(first_line)}: found no rows of numbers")
+        first_line = next((number for number, text in lines if not is_comment(text)), 1)
+        raise NoTableError(f"{origin.at(first_line)}: found no table, since no line is a row of numbers")
     # '1,5; 2,5' and '1, 2' also split into numbers at their spaces, with a stray separator on each.
     return next((s for s in SEPARATORS if s != " " and scores[s] >= 0.9 * scores[best]), best)
 

@@ -3,11 +3,11 @@
 import functools
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ofs.formats.blocks import Block, is_comment
-from ofs.formats.dialect import Dialect, Line
+from ofs.formats.blocks import Block
+from ofs.formats.dialect import Dialect, Line, is_comment
 from ofs.formats.numbers import is_gap, is_number, number_in
 from ofs.formats.preamble import legend
 from ofs.formats.vocabulary import words
@@ -62,7 +62,7 @@ def find_header(dialect: Dialect, block: Block) -> Header:
             if is_unit_row and (upper := cut(lines[depth + 1])) and (needs_axis or not is_number(upper[-1])):
                 continue
             if titles and (not needs_axis or _has_axis(titles, strictly=depth > 0)):
-                return _assemble(dialect, block.rows, lines, cut, depth)
+                return _assemble(dialect, block.rows, lines, list(map(cut, lines[: depth + 1])))
             if not needs_axis:
                 break
     if nearest and not _is_setting(text[0][1], *nearest[:3]) and _was_meant_as_header(dialect, nearest, width):
@@ -153,15 +153,13 @@ def _titles(dialect: Dialect, line: Line, row: list[str]) -> list[str]:
     return next(([title.strip(' "') for title in way] for way in ways if len(way) == width), [])
 
 
-def _assemble(
-    dialect: Dialect, rows: list[Line], lines: list[Line], cut: Callable[[Line], list[str]], depth: int
-) -> Header:
-    """Join the titles in `lines[depth]` with the units and captions around them. `lines` run upward from the rows."""
-    titles, captions, taken = cut(lines[depth]), [], []
-    for line in lines[:depth]:
-        if _are_units(cells := cut(line) or dialect.filled(line)):
+def _assemble(dialect: Dialect, rows: list[Line], lines: list[Line], cuts: list[list[str]]) -> Header:
+    """Join titles with the units and captions around them. `lines` run upward, and `cuts` as far as the titles."""
+    titles, depth, captions, taken = cuts[-1], len(cuts) - 1, [], []
+    for line, cut in zip(lines, cuts[:-1], strict=False):
+        if _are_units(cells := cut or dialect.filled(line)):
             titles = _with_units(titles, cells)
-        elif cut(line):
+        elif cut:
             captions = cells
         else:
             continue

@@ -18,14 +18,13 @@ _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]|\0{512}")
 
 
 def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES) -> str:
-    """The file's text with plain line feeds, in whichever encoding it was saved."""
     if (kind := check_file(path, limit)) not in (TEXT, ENVI):
         raise InputError(f"{path}: this is in the {kind.name} format, where text was expected; save it as text")
     return read_checked_text(path)
 
 
 def read_checked_text(path: Path, encoding: str | None = None) -> str:
-    """As `read_text`, for a file that `check_file` has already found to be text."""
+    """The text of a file that `check_file` has passed, with plain line feeds, in whichever encoding it was saved."""
     raw = path.read_bytes()
     marked = _marked_encoding(raw)
     if not marked and b"\0" in raw and (found := _BINARY.search(raw := raw.rstrip(b"\0"))):

@@ -5,6 +5,8 @@ An array's name is its path in the file, so its `dirname` is the group or struct
 
 import itertools
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from posixpath import basename, dirname
@@ -28,20 +30,22 @@ _COMPLEX = "its values are complex; save their squared magnitude"
 class Arrays:
     def __init__(self, path: Path, kind: str, variables: Variables, reading: Reading) -> None:
         self.path, self.kind, self.variables, self.reading = path, kind, variables, reading
-        self.titles = {name: _title(name, item) for name, item in variables.items()}
+        self.titles, self.members = {name: _title(name, item) for name, item in variables.items()}, _by_group(variables)
 
     def tables(self) -> list[Table]:
         faults = {n: v.fault or _COMPLEX for n, v in self.variables.items() if v.fault or v.values.dtype.kind == "c"}
         numeric = {n: v for n, v in self.variables.items() if v.values.dtype.kind in "iuf" and v.values.size > 1}
         if not (axes := self._axes(numeric)):
             return [self._bare_matrix(numeric, faults)]
-        axis_of, length = {}, numeric[axes[0]].values.size
-        for name in (name for name in numeric if name not in axes):
-            if fitting := [axis for axis in axes if _runs_along(numeric[name], numeric[axis])]:
-                axis_of[name] = max(fitting, key=lambda axis: _nearness(name, axis))
+        along: dict[str, list[str]] = {axis: [] for axis in axes}
+        axes_in, length = _by_group(axes), numeric[axes[0]].values.size
+        for name in (name for name in numeric if name not in along):
+            beside = [axis for axis in axes_in[dirname(name)] if _runs_along(numeric[name], numeric[axis])]
+            if fitting := beside or [axis for axis in axes if _runs_along(numeric[name], numeric[axis])]:
+                along[max(fitting, key=lambda axis: _nearness(name, axis))].append(name)
             else:
                 faults[name] = f"it has shape {numeric[name].values.shape}, for {length} wavelengths"
-        names = list(axis_of)
+        names = [name for name in numeric if name not in along and name not in faults]
         for name, fault in sorted(faults.items(), key=lambda pair: not self._is_stated(pair[0])):
             if not names or self._is_missed(name, names):
                 raise InputError(f"{self.path}, {excerpt(name)}: {fault}")
@@ -50,10 +54,10 @@ class Arrays:
             raise InputError(f"{self.path}: no array has the {length} values of {excerpt(axes[0])}")
         # Beside an array that is called just 'T', the others are not more filters. One table judges that for itself.
         stated = list(filter(self._is_stated, names))
-        is_one_table = len(set(map(dirname, names))) == 1 and all(numeric[name].is_vector for name in names)
-        if not (is_one_table or self.reading.form.columns or all(parse(self.titles[name]).stem for name in stated)):
-            names = self._keep(names, stated)
-        return [table for axis in axes for table in self._along(axis, [n for n in names if axis_of[n] == axis])]
+        is_one_table = len(_by_group(names)) == 1 and all(numeric[name].is_vector for name in names)
+        takes_all = is_one_table or self.reading.form.columns or all(parse(self.titles[name]).stem for name in stated)
+        kept = set(names if takes_all else self._keep(names, stated))
+        return [table for axis in axes for table in self._along(axis, [name for name in along[axis] if name in kept])]
 
     def _is_missed(self, name: str, usable: list[str]) -> bool:
         """Whether an array that cannot be used holds wanted curves, which no other array in its group gives instead."""
@@ -82,9 +86,12 @@ class Arrays:
         flat = 1 if len(names) == 1 and not dirname(names[0]) and self.kind in ("NPZ", "ENVI") else 2
         matrices = [n for n in names if not self.variables[n].is_vector or self.variables[n].values.ndim > flat]
         if not matrices:
-            return [self._vectors(axis, list(members)) for _, members in itertools.groupby(names, dirname)]
-        groups = itertools.groupby(self._keep(names, matrices), dirname)
-        return [self._matrix(axis, self._one_of(list(members))) for _, members in groups]
+            return [self._vectors(axis, members) for members in _by_group(names).values()]
+        return [self._matrix(axis, self._one_of(own)) for own in _by_group(self._keep(names, matrices)).values()]
+
+    def _near(self, *groups: str) -> list[tuple[str, Variable]]:
+        """The members of these groups and of the top of the file."""
+        return [(name, self.variables[name]) for group in dict.fromkeys((*groups, "")) for name in self.members[group]]
 
     def _keep(self, names: list[str], kept: list[str]) -> list[str]:
         if len(kept) < len(names):
@@ -93,7 +100,7 @@ class Arrays:
 
     def _table(self, name: str, columns: list[Column], note: str) -> Table:
         """Single texts in the same group or at the top, such as mode = 'absorbance', serve as the preamble."""
-        near = [(basename(n), v.values) for n, v in self.variables.items() if dirname(n) in ("", name, dirname(name))]
+        near = [(basename(other), item.values) for other, item in reversed(self._near(name, dirname(name)))]
         texts = [(key_of(key), text.item()) for key, text in near if text.dtype.kind == "U" and text.size == 1]
         origin = Origin(f"{self.path}, {excerpt(name)}" if name else str(self.path))
         table = table_of_columns(origin, columns, f"{self.kind}, {note}")
@@ -142,8 +149,7 @@ class Arrays:
 
     def _names(self, matrix: str, axis: str, size: int, dimension: str, is_sweep: bool) -> list[str]:
         """Of the filters along one dimension: from text, from a parameter's values, or else their numbers."""
-        groups = dirname(matrix), ""
-        near = {basename(n): v for n, v in self.variables.items() if n != axis and dirname(n) in groups and v.is_vector}
+        near = {basename(name): item for name, item in self._near(dirname(matrix)) if name != axis and item.is_vector}
         named = [item for name, item in near.items() if plain_title(name).endswith(("name", "names", "labels"))]
         fitting = {name: item for name, item in near.items() if item.values.size == size}
         if dimension:
@@ -184,6 +190,13 @@ def _title(name: str, item: Variable) -> str:
     if (said := parse(item.long_name)).kind and said.is_sure:
         return f"{title} ({said.kind})" if parse(basename(name)).sample else item.title(item.long_name)
     return "frequency" if title == "f" else title
+
+
+def _by_group(names: Iterable[str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for name in names:
+        groups[dirname(name)].append(name)
+    return groups
 
 
 def _runs_along(item: Variable, along: Variable) -> bool:

@@ -10,13 +10,8 @@ from ofs.data.spectra.titles import CONVERTIBLE, Kind, Meaning, meanings, parse
 from ofs.errors import InputError
 from ofs.formats.vocabulary import words
 
-_DESCRIPTIONS: dict[Kind | None, str] = {
-    "deviation": "deviations",
-    "raw signal": "raw signals",
-    "second axis": "a second axis",
-    "other": "other quantities",
-    "unclear": "other quantities",
-}
+_DESCRIPTIONS: dict[Kind | None, str] = {"deviation": "deviations", "raw signal": "raw signals"}
+_DESCRIPTIONS |= {"second axis": "a second axis", "other": "other quantities", "unclear": "other quantities"}
 # These two labels overrule a title. A baseline is saved as %T, and Lumerical calls the flux through any monitor T.
 _BASELINE, _REFLECTING_MONITOR = Meaning("raw signal"), Meaning("reflectance")
 

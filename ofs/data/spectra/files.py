@@ -18,7 +18,7 @@ from ofs.data.spectra.curves import Curves
 from ofs.data.spectra.layouts import Reader
 from ofs.data.spectra.names import block_labels, without_quantities
 from ofs.data.spectra.reading import NothingWantedError, Reading
-from ofs.data.spectra.statements import is_marked_plain, mention_in, stated_quantity, stated_unit
+from ofs.data.spectra.statements import PLAIN_MARK, mention_in, stated_quantity, stated_unit
 from ofs.data.spectra.titles import CONVERTIBLE, Meaning, meanings, parse
 from ofs.errors import InputError, excerpt
 from ofs.formats.file_kinds import TEXT, check_file
@@ -44,7 +44,7 @@ def read_file(path: Path, reading: Reading) -> list[Curves]:
         hint = _axis_hint(path, table, unit, reading)
         reader = Reader(table, quantity.completed_by(in_name), hint, reading)
         reading.note(*table.notes)
-        if is_marked_plain(table):
+        if ("", PLAIN_MARK) in table.preamble:
             return [replace(reader.plain_curves(), names=list(map(unguarded, table.header[1:])))]
         subject = table.subject if len(tables) > 1 else ""
         for part in reader.curves(direction):

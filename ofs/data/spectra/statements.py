@@ -27,7 +27,7 @@ _MENTION = re.compile(r"(?<![a-z])(absor(?=->)|absorbance|optical.density|reflec
 _AXIS_PHRASE = re.compile(
     r"(?:wave ?(?:length|number)s?|frequency|lambda|start|range)\W+(?:in\W+)?(?:1/)?[^\W\d]+(?:\W?\W?1)?", re.IGNORECASE
 )
-_PLAIN = "Every column after the first is the transmission of a filter"
+PLAIN_MARK = "Every column after the first is the transmission of a filter"
 _BY_PREAMBLE = "as the preamble states"
 
 
@@ -111,8 +111,4 @@ def plain_marker(names: Sequence[str]) -> str:
     """The line to write above 'wavelength_nm,NAME,...' so that it reads back as it is. Most names need none."""
     has_meaning = any(meaning.kind or meaning.percent or not meaning.sample for meaning in map(parse, names))
     is_odd = any(names_axis(name) or not name[:1].isalpha() or "(" in name for name in names)
-    return f"# {_PLAIN}\n" if has_meaning or is_odd else ""
-
-
-def is_marked_plain(table: Table) -> bool:
-    return ("", _PLAIN) in table.preamble
+    return f"# {PLAIN_MARK}\n" if has_meaning or is_odd else ""
