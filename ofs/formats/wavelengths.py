@@ -48,9 +48,6 @@ class Hint(NamedTuple):
     """What to tell the user if the unit stays open; {} stands for the units that fit."""
 
 
-_NO_HINT = Hint()
-
-
 @functools.lru_cache(maxsize=4096)
 def _words(title: str) -> list[str]:
     """The words of a title in lower case, without fillers. A name such as 'wave length' becomes one word."""
@@ -206,7 +203,7 @@ def needed(wavelength_nm: Floats, window: Window) -> slice:
 
 
 def read_axis(
-    values: Floats, title: str, place: Callable[[int], str], hint: Hint = _NO_HINT, window: Window = None
+    values: Floats, title: str, place: Callable[[int], str], hint: Hint | None = None, window: Window = None
 ) -> tuple[Floats, Ints, str]:
     """Rising wavelengths in nm, the rows that they came from, and a note on the unit taken.
 
@@ -215,7 +212,7 @@ def read_axis(
     """
     if len(known := values[np.isfinite(values)]) < 2:
         raise InputError(f"{place(int(np.isnan(values).argmax()))}: a curve needs two wavelengths or more")
-    unit, reason = _settle_unit(known, title, place, hint)
+    unit, reason = _settle_unit(known, title, place, hint or Hint())
     note = f"{'wavelengths' if unit in _NM_PER else 'axis'} in {unit}, {reason}"
     optical = np.isfinite(nm := _in_nm(values, unit))
     axis, first_rows = np.unique(nm[optical], return_index=True)
@@ -230,7 +227,7 @@ def read_axis(
                 raise InputError(f"{place(row)}: the wavelength is missing, or not a number like the others")
             if optical[row]:
                 raise InputError(f"{place(row)}: wavelength {nm[row]:.10g} nm is repeated")
-            reading = f"{unit}, {reason}" if hint.unit or unit_in(title) else "nm, µm or m like the others"
+            reading = f"{unit}, {reason}" if (hint and hint.unit) or unit_in(title) else "nm, µm or m like the others"
             raise InputError(f"{place(row)}: {values[row]:g} is not an optical wavelength in {reading}")
         note += "; rows with a repeated or impossible wavelength are left out where they are not needed"
     return axis, rows, note if (np.diff(rows) > 0).all() else f"{note}; sorted to rise"

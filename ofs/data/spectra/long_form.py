@@ -55,12 +55,9 @@ def _codes(table: Table, column: int) -> Ints | None:
         return None
     cells = np.array(table.labels(column)) if is_text else values
     _, codes, counts = np.unique(cells, return_inverse=True, return_counts=True)
-    return codes if np.median(counts) >= 2 and (is_text or _is_stepwise(codes, counts)) else None
-
-
-def _is_stepwise(codes: Ints, counts: Ints) -> bool:
-    """A parameter stays the same for a whole curve, or else all its values are used about equally often."""
-    return bool(np.count_nonzero(np.diff(codes)) < len(codes) / 8 or np.median(counts) >= 0.9 * counts.max())
+    # A parameter stays the same for a whole curve, or else all its values are used about equally often.
+    is_stepwise = np.count_nonzero(np.diff(codes)) < len(codes) / 8 or np.median(counts) >= 0.9 * counts.max()
+    return codes if np.median(counts) >= 2 and (is_text or is_stepwise) else None
 
 
 def _combined(codes: Sequence[Ints], length: int) -> Ints:

@@ -41,7 +41,7 @@ class LibraryFormat(_Format):
 
 
 class SurfacesFormat(_Format):
-    reflectance: Literal["fraction", "percent"] | None = Field(None, description="The unit of reflectances.")
+    reflectance: Literal["fraction", "percent", "x10000"] | None = Field(None, description="The unit of reflectances.")
     quantity: Literal["reflectance", "absorbance"] | None = Field(
         None, description="What the values are, where the file does not say. An absorbance is log(1/R)."
     )
@@ -58,7 +58,7 @@ class Reading:
         self.form, self.window, is_library = form, window, isinstance(form, LibraryFormat)
         self.wanted: Literal["transmission", "reflectance"] = "transmission" if is_library else "reflectance"
         self.item, self.key = ("filter", "library_format") if is_library else ("surface", "surfaces_format")
-        self.scale: str | None = getattr(form, self.wanted)  # 'fraction' or 'percent', if the user has said
+        self.scale: str | None = getattr(form, self.wanted)  # such as 'percent', if the user has said
         self.file = ""  # the file of a folder that is being read
         self._files: dict[str, dict[str, None]] = {}  # for each note, the files that it holds for
         self._warnings: set[str] = set()

@@ -27,6 +27,7 @@ _MISSING_MARK = -999
 _SCALES: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "fraction": ("in fractions of 1", lambda values: values),
     "percent": ("in percent", lambda values: values / 100),
+    "x10000": ("from ten-thousandths", lambda values: values / 10_000),
     "absorbance": ("from absorbance or optical density, as 10^−A", lambda values: 10.0**-values),
     "dB": ("from dB, as 10^(dB/10)", lambda values: 10.0 ** (values / 10)),
     "dB of loss": ("from dB of loss, as 10^(−dB/10)", lambda values: 10.0 ** (-values / 10)),
@@ -87,21 +88,22 @@ def _in_fractions(part: Curves, scales: list[str], reading: Reading) -> Curves:
         fault = f"{reading.wanted} {value:g} is outside {'0 to 100 percent' if scale == 'percent' else '0 to 1'}"
         if scale not in ("fraction", "percent"):
             fault = f"{_SCALES[scale][0]}, {value:g} is a {reading.wanted} of {fractions[index, q]:.3g}, outside 0 to 1"
-        advice = _other_scales(part, index, reading) if scale == "fraction" and not np.isnan(value) else ""
-        return found if np.isnan(value) else Cell(found.place, fault, advice)
+        return found if np.isnan(value) else Cell(found.place, fault, _other_scales(part, index, scale, reading))
 
     is_marked = (part.values <= _MISSING_MARK) & is_faulty(fractions)
     return replace(part, values=np.where(is_marked, np.nan, fractions), cell=cell)
 
 
-def _other_scales(part: Curves, index: int, reading: Reading) -> str:
-    """Advice for a curve that is not in fractions. A key holds for all curves, so all must allow what it says."""
+def _other_scales(part: Curves, index: int, scale: str, reading: Reading) -> str:
+    """Advice for a curve that is not in this scale. A key holds for all curves, so all must allow what it says."""
     curves = part.values[:, needed(part.wavelength_nm, reading.window)]
-    if np.nanmedian(values := curves[index]) < 0 and reading.wanted == "transmission":
+    if np.nanmedian(values := curves[index]) > 100 and scale == "percent" and reading.wanted == "reflectance":
+        return f"; if 10,000 stands for 1, {reading.remedy('reflectance', 'x10000')}"
+    if np.nanmedian(values) < 0 and scale == "fraction" and reading.wanted == "transmission":
         if np.nanmin(curves) >= -HIGHEST or (np.fmin.reduce(curves, axis=1) > 0).any():
             return "; if it is a flux that was counted backward, change its sign; if it is in dB, add (dB) to its title"
         return f"; if the values are in dB, {reading.remedy('quantity', 'dB')}; from dBm, subtract the source first"
-    if np.nanmin(values) < -1 or not HIGHEST < np.nanmax(values) <= 100 * HIGHEST:
+    if scale != "fraction" or np.nanmin(values) < -1 or not HIGHEST < np.nanmax(values) <= 100 * HIGHEST:
         return ""
     if (np.fmax.reduce(curves, axis=1) <= HIGHEST).any():
         return "; if this curve alone is in percent or absorbance, add (%) or (Abs) to its title"
@@ -117,14 +119,15 @@ def _stated(curve: _Curve, reading: Reading) -> _Decision | None:
     """The scale that the file or the user's keys give, if they do."""
     meaning, quantity, values = curve.meaning, reading.form.quantity, curve.in_window
     kind, reason = meaning.kind, meaning.reason
-    if kind is None and quantity and not meaning.percent:
+    are_powers = kind == "dBm" and "analyser" in reason and np.fmin.reduce(values) >= 0
+    if quantity and (are_powers or (kind is None and not meaning.percent)):
         kind, reason = quantity, f"as {reading.key} says"
+    elif are_powers:
+        cause = "an optical spectrum analyser's positive levels are powers, and not transmissions"
+        raise InputError(f"{curve.place}: {cause}; if the source has been divided out, {reading.remedy('quantity')}")
     elif quantity and kind and not kind.startswith(quantity):
         reading.warn(f"{reading.key}.quantity is not used where the file states {kind}")
     if kind == "dBm":
-        if np.fmin.reduce(values) >= 0 and "analyser" in reason:
-            cause = "an optical spectrum analyser's positive levels are powers, and not transmissions"
-            raise InputError(f"{curve.place}: {cause}; save the trace less that of the source, in dB")
         reading.warn("levels are taken as dB, which is right only if the source has been divided out")
         return "dB", reason
     if kind == "dB":  # a passive filter has no gain, so the sign tells which is meant

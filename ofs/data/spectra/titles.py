@@ -79,6 +79,7 @@ _RESPELLINGS = [
     (re.compile(r"S\([A-Za-z]*(\d)(?::\d+)?,[A-Za-z]*(\d)(?::\d+)?\)"), r"S\1,\2"),  # HFSS's S21
     (re.compile(r"^[Aa]bs\(((\w+\.)?[TRY](_?total|_?order\w*|\d*))\)"), r"\1"),  # abs() of what is a power already
 ]
+_NAME = re.compile(r"(?!.*log)[\w.=-]+")
 _NO_DIGITS = str.maketrans("123456789", "0" * 9)
 
 
@@ -101,7 +102,7 @@ def parse(title: str) -> Meaning:
     """What one title says on its own. Unless `is_sure`, it may also be only a name."""
     # Names such as 'circle-600-160' come in thousands, and differ in nothing that could be a word.
     shape = title.translate(_NO_DIGITS)
-    if not title or (shape != title and _is_only_a_name(shape)):
+    if not title or (shape != title and _NAME.fullmatch(shape) and parse(shape) == Meaning(stem=shape)):
         return Meaning(stem=title)
     text = unicodedata.normalize("NFKC", title[:200]).strip()
     for spelling, usual in _RESPELLINGS:
@@ -118,11 +119,6 @@ def parse(title: str) -> Meaning:
     return Meaning(meaning.kind, percent, meaning.stem)
 
 
-@functools.lru_cache(maxsize=4096)
-def _is_only_a_name(title: str) -> bool:
-    return bool(re.fullmatch(r"(?!.*log)[\w.=-]+", title)) and parse(title) == Meaning(stem=title)
-
-
 def _scattering(text: str, in_decibels: bool) -> Meaning | None:
     """A solver's S21 or |t|, which is an amplitude unless it is squared. S11 and |r| are of the reflected light."""
     if not (found := _S_PARAMETER.search(text)):
@@ -134,26 +130,22 @@ def _scattering(text: str, in_decibels: bool) -> Meaning | None:
         kind = "reflectance" if kind == "transmission" else "other"
     if re.search(r"phase|arg|real|imag|\b(re|im|deg)\b", rest, re.IGNORECASE):
         kind, is_magnitude = "other", True
-    evidence: Literal["word", "short word"] = "word" if is_magnitude or "," in found[0] else "short word"
-    return Meaning(kind, False, _tidy(_MAGNITUDE.sub("", rest)), evidence)
+    is_sure = is_magnitude or "," in found[0]
+    return Meaning(kind, False, _tidy(_MAGNITUDE.sub("", rest)), "word" if is_sure else "short word")
 
 
 def _by_words(text: str) -> Meaning:
     rest = re.sub(r"(?<=[a-z]{2})(?=(Trans|Refl|Absorb|Abs$))", " ", text)  # as in 'TotalTransmittance'
-    found: list[Kind] = []
-    sure: list[Kind] = []
+    found: list[tuple[Kind, bool]] = []  # each with whether it is sure
     for kind, form, entries in _QUANTITIES:
         if match := pattern(form, entries).search(rest):
-            found.append(kind)
-            if form != "short" or (
-                rest[: match.start()].endswith(("(", "[")) and rest.startswith((")", "]"), match.end())
-            ):
-                sure.append(kind)
+            in_brackets = rest[: match.start()].endswith(("(", "[")) and rest.startswith((")", "]"), match.end())
+            found.append((kind, form != "short" or in_brackets))
             rest = match.re.sub(" ", rest)
     if found:
         # Of the short words, only one for a deviation overrules a sure one: 'raw transmission' is a transmission.
-        kind = sure[0] if sure and found[0] != "deviation" else found[0]
-        return Meaning(kind, False, _tidy(rest), "word" if sure else "short word")
+        kind = next((kind for kind, is_sure in found if is_sure or kind == "deviation"), found[0][0])
+        return Meaning(kind, False, _tidy(rest), "word" if any(is_sure for _, is_sure in found) else "short word")
     if letter := _LETTER.search(rest):
         return Meaning(_LETTERS[letter[1].upper()], False, _tidy(_without(rest, letter)), "letter")
     return Meaning(stem=_tidy(text))
@@ -202,10 +194,8 @@ class _TableOfTitles:
         if self._letter_holds(meaning, partners) if is_letter else self._word_holds(title, meaning, partners):
             is_absorbance = is_letter and self.all_alike and meaning.kind == "other"  # PerkinElmer's lone 'A'
             return meaning._replace(evidence="word", kind="absorbance" if is_absorbance else meaning.kind)
-        is_costly_if_wrong = meaning.kind in ("absorbance", "reflectance", "deviation")
-        in_doubt = self.all_marked_a or (
-            is_costly_if_wrong and (not is_letter or self.count[meaning.kind] == self.size)
-        )
+        may_hold = not is_letter or self.count[meaning.kind] == self.size
+        in_doubt = self.all_marked_a or (may_hold and meaning.kind in ("absorbance", "reflectance", "deviation"))
         return Meaning(None, meaning.percent, _tidy(title), doubt=title if in_doubt else "")
 
     def _letter_holds(self, meaning: Meaning, partners: set[Kind | None]) -> bool:

@@ -263,13 +263,21 @@ SOIL = 0 * WIDE + 0.3
         ("nm,Absorbance\n" + rows(WIDE, -np.log10(SOIL)), "quantity", {"quantity": "absorbance"}),
         ("nm,Signal\n" + rows(WIDE, SOIL), "columns", {"columns": "Signal", "quantity": "reflectance"}),
         (rows(WIDE, SOIL, 1 - SOIL), "columns", {"columns": 2}),
+        (rows(WIDE, 10_000 * SOIL), "reflectance to x10000", {"reflectance": "x10000"}),
     ],
-    ids=["axis", "wavelengths", "quantity", "title", "number"],
+    ids=["axis", "wavelengths", "quantity", "title", "number", "scaled"],
 )
 def test_the_key_that_a_refusal_of_surfaces_names_answers_it(content, key, form):
     with pytest.raises(InputError, match=f"surfaces_format.{key}"):
         ground(content)
     np.testing.assert_allclose(ground(content, **form), [[0.3, 0.3]], atol=1e-7)
+
+
+def test_the_key_answers_for_an_analyser_whose_source_was_divided_out():
+    text = "// OPTICAL SPECTRUM ANALYZER //\n\n[TRACE DATA]\n" + rows(NM, T[0])
+    with pytest.raises(InputError, match=r"are powers.*set library_format.quantity"):
+        load(text)
+    np.testing.assert_allclose(load(text, quantity="transmission").transmission, T[:1])
 
 
 def test_the_key_for_dark_surfaces_in_percent_reaches_the_command_line(cli):
