@@ -156,6 +156,8 @@ def _cells(dialect: Dialect, header: Header) -> list[list[str]]:
                 cause += ", so the file looks cut off"
             elif not is_short and dialect.separator == ",":
                 cause += "; numbers with a decimal comma need quotes, or semicolons between them"
+            if line is header.rows[0]:
+                cause += f"; if {dialect.origin.counted_in} {header.line} holds no titles, begin it with '# '"
             raise InputError(f"{dialect.origin.at(line[0])}: {cause}")
         found.append(cells + [""] * (width - len(cells)))
     return found

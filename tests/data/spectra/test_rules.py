@@ -280,6 +280,13 @@ def test_the_key_answers_for_an_analyser_whose_source_was_divided_out():
     np.testing.assert_allclose(load(text, quantity="transmission").transmission, T[:1])
 
 
+def test_a_line_that_may_be_too_few_titles_can_be_made_a_comment():
+    text = "Operator,admin\n" + rows(NM, *T[:2])
+    with pytest.raises(InputError, match="if line 1 holds no titles, begin it with '# '"):
+        load(text)
+    np.testing.assert_allclose(load(f"# {text}").transmission, T[:2])
+
+
 def test_the_key_for_dark_surfaces_in_percent_reaches_the_command_line(cli):
     write("water.csv", "nm,a,b\n" + rows(WIDE, SOIL + 1.5, SOIL + 1.6))
     command = "error-budget baseline --samples 2 --json --surfaces water.csv"
