@@ -1,7 +1,6 @@
 """Finds the titles of a block's columns, among the lines above it."""
 
 import functools
-import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -55,7 +54,9 @@ def find_header(dialect: Dialect, block: Block) -> Header:
     nearest = dialect.filled(text[0]) if text else []
     if _starts_with_titles(dialect, block, nearest):
         return Header(block.rows[0][0], first, block.rows[1:])
-    for needs_axis, lines in itertools.product((True, False), (text, comments)):
+    is_misfit = nearest and not _is_setting(text[0][1], *nearest[:3]) and _was_meant_as_header(dialect, nearest, width)
+    searches = (True, text), (True, comments), (False, text), (False, comments), (True, [] if is_misfit else near)
+    for needs_axis, lines in searches:
         for depth, line in enumerate(lines[:_MOST_LINES]):
             titles = cut(line)
             is_unit_row = depth + 1 < len(lines) and _are_units(titles or dialect.filled(line))
@@ -65,7 +66,7 @@ def find_header(dialect: Dialect, block: Block) -> Header:
                 return _assemble(dialect, block.rows, lines, list(map(cut, lines[: depth + 1])))
             if not needs_axis:
                 break
-    if nearest and not _is_setting(text[0][1], *nearest[:3]) and _was_meant_as_header(dialect, nearest, width):
+    if is_misfit:
         return Header(text[0][0], nearest, block.rows)
     return Header(block.rows[0][0], [""] * len(first), block.rows)
 
@@ -82,7 +83,7 @@ def _is_value(cell: str) -> bool:
 def _is_setting(text: str, *cells: str) -> bool:
     """Whether a line is a setting, as 'Slit width: 2 nm' and 'Bandwidth (nm), Auto' are. It never gives titles."""
     if signed := _SIGNED_SETTING.fullmatch(text[:300]):
-        return not is_only_axis(signed[1]) and not names_axis(signed[2])
+        return not is_only_axis(signed[1]) and (is_only_axis(signed[2]) or not names_axis(signed[2]))
     if (bare := _BARE_SETTING.fullmatch(text[:300])) and names_parameter(bare[1]):
         return not bare[2][0].isalpha() or bool(words("setting value").fullmatch(bare[2]))
     return len(cells) == 2 and is_number(cells[1].partition(" ")[0]) and not names_axis(cells[0])

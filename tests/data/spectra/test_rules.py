@@ -106,7 +106,14 @@ def test_the_last_setting_of_a_preamble_is_not_taken_for_a_sweep(line):
 @pytest.mark.parametrize("count", [1, 2, 3])
 @pytest.mark.parametrize(
     "line",
-    ["Slit width: 2 nm", "Slit width (nm) 2", "Resolution = 4 cm-1", "Response time fast", "Averages 10", "Comment:"],
+    [
+        "Slit width: 2 nm",
+        "Slit width (nm) 2",
+        "Resolution = 4 cm-1",
+        "Response time fast",
+        "Averages 10",
+        "X units: nm",
+    ],
 )
 def test_a_setting_gives_no_titles_even_with_a_word_for_each_column(line, count, lead):
     library = load(f"{lead}{line}\n" + rows(NM, *T[:count], sep=" "))
@@ -214,6 +221,7 @@ ABSORBANCES = {
     + rows(np.tile(NM, 2), np.repeat(["a", "b"], 40), np.repeat(["R", "Abs"], 40), np.r_[T[1], OD[0]]),
     "tabs.txt": "wavelength\t\tR\t\t\tAbs\n" + rows(NM, T[1], OD[0], sep="\t"),
     "tabs in rows too.txt": "# nm\t\t\trefl\t\tAbs\n" + rows(NM, T[1], OD[0], sep="\t\t"),
+    "remark below the titles.txt": "# nm\trefl\tAbs\nSecond try\n" + rows(NM, T[1], OD[0], sep="\t"),
     "sheet.xlsx": workbook({"Abs": sheet(["nm", "Y"], NM, OD[0])})(),
     "text.mat": matlab(wl=NM, y=OD[0], mode="absorbance")(),
     "unit.h5": hdf5({"wl": NM, "y": OD[0]}, {"y": "absorbance"})(),
