@@ -63,7 +63,7 @@ class BuiltSlab:
 
     def __init__(self, slab: Slab, drawn: Floats, recipe: Recipe, deviations: Mapping[str, float]) -> None:
         light = recipe.illumination
-        centre_nm = sum(light.span_nm) / 2
+        centre_nm = light.centre_nm
         usual_nm = {name: abs(size * equivalent_shift_nm(slab, name, centre_nm)) for name, size in deviations.items()}
         margin_nm = _MARGIN_DEVIATIONS * math.hypot(*usual_nm.values()) + _COARSE_ERROR * centre_nm
         margin = math.ceil(min(margin_nm, TABLE_MARGIN_NM) / light.step_nm)

@@ -142,7 +142,7 @@ class Builds:
         for column, geometry in self.slabs.items():
             recipe = self._fabrication.recipe
             for _, name, deviation in self._acting(geometry.family, only):
-                rate = equivalent_shift_nm(recipe.slab(geometry), name, sum(recipe.illumination.span_nm) / 2)
+                rate = equivalent_shift_nm(recipe.slab(geometry), name, recipe.illumination.centre_nm)
                 shifts_nm[:, column] += rate * deviation * self._slab_errors[column][name]
         probed = [probed_when_shifted(model, self._filters, shifts_nm) for model in models]
         with progress.task("solving the filters as they may be built", len(solved), "filters") as step:

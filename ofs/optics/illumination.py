@@ -33,6 +33,11 @@ class Illumination:
         return self.first_nm - self.step_nm / 2, self.first_nm + self.step_nm * (self.bins - 0.5)
 
     @property
+    def centre_nm(self) -> float:
+        """The middle of the span."""
+        return sum(self.span_nm) / 2
+
+    @property
     def numerical_aperture(self) -> float:
         """The sine of the cone's half-angle in air."""
         return 0.0 if self.f_number is None else 1 / (2 * self.f_number)

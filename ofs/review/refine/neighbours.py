@@ -39,7 +39,7 @@ class Neighbours:
 
     def __init__(self, recipe: Recipe, step_nm: float | None) -> None:
         self._recipe, self._step_nm = recipe, step_nm
-        self._wavelength_nm = sum(recipe.illumination.span_nm) / 2
+        self._wavelength_nm = recipe.illumination.centre_nm
         sizes: dict[str, list[tuple[float, ...]]] = {}
         for one in recipe.filters:
             sizes.setdefault(one.family, []).append(_sizes_nm(one))

@@ -61,7 +61,7 @@ class Stage:
     """How many of the best filters outside that design also get a new geometry, as a multiple of the design's size."""
 
 
-# The counts keep a design of 16 slabs to about 500 coarse and 130 fine solves, which is half an hour of one core.
+# The counts keep a design of 16 slabs to about 500 coarse and 130 fine solves, or some 20 minutes of one core.
 _EXPLORING = Stage("exploring", "coarse", 30.0, tuple((0, -x, x) for x in (0.04, 0.025, 0.015, 0.01, 0.006)), 3.0)
 _SETTLING = Stage("settling", "fine", 3.0, ((0, 0), (0,), (0,), (0,), (0,)), 0.4)
 # From its second round on, a stage ends when a round lowers the total by less than this share.
@@ -171,7 +171,7 @@ class Refiner:
     def _equivalent_fabrication_nm(self) -> float:
         """The standard deviation of one shift that stands for all fabrication errors, for the median filter."""
         recipe, tolerances = self._recipe, self._problem.fabrication(self._config).tolerances
-        centre_nm = sum(recipe.illumination.span_nm) / 2
+        centre_nm = recipe.illumination.centre_nm
 
         def shift_nm(one: Filter, name: str) -> float:
             if isinstance(one, FilmGeometry):
