@@ -175,10 +175,8 @@ class BlockFinder:
 
     def _refuse_rows_like_comments(self, groups: list[list[int]]) -> None:
         """A row that starts with '#12' may be data, and must not vanish as a comment."""
-        start = self.is_comment.index(False)
-        for index in itertools.compress(itertools.count(start), self.is_comment[start:]):
-            if index < groups[0][0] - 1 or index > groups[-1][-1] + 1:
-                continue
+        start, stop = max(self.is_comment.index(False), groups[0][0] - 1), groups[-1][-1] + 2
+        for index in itertools.compress(itertools.count(start), self.is_comment[start:stop]):
             name, *cells = self.dialect.filled(line := self.lines[index])
             switched_off = self.columns[0] == 0 and is_number(name[1:])
             whole = len(cells) >= self.columns[-1] and all(map(is_number, cells))

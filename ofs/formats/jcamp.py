@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ofs import limits
+from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.formats.dialect import Line
 from ofs.formats.numbers import number_in
@@ -26,7 +27,7 @@ _TOKEN = re.compile(rf"[\s,;]*(?:({_AFFN}(?:[eE][-+]\d+)?|\?)|([@%A-Za-s])(\d*\.
 _SQZ = {letter: str(digit) for digit, letter in enumerate("ihgfedcba@ABCDEFGHI", start=-9)}
 _DIF = {letter: str(digit) for digit, letter in enumerate("rqponmlkj%JKLMNOPQR", start=-9)}
 _DUP = {letter: str(digit) for digit, letter in enumerate("STUVWXYZs", start=1)}
-_Point = tuple[int, float, float]  # the line, X, and Y before its factor
+_Points = tuple[Floats, list[float], list[int]]  # X, Y before its factor, and the line of each
 
 
 @dataclass
@@ -39,7 +40,7 @@ class _Block:
         return self.labels.get(label, (0, ""))[1]
 
     def error(self, label: str, cause: str) -> InputError:
-        return InputError(f"{self.origin.at(self.labels.get(label, self.labels['end'])[0])}: {cause}")
+        return InputError(f"{self.origin.at((self.labels.get(label) or self.data[0])[0])}: {cause}")
 
     def number(self, label: str, default: float = math.nan) -> float:
         if math.isnan(value := number_in(self.text(label)) if label in self.labels else default):
@@ -90,46 +91,50 @@ def _table(block: _Block) -> Table:
     label = "xydata" if "xydata" in block.labels else "xypoints"
     if (form := block.text(label).replace(" ", "").upper()) not in ("(X++(Y..Y))", "(XY..XY)"):
         raise block.error(label, f"data as {excerpt(form)} are not read; only (X++(Y..Y)) or (XY..XY)")
-    lines, x, y = np.reshape(_pairs(block) if form == "(XY..XY)" else _evenly_spaced(block), (-1, 3)).T
+    with np.errstate(all="ignore"):
+        x, y, lines = _pairs(block) if form == "(XY..XY)" else _evenly_spaced(block)
+        columns = [("", x), ("", np.array(y) * block.number("yfactor", 1.0))]
     if len(x) != (stated := block.number("npoints", len(x))):
         raise InputError(f"{block.origin.at(block.data[-1][0])}: {len(x)} points where ##NPOINTS is {stated:g}")
-    with np.errstate(all="ignore"):
-        table = table_of_columns(block.origin, [("", x), ("", y * block.number("yfactor", 1.0))], "JCAMP-DX")
+    table = table_of_columns(block.origin, columns, "JCAMP-DX")
     units = [(key, block.text(key) if key in block.labels else "missing") for key in ("xunits", "yunits")]
-    return replace(table, lines=[block.labels[label][0], *map(int, lines)], subject=block.text("title"), preamble=units)
+    return replace(table, lines=[block.labels[label][0], *lines], subject=block.text("title"), preamble=units)
 
 
-def _pairs(block: _Block) -> list[_Point]:
-    points, factor = [], block.number("xfactor", 1.0)
+def _pairs(block: _Block) -> _Points:
+    values, lines = [], []
     for line, text in block.data:
         # Ocean's software writes the decimal comma of its country.
         text = re.sub(r"^(\d+),(\d+), +(-?\d+),(\d+(E-?\d+)?)$", r"\1.\2, \3.\4", text)
         numbers, _ = _decode(text, place := block.origin.at(line), limits.WAVELENGTHS)
         if len(numbers) % 2:
             raise InputError(f"{place}: an X without its Y")
-        points += [(line, x * factor, y) for x, y in zip(numbers[::2], numbers[1::2], strict=True)]
-    return points
+        values += numbers
+        lines += [line] * (len(numbers) // 2)
+    return np.array(values[::2]) * block.number("xfactor", 1.0), values[1::2], lines
 
 
-def _evenly_spaced(block: _Block) -> list[_Point]:
+def _evenly_spaced(block: _Block) -> _Points:
     first, last, count = map(block.number, ("firstx", "lastx", "npoints"))
     if not 2 <= count <= limits.WAVELENGTHS:
         raise block.error("npoints", f"##NPOINTS must be from 2 to the limit of {limits.WAVELENGTHS:,}")
     step, factor, repeats_last = (last - first) / (count - 1), block.number("xfactor", 1.0), False
-    points: list[_Point] = []
+    y: list[float] = []
+    lines: list[int] = []
     for line, text in block.data:
-        numbers, ends_in_difference = _decode(text, place := block.origin.at(line), int(count) - len(points) + 2)
+        numbers, ends_in_difference = _decode(text, place := block.origin.at(line), int(count) - len(y) + 2)
         if len(numbers) < 2:
             raise InputError(f"{place}: expected an X and at least one Y")
-        (x, *values), due = numbers, first + step * (len(points) - repeats_last)
+        (x, *values), due = numbers, first + step * (len(y) - repeats_last)
         # Writers round X, and some give that of the point before or after.
         if not abs(x * factor - due) <= 1.5 * abs(step) + (abs(factor) if x.is_integer() else 0):
             raise InputError(f"{place}: X is {x * factor:g} where {due:g} is due; a line is damaged")
-        if repeats_last and not math.isclose(values.pop(0), points[-1][2], rel_tol=1e-9, abs_tol=1e-9):
+        if repeats_last and not math.isclose(values.pop(0), y[-1], rel_tol=1e-9, abs_tol=1e-9):
             raise InputError(f"{place}: the check value is not the last Y of the line before; a line is damaged")
-        points += [(line, first + step * index, y) for index, y in enumerate(values, start=len(points))]
+        y += values
+        lines += [line] * len(values)
         repeats_last = ends_in_difference
-    return points
+    return first + step * np.arange(len(y)), y, lines
 
 
 def _decode(text: str, place: str, most: int) -> tuple[list[float], bool]:

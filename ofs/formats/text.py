@@ -57,10 +57,13 @@ def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
 
 def _marked_encoding(raw: bytes) -> str | None:
     """By the byte-order mark. UTF-16 without one shows itself by a zero in every other byte."""
+    if marked := [name for mark, name in _MARKS.items() if raw.startswith(mark)]:
+        return marked[0]
     even, odd = raw[0:400:2], raw[1:400:2]
-    halves = {"UTF-16-LE": (odd, even), "UTF-16-BE": (even, odd)}
-    unmarked = (name for name, (high, low) in halves.items() if high.count(0) > len(high) / 2 > 4 * low.count(0))
-    return next((name for mark, name in _MARKS.items() if raw.startswith(mark)), next(unmarked, None))
+    for name, high, low in (("UTF-16-LE", odd, even), ("UTF-16-BE", even, odd)):
+        if high.count(0) > len(high) / 2 > 4 * low.count(0):
+            return name
+    return None
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:

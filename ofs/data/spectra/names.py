@@ -36,10 +36,12 @@ def named(parts: list[Curves], reading: Reading) -> list[Curves]:
     names = next((names for names in (labels, titles) if all(names) and len(set(names)) == len(names)), joined)
     if not any(names) or (len(set(names)) == 1 and len(parts) > 1):
         names = [str(index) for index in range(len(names))]
-    if "" in names:
-        raise InputError(f"{Curves.place(*owners[names.index('')])}: this {reading.item} has no name")
+    for (part, index), name in zip(owners, names, strict=True):
+        if not name:
+            raise InputError(f"{part.place(index)}: this {reading.item} has no name")
     if repeat := first_repeat(names):
-        raise InputError(f"{Curves.place(*owners[repeat[1]])}: the name {excerpt(names[repeat[1]])} is repeated")
+        part, index = owners[repeat[1]]
+        raise InputError(f"{part.place(index)}: the name {excerpt(names[repeat[1]])} is repeated")
     remaining = iter(names)
     return [replace(part, names=[next(remaining) for _ in part.names]) for part in parts]
 
