@@ -99,7 +99,7 @@ def detect(origin: Origin, lines: Sequence[Line], shapes: Sequence[bytes]) -> st
     best = max(scores, key=scores.__getitem__)
     if scores[best] == 0:
         first_line = next((number for number, text in lines if not is_comment(text)), 1)
-        raise NoTableError(f"{origin.at(first_line)}: found no table: there are no rows of numbers")
+        raise NoTableError(f"{origin.at(first_line)}: the file holds no table with rows of numbers")
     # '1,5; 2,5' and '1, 2' also split into numbers at their spaces, with a stray separator on each.
     return next((s for s in SEPARATORS if s != " " and scores[s] >= 0.9 * scores[best]), best)
 

@@ -37,7 +37,8 @@ def unread(fault: str) -> Variable:
 def described(values: Any, attributes: Mapping[str, Any] = {}, dimensions: tuple[str, ...] = ()) -> Variable:
     """A variable with its text decoded, and with the unit and the long name that its attributes give."""
     values = np.asarray(values)
-    if values.dtype == "S1" and values.ndim in (1, 2):  # NetCDF stores text with one letter in each cell
+    # NetCDF stores text with one letter in each cell. A vector without its dimensions holds names such as a, b and c.
+    if values.dtype == "S1" and (values.ndim == 2 or len(dimensions) == 1):
         values, dimensions = np.array([b"".join(row) for row in np.atleast_2d(values)]), dimensions[:-1]
     if values.dtype.kind in "SO":
         values = np.array([as_text(cell) for cell in values.ravel().tolist()]).reshape(values.shape)

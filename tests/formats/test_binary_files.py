@@ -6,10 +6,12 @@ from pathlib import Path
 import h5py
 import netCDF4
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse
-from exports import NAMES, NM, WRITERS, T, rows, sheet, workbook, write
+from exports import NAMES, NM, WRITERS, T, hdf5, rows, sheet, workbook, write
 
 from ofs.data.sources import load_library
 from ofs.data.surfaces import read_surfaces
@@ -236,7 +238,7 @@ def test_envi_marks_missing_values(field):
         ("a.json", '{"nm": [\n1640,\n1650]}', "JSON"),
         ("a.mat", "# Created by Octave 8\n# name: T\n" * 9, "Octave"),
         ("a.h5", rows(NM, *T), "cannot be read as HDF5"),
-        ("a.txt", "Nothing but words.\n", "no rows of numbers"),
+        ("a.txt", "Nothing but words.\n", "no table with rows of numbers"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 12 else "",
 )
@@ -262,3 +264,13 @@ def test_zero_bytes_are_padding_unless_they_fill_a_sector():
     np.testing.assert_allclose(load(write("a.ttt", text + "\0" * 2000)).transmission, T[:1])
     with pytest.raises(InputError, match="binary data"):
         load(write("a.ttt", text[:100] + "\0" * 512 + text[612:]))
+
+
+def test_the_names_in_a_group_count_before_those_at_the_top():
+    variables = {"wavelength_nm": NM, "names": np.array(["x", "y", "z"], "S"), "set/T": T[:2]}
+    assert load(write("a.h5", hdf5(variables | {"set/names": np.array(["a", "b"], "S")})())).names == ("a", "b")
+
+
+def test_filters_in_parquet_may_be_named_by_a_wavelength():
+    pq.write_table(pa.table({"wavelength_nm": NM, "1625nm": T[0], "1630nm": T[1]}), "a.parquet")
+    assert load(Path("a.parquet")).names == ("1625nm", "1630nm")

@@ -149,7 +149,10 @@ class Arrays:
 
     def _names(self, matrix: str, axis: str, size: int, dimension: str, is_sweep: bool) -> list[str]:
         """Of the filters along one dimension: from text, from a parameter's values, or else their numbers."""
-        near = {basename(name): item for name, item in self._near(dirname(matrix)) if name != axis and item.is_vector}
+        near: Variables = {}
+        for name, item in self._near(dirname(matrix)):
+            if name != axis and item.is_vector:
+                near.setdefault(basename(name), item)  # the group's own hides its namesake at the top
         named = [item for name, item in near.items() if plain_title(name).endswith(("name", "names", "labels"))]
         fitting = {name: item for name, item in near.items() if item.values.size == size}
         if dimension:
