@@ -19,9 +19,9 @@ _OTHER_GAPS = (r"\t+", r"\s{2,}", r"(?<=[)\]])\s+", ",", ";")
 _MOST_LINES = 5
 # What stands before the titles: another language's comment sign, or a word that announces them.
 _LEAD = re.compile(r"^\s*((;|!|//) ?)?(/?(columns|fields|variables|what|units) ?[:=]\s*)?", re.IGNORECASE)
-# A setting begins with words and perhaps a unit. Its value follows a lone ':' or '=', or else is one number or word.
-_KEY = r'[#%!"\s]*+((?:[^\d\s,;:=(\[]++ ?)+(?:[(\[][^)\]]*[)\]])?)'
-_SIGNED_SETTING = re.compile(rf"{_KEY} *(?::(?![^\s,;])| =)((?!.*[:=]\s).*)")
+# A setting begins with words and perhaps a unit. One value follows a lone ':' or '=', or else is one number or word.
+_KEY = r'[#%!"\s]*+((?:[^\d\s,;|":=(\[]++ ?)+(?:[(\[][^)\]]*[)\]])?)'
+_SIGNED_SETTING = re.compile(rf"{_KEY} *(?::(?![^\s,;])| =)[\s,;]*+((?!.*[:=]\s)[^\t,;|]*)[\s,;]*")
 _BARE_SETTING = re.compile(rf'{_KEY}(?<! [A-Z])[\s,;"]+([-+]?\d[-\d.:/]*(?: [^\d\s(]\S*)?|[a-zA-Z/]+)[\s,;"]*')
 _OCEAN_LETTERS = {"W": "Wavelength (nm)", "D": "Dark (counts)", "R": "Reference (counts)", "S": "Sample (counts)"}
 

@@ -47,9 +47,10 @@ def _may_be_axis(table: Table, column: int) -> bool:
 
 
 def may_be_setting(table: Table) -> bool:
-    """Whether two titles may as well be the last line of the preamble, as 'Position, centre' may."""
-    last = parse(table.header[-1])
-    return len(table.header) == 2 and bool(table.heading) and last.kind is None and last.names_sample
+    """Whether two titles may as well be the last line of the preamble, as 'Position, centre' and 'Time, 5s' may."""
+    key, value, said = table.header[0], table.header[-1], parse(table.header[-1])
+    is_value = value[:1].isdigit() or words("setting value").fullmatch(value) or (table.heading and said.names_sample)
+    return len(table.header) == 2 and said.kind is None and bool(is_value or re.search("[:=]", key))
 
 
 def wavelength_columns(table: Table, first: int) -> list[int]:
@@ -90,13 +91,15 @@ def repeated_axes(table: Table, axis: int, others: list[int]) -> list[int]:
     title, x = _NUMBERING.sub("", table.header[axis].lower()), table.values[:, axis]
     # The title of an axis is evidence enough. Any other column must also start nearby, and rise or fall throughout.
     is_titled = is_only_axis(table.header[axis])
-    reach, found = 10 if is_titled else 1.2, [axis]
-    for column in others:
-        if axis < column < len(table.header) - 1 and _NUMBERING.sub("", table.header[column].lower()) == title:
-            known = table.values[np.isfinite(table.values[:, column]), column]
-            is_near = np.fmin.reduce(x) / reach <= table.values[0, column] <= np.fmax.reduce(x) * reach
-            found += [column] if is_near and (is_titled or (len(known) > 2 and is_monotonic(known))) else []
-    return found
+    reach = 10 if is_titled else 1.2
+    low, high = np.fmin.reduce(x) / reach, np.fmax.reduce(x) * reach
+    alike = [c for c in others if _NUMBERING.sub("", table.header[c].lower()) == title]
+    near = [c for c in alike if axis < c < len(table.header) - 1 and low <= table.values[0, c] <= high]
+    return [axis, *(c for c in near if is_titled or _is_steady(table.values[:, c]))]
+
+
+def _is_steady(values: Floats) -> bool:
+    return len(known := values[np.isfinite(values)]) > 2 and is_monotonic(known)
 
 
 def rows_used(table: Table, columns: list[int]) -> Ints:

@@ -1,6 +1,5 @@
 """From percent, absorbance and decibels to fractions of 1. Only the values within the window decide a scale."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -59,9 +58,10 @@ def convert(parts: list[Curves], reading: Reading) -> list[Curves]:
     """Curves that state no scale are judged together, since one dark filter alone looks the same in any."""
     curves: list[_Curve] = []
     for part in parts:
-        values = part.values, part.values[:, needed(part.wavelength_nm, reading.window)]
-        highest = (np.fmax.reduce(own, axis=1).tolist() for own in values)
-        curves += map(_Curve, itertools.repeat(part), itertools.count(), part.meanings, *values, *highest)
+        inside = part.values[:, needed(part.wavelength_nm, reading.window)]
+        tops, peaks = (np.fmax.reduce(values, axis=1).tolist() for values in (part.values, inside))
+        rows = zip(part.meanings, part.values, inside, tops, peaks, strict=True)
+        curves += [_Curve(part, row, *own) for row, own in enumerate(rows)]
     stated = [_stated(curve, reading) for curve in curves]
     # Fractions may stand under '%T'. Here the whole curve counts, since a filter may block the whole window.
     are_low = all(c.meaning.kind and "signs" not in c.meaning.reason and not c.top > HIGHEST for c in curves)
@@ -120,11 +120,13 @@ def _stated(curve: _Curve, reading: Reading) -> _Decision | None:
     meaning, quantity, values = curve.meaning, reading.form.quantity, curve.in_window
     kind, reason = meaning.kind, meaning.reason
     are_powers = kind == "dBm" and "analyser" in reason and np.fmin.reduce(values) >= 0
+    if are_powers and quantity != "transmission":
+        cause = "an optical spectrum analyser's positive levels are powers; if the source has been divided out"
+        raise InputError(f"{curve.place}: {cause}, {reading.remedy('quantity', 'transmission')}")
+    if are_powers:
+        reading.warn("an analyser's powers are taken as transmissions, so the source must have been divided out")
     if quantity and (are_powers or (kind is None and not meaning.percent)):
         kind, reason = quantity, f"as {reading.key} says"
-    elif are_powers:
-        cause = "an optical spectrum analyser's positive levels are powers, and not transmissions"
-        raise InputError(f"{curve.place}: {cause}; if the source has been divided out, {reading.remedy('quantity')}")
     elif quantity and kind and not kind.startswith(quantity):
         reading.warn(f"{reading.key}.quantity is not used where the file states {kind}")
     if kind == "dBm":

@@ -48,6 +48,8 @@ def test_a_sweep_of_a_size_is_refused_when_its_curves_are_named_by_another():
     [
         "Bandwidth (nm),Auto\n",
         "# Time,fast\n",
+        "Slit (nm)=2, fast\n",
+        "Integration time,100ms\n",
         "Units,N/A\nGain,2\n\nx,T\n",
         "Resolution (cm-1),n/a\n",
         "Sample,glass\nResolution (cm-1),high\n",
@@ -121,10 +123,19 @@ def test_a_setting_gives_no_titles_even_with_a_word_for_each_column(line, count,
     np.testing.assert_allclose(library.transmission, T[:count])
 
 
-@pytest.mark.parametrize("titles", ["% freq (THz)   Probe: absorbance", "# Frequency (THz) sample: Abs"])
-def test_titles_with_a_colon_are_no_setting(titles):
-    library = load(f"{titles}\n" + rows(299_792.458 / NM, OD[0], sep=" "))
-    np.testing.assert_allclose(library.transmission, T[:1])
+@pytest.mark.parametrize(
+    ("titles", "sep"),
+    [
+        ("% lambda (nm)   Probe: absorbance", " "),
+        ("# Wavelength (nm) sample: Abs", " "),
+        ('"wavelength_nm" "Abs: f1"', " "),
+        ("# Columns: x, Abs", ","),
+        ("Wavelength|Abs: sample A", "|"),
+        ("Data: x;OD", ";"),
+    ],
+)
+def test_titles_with_a_colon_are_no_setting(titles, sep):
+    np.testing.assert_allclose(load(f"{titles}\n" + rows(NM, OD[0], sep=sep)).transmission, T[:1])
 
 
 @pytest.mark.parametrize("title", ["nm", "lambda_nm", "Wave length"])
@@ -281,11 +292,12 @@ def test_the_key_that_a_refusal_of_surfaces_names_answers_it(content, key, form)
     np.testing.assert_allclose(ground(content, **form), [[0.3, 0.3]], atol=1e-7)
 
 
-def test_the_key_answers_for_an_analyser_whose_source_was_divided_out():
+def test_the_key_answers_for_an_analyser_whose_source_was_divided_out(caplog):
     text = "// OPTICAL SPECTRUM ANALYZER //\n\n[TRACE DATA]\n" + rows(NM, T[0])
     with pytest.raises(InputError, match=r"are powers.*set library_format.quantity"):
         load(text)
     np.testing.assert_allclose(load(text, quantity="transmission").transmission, T[:1])
+    assert "the source must have been divided out" in caplog.text
 
 
 def test_a_line_that_may_be_too_few_titles_can_be_made_a_comment():
