@@ -10,7 +10,7 @@ from ofs.formats.dialect import Dialect, Line, is_comment
 from ofs.formats.numbers import is_gap, is_number, number_in
 from ofs.formats.preamble import legend
 from ofs.formats.vocabulary import words
-from ofs.formats.wavelengths import is_only_axis, names_axis, names_parameter
+from ofs.formats.wavelengths import is_only_axis, names_axis, names_parameter, unit_in
 
 _RULER = re.compile(r"[#%\s]*+[-=_*+\s|]*")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\(.{0,60}?\)|\[.{0,60}?\]|/ \S+|%(?!\S)))*\S*|\S+')
@@ -19,10 +19,12 @@ _OTHER_GAPS = (r"\t+", r"\s{2,}", r"(?<=[)\]])\s+", ",", ";")
 _MOST_LINES = 5
 # What stands before the titles: another language's comment sign, or a word that announces them.
 _LEAD = re.compile(r"^\s*((;|!|//) ?)?(/?(columns|fields|variables|what|units) ?[:=]\s*)?", re.IGNORECASE)
-# A setting begins with words and perhaps a unit. One value follows a lone ':' or '=', or else is one number or word.
-_KEY = r'[#%!"\s]*+((?:[^\d\s,;|":=(\[]++ ?)+(?:[(\[][^)\]]*[)\]])?)'
-_SIGNED_SETTING = re.compile(rf"{_KEY} *(?::(?![^\s,;])| =)[\s,;]*+((?!.*[:=]\s)[^\t,;|]*)[\s,;]*")
-_BARE_SETTING = re.compile(rf'{_KEY}(?<! [A-Z])[\s,;"]+([-+]?\d[-\d.:/]*(?: [^\d\s(]\S*)?|[a-zA-Z/]+)[\s,;"]*')
+_ANNOUNCED = re.compile(r"^(columns|fields|variables) ?[:=] *(?![\d\s,;|])", re.IGNORECASE)
+# A setting's key is words, the first of which may be numbered, and perhaps a unit. After a lone ':' or '=' stands one
+# value or a list of numbers; a list of words is titles. Without such a sign, the value is one number or one word.
+_KEY = r'[#%!"\s]*+((?:[a-zA-Z]++\d++ )?(?:[^\d\s,;|":=(\[]++ ?)*(?:[(\[][^)\]]*[)\]])?)'
+_SIGNED_SETTING = re.compile(rf"{_KEY} *(?::(?![^\s,;])|(?<=[ )\]])=)[\s,;]*+([-\d., ]+|(?!.*[:=]\s)[^\t,;|]*)[\s,;]*")
+_BARE_SETTING = re.compile(rf'{_KEY}(?<! [A-Z])[\s,;"=]+([-+]?\d[-\d.:/]*(?: [^\d\s(]\S*|[a-z]*)|[a-zA-Z/]+)[\s,;"]*')
 _OCEAN_LETTERS = {"W": "Wavelength (nm)", "D": "Dark (counts)", "R": "Reference (counts)", "S": "Sample (counts)"}
 
 
@@ -84,8 +86,11 @@ def _is_setting(text: str, *cells: str) -> bool:
     """Whether a line is a setting, as 'Slit width: 2 nm' and 'Bandwidth (nm), Auto' are. It never gives titles."""
     if signed := _SIGNED_SETTING.fullmatch(text[:300]):
         return not is_only_axis(signed[1]) and (is_only_axis(signed[2]) or not names_axis(signed[2]))
-    if (bare := _BARE_SETTING.fullmatch(text[:300])) and names_parameter(bare[1]):
-        return not bare[2][0].isalpha() or bool(words("setting value").fullmatch(bare[2]))
+    if (bare := _BARE_SETTING.fullmatch(text[:300])) and not names_axis(bare[1]):
+        is_value = not bare[2][0].isalpha() or words("setting value").fullmatch(bare[2])
+        # 'Lamp change=340 nm' is a setting, while 'x width=600' are two titles.
+        if is_value and (unit_in(bare[2]) or (names_parameter(bare[1]) and "=" not in text)):
+            return True
     return len(cells) == 2 and is_number(cells[1].partition(" ")[0]) and not names_axis(cells[0])
 
 
@@ -131,7 +136,7 @@ def _titles(dialect: Dialect, line: Line, row: list[str]) -> list[str]:
     if spaced and len(bare := _LEAD.sub("", text)) < len(text.lstrip()):
         listing = [title.strip(' "') for title in bare.split(",")]
         text = " ".join(f'"{title}"' for title in listing) if len(listing) == width else bare
-    cells = dialect.filled((number, text))
+    cells = dialect.filled((number, text := _ANNOUNCED.sub("", text)))
     if cells == [*_OCEAN_LETTERS, "P"]:
         return [*_OCEAN_LETTERS.values(), "Processed"]
     if not cells or _is_setting(text, *cells[:3]) or (cells[0].endswith(":") and not names_axis(cells[0])):
