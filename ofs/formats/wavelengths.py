@@ -123,7 +123,7 @@ def unit_in(title: str) -> Unit | None:
     if "wavenumber" in map(_kind_of, _words(title)):
         return _INVERSES.get(unit, unit) if unit else "cm-1"
     if unit is None:
-        return "angstrom" if re.search(r"([(\[]|(?<!\bn)/) ?a ?[)\]]?$", text) else None  # but not 'n/a'
+        return "angstrom" if re.search(r"([(\[]|(?<!\b[nc])/) ?a ?[)\]]?$", text) else None  # not n/a or c/a
     return _INVERSES.get(unit, unit) if _INVERSE.search(text) else unit
 
 
@@ -167,7 +167,10 @@ def _settle_unit(values: Floats, title: str, place: Callable[[int], str], hint: 
     """The unit and the reason for it: the title counts first, then the hint, then the size of the values."""
     # Only the user knows the length, or the factor of 2π, that an axis was scaled by.
     if words("scaled axis").search(re.sub(" ?/ ?", "/", title)) and unit_in(title) != "rad/s":
-        raise InputError(f"{place(0)}: the axis {excerpt(title)} is scaled or angular; save wavelengths instead")
+        if hint.unit in ("rad/s", "um-1"):
+            return hint.unit, hint.reason
+        remedy = hint.remedy.format("rad/s if it is in that unit, or to um-1 if it is a/λ with a = 1 µm")
+        raise InputError(f"{place(0)}: the axis {excerpt(title)} is scaled or angular; save wavelengths, or {remedy}")
     # In 'Wavelength(A)' the A may also be the name of a trace.
     is_trace = title.endswith("(A)") and _PLAINLY_NM[0] <= values.max() <= _PLAINLY_NM[1]
     if (unit := unit_in(title)) and not is_trace:

@@ -115,6 +115,13 @@ def test_the_last_setting_of_a_preamble_is_not_taken_for_a_sweep(line):
         "Response time fast",
         "Averages 10",
         "X units: nm",
+        "Lamp change 340 nm",
+        "Lamp change=340 nm",
+        "Slit1 (nm): Auto",
+        "Slit1 (nm) = Auto",
+        "Temperature (K)=295",
+        "Thickness (um): 1.2, 1.3",
+        "Integration time 100ms",
     ],
 )
 def test_a_setting_gives_no_titles_even_with_a_word_for_each_column(line, count, lead):
@@ -136,6 +143,17 @@ def test_a_setting_gives_no_titles_even_with_a_word_for_each_column(line, count,
 )
 def test_titles_with_a_colon_are_no_setting(titles, sep):
     np.testing.assert_allclose(load(f"{titles}\n" + rows(NM, OD[0], sep=sep)).transmission, T[:1])
+
+
+@pytest.mark.parametrize("sep", [",", ";", "\t"])
+def test_announced_titles_count_before_a_setting_that_fits_the_rows_too(sep):
+    text = f"Instrument{sep}Cary 5000\n# Columns: nm{sep}Abs\n" + rows(NM, OD[0], sep=sep)
+    np.testing.assert_allclose(load(text).transmission, T[:1])
+
+
+def test_filters_may_be_named_by_a_size_with_an_equals_sign():
+    assert load("x width=600\n" + rows(NM, T[0], sep=" ")).names == ("width=600",)
+    assert load("x h=600 bare\n" + rows(NM, *T[:2], sep=" ")).names == ("h=600", "bare")
 
 
 @pytest.mark.parametrize("title", ["nm", "lambda_nm", "Wave length"])
@@ -290,6 +308,24 @@ def test_the_key_that_a_refusal_of_surfaces_names_answers_it(content, key, form)
     with pytest.raises(InputError, match=f"surfaces_format.{key}"):
         ground(content)
     np.testing.assert_allclose(ground(content, **form), [[0.3, 0.3]], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("title", "axis", "unit"),
+    [
+        ("omega", 2 * np.pi * 299_792_458 / (NM * 1e-9), "rad/s"),
+        ("a/lambda", 1e3 / NM, "um-1"),
+        ("Frequency (c/a)", 1e3 / NM, "um-1"),
+    ],
+)
+def test_the_key_answers_for_a_scaled_axis(title, axis, unit, caplog):
+    text = header(title, "T") + rows(axis, T[0])
+    for form in ({}, {"axis": "nm"}):
+        with pytest.raises(InputError, match=rf"scaled or angular.*set library_format.axis to .*{unit}"):
+            load(text, **form)
+    caplog.clear()
+    np.testing.assert_allclose(load(text, axis=unit).wavelength_nm, NM)
+    assert not caplog.text
 
 
 def test_the_key_answers_for_an_analyser_whose_source_was_divided_out(caplog):
