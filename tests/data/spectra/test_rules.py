@@ -145,6 +145,12 @@ def test_titles_with_a_colon_are_no_setting(titles, sep):
     np.testing.assert_allclose(load(f"{titles}\n" + rows(NM, OD[0], sep=sep)).transmission, T[:1])
 
 
+@pytest.mark.parametrize("titles", ["% freq (THz)   Probe: absorbance", "# Frequency (THz) sample: Abs"])
+def test_titles_with_a_colon_give_the_unit_of_the_axis(titles):
+    library = load(f"{titles}\n" + rows(299_792.458 / NM, OD[0], sep=" "))
+    np.testing.assert_allclose(library.transmission, T[:1])
+
+
 @pytest.mark.parametrize("sep", [",", ";", "\t"])
 def test_announced_titles_count_before_a_setting_that_fits_the_rows_too(sep):
     text = f"Instrument{sep}Cary 5000\n# Columns: nm{sep}Abs\n" + rows(NM, OD[0], sep=sep)
