@@ -18,8 +18,10 @@ _OTHER_GAPS = (r"\t+", r"\s{2,}", r"(?<=[)\]])\s+", ",", ";")
 # Titles are looked for in this many lines above the rows.
 _MOST_LINES = 5
 # What stands before the titles: another language's comment sign, or a word that announces them.
-_LEAD = re.compile(r"^\s*((;|!|//) ?)?(/?(columns|fields|variables|what|units) ?[:=]\s*)?", re.IGNORECASE)
-_ANNOUNCED = re.compile(r"^(columns|fields|variables) ?[:=] *(?![\d\s,;|])", re.IGNORECASE)
+_ANNOUNCING = "columns|fields|variables"
+_LEAD = re.compile(rf"^\s*((;|!|//) ?)?(/?({_ANNOUNCING}|what|units) ?[:=]\s*)?", re.IGNORECASE)
+# With any separator but spaces, only the word is dropped, and not from a setting such as 'Columns: 2'.
+_ANNOUNCED = re.compile(rf"^({_ANNOUNCING}) ?[:=] *(?![\d\s,;|])", re.IGNORECASE)
 # A setting's key is words, the first of which may be numbered, and perhaps a unit. After a lone ':' or '=' stands one
 # value or a list of numbers; a list of words is titles. Without such a sign, the value is one number or one word.
 _KEY = r'[#%!"\s]*+((?:[a-zA-Z]++\d++ )?(?:[^\d\s,;|":=(\[]++ ?)*(?:[(\[][^)\]]*[)\]])?)'
@@ -136,7 +138,8 @@ def _titles(dialect: Dialect, line: Line, row: list[str]) -> list[str]:
     if spaced and len(bare := _LEAD.sub("", text)) < len(text.lstrip()):
         listing = [title.strip(' "') for title in bare.split(",")]
         text = " ".join(f'"{title}"' for title in listing) if len(listing) == width else bare
-    cells = dialect.filled((number, text := _ANNOUNCED.sub("", text)))
+    text = _ANNOUNCED.sub("", text)
+    cells = dialect.filled((number, text))
     if cells == [*_OCEAN_LETTERS, "P"]:
         return [*_OCEAN_LETTERS.values(), "Processed"]
     if not cells or _is_setting(text, *cells[:3]) or (cells[0].endswith(":") and not names_axis(cells[0])):

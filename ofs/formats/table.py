@@ -71,8 +71,10 @@ class Table:
         # R writes X1650 for a title that is a number. Beside an axis, such titles are names.
         if len(titles) > 10 and titles[0] not in ("", "x", "X") and not any(map(names_axis, titles[:10])):
             titles = [re.sub(r"^(X|T_)(?=\d{3})", "", title) for title in titles]
+        bare = ["" if title[:1].isalpha() else title for title in titles]
         # Only in text may a number carry its unit. The columns of a binary file have names such as '1625nm'.
-        bare = ["" if title[:1].isalpha() else _AXIS_UNIT.sub("", title) if self.lines else title for title in titles]
+        if self.lines:
+            bare = [title and _AXIS_UNIT.sub("", title) for title in bare]
         readings = ([parse_number(title, mark) if title else math.nan for title in bare] for mark in ".,")
         return np.array(min(readings, key=lambda numbers: sum(map(math.isnan, numbers))))
 
@@ -97,7 +99,8 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> Floats:
         """These columns, every cell of which must hold a finite number."""
         block = self.values[:, columns]
-        for row, index in np.argwhere(~np.isfinite(block))[:1].tolist():
+        if not (finite := np.isfinite(block)).all():
+            row, index = map(int, np.unravel_index(finite.argmin(), finite.shape))
             raise InputError(f"{self.cell(row, columns[index])}: {self.fault(row, columns[index])}")
         return block
 

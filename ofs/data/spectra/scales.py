@@ -119,13 +119,13 @@ def _stated(curve: _Curve, reading: Reading) -> _Decision | None:
     """The scale that the file or the user's keys give, if they do."""
     meaning, quantity, values = curve.meaning, reading.form.quantity, curve.in_window
     kind, reason = meaning.kind, meaning.reason
-    are_powers = kind == "dBm" and "analyser" in reason and np.fmin.reduce(values) >= 0
-    if are_powers and quantity != "transmission":
-        cause = "an optical spectrum analyser's positive levels are powers; if the source has been divided out"
-        raise InputError(f"{curve.place}: {cause}, {reading.remedy('quantity', 'transmission')}")
-    if are_powers:
+    if kind == "dBm" and "analyser" in reason and np.fmin.reduce(values) >= 0:
+        if quantity != "transmission":
+            cause = "an optical spectrum analyser's positive levels are powers; if the source has been divided out"
+            raise InputError(f"{curve.place}: {cause}, {reading.remedy('quantity', 'transmission')}")
         reading.warn("an analyser's powers are taken as transmissions, so the source must have been divided out")
-    if quantity and (are_powers or (kind is None and not meaning.percent)):
+        kind, reason = quantity, f"as {reading.key} says"
+    elif quantity and kind is None and not meaning.percent:
         kind, reason = quantity, f"as {reading.key} says"
     elif quantity and kind and not kind.startswith(quantity):
         reading.warn(f"{reading.key}.quantity is not used where the file states {kind}")
