@@ -55,8 +55,8 @@ atmosphere: .venv/installed-dev
 # Solves the built-in slabs, in minutes. After a change of the solver, remove runs/builtin-slabs first.
 slabs: .venv/installed
 	$(BIN)/ofs build-library configs/slabs.yaml --out runs/builtin-slabs --jobs $(JOBS)
-	cp configs/slabs.yaml ofs/data/recipes/builtin/
-	$(BIN)/python -c 'from ofs.data.recipes.computed import *; store_builtin_slabs(Path("runs/builtin-slabs"))'
+	cp configs/slabs.yaml ofs/data/builtin/
+	$(BIN)/python -c 'from ofs.data.computed import *; store_builtin_slabs(Path("runs/builtin-slabs"))'
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

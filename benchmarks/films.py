@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.harness import Bench, Cost, seconds_of
 from ofs.arrays import Floats
-from ofs.data.recipes.computed import builtin_recipe
-from ofs.data.recipes.recipe import FilmGeometry
+from ofs.data.computed import builtin_recipe
+from ofs.filters.recipe import FilmGeometry
 from ofs.optics.films import cells
 from ofs.optics.films.curve import film_curves
 from ofs.optics.films.kernel import inverse_amplitudes

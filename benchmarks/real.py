@@ -11,10 +11,10 @@ from scipy.optimize import least_squares
 from benchmarks.harness import MAIN, Bench, seconds_of
 from benchmarks.scale import growth, larger_libraries
 from ofs.arrays import Floats, Ints
-from ofs.designs.exact import Proof
+from ofs.designing.search import find_best
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
-from ofs.review.search import find_best
+from ofs.selection.exact import Proof
 from ofs.simulator.draws import draw
 from ofs.simulator.plain import measure_plain
 

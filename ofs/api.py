@@ -13,8 +13,8 @@ from ofs import limits
 from ofs.analysis.compare import Comparison
 from ofs.analysis.series import Measure
 from ofs.arrays import plain_values
+from ofs.data.computed import load_recipe
 from ofs.data.library import Library
-from ofs.data.recipes.computed import load_recipe
 from ofs.errors import InputError, excerpt
 from ofs.experiment.backends import Execution
 from ofs.experiment.recording import show_open_runs

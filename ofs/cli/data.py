@@ -53,7 +53,7 @@ def build_library(
 
     Example: ofs build-library configs/slabs.yaml --out slabs --jobs 2
     """
-    from ofs.data.recipes.computed import load_recipe
+    from ofs.data.computed import load_recipe
     from ofs.experiment.backends import Execution
     from ofs.jobs.build_library import BuildLibrary
 

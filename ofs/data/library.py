@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats, Ints, fingerprint
-from ofs.data.recipes.recipe import FilmGeometry, Recipe, SlabGeometry
 from ofs.errors import InputError, excerpt, suggest
+from ofs.filters.recipe import FilmGeometry, Recipe, SlabGeometry
 
 
 @dataclass(frozen=True)

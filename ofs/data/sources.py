@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ofs.data.atmosphere import Atmosphere, AtmosphereTable
 from ofs.data.builtin_atmosphere import builtin_atmosphere
+from ofs.data.computed import MARKER, builtin_library, is_builtin, library_of_recipe, read_library_folder
 from ofs.data.grid import covered_span
 from ofs.data.library import Library
 from ofs.data.library_table import read_library
-from ofs.data.recipes.computed import MARKER, builtin_library, is_builtin, library_of_recipe, read_library_folder
 from ofs.data.spectra.reading import LibraryFormat, listed
 from ofs.data.sron import is_sron_library, read_sron_library
 from ofs.data.sron_atmosphere import read_sron_atmosphere

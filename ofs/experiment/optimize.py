@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ofs import progress
-from ofs.designs.space import Space
 from ofs.errors import InputError
 from ofs.experiment.backends import Execution, open_backend
 from ofs.experiment.replay import replay_check
@@ -19,6 +18,7 @@ from ofs.problem.config import Config
 from ofs.problem.constraints import search_space, with_ids
 from ofs.problem.plugins import load_plugin
 from ofs.problem.problem import Problem
+from ofs.selection.space import Space
 from ofs.store.atomic import write_json
 from ofs.store.folders import check_folder, claim_folder, new_folder
 from ofs.store.manifest import YARDSTICKS, DamagedFile, Manifest, read_manifest

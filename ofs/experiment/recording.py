@@ -8,13 +8,13 @@ from pathlib import Path
 
 from ofs import limits
 from ofs.arrays import Ints
-from ofs.designs.space import Space
 from ofs.errors import InputError, OfsError
 from ofs.experiment.optimize import Plan, prepare
 from ofs.experiment.run import Run
 from ofs.experiment.task import Task
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
+from ofs.selection.space import Space
 from ofs.store.atomic import write_file
 from ofs.store.folders import check_folder, claim_folder
 from ofs.store.manifest import UNFINISHED, Manifest

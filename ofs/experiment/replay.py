@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ofs.designs.space import Space
 from ofs.experiment.seeds import stream
 from ofs.experiment.task import Task, build_optimizer
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
+from ofs.selection.space import Space
 from ofs.store.manifest import TRACES
 from ofs.store.recovery import TraceCheck
 from ofs.store.trace import Answer, read_answer, read_columns, selections_of

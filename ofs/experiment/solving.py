@@ -9,9 +9,9 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats
-from ofs.data.recipes.recipe import FilmGeometry, Filter, Recipe
 from ofs.experiment.backends import Backend
 from ofs.experiment.work import Call, Work
+from ofs.filters.recipe import FilmGeometry, Filter, Recipe
 from ofs.store.libraries import Part
 from ofs.threads import single_threaded
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ofs.arrays import Ints
 from ofs.data.grid import binned
-from ofs.designs.space import Space
 from ofs.experiment.seeds import stream
 from ofs.optimizers.interface import Optimizer, Search, Spectra
 from ofs.optimizers.reevaluation import Reevaluating
@@ -15,6 +14,7 @@ from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config
 from ofs.problem.plugins import PluginOptimizer
 from ofs.problem.problem import Problem
+from ofs.selection.space import Space
 
 
 @dataclass(frozen=True, eq=False)

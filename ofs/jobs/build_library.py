@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats
+from ofs.data.computed import computed_library, read_curves, read_library_folder
 from ofs.data.library import Library
-from ofs.data.recipes.computed import computed_library, read_curves, read_library_folder
-from ofs.data.recipes.recipe import Recipe
 from ofs.errors import InputError
 from ofs.experiment.backends import Execution, open_backend
 from ofs.experiment.solving import solve_curves
+from ofs.filters.recipe import Recipe
 from ofs.jobs.context import Outcome
 from ofs.problem.config import ProblemConfig
 from ofs.problem.problem import Loader

@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from ofs.data.recipes.computed import is_builtin
+from ofs.data.computed import is_builtin
+from ofs.designing.refine.record import Refinement, is_refined
 from ofs.errors import InputError
 from ofs.problem.config import Config, ProblemConfig
 from ofs.problem.idle_settings import warn_of_idle_settings, warn_of_typed
 from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 from ofs.problem.scoring import Score
-from ofs.review.refine.record import Refinement, is_refined
 from ofs.simulator.uncertainty import TYPICAL_SURFACE
 from ofs.store.atomic import TEMPORARY_PREFIX
 from ofs.store.folders import results_in

@@ -9,6 +9,9 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import fingerprint
+from ofs.designing.refine.record import Refinement
+from ofs.designing.refine.rounds import check_refinable
+from ofs.designing.search import find_best
 from ofs.experiment.backends import Execution
 from ofs.jobs.context import Context, Outcome, check_writable
 from ofs.jobs.design_options import BLACK_BOX_KEYS, DesignOptions, spelt
@@ -18,10 +21,7 @@ from ofs.jobs.refine import refined_request
 from ofs.review.assessor import Assessor
 from ofs.review.checkpoint import Checkpoint
 from ofs.review.findings import Design, FilterList, Review
-from ofs.review.refine.record import Refinement
-from ofs.review.refine.rounds import check_refinable
 from ofs.review.review import review
-from ofs.review.search import find_best
 from ofs.review.sweep import sweep_point
 from ofs.store.atomic import write_file
 from ofs.store.folders import check_folder, claim_folder, new_folder

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ofs.designs.exact import ExactSettings
+from ofs.designing.saturation import Saturation
 from ofs.errors import InputError
 from ofs.jobs.context import Context
 from ofs.jobs.design_options import BLACK_BOX_KEYS, spelt
@@ -17,7 +17,7 @@ from ofs.problem.overrides import Layer, nested
 from ofs.problem.problem import Problem
 from ofs.review.cone import Cone, cone_warnings
 from ofs.review.plausibility import check_deviations
-from ofs.review.saturation import Saturation
+from ofs.selection.exact import ExactSettings
 from ofs.settings import validate
 
 log = logging.getLogger(__name__)

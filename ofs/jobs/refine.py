@@ -5,17 +5,17 @@ import logging
 from pathlib import Path
 
 from ofs.arrays import Floats
-from ofs.data.recipes.computed import read_library_folder
-from ofs.data.recipes.recipe import Recipe
+from ofs.data.computed import read_library_folder
+from ofs.designing.refine.record import LIBRARY, Refinement, with_required
+from ofs.designing.refine.rounds import Refiner
+from ofs.designing.saturation import Saturation
 from ofs.errors import InputError, OfsError
 from ofs.experiment.backends import Execution, open_backend
 from ofs.experiment.solving import solve_curves
+from ofs.filters.recipe import Recipe
 from ofs.jobs.build_library import BuildLibrary
 from ofs.jobs.design_requests import DesignRequest
 from ofs.problem.problem import Problem
-from ofs.review.refine.record import LIBRARY, Refinement, with_required
-from ofs.review.refine.rounds import Refiner
-from ofs.review.saturation import Saturation
 from ofs.store.libraries import remove_parts
 from ofs.store.manifest import UNFINISHED
 

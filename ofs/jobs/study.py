@@ -15,7 +15,7 @@ from pydantic import Field, StrictInt
 
 from ofs import progress
 from ofs.analysis.diverse import DiverseOptions
-from ofs.data.recipes.computed import is_builtin, load_recipe
+from ofs.data.computed import is_builtin, load_recipe
 from ofs.errors import InputError, OfsError, excerpt, suggest
 from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import label_of, run_plans

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ofs.designs.exact import Exact, ExactSettings
-from ofs.designs.exchange import Exchange, ExchangeSettings
 from ofs.optimizers.bayes import Bayes, BayesSettings
 from ofs.optimizers.dd_ea import DdEa, DdEaSettings
 from ofs.optimizers.ea import Ea, EaSettings
@@ -16,6 +14,8 @@ from ofs.optimizers.nevergrad_adapter import Nevergrad, NevergradSettings
 from ofs.optimizers.random_search import RandomSearch
 from ofs.optimizers.surrogate import Surrogate, SurrogateSettings
 from ofs.optimizers.umda import Umda, UmdaSettings, UmdaU, UmdaUPls
+from ofs.selection.exact import Exact, ExactSettings
+from ofs.selection.exchange import Exchange, ExchangeSettings
 from ofs.settings import Settings
 
 DEFAULT_BUDGET = 2100

@@ -10,10 +10,10 @@ from pydantic import Field, JsonValue, StrictInt, field_validator, model_validat
 from ofs import limits
 from ofs.data.grid import Grid
 from ofs.data.spectra.reading import LibraryFormat, SurfacesFormat
-from ofs.designs.tolerances import ToleranceSettings
 from ofs.errors import excerpt, suggest
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.registry import ALGORITHMS, DEFAULT_BUDGET
+from ofs.selection.tolerances import ToleranceSettings
 from ofs.settings import Settings
 from ofs.simulator.objective import Aggregate
 from ofs.simulator.parameters import Instrument, Retrieval, Scene

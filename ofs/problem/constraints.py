@@ -7,11 +7,11 @@ import numpy as np
 
 from ofs.arrays import Ints
 from ofs.data.library import Library
-from ofs.designs.space import Space
 from ofs.errors import InputError, excerpt
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
+from ofs.selection.space import Space
 from ofs.simulator.linearized import linearize
 
 log = logging.getLogger(__name__)

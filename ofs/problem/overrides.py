@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from ofs.data.recipes.computed import is_builtin
+from ofs.data.computed import is_builtin
 from ofs.errors import InputError, excerpt
 from ofs.formats.yaml_file import parse_yaml, read_yaml
 from ofs.optimizers.registry import ALGORITHMS

@@ -13,17 +13,17 @@ from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
-from ofs.designs.bound import lower_bound
-from ofs.designs.criterion import Criterion
-from ofs.designs.design_problem import DesignProblem
-from ofs.designs.fabrication import Fabrication
-from ofs.designs.space import Space
-from ofs.designs.tolerances import tolerances_of
 from ofs.errors import InputError, suggest
 from ofs.optimizers.metrics import METRICS, Metric
 from ofs.problem.config import DATA_KEYS, Config, ProblemConfig
 from ofs.problem.plugins import PluginSimulator, load_plugin, plugin_metric
 from ofs.problem.scoring import Objective, finite
+from ofs.selection.bound import lower_bound
+from ofs.selection.criterion import Criterion
+from ofs.selection.design_problem import DesignProblem
+from ofs.selection.fabrication import Fabrication
+from ofs.selection.space import Space
+from ofs.selection.tolerances import tolerances_of
 from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import BuiltinSimulator, Simulator
 from ofs.simulator.parameters import Scene

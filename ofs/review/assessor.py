@@ -4,7 +4,6 @@ import logging
 
 from ofs.arrays import Floats, Ints
 from ofs.data.surfaces import Surfaces
-from ofs.designs.fabrication import Fabrication
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
@@ -12,6 +11,7 @@ from ofs.problem.scoring import Score, finite, pixels_by_filter
 from ofs.review.budget import Budget, OverBuilds
 from ofs.review.first_order import FirstOrderErrors
 from ofs.review.simulation import simulate
+from ofs.selection.fabrication import Fabrication
 
 log = logging.getLogger(__name__)
 

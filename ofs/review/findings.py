@@ -9,12 +9,12 @@ from pydantic import TypeAdapter
 
 from ofs.arrays import Ints
 from ofs.data.library import AnyGeometry
-from ofs.data.recipes.recipe import Recipe
+from ofs.designing.refine.record import Refinement
+from ofs.filters.recipe import Recipe
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import pixels_by_filter
 from ofs.review.budget import Budget, OverBuilds
 from ofs.review.cone import Cone
-from ofs.review.refine.record import Refinement
 from ofs.review.sweep import SweepPoint
 from ofs.store.manifest import RECORD, DamagedFile
 from ofs.store.records import Record

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.designs.criterion import Criterion
-from ofs.designs.fabrication import Fabrication
-from ofs.designs.tolerances import Tolerance
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import finite
 from ofs.review.budget import OverBuilds, OverSurfaces, ToleranceCost
+from ofs.selection.criterion import Criterion
+from ofs.selection.fabrication import Fabrication
+from ofs.selection.tolerances import Tolerance
 from ofs.simulator.linearized import linearize
 
 # A thousand builds fix their root mean square to about 1%. Several scenes share them, down to 200 for each.

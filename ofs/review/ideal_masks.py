@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.designs.criterion import Criterion
-from ofs.designs.replacements import Replacements
+from ofs.selection.criterion import Criterion
+from ofs.selection.replacements import Replacements
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Sensitivity
 from ofs.simulator.objective import Aggregate

@@ -7,8 +7,7 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.designs.replacements import Replacements
-from ofs.designs.space import Space
+from ofs.designing.search import SIDE_EFFORT, find_best
 from ofs.errors import InputError
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
@@ -19,9 +18,10 @@ from ofs.review.budget import Budget
 from ofs.review.cone import Cone
 from ofs.review.findings import BASELINE, FOR_NOISE, FilterList, OtherScene, Review, Substitute
 from ofs.review.ideal_masks import ideal_masks
-from ofs.review.search import SIDE_EFFORT, find_best
 from ofs.review.sizes import possible_sizes
 from ofs.review.sweep import SweepPoint, point_of, sweep_point
+from ofs.selection.replacements import Replacements
+from ofs.selection.space import Space
 from ofs.simulator.linearized import squared_error
 from ofs.simulator.uncertainty import Uncertainty
 

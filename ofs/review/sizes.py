@@ -10,14 +10,14 @@ from typing import Annotated
 from pydantic import Field
 
 from ofs import limits
-from ofs.designs.exchange import ExchangeSettings
+from ofs.designing.search import SIDE_EFFORT, find_best
 from ofs.experiment.run import Run
 from ofs.experiment.task import Task
 from ofs.problem.config import Config
 from ofs.problem.constraints import allowed_filters, search_space
 from ofs.problem.problem import Problem
-from ofs.review.search import SIDE_EFFORT, find_best
 from ofs.review.sweep import lower_bound_of
+from ofs.selection.exchange import ExchangeSettings
 from ofs.settings import Settings
 from ofs.store.records import Record
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ofs.arrays import Ints
+from ofs.designing.search import find_best
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 from ofs.review.assessor import Assessor
 from ofs.review.budget import OverBuilds
-from ofs.review.search import find_best
 from ofs.simulator.pixels import group_pixels
 
 

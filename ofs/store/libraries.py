@@ -11,10 +11,10 @@ import yaml
 
 import ofs
 from ofs.arrays import Floats, fingerprint
-from ofs.data.recipes.computed import CURVES, FILTERS, FORMAT_VERSION, MARKER, RECIPE, read_marker
-from ofs.data.recipes.reading import read_recipe
-from ofs.data.recipes.recipe import Recipe
+from ofs.data.computed import CURVES, FILTERS, FORMAT_VERSION, MARKER, RECIPE, read_marker
 from ofs.errors import InputError
+from ofs.filters.reading import read_recipe
+from ofs.filters.recipe import Recipe
 from ofs.store.atomic import write_file, write_json
 from ofs.store.folders import check_place, contents, refuse_other_files
 from ofs.store.manifest import UNFINISHED, changes

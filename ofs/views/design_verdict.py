@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from ofs.designing.refine.record import Refinement
 from ofs.problem.config import Config
 from ofs.review.findings import Review
-from ofs.review.refine.record import Refinement
 from ofs.views.budget_sheets import answer, floor_sentence, scope_sentence, worst_scene_sentence
 from ofs.views.build_sheets import costliest_sentence, errors_in_words
 

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Sequence
 
-from ofs.data.recipes.computed import RECIPE
-from ofs.data.recipes.recipe import FilmGeometry, Recipe
+from ofs.data.computed import RECIPE
 from ofs.errors import OfsError
+from ofs.filters.recipe import FilmGeometry, Recipe
 from ofs.problem.config import MaskSettings
 from ofs.store.libraries import recipe_yaml
 from ofs.views.mask import mask_gds

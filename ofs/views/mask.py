@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.data.recipes.recipe import Recipe, SlabGeometry
 from ofs.errors import OfsError
+from ofs.filters.recipe import Recipe, SlabGeometry
 from ofs.optics.slabs.geometry import outline
 from ofs.problem.config import MaskSettings
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ofs.data.recipes.recipe import FilmGeometry, Filter, Recipe, SlabGeometry
+from ofs.filters.recipe import FilmGeometry, Filter, Recipe, SlabGeometry
 from ofs.views.mask import holes
 from ofs.views.report import SKETCH_SIZE, Patch, Sketch
 

@@ -9,9 +9,9 @@ import pytest
 from support import finish, snapshot, start, wait_for
 
 import ofs
-from ofs.data.recipes.reading import read_recipe
-from ofs.data.recipes.recipe import Recipe
 from ofs.data.sources import load_library
+from ofs.filters.reading import read_recipe
+from ofs.filters.recipe import Recipe
 
 FILMS = """\
 window_nm: [1660, 1669.8]

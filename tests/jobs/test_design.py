@@ -11,9 +11,9 @@ from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, proble
 
 import ofs
 from ofs.data.grid import binned
+from ofs.designing.search import find_best
 from ofs.review.assessor import Assessor
 from ofs.review.ideal_masks import ideal_masks
-from ofs.review.search import find_best
 from ofs.review.sweep import point_of
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "$a_b$", 'comma, "quote"', "@x", "λ 5", *"abcdef"]

@@ -5,7 +5,7 @@ import pytest
 from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, PUBLISHED_BEST, QUICK_FLAGS, REAL, Word, problem_of, write_library
 
 import ofs
-from ofs.designs.fabrication import probed_when_shifted
+from ofs.selection.fabrication import probed_when_shifted
 from ofs.simulator.plain import retrieve_plain
 from ofs.simulator.shifts import shifted
 

@@ -8,7 +8,7 @@ from support import write_library
 from test_slabs import CONE, assert_matches_reference, slab, zero_nm
 
 import ofs
-from ofs.data.recipes.computed import builtin_library
+from ofs.data.computed import builtin_library
 from ofs.optics.materials import Material
 from ofs.optics.slabs.curve import slab_curve
 from ofs.optics.slabs.resolution import resolution_for

@@ -8,10 +8,10 @@ from brief_review import brief_review
 from support import REAL, config_of, problem_of
 
 import ofs
+from ofs.designing.search import find_best
 from ofs.jobs import design
 from ofs.problem.problem import Loader
 from ofs.review.assessor import Assessor
-from ofs.review.search import find_best
 from ofs.simulator.real_errors import retrieval
 
 

@@ -14,9 +14,9 @@ from brief_review import brief_review
 from support import REAL, ROOT, Word, config_of, problem_of, write_library
 
 import ofs
+from ofs.designing.saturation import Saturation
 from ofs.review.cone import Cone, cone_warnings
 from ofs.review.findings import Review
-from ofs.review.saturation import Saturation
 from ofs.store.manifest import read_manifest
 from ofs.store.records import Record
 from ofs.views.design_verdict import headline, verdict

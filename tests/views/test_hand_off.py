@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ofs
-from ofs.data.recipes.reading import read_recipe
+from ofs.filters.reading import read_recipe
 from ofs.problem.config import MaskSettings
 from ofs.views.hand_off import hand_off_files
 

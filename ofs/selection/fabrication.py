@@ -17,11 +17,11 @@ import numpy as np
 from ofs import progress
 from ofs.arrays import Floats, Ints
 from ofs.data.library import Library
-from ofs.data.recipes.recipe import FilmGeometry, Recipe, SlabFamily, SlabGeometry
-from ofs.designs.built_slabs import BuiltSlab, equivalent_shift_nm
-from ofs.designs.tolerances import Tolerance, balanced_normals, stratified_normals
+from ofs.filters.recipe import FilmGeometry, Recipe, SlabFamily, SlabGeometry
 from ofs.optics.films.curve import film_curves
 from ofs.optics.films.stack import Film
+from ofs.selection.built_slabs import BuiltSlab, equivalent_shift_nm
+from ofs.selection.tolerances import Tolerance, balanced_normals, stratified_normals
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Sensitivity
 from ofs.simulator.shifts import pulled_back, shifted, taps

@@ -21,15 +21,15 @@ from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.designs.bound import Relaxation, filter_scores, relax
-from ofs.designs.branching import allowed_part, children, narrowed
-from ofs.designs.candidates import Candidates
-from ofs.designs.criterion import Criterion
-from ofs.designs.descent import Layout, descend
-from ofs.designs.design_problem import DesignProblem
-from ofs.designs.exchange import local_optima, rounded
-from ofs.designs.pricing import FILTER, PIXELS, SHARE
-from ofs.designs.twins import find_twins
+from ofs.selection.bound import Relaxation, filter_scores, relax
+from ofs.selection.branching import allowed_part, children, narrowed
+from ofs.selection.candidates import Candidates
+from ofs.selection.criterion import Criterion
+from ofs.selection.descent import Layout, descend
+from ofs.selection.design_problem import DesignProblem
+from ofs.selection.exchange import local_optima, rounded
+from ofs.selection.pricing import FILTER, PIXELS, SHARE
+from ofs.selection.twins import find_twins
 from ofs.settings import Settings
 
 PROOF_TOLERANCE = 1e-8

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Ints
-from ofs.designs.space import Space
+from ofs.selection.space import Space
 
 
 class Quota(NamedTuple):

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ofs import limits
-from ofs.data.recipes import keys
-from ofs.data.recipes.filter_table import read_filters
-from ofs.data.recipes.material_table import checked_material, read_material
-from ofs.data.recipes.recipe import FilmFamily, FilmGeometry, Filter, Recipe, SlabFamily, SlabGeometry
 from ofs.errors import InputError, excerpt, suggest
+from ofs.filters import keys
+from ofs.filters.filter_table import read_filters
+from ofs.filters.material_table import checked_material, read_material
+from ofs.filters.recipe import FilmFamily, FilmGeometry, Filter, Recipe, SlabFamily, SlabGeometry
 from ofs.formats.table import first_repeat
 from ofs.formats.yaml_file import read_yaml
 from ofs.optics.films.stack import FormulaError, parse_formula

@@ -19,7 +19,7 @@ ones.
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.designs.criterion import Criterion
+from ofs.selection.criterion import Criterion
 
 # A handover that leaves less than this share of det(A) makes A singular, up to rounding.
 _SINGULAR = 1e-9

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofs.arrays import Ints
-from ofs.designs.criterion import Criterion
-from ofs.designs.space import Space
+from ofs.selection.criterion import Criterion
+from ofs.selection.space import Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.data.recipes.reading import fault_of
-from ofs.data.recipes.recipe import FilmGeometry, Filter, Recipe, SlabGeometry
-from ofs.designs.built_slabs import equivalent_shift_nm
+from ofs.filters.reading import fault_of
+from ofs.filters.recipe import FilmGeometry, Filter, Recipe, SlabGeometry
+from ofs.selection.built_slabs import equivalent_shift_nm
 
 SLAB_STEP_NM, FILM_STEP_NM = 1.0, 0.05
 """What a lattice or a width, and a film's centre, are rounded to unless the user says otherwise."""

@@ -25,19 +25,19 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.data.recipes.computed import computed_library
-from ofs.data.recipes.recipe import FilmGeometry, Filter, Recipe
-from ofs.designs.built_slabs import equivalent_shift_nm
+from ofs.data.computed import computed_library
+from ofs.designing.refine.neighbours import Neighbours
+from ofs.designing.refine.record import Refinement, with_required
+from ofs.designing.refine.shifts import Shifted, shifted_design
+from ofs.designing.saturation import Saturation
+from ofs.designing.search import SIDE_EFFORT, find_best
 from ofs.errors import InputError
+from ofs.filters.recipe import FilmGeometry, Filter, Recipe
 from ofs.optics.slabs.resolution import Accuracy
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
-from ofs.review.refine.neighbours import Neighbours
-from ofs.review.refine.record import Refinement, with_required
-from ofs.review.refine.shifts import Shifted, shifted_design
-from ofs.review.saturation import Saturation
-from ofs.review.search import SIDE_EFFORT, find_best
+from ofs.selection.built_slabs import equivalent_shift_nm
 
 log = logging.getLogger(__name__)
 

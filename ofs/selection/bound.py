@@ -27,11 +27,11 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import jit_as_written
-from ofs.designs.candidates import Candidates
-from ofs.designs.criterion import Criterion, Information
-from ofs.designs.mixing import improve
-from ofs.designs.pricing import FILTER, PIXELS, SHARE, Pricing
-from ofs.designs.space import Space
+from ofs.selection.candidates import Candidates
+from ofs.selection.criterion import Criterion, Information
+from ofs.selection.mixing import improve
+from ofs.selection.pricing import FILTER, PIXELS, SHARE, Pricing
+from ofs.selection.space import Space
 
 # The turns end when the bound is within this share of the mixture's error. That takes tens of turns and a few
 # shortlists, so the two limits are only guards.

@@ -9,15 +9,15 @@ import pytest
 from support import REAL, config_of, problem_of
 
 import ofs
-from ofs.data.recipes.computed import computed_library
-from ofs.data.recipes.reading import read_recipe
+from ofs.data.computed import computed_library
 from ofs.data.sources import load_atmosphere
-from ofs.designs import exact, fabrication
-from ofs.designs.built_slabs import BuiltSlab
-from ofs.designs.tolerances import balanced_normals
 from ofs.errors import InputError
+from ofs.filters.reading import read_recipe
 from ofs.optics.films.curve import film_curves
 from ofs.review import first_order
+from ofs.selection import exact, fabrication
+from ofs.selection.built_slabs import BuiltSlab
+from ofs.selection.tolerances import balanced_normals
 from ofs.simulator.linearized import squared_error
 
 HEAD = "f_number: 7\nmaterials: {H: 3.44, L: 1.444}\nsubstrate: L\naccuracy: coarse\nfamilies:\n"

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ofs.data.recipes.keys import LEAST_NM, MOST_NM
-from ofs.data.recipes.recipe import FilmFamily, FilmGeometry, Filter, SlabFamily, SlabGeometry
 from ofs.errors import InputError, excerpt, suggest
+from ofs.filters.keys import LEAST_NM, MOST_NM
+from ofs.filters.recipe import FilmFamily, FilmGeometry, Filter, SlabFamily, SlabGeometry
 from ofs.formats.numbers import number_in
 from ofs.formats.text import read_text
 from ofs.formats.vocabulary import plain_title

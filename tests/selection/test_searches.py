@@ -10,16 +10,16 @@ from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, QUICK, REAL, config_of, pr
 
 import ofs
 from ofs.data.library import Library
-from ofs.designs.bound import lower_bound
-from ofs.designs.criterion import Criterion
-from ofs.designs.design_problem import DesignProblem
-from ofs.designs.exact import solve
-from ofs.designs.exchange import Exchange, ExchangeSettings
-from ofs.designs.replacements import Replacements
-from ofs.designs.twins import average_linkage
 from ofs.errors import InputError
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
+from ofs.selection.bound import lower_bound
+from ofs.selection.criterion import Criterion
+from ofs.selection.design_problem import DesignProblem
+from ofs.selection.exact import solve
+from ofs.selection.exchange import Exchange, ExchangeSettings
+from ofs.selection.replacements import Replacements
+from ofs.selection.twins import average_linkage
 from ofs.simulator.pixels import group_pixels, pixel_counts
 
 REAL_FLAGS = "--set spectral_model=resolved --set uncertainty=typical --set retrieval.method=optimal"
@@ -109,7 +109,7 @@ def test_exact_equals_brute_force_and_exchange_comes_close(seed, monkeypatch):
     assert value_of(Exchange(design, ExchangeSettings(restarts=8)).recommend()) <= values.min() * 1.01
     # Without descents to hand it the optimum, the tree has to find it.
     for module in ("exchange", "exact"):
-        monkeypatch.setattr(f"ofs.designs.{module}.descend", stay)
+        monkeypatch.setattr(f"ofs.selection.{module}.descend", stay)
     proof, cut_short = solve(design, 10**5), solve(design, 3)
     assert proof.proven
     assert value_of(proof.selection) == pytest.approx(values.min(), rel=1e-7)
@@ -135,7 +135,7 @@ def test_quotas_on_twins_keep_the_optimum(seed, monkeypatch):
     subsets = np.array(list(itertools.combinations(range(15), 5)))
     best = objectives(design.criterion, 128 * np.eye(15)[subsets].sum(axis=1)).min()
     for module in ("exchange", "exact"):
-        monkeypatch.setattr(f"ofs.designs.{module}.descend", stay)
+        monkeypatch.setattr(f"ofs.selection.{module}.descend", stay)
     proof = solve(design)
     assert (proof.proven, proof.value) == (True, pytest.approx(best, rel=1e-7))
 

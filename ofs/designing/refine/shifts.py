@@ -6,7 +6,7 @@ steps of geometry would stop at the first line. Sliding a curve costs nothing, a
 There are too many pairs of a curve and a shift to design on, so they are brought in by column generation. Let a design
 have the information matrix A, and let h = A⁻¹c, where c picks the target from the retrieval's terms. A further filter
 with the Jacobian k and the variance σ² would lower the squared error by about (k·h)² / σ², which is its score, as in
-`ofs/designs/bound.py`. In each pass the best-scoring pairs join the library, and the design is made again.
+`ofs/selection/bound.py`. In each pass the best-scoring pairs join the library, and the design is made again.
 """
 
 from collections.abc import Sequence
@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
 from ofs.data.library import Library
-from ofs.designs.fabrication import probed_when_shifted
+from ofs.designing.saturation import Saturation
+from ofs.designing.search import SIDE_EFFORT, find_best
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
-from ofs.review.saturation import Saturation
-from ofs.review.search import SIDE_EFFORT, find_best
+from ofs.selection.fabrication import probed_when_shifted
 from ofs.simulator.pixels import group_pixels
 from ofs.simulator.shifts import shifted
 

@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 
 import ofs
-from ofs.data.recipes.computed import builtin_recipe
-from ofs.data.recipes.recipe import SlabGeometry
+from ofs.data.computed import builtin_recipe
+from ofs.designing.refine import rounds, shifts
+from ofs.designing.refine.neighbours import Neighbours
 from ofs.experiment import solving
+from ofs.filters.recipe import SlabGeometry
 from ofs.optics.illumination import Illumination
 from ofs.optics.slabs import resolution
 from ofs.optics.slabs.curve import slab_curve
 from ofs.optics.slabs.resolution import Resolution
 from ofs.review import review
-from ofs.review.refine import rounds, shifts
-from ofs.review.refine.neighbours import Neighbours
 
 FILMS = """
 f_number: 7

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import model_validator
 
 from ofs.arrays import Floats
-from ofs.data.recipes.keys import FilmTolerance, SlabTolerance
-from ofs.data.recipes.recipe import Recipe
 from ofs.errors import InputError, excerpt
+from ofs.filters.keys import FilmTolerance, SlabTolerance
+from ofs.filters.recipe import Recipe
 
 
 class ToleranceSettings(SlabTolerance, FilmTolerance):

@@ -8,9 +8,9 @@ import numpy as np
 
 from ofs.arrays import Floats, fingerprint
 from ofs.data.library import Library
-from ofs.data.recipes.reading import read_recipe
-from ofs.data.recipes.recipe import Recipe
 from ofs.errors import InputError, suggest
+from ofs.filters.reading import read_recipe
+from ofs.filters.recipe import Recipe
 
 FORMAT_VERSION = 1
 MARKER, RECIPE, FILTERS, CURVES = "ofs-library.json", "recipe.yaml", "filters.csv", "curves.csv"

@@ -8,11 +8,11 @@ import pytest
 from support import REAL, ROOT
 
 import ofs
-from ofs.data.recipes.computed import BUILTIN_FOLDER, builtin_recipe
-from ofs.data.recipes.reading import read_recipe
-from ofs.data.recipes.recipe import FilmGeometry, SlabGeometry
+from ofs.data.computed import BUILTIN_FOLDER, builtin_recipe
 from ofs.data.sources import load_library
 from ofs.errors import InputError
+from ofs.filters.reading import read_recipe
+from ofs.filters.recipe import FilmGeometry, SlabGeometry
 
 RECIPE = """\
 window_nm: [1625, 1669.8]

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.data.recipes.keys import MOST_INDEX
 from ofs.errors import InputError, excerpt
+from ofs.filters.keys import MOST_INDEX
 from ofs.formats.table import Table
 from ofs.formats.table_file import read_table
 from ofs.formats.vocabulary import plain_title

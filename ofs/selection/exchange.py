@@ -13,13 +13,13 @@ from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.designs.bound import Mixture, Relaxation, priced, relax
-from ofs.designs.candidates import Candidates
-from ofs.designs.criterion import Criterion
-from ofs.designs.descent import Layout, descend, even_layout
-from ofs.designs.design_problem import DesignProblem
-from ofs.designs.space import Space
 from ofs.errors import InputError
+from ofs.selection.bound import Mixture, Relaxation, priced, relax
+from ofs.selection.candidates import Candidates
+from ofs.selection.criterion import Criterion
+from ofs.selection.descent import Layout, descend, even_layout
+from ofs.selection.design_problem import DesignProblem
+from ofs.selection.space import Space
 from ofs.settings import Settings
 
 # A random start is drawn again, up to this often, until it is identifiable.

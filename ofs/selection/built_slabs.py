@@ -19,8 +19,8 @@ from dataclasses import replace
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.data.recipes.reading import TABLE_MARGIN_NM
-from ofs.data.recipes.recipe import Recipe
+from ofs.filters.reading import TABLE_MARGIN_NM
+from ofs.filters.recipe import Recipe
 from ofs.optics.slabs.geometry import Slab
 from ofs.simulator.shifts import shifted
 

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
-from ofs.designs.criterion import Criterion
-from ofs.designs.replacements import Replacements
-from ofs.designs.space import Space
+from ofs.selection.criterion import Criterion
+from ofs.selection.replacements import Replacements
+from ofs.selection.space import Space
 from ofs.simulator.pixels import pixel_counts
 
 # A move must lower the criterion by this share. That is above rounding, so a descent cannot go round in circles.

@@ -7,11 +7,11 @@ A node is a set of candidates. Once its bound is known, `narrowed` drops what ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ofs.designs.bound import Dual, Mixture, priced
-from ofs.designs.candidates import Candidates, Quota
-from ofs.designs.criterion import Criterion
-from ofs.designs.pricing import FILTER, PIXELS, SHARE
-from ofs.designs.twins import Twins
+from ofs.selection.bound import Dual, Mixture, priced
+from ofs.selection.candidates import Candidates, Quota
+from ofs.selection.criterion import Criterion
+from ofs.selection.pricing import FILTER, PIXELS, SHARE
+from ofs.selection.twins import Twins
 
 # A sum of a mixture's shares counts as a whole number if it is this close to one.
 _ROUNDING = 1e-7

@@ -1,11 +1,11 @@
 """The search behind every design: the one that was asked for, those of a sweep, and those of other sizes."""
 
 from ofs.arrays import Ints
-from ofs.designs.exact import Proof, solve
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
+from ofs.selection.exact import Proof, solve
 
 SIDE_EFFORT = 0.01
 """A search that only gives context gets this share of the usual limit on work."""

@@ -24,8 +24,8 @@ from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
-from ofs.designs.candidates import Candidates
-from ofs.designs.criterion import Information
+from ofs.selection.candidates import Candidates
+from ofs.selection.criterion import Information
 
 FILTER, PIXELS, SHARE = range(3)
 """The columns of a choice. It has a row for each filter: its id, its pixels, and the share of the choice that has it.

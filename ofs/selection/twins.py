@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
-from ofs.designs.bound import Relaxation, fill_information, priced
-from ofs.designs.candidates import Candidates
-from ofs.designs.criterion import Criterion
+from ofs.selection.bound import Relaxation, fill_information, priced
+from ofs.selection.candidates import Candidates
+from ofs.selection.criterion import Criterion
 
 # Only this many of the most profitable filters are clustered. Others seldom enter a mixture, and the work is cubic.
 _CLUSTERED = 300

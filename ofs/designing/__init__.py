@@ -1,0 +1,1 @@
+"""From a specification to a design: its search, saturation, refinement, and the order of its strips."""
