@@ -35,7 +35,7 @@ def layers_csv(recipe: Recipe) -> str:
     for geometry in recipe.filters:
         if isinstance(geometry, FilmGeometry):
             layers = zip(recipe.layers(geometry), recipe.film(geometry).thickness_nm, strict=True)
-            for number, ((letter, quarter_waves), thickness_nm) in enumerate(layers, start=1):
+            for number, ((letter, quarter_waves, _), thickness_nm) in enumerate(layers, start=1):
                 n = float(recipe.materials[letter].index(geometry.centre_nm).real)
                 rows.append((geometry.name, number, letter, round(thickness_nm, 6), quarter_waves, round(n, 9)))
     return to_csv(("name", "layer", "material", "thickness_nm", "quarter_waves", "n"), rows)

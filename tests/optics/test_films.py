@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ofs.optics.films.curve import film_curves
 from ofs.optics.films.plain import transmittance
-from ofs.optics.films.stack import Film, FormulaError, parse_formula
+from ofs.optics.films.stack import Film, FormulaError, parse_formula, starred
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
 
@@ -68,7 +68,15 @@ def on_a_fine_grid(film, light, wavelengths, angles):
     ],
 )
 def test_a_formula_is_read_as_coaters_write_it(formula, layers):
-    assert " ".join(f"{count:g}{letter}" for letter, count in parse_formula(formula, "HL")) == layers
+    assert " ".join(f"{count:g}{letter}" for letter, count, _ in parse_formula(formula, "HL")) == layers
+
+
+@pytest.mark.parametrize(
+    ("formula", "places"), [("(HL)^2 24H* (LH)^2", (4,)), ("H*L", (0,)), ("(HL*)^3 H", (1, 3, 5)), ("HL", ())]
+)
+def test_a_star_marks_its_layer_and_changes_no_thickness(formula, places):
+    assert starred(parse_formula(formula, "HL")) == places
+    assert film_of(formula) == film_of(formula.replace("*", ""))
 
 
 @pytest.mark.parametrize(
@@ -82,6 +90,8 @@ def test_a_formula_is_read_as_coaters_write_it(formula, layers):
         ("(HL)^0", "at least once"),
         ("H^2^2", "must follow a letter or a bracket"),
         ("H()", "hold no layer"),
+        ("(HL)*5 H", "character 5, a star marks the layer"),
+        ("H*2L", "neither multiplies nor repeats"),
         ("0H", "no thickness"),
         ("H-L", "'-' has no meaning"),
         (" ", "there is no layer"),

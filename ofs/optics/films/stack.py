@@ -3,6 +3,8 @@
 In a formula such as `(HL)^3 2H (LH)^3`, a letter is a layer of that material, a quarter wave thick at the centre
 wavelength. A number in front of a letter or a bracket multiplies the thickness, and `^N` behind one repeats it. The
 first layer lies on the substrate. See Macleod, Thin-Film Optical Filters, 4th edition (2010).
+
+A star behind a letter, as in `24H*`, marks that layer. What the mark means is left to the family of filters.
 """
 
 import re
@@ -15,7 +17,7 @@ from ofs.optics.materials import Material
 
 _TOKEN = re.compile(
     r"""\s*(?:
-        (?P<factor>[0-9]+\.?[0-9]*|\.[0-9]+)? \s* (?: (?P<letter>[A-Za-z]) | (?P<opening>\() )
+        (?P<factor>[0-9]+\.?[0-9]*|\.[0-9]+)? \s* (?: (?P<letter>[A-Za-z]) (?P<star>\*(?![0-9.]))? | (?P<opening>\() )
         | (?P<closing>\))
         | \^ \s* (?P<repeats>[0-9]{1,9}) (?![0-9.])
     )""",
@@ -28,6 +30,7 @@ class Layer(NamedTuple):
 
     letter: str
     quarter_waves: float
+    starred: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,8 @@ class Film:
         letters = {layer.letter for layer in layers}
         quarter_wave_nm = {letter: centre_nm / 4 / float(materials[letter].index(centre_nm).real) for letter in letters}
         return cls(
-            tuple(materials[letter] for letter, _ in layers),
-            tuple(count * quarter_wave_nm[letter] for letter, count in layers),
+            tuple(materials[layer.letter] for layer in layers),
+            tuple(layer.quarter_waves * quarter_wave_nm[layer.letter] for layer in layers),
             substrate,
         )
 
@@ -77,7 +80,7 @@ def parse_formula(formula: str, letters: Sequence[str]) -> tuple[Layer, ...]:
                 known = ", ".join(letters) or "none with a name of one letter"
                 raise FormulaError(token.start("letter"), f"'{letter}' is not a material; the recipe has {known}")
             repeatable = len(layers)
-            layers.append(Layer(letter, factor))
+            layers.append(Layer(letter, factor, starred=bool(token["star"])))
         elif token["opening"]:
             brackets.append((token.start("opening"), len(layers), outer_factor))
             outer_factor, repeatable = factor, None
@@ -103,9 +106,16 @@ def parse_formula(formula: str, letters: Sequence[str]) -> tuple[Layer, ...]:
     return tuple(layers)
 
 
+def starred(layers: Sequence[Layer]) -> tuple[int, ...]:
+    """The places of the starred layers, from 0 at the substrate. A star inside a repeated bracket marks several."""
+    return tuple(place for place, layer in enumerate(layers) if layer.starred)
+
+
 def _unreadable(character: str) -> str:
     if character == "^":
         return "'^' needs a whole number of repeats"
+    if character == "*":
+        return "a star marks the layer whose letter it follows, as in 24H* (LH)^2; it neither multiplies nor repeats"
     if character in "0123456789.":
         return "a number must stand in front of a letter or a bracket; write repeats as (HL)^3"
     return f"{character!r} has no meaning in a formula"
