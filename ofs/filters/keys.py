@@ -1,9 +1,9 @@
 """The keys of a recipe's file, and what each may hold. `reading.py` checks how they fit together."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StrictFloat, model_validator
+from pydantic import BeforeValidator, Field, StrictFloat
 
 from ofs import limits
 from ofs.errors import excerpt
@@ -11,7 +11,6 @@ from ofs.settings import Settings
 
 # From an atom's size to a millimetre. A value outside is surely in another unit.
 LEAST_NM, MOST_NM = 0.1, 1e6
-MOST_INDEX = 100.0
 
 Length = Annotated[StrictFloat, Field(ge=LEAST_NM, le=MOST_NM)]
 
@@ -72,23 +71,6 @@ class SlabKeys(Settings):
     width_nm: Lengths | None = None
     fill: tuple[StrictFloat, StrictFloat] | None = None
     tolerance: SlabTolerance = Field(default_factory=SlabTolerance)
-
-
-class ConstantKeys(Settings):
-    n: float = Field(gt=0, le=MOST_INDEX)
-    k: float = Field(0.0, ge=0, le=MOST_INDEX)
-
-
-class TableKeys(Settings):
-    wavelength_nm: tuple[Length, ...] = Field(min_length=2)
-    n: tuple[StrictFloat, ...]
-    k: tuple[StrictFloat, ...] | None = None
-
-    @model_validator(mode="after")
-    def _columns_are_equally_long(self) -> Self:
-        if len({len(column) for _, column in self if column is not None}) > 1:
-            raise ValueError("wavelength_nm, n and k must have the same number of values")
-        return self
 
 
 class RecipeKeys(Settings):

@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ofs import limits
 from ofs.errors import InputError, excerpt, suggest
 from ofs.filters import keys
 from ofs.filters.filter_table import read_filters
-from ofs.filters.material_table import checked_material, read_material
+from ofs.filters.materials.reading import coverage, read_material, with_needed_rows
+from ofs.filters.places import Place
 from ofs.filters.recipe import FilmFamily, FilmGeometry, Filter, Recipe, SlabFamily, SlabGeometry
 from ofs.formats.table import first_repeat
 from ofs.formats.yaml_file import read_yaml
@@ -26,9 +25,6 @@ from ofs.paths import user_path
 from ofs.settings import Key, Settings, validate
 
 log = logging.getLogger(__name__)
-
-TABLE_MARGIN_NM = 30.0
-"""A material's table is kept this far past the window, since errors of fabrication move features in from there."""
 
 # Names go into filters' names, which stand in lists with commas, in tables and in a mask.
 _NAME = re.compile(r"[^\W_]([\w .+()-]{0,58}[\w.+()-])?")
@@ -43,6 +39,7 @@ class _Reader:
         self._path, self._document = path, read_yaml(path)
         if "f_number" not in self._document.value and "families" in self._document.value:
             raise InputError(f"{path}: 'f_number' is missing; give the camera's, or null for parallel light")
+        self._top = Place(path, self._document.lines)
         self._keys = validate(keys.RecipeKeys, self._document.value, self._line)
         self._illumination = self._read_illumination()
         self._materials = {name: self._read_material(name, given) for name, given in self._keys.materials.items()}
@@ -80,27 +77,8 @@ class _Reader:
         return Illumination(first_nm, step_nm, bins, self._keys.f_number)
 
     def _read_material(self, name: str, given: Any) -> Material:
-        key, place = ("materials", name), self._place("materials", name)
-        _check_name(name, place)
-        if isinstance(given, str):
-            try:
-                material = read_material(user_path(given, folder=self._path.parent))
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from None
-        elif isinstance(given, dict) and "wavelength_nm" in given:
-            table = validate(keys.TableKeys, given, self._line, key)
-            k = None if table.k is None else np.array(table.k)
-            material = checked_material(np.array(table.wavelength_nm), np.array(table.n), k, place)
-        else:
-            constant = validate(keys.ConstantKeys, given if isinstance(given, dict) else {"n": given}, self._line, key)
-            return Material.constant(constant.n, constant.k)
-        first_nm, last_nm = self._illumination.wavelength_nm[[0, -1]]
-        if not (material.covers(first_nm) and material.covers(last_nm)):
-            raise InputError(
-                f"{place}: {_coverage(material, given if isinstance(given, str) else 'the table')}, "
-                f"and the window is {first_nm:g} to {last_nm:g} nm"
-            )
-        return material
+        _check_name(name, self._place("materials", name))
+        return read_material(given, self._top.under("materials", name), self._illumination)
 
     def _material_name(self, name: str, *key: str) -> str:
         if name not in self._materials:
@@ -171,16 +149,9 @@ class _Reader:
         return placed
 
     def _with_needed_rows(self, recipe: Recipe) -> Recipe:
-        """A material's table may run from the ultraviolet on, and a recipe travels with every result."""
         centres_nm = [one.centre_nm for one in recipe.filters if isinstance(one, FilmGeometry)]
         needed_nm = [*self._illumination.span_nm, *centres_nm]
-        first_nm, last_nm = min(needed_nm) - TABLE_MARGIN_NM, max(needed_nm) + TABLE_MARGIN_NM
-        materials = {name: one.between(first_nm, last_nm) for name, one in recipe.materials.items()}
-        if (rows := sum(len(one.n) for one in materials.values())) > limits.MATERIAL_ROWS:
-            raise InputError(
-                f"{self._place('materials')}: the tables have {rows:,} rows in and near the window, "
-                f"over the limit of {limits.MATERIAL_ROWS:,}"
-            )
+        materials = with_needed_rows(recipe.materials, needed_nm, self._top.under("materials"))
         return dataclasses.replace(recipe, materials=materials)
 
 
@@ -189,10 +160,6 @@ def _check_name(name: str, place: str) -> None:
         raise InputError(
             f"{place}: a name begins with a letter or a digit, and has at most 60 letters, digits, spaces and _.+-()"
         )
-
-
-def _coverage(material: Material, table: str) -> str:
-    return f"{table} covers only {material.wavelength_nm[0]:g} to {material.wavelength_nm[-1]:g} nm"
 
 
 def _check_filters(recipe: Recipe, placed: list[tuple[Filter, str]]) -> None:
@@ -209,7 +176,7 @@ def fault_of(recipe: Recipe, geometry: Filter) -> str | None:
     if isinstance(geometry, FilmGeometry):
         for letter in dict.fromkeys(layer.letter for layer in recipe.layers(geometry)):
             if not (material := recipe.materials[letter]).covers(geometry.centre_nm):
-                return f"{_coverage(material, f'the table of {letter}')}, and centre_nm is {geometry.centre_nm:g}"
+                return f"{coverage(material, f'the table of {letter}')}, and centre_nm is {geometry.centre_nm:g}"
         if (thickness_nm := sum(recipe.film(geometry).thickness_nm)) > limits.FILM_THICKNESS_NM:
             return f"the stack is {thickness_nm:,.0f} nm thick, over the limit of {limits.FILM_THICKNESS_NM:,} nm"
         return None

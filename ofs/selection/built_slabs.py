@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.filters.reading import TABLE_MARGIN_NM
+from ofs.filters.materials.reading import TABLE_MARGIN_NM
 from ofs.filters.recipe import Recipe
 from ofs.optics.slabs.geometry import Slab
 from ofs.simulator.shifts import shifted

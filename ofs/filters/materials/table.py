@@ -7,12 +7,13 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.errors import InputError, excerpt
-from ofs.filters.keys import MOST_INDEX
 from ofs.formats.table import Table
 from ofs.formats.table_file import read_table
 from ofs.formats.vocabulary import plain_title
 from ofs.formats.wavelengths import read_axis
 from ofs.optics.materials import Material
+
+MOST_INDEX = 100.0
 
 _TITLES = {
     "n": re.compile(r"n|(refractive_)?index(_n)?|n_re(al)?|re(al)?_n"),
@@ -20,7 +21,7 @@ _TITLES = {
 }
 
 
-def read_material(path: Path) -> Material:
+def read_table_file(path: Path) -> Material:
     """Wavelength is the first column, and the others are n and perhaps k.
 
     A second header `wl,k` may instead begin rows of k below those of n, as refractiveindex.info writes them.
