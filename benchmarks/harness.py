@@ -1,14 +1,14 @@
 """Runs and times whole commands, and prints each figure beside its target."""
 
-import functools
 import io
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,8 +16,8 @@ from ofs.problem.overrides import Layer, build_config
 from ofs.problem.problem import Loader, Problem
 
 MAIN = "optimize --algo umda-u-pls-dist --metric d1"
-RELEASE = "4f051fb"
-"""The commit of the earlier release, which speed is compared with."""
+RELEASE_0_2, RELEASE_0_3 = "4f051fb", "7ad4a8e"
+"""The commits of the earlier releases, which speed is compared with."""
 _ROOT = Path(__file__).resolve().parents[1]
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
@@ -36,6 +36,14 @@ class Cost:
     megabytes: float
 
 
+@dataclass(frozen=True)
+class SideBySide:
+    """A command's median cost, and how many times as fast it is as at each earlier commit that git has."""
+
+    cost: Cost
+    speed_ups: dict[str, float]
+
+
 @dataclass
 class Bench:
     data: dict[str, Path]
@@ -43,6 +51,7 @@ class Bench:
     folder: Path
     resolved_atmosphere: Path | None = None
     misses: list[str] = field(default_factory=list)
+    _checkouts: dict[str, dict[str, str] | None] = field(default_factory=dict)
 
     def problem(self, **keys: object) -> Problem:
         return Loader()(build_config([Layer({**self.data, **keys}, "benchmark")]))
@@ -59,21 +68,52 @@ class Bench:
             raise RuntimeError(f"ofs {words} failed: {done.stderr}")
         return Cost(*map(float, done.stdout.split()))
 
-    @functools.cached_property
-    def release(self) -> dict[str, str] | None:
-        """The `env` in which a command runs the earlier release, compiled. None without the project's history."""
+    def side_by_side(
+        self, words: str, commits: Sequence[str], repeats: int, *, first: bool = False, with_data: bool = True
+    ) -> SideBySide:
+        """Time a command here and at earlier commits. They take turns, since a machine's speed drifts.
+
+        With `first`, each starts without any compiled code. Otherwise the command must have been run before, here and
+        at those commits, as `warm_up` does.
+        """
+
+        def cost_in(env: dict[str, str]) -> Cost:
+            cache = {"NUMBA_CACHE_DIR": self.empty_folder()} if first else {}
+            return self.command(words, with_data=with_data, env=env | cache)
+
+        earlier = {commit: env for commit in commits if (env := self.checkout(commit))}
+        costs, ratios = [], {commit: list[float]() for commit in earlier}
+        for _ in range(repeats):
+            costs.append(cost_in({}))
+            for commit, env in earlier.items():
+                ratios[commit].append(cost_in(env).seconds / costs[-1].seconds)
+        median = sorted(costs, key=lambda cost: cost.seconds)[repeats // 2]
+        return SideBySide(median, {commit: statistics.median(values) for commit, values in ratios.items()})
+
+    def warm_up(self, words: str, commits: Sequence[str], *, with_data: bool = True) -> None:
+        """Run a command once here and at each commit, which fills the caches of bytecode, fonts and compiled code."""
+        for env in ({}, *filter(None, map(self.checkout, commits))):
+            self.command(words, with_data=with_data, env=env)
+
+    def checkout(self, commit: str) -> dict[str, str] | None:
+        """The `env` in which a command runs the code of an earlier commit. None without the project's history."""
+        if commit not in self._checkouts:
+            self._checkouts[commit] = self._unpack(commit)
+        return self._checkouts[commit]
+
+    def _unpack(self, commit: str) -> dict[str, str] | None:
         try:
-            archive = subprocess.check_output(["git", "archive", RELEASE, "ofs"], cwd=_ROOT, stderr=subprocess.DEVNULL)
+            archive = subprocess.check_output(["git", "archive", commit, "ofs"], cwd=_ROOT, stderr=subprocess.DEVNULL)
         except (OSError, subprocess.CalledProcessError):
-            print(f"  git does not have commit {RELEASE} here, so nothing is measured against it", flush=True)
+            print(f"  git does not have commit {commit} here, so nothing is measured against it", flush=True)
             return None
         folder = self.empty_folder()
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         env = {"PYTHONPATH": folder}
-        self.command(f"{MAIN} --budget 30", env=env)
+        self.command("--version", with_data=False, env=env)
         if not any(Path(folder).rglob("*.pyc")) and not sys.pycache_prefix:
-            raise RuntimeError(f"the installed ofs was run in place of commit {RELEASE}")
+            raise RuntimeError(f"the installed ofs was run in place of commit {commit}")
         return env
 
     def empty_folder(self) -> str:
@@ -85,6 +125,11 @@ class Bench:
         number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
         print(f"  {name:<58}{number:>8} {unit:<4} {target}{'  MISSED' if missed else ''}", flush=True)
         self.misses += [name] if missed else []
+
+    def speed_up(self, timed: SideBySide, commit: str, least: float) -> None:
+        """Print how many times as fast a command was as at this commit, if that could be measured."""
+        if commit in timed.speed_ups:
+            self.figure(f"  against commit {commit}", timed.speed_ups[commit], "×", least=least)
 
 
 def seconds_of(work: Callable[[], object], repeats: int = 1) -> float:

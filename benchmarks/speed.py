@@ -1,4 +1,4 @@
-"""Whole runs against the earlier release and against one plain SciPy fit per draw, and start-up."""
+"""Whole runs against earlier releases and against one plain SciPy fit per draw, and start-up."""
 
 import cProfile
 import functools
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import ofs
-from benchmarks.harness import MAIN, RELEASE, Bench, Cost, seconds_of
+from benchmarks.harness import MAIN, RELEASE_0_2, RELEASE_0_3, Bench, seconds_of
 from ofs.arrays import Floats, Ints
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.simulator.noise_only.gases import Gases
@@ -40,67 +40,43 @@ def _plain_fit_seconds(bench: Bench) -> float:
 
 
 def runs(bench: Bench) -> None:
+    bench.warm_up(f"{MAIN} --budget 30", [RELEASE_0_2, RELEASE_0_3])
     before = _plain_fit_seconds(bench)
-    one, one_speed_up = _side_by_side(bench, MAIN, 7)
-    ten, ten_speed_up = _side_by_side(bench, f"{MAIN} --runs 10", 3)
-    random, random_speed_up = _side_by_side(bench, "optimize --algo random --runs 10", 1)
+    one = bench.side_by_side(MAIN, [RELEASE_0_2], 7)
+    ten = bench.side_by_side(f"{MAIN} --runs 10", [RELEASE_0_2, RELEASE_0_3], 5)
+    random = bench.side_by_side("optimize --algo random --runs 10", [RELEASE_0_2], 1)
     plain = (before + _plain_fit_seconds(bench)) / 2 * _RETRIEVALS
-    baseline, baseline_speed_up = _side_by_side(bench, "simulate baseline --samples 2000000", 1)
+    baseline = bench.side_by_side("simulate baseline --samples 2000000", [RELEASE_0_2], 1)
 
     bench.figure("one plain SciPy fit", 1e6 * plain / _RETRIEVALS, "µs")
-    bench.figure("the main command, one run, with start-up", one.seconds, "s")
-    _against_release(bench, one_speed_up, 1)
-    bench.figure("  against plain fits", plain / one.seconds, "×", least=1500)
-    bench.figure("  peak memory", one.megabytes, "MB", most=600)
-    bench.figure("the main command, each of ten runs", ten.seconds / 10, "s")
-    _against_release(bench, ten_speed_up, 1.2)
-    bench.figure("  against plain fits", 10 * plain / ten.seconds, "×", least=6000)
-    bench.figure("random, each of ten runs", random.seconds / 10, "s")
-    _against_release(bench, random_speed_up, 1)
-    bench.figure("  against plain fits", 10 * plain / random.seconds, "×", least=1000)
-    bench.figure("the baseline's 160 filters, two million draws", baseline.seconds, "s")
-    _against_release(bench, baseline_speed_up, 1)
-
-
-def _against_release(bench: Bench, speed_up: float | None, least: float) -> None:
-    if speed_up is not None:
-        bench.figure(f"  against commit {RELEASE}", speed_up, "×", least=least)
-
-
-def _side_by_side(
-    bench: Bench, words: str, repeats: int, *, first: bool = False, with_data: bool = True
-) -> tuple[Cost, float | None]:
-    """A command's median cost, and how many times as fast it is as in the release.
-
-    The two take turns, since a machine's speed drifts. With `first`, each starts without any compiled code.
-    """
-
-    def cost_in(env: dict[str, str]) -> Cost:
-        cache = {"NUMBA_CACHE_DIR": bench.empty_folder()} if first else {}
-        return bench.command(words, with_data=with_data, env=env | cache)
-
-    costs, speed_ups = [], []
-    for _ in range(repeats):
-        costs.append(cost_in({}))
-        if bench.release:
-            speed_ups.append(cost_in(bench.release).seconds / costs[-1].seconds)
-    median = sorted(costs, key=lambda cost: cost.seconds)[repeats // 2]
-    return median, statistics.median(speed_ups) if speed_ups else None
+    bench.figure("the main command, one run, with start-up", one.cost.seconds, "s")
+    bench.speed_up(one, RELEASE_0_2, least=1)
+    bench.figure("  against plain fits", plain / one.cost.seconds, "×", least=1500)
+    bench.figure("  peak memory", one.cost.megabytes, "MB", most=600)
+    bench.figure("the main command, each of ten runs", ten.cost.seconds / 10, "s")
+    bench.speed_up(ten, RELEASE_0_2, least=1.2)
+    bench.speed_up(ten, RELEASE_0_3, least=1.25)
+    bench.figure("  against plain fits", 10 * plain / ten.cost.seconds, "×", least=6000)
+    bench.figure("random, each of ten runs", random.cost.seconds / 10, "s")
+    bench.speed_up(random, RELEASE_0_2, least=1)
+    bench.figure("  against plain fits", 10 * plain / random.cost.seconds, "×", least=1000)
+    bench.figure("the baseline's 160 filters, two million draws", baseline.cost.seconds, "s")
+    bench.speed_up(baseline, RELEASE_0_2, least=1)
 
 
 def first_command(bench: Bench) -> None:
     """What a new user waits for, on the built-in data: the first command, which compiles, and then later ones."""
     for name, words in {"the main command": MAIN, "design": "design"}.items():
-        for env in ({}, bench.release or {}):  # fills the caches of bytecode, fonts and compiled code
-            bench.command(words, with_data=False, env=env)
-        first, first_speed_up = _side_by_side(bench, words, 3, first=True, with_data=False)
-        later, later_speed_up = _side_by_side(bench, words, 3, with_data=False)
-        bench.figure(f"{name}, the first after installing", first.seconds, "s")
-        _against_release(bench, first_speed_up, 2)
-        bench.figure("  compiling, which ofs says can add 5 to 20 seconds", first.seconds - later.seconds, "s", most=20)
-        bench.figure("  peak memory", first.megabytes, "MB", most=600)
-        bench.figure(f"{name}, later", later.seconds, "s")
-        _against_release(bench, later_speed_up, 1)
+        bench.warm_up(words, [RELEASE_0_2], with_data=False)
+        first = bench.side_by_side(words, [RELEASE_0_2], 3, first=True, with_data=False)
+        later = bench.side_by_side(words, [RELEASE_0_2], 3, with_data=False)
+        compiling = first.cost.seconds - later.cost.seconds
+        bench.figure(f"{name}, the first after installing", first.cost.seconds, "s")
+        bench.speed_up(first, RELEASE_0_2, least=2)
+        bench.figure("  compiling, which ofs says can add 5 to 20 seconds", compiling, "s", most=20)
+        bench.figure("  peak memory", first.cost.megabytes, "MB", most=600)
+        bench.figure(f"{name}, later", later.cost.seconds, "s")
+        bench.speed_up(later, RELEASE_0_2, least=1)
 
 
 def breakdown(bench: Bench) -> None:
