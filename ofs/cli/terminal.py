@@ -13,7 +13,7 @@ from ofs.views.sheet import Sheet, printable
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from ofs.jobs.context import Outcome
+    from ofs.jobs.job import Outcome
 
 
 def say(message: str) -> None:

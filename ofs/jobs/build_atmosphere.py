@@ -11,7 +11,8 @@ from ofs.data.line_by_line import build_atmosphere
 from ofs.data.profile_table import read_profile
 from ofs.data.solar import g173_sunlight, read_sunlight
 from ofs.errors import InputError
-from ofs.jobs.context import Outcome, check_output_file
+from ofs.jobs.job import Outcome
+from ofs.jobs.output_paths import check_output_file
 from ofs.store.atomic import write_file
 from ofs.views.sheet import to_csv
 

@@ -13,7 +13,7 @@ from ofs.errors import InputError
 from ofs.experiment.backends import Execution, open_backend
 from ofs.experiment.solving import solve_curves
 from ofs.filters.recipe import Recipe
-from ofs.jobs.context import Outcome
+from ofs.jobs.job import Outcome
 from ofs.problem.config import ProblemConfig
 from ofs.problem.problem import Loader
 from ofs.settings import Settings

@@ -11,7 +11,10 @@ from pydantic import Field
 
 from ofs.analysis.compare import Comparison, check_reference, compare_series
 from ofs.analysis.series import Measure, group_series
-from ofs.jobs.context import Context, Outcome, check_output_file
+from ofs.jobs.context import Context
+from ofs.jobs.job import Outcome
+from ofs.jobs.output_paths import check_output_file
+from ofs.jobs.sources import sources_of_one_problem
 from ofs.settings import Settings
 from ofs.store.atomic import write_file
 from ofs.store.results import open_results
@@ -32,7 +35,7 @@ class Compare:
     def __init__(
         self, context: Context, folders: Sequence[Path], options: CompareOptions, files: Sequence[Path] = ()
     ) -> None:
-        self._sources = context.one_problem(folders)
+        self._sources = sources_of_one_problem(folders, context.planned)
         self._options, self._files = options, files
         self._seed = context.config(self._sources[0]).seed
         context.note_unused(self._sources[0])

@@ -14,7 +14,8 @@ from ofs.data.library import Library
 from ofs.data.sources import load_atmosphere, load_library
 from ofs.data.spectra.reading import listed
 from ofs.errors import InputError, suggest
-from ofs.jobs.context import Outcome, check_image_file
+from ofs.jobs.job import Outcome
+from ofs.jobs.output_paths import check_image_file
 from ofs.optimizers.registry import ALGORITHMS, Algorithm
 from ofs.problem.config import ProblemConfig
 from ofs.settings import Settings

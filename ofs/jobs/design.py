@@ -13,11 +13,14 @@ from ofs.designing.refine.record import Refinement
 from ofs.designing.refine.rounds import check_refinable
 from ofs.designing.search import find_best
 from ofs.experiment.backends import Execution
-from ofs.jobs.context import Context, Outcome, check_writable
+from ofs.jobs.context import Context
 from ofs.jobs.design_options import BLACK_BOX_KEYS, DesignOptions, spelt
 from ofs.jobs.design_requests import main_request, sweep_requests
 from ofs.jobs.error_budget import assessor_for, basis_json
+from ofs.jobs.job import Outcome
+from ofs.jobs.output_paths import check_writable
 from ofs.jobs.refine import refined_request
+from ofs.jobs.resuming import continuing
 from ofs.review.assessor import Assessor
 from ofs.review.checkpoint import Checkpoint
 from ofs.review.findings import Design, FilterList, Review
@@ -54,7 +57,7 @@ class DesignJob:
         """`folder` is where a sweep's relative paths start. A refinement solves on `execution`, or on every core."""
         self._options, self._execution = options, execution
         with collected_warnings() as self._input_warnings:
-            context = dataclasses.replace(context, real=True).continuing(out)
+            context = continuing(dataclasses.replace(context, real=True), out)
             self._sweep = sweep_requests(context, options.sweep_settings(), folder)
             self._main = main = main_request(context, self._sweep)
             if options.refine:

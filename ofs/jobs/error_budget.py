@@ -11,8 +11,10 @@ import numpy as np
 
 from ofs.data.surfaces import read_surfaces
 from ofs.errors import InputError
-from ofs.jobs.context import Context, Outcome, check_image_file, check_writable
+from ofs.jobs.context import Context
 from ofs.jobs.design_options import BLACK_BOX_KEYS
+from ofs.jobs.job import Outcome
+from ofs.jobs.output_paths import check_image_file, check_writable
 from ofs.jobs.selections import Choice, Selection, resolve_selections
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem

@@ -6,7 +6,9 @@ from pathlib import Path
 from ofs.analysis.ioh import export_ioh, is_exported
 from ofs.analysis.series import group_series
 from ofs.errors import InputError
-from ofs.jobs.context import Context, Outcome
+from ofs.jobs.context import Context
+from ofs.jobs.job import Outcome
+from ofs.jobs.sources import sources_of_one_problem
 from ofs.store.folders import check_place, contents
 from ofs.store.results import open_results
 
@@ -15,7 +17,7 @@ _FILE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".json", ".xlsx", ".parquet", 
 
 class Export:
     def __init__(self, context: Context, folders: Sequence[Path], out: Path) -> None:
-        self._sources, self._out = context.one_problem(folders), out
+        self._sources, self._out = sources_of_one_problem(folders, context.planned), out
         if out.suffix.lower() in _FILE_SUFFIXES and not out.is_dir():
             raise InputError(
                 f"{out}: export writes a folder of traces for IOHanalyzer, not a {out.suffix} file; name a folder. "

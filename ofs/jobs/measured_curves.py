@@ -11,7 +11,9 @@ from ofs.data.grid import PAPER_STEP_NM, SLACK_NM, Grid
 from ofs.data.library import Library
 from ofs.data.spectra.reading import listed
 from ofs.errors import InputError, suggest
-from ofs.jobs.context import Context, Source
+from ofs.jobs.context import Context
+from ofs.jobs.sources import Source
+from ofs.jobs.stored_problem import stored_problem
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.review.findings import Review
@@ -26,7 +28,7 @@ _KEYS_OF_THE_DESIGN_LIBRARY = ("library_format", "constraints", "fabrication_nm"
 
 def has_other_curves(context: Context, source: Source) -> bool:
     """Whether the source is a design, and the user names another library than the one that it was chosen from."""
-    if source.manifest.kind != "design" or source.folder in context.planned or not context.gives("library"):
+    if source.manifest.kind != "design" or source.planned or not context.gives("library"):
         return False
     config = context.config(source)
     try:
@@ -45,7 +47,7 @@ def problem_on_other_curves(context: Context, source: Source, *, simulating: boo
     grid = Grid(window_nm=(first_nm, last_nm), step_nm=(last_nm - first_nm) / (bins - 1))
     config = source.manifest.config.reset(_KEYS_OF_THE_DESIGN_LIBRARY).changed(grid=grid)
     on_its_grid = dataclasses.replace(source, manifest=source.manifest.model_copy(update={"config": config}))
-    config, problem = context.problem(on_its_grid, simulating=simulating, by_name=True)
+    config, problem = stored_problem(context, on_its_grid, simulating=simulating, by_name=True)
     log.info("The filters of %s are found by name in %s.", source.folder, problem.library.source)
     return config, problem
 

@@ -18,6 +18,7 @@ from ofs.experiment.recording import Recording
 from ofs.experiment.run import Run
 from ofs.experiment.task import Task
 from ofs.jobs.context import Context
+from ofs.jobs.resuming import continuing
 from ofs.jobs.selections import resolve_selections
 from ofs.paths import user_path
 from ofs.problem.constraints import search_space, with_ids
@@ -43,7 +44,7 @@ class ObjectiveFunction:
     """
 
     def __init__(self, context: Context, out: Path | None, run: int | None) -> None:
-        config, problem = context.continuing(out).problem()
+        config, problem = continuing(context, out).problem()
         config = config.reset(SEARCH_KEYS).changed(label=config.label or "external")
         space = search_space(config, problem)
         self._context, self._problem, self._config = context, problem, with_ids(config, problem, space)

@@ -5,7 +5,9 @@ from pathlib import Path
 
 from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import plan_runs, run_plans
-from ofs.jobs.context import Context, Outcome
+from ofs.jobs.context import Context
+from ofs.jobs.job import Outcome
+from ofs.jobs.resuming import continuing
 from ofs.store.results import Results
 from ofs.views.score_sheets import answer_sheets, closing_lines, runs_sheet, score_warnings
 
@@ -14,7 +16,7 @@ log = logging.getLogger(__name__)
 
 class Optimize:
     def __init__(self, context: Context, out: Path | None, execution: Execution | None = None) -> None:
-        self.plan = plan_runs(*context.continuing(out).problem(), out)
+        self.plan = plan_runs(*continuing(context, out).problem(), out)
         self.manifest = self.plan.manifest
         self._execution = execution or Execution()
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from ofs.arrays import Ints
 from ofs.errors import InputError
-from ofs.jobs.context import SELECTION_KINDS, Context, Source
+from ofs.jobs.context import Context
 from ofs.jobs.selections import Selection, from_home, is_folder, resolve_selections
+from ofs.jobs.sources import SELECTION_KINDS, Source, sources_of_one_problem
 from ofs.simulator.pixels import group_pixels
 
 # A figure shows at most this many selections that are not from results folders.
@@ -28,7 +29,7 @@ class Picks:
         given = [item for item in items if not is_folder(context, item)]
         if len(given) > _MOST_GIVEN:
             raise InputError(f"{len(given)} selections do not fit in one figure; give at most {_MOST_GIVEN}")
-        self._sources = context.one_problem(folders, SELECTION_KINDS) if folders else []
+        self._sources = sources_of_one_problem(folders, context.planned, SELECTION_KINDS) if folders else []
         first = [source.folder for source in self._sources[:1]]
         self.config, self.problem, choices = resolve_selections(context, [*first, *given], simulating=simulating)
         self._given = choices[len(first) :]

@@ -10,9 +10,13 @@ from pydantic import Field, field_validator
 from ofs.analysis.quality import judge_of
 from ofs.analysis.series import Measure, footnotes, group_series
 from ofs.errors import InputError, suggest
-from ofs.jobs.context import SELECTION_KINDS, Context, Outcome, check_image_file
+from ofs.jobs.context import Context
+from ofs.jobs.job import Outcome
+from ofs.jobs.output_paths import check_image_file
 from ofs.jobs.picks import Picks
 from ofs.jobs.selections import Selection
+from ofs.jobs.sources import SELECTION_KINDS, find_sources, sources_of_one_problem
+from ofs.jobs.stored_problem import stored_problem
 from ofs.optimizers.dd_ea import DdEaSettings
 from ofs.paths import user_path
 from ofs.settings import Settings, validate
@@ -85,21 +89,22 @@ class Drawing:
         """Find the folders to draw, and their config. The data are loaded only for the plots that compute from them."""
         kind = self._options.kind
         if kind in OF_RECORDS:
-            self._sources = context.sources(folders, [OF_RECORDS[kind]])
+            self._sources = find_sources(folders, context.planned, [OF_RECORDS[kind]])
             if len(self._sources) > 1:
                 raise InputError(
                     f"plot {kind} shows one folder; choose from {', '.join(str(s.folder) for s in self._sources)}"
                 )
         elif kind in OF_CONFIG:
-            self._sources = context.sources(folders, {*SELECTION_KINDS, *OF_RECORDS.values()}) if folders else []
+            kinds = {*SELECTION_KINDS, *OF_RECORDS.values()}
+            self._sources = find_sources(folders, context.planned, kinds) if folders else []
         else:
-            self._sources = context.one_problem(folders)
+            self._sources = sources_of_one_problem(folders, context.planned)
         first = self._sources[0] if self._sources else None
         if first and kind not in ("convergence", "spectrum"):
             context.note_unused(first)
             self._config, self.data = context.config(first), first.manifest.data.model_dump()
             return
-        self._config, self._problem = context.problem(first, simulating=kind == "convergence")
+        self._config, self._problem = stored_problem(context, first, simulating=kind == "convergence")
         self.data = self._problem.data
         if first and kind == "convergence":
             asked = Manifest.of(first.manifest.kind, self._config, self._problem)

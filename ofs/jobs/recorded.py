@@ -8,7 +8,11 @@ from typing import Any
 from ofs.analysis.diverse import DiverseOptions, diverse_set
 from ofs.errors import InputError
 from ofs.experiment import side_experiments
-from ofs.jobs.context import Context, Outcome
+from ofs.jobs.context import Context
+from ofs.jobs.job import Outcome
+from ofs.jobs.resuming import continuing
+from ofs.jobs.sources import sources_of_one_problem
+from ofs.jobs.stored_problem import stored_problem
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.review.sizes import SizesOptions, best_by_size, size_tasks
@@ -56,7 +60,7 @@ class Recorded:
 
 def experiment(context: Context, kind: str, options: Settings, out: Path | None) -> Recorded:
     """The job for one of `EXPERIMENTS`, with its input checked. If `out` already holds its rows, they are kept."""
-    config, problem = context.continuing(out).problem()
+    config, problem = continuing(context, out).problem()
     if isinstance(options, SizesOptions):
         size_tasks(config, problem, options)  # only to refuse sizes that are not possible, before any work
     else:
@@ -72,17 +76,17 @@ def experiment(context: Context, kind: str, options: Settings, out: Path | None)
 
 def select_diverse(context: Context, folders: Sequence[Path], options: DiverseOptions, out: Path | None) -> Recorded:
     """The job that picks a diverse set. The set is always computed anew, since its inputs may have gained runs."""
-    sources = context.one_problem(folders)
+    sources = sources_of_one_problem(folders, context.planned)
     # The distance between selections pairs their positions, which free shares do not have.
     if free := [source.folder for source in sources if source.manifest.config.shares == "free"]:
         if len(free) == len(sources):
             raise InputError(f"{free[0]}: has free shares, and a diverse set is of selections with even ones")
         log.warning("%s has free shares, and is left out of the diverse set", ", ".join(map(str, free)))
         sources = [source for source in sources if source.folder not in free]
-    config, problem = context.problem(sources[0])
+    config, problem = stored_problem(context, sources[0])
     # The manifest lists the inputs, so that a set from other inputs cannot overwrite this one. Inputs from the same
     # study are not listed, since jobs may be added to a study.
-    foreign = (source.manifest.config for source in sources if source.folder not in context.planned)
+    foreign = (source.manifest.config for source in sources if not source.planned)
     inputs = sorted(f"{one.label}, seed {one.seed}, budget {one.budget}" for one in foreign)
     manifest = Manifest.of("select-diverse", config, problem, options.model_dump(mode="json") | {"inputs": inputs})
     if differences := sources[0].manifest.problem_differences(manifest):

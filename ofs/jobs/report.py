@@ -8,8 +8,12 @@ from pathlib import Path
 from ofs.analysis.compare import check_reference, compare_series
 from ofs.analysis.series import group_series
 from ofs.errors import InputError
-from ofs.jobs.context import Context, Outcome, Source, check_output_file
+from ofs.jobs.context import Context
+from ofs.jobs.job import Outcome
+from ofs.jobs.output_paths import check_output_file
 from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
+from ofs.jobs.sources import Source, find_sources
+from ofs.jobs.stored_problem import stored_problem
 from ofs.review.assessor import Assessor
 from ofs.review.findings import Review
 from ofs.review.review import review
@@ -46,7 +50,7 @@ class Report:
     def __init__(self, context: Context, folders: Sequence[Path], options: ReportOptions, out: Path) -> None:
         check_output_file(out, (".html",), MADE_BY.encode())
         self._context, self._options, self._out = context, options, out
-        self._sources = context.sources(folders, ["optimize", "design", *RECORD_SHEETS])
+        self._sources = find_sources(folders, context.planned, ["optimize", "design", *RECORD_SHEETS])
         labels = [str(s.manifest.config.label) for s in self._sources if s.manifest.kind == "optimize"]
         check_reference(options.reference, labels)
 
@@ -71,7 +75,7 @@ class Report:
         (results,) = open_results([source.folder])
         try:
             with collected_warnings() as warnings:
-                config, problem = self._context.problem(source)
+                config, problem = stored_problem(self._context, source)
             if differences := source.manifest.problem_differences(Manifest.of("optimize", config, problem)):
                 raise InputError(f"{source.folder} holds another problem, in which {'; '.join(differences)}")
             config = config.changed(algo="exact", settings={}, shares=results.config.shares)

@@ -13,8 +13,10 @@ import numpy as np
 
 from ofs.data.selection_text import Listed, parse_filters, read_selection
 from ofs.errors import InputError, excerpt
-from ofs.jobs.context import SELECTION_KINDS, Context, Source
+from ofs.jobs.context import Context
 from ofs.jobs.measured_curves import find_by_name, has_other_curves, problem_on_other_curves, warn_of_another_window
+from ofs.jobs.sources import SELECTION_KINDS, Source, sources_of_one_problem
+from ofs.jobs.stored_problem import stored_problem
 from ofs.paths import user_path
 from ofs.problem.config import DATA_KEYS, Config
 from ofs.problem.problem import Problem
@@ -71,7 +73,7 @@ def resolve_selections(
     def problem_of(source: Source | None) -> tuple[Config, Problem]:
         if source is not None and source in remeasured:
             return problem_on_other_curves(context, source, simulating=simulating)
-        return context.problem(source, simulating=simulating)
+        return stored_problem(context, source, simulating=simulating)
 
     config, problem = problem_of(folders[0] if folders else None)
     for other in folders[1:]:
@@ -121,7 +123,9 @@ def is_folder(context: Context, item: Selection) -> bool:
 
 
 def _sources(context: Context, item: Selection) -> list[Source]:
-    return context.one_problem([Path(str(item))], SELECTION_KINDS) if is_folder(context, item) else []
+    if not is_folder(context, item):
+        return []
+    return sources_of_one_problem([Path(str(item))], context.planned, SELECTION_KINDS)
 
 
 def _name(item: Selection) -> str:

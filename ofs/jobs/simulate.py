@@ -8,7 +8,8 @@ from dataclasses import asdict
 
 from ofs import progress
 from ofs.experiment.seeds import stream
-from ofs.jobs.context import Context, Outcome
+from ofs.jobs.context import Context
+from ofs.jobs.job import Outcome
 from ofs.jobs.selections import Selection, resolve_selections
 from ofs.problem.scoring import Score
 from ofs.simulator.objective import welch_p

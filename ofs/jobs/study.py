@@ -21,11 +21,12 @@ from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import label_of, run_plans
 from ofs.jobs.build_library import BuildLibrary, LibraryOptions, StudyLoader
 from ofs.jobs.compare import Compare, CompareOptions
-from ofs.jobs.context import Context, Job, Outcome
+from ofs.jobs.context import Context
 from ofs.jobs.design import DesignJob
 from ofs.jobs.design_options import DesignOptions
 from ofs.jobs.error_budget import ErrorBudgetJob
 from ofs.jobs.export import Export
+from ofs.jobs.job import Job, Outcome
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.plot import OF_CONFIG, OF_SELECTIONS, Plot, PlotOptions
 from ofs.jobs.recorded import EXPERIMENTS, experiment, select_diverse

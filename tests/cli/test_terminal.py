@@ -17,7 +17,7 @@ from ofs import progress
 from ofs.cli import progress_display
 from ofs.cli.table_layout import lay_out
 from ofs.cli.terminal import deliver, say
-from ofs.jobs.context import Outcome
+from ofs.jobs.job import Outcome
 from ofs.views.sheet import Column, Sheet
 
 

@@ -1,0 +1,60 @@
+"""Loads the problem of a results folder again, and checks that its data are those that the folder was made with."""
+
+from ofs.data.computed import is_builtin
+from ofs.designing.refine.record import is_refined
+from ofs.errors import InputError
+from ofs.jobs.context import Context
+from ofs.jobs.sources import Source
+from ofs.problem.config import Config
+from ofs.problem.problem import Problem
+
+
+def stored_problem(
+    context: Context, source: Source | None, *, simulating: bool = True, by_name: bool = False
+) -> tuple[Config, Problem]:
+    """The config and the problem of a results folder, changed only where the user says so, or else the job's own.
+
+    The library must be the folder's own, unless the caller finds the folder's filters `by_name`. A job that is not
+    `simulating` does not load the folder's plug-in simulator.
+    """
+    if source is None:
+        return context.problem()
+    config = context.config(source)
+    if source.planned and is_refined(source.manifest):
+        raise InputError(
+            f"the filters of the refined design '{source.folder.name}' are known only once it has run; give its "
+            "folder to this command after the study"
+        )
+    if not simulating:
+        config = config.changed(simulator=None)
+    elif config.simulator and not source.planned and not context.gives("simulator"):
+        raise InputError(
+            f"{source.folder} was made with the plug-in simulator {config.simulator}, and a results folder "
+            f"cannot make ofs run code. If you trust it, add --set simulator={config.simulator}"
+        )
+    for kind in ("library", "atmosphere"):
+        if (path := getattr(config, kind)) and not (path.exists() or is_builtin(path)) and not context.gives(kind):
+            raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
+    config, problem = context.problem(config)
+    if not by_name:  # Ids mean nothing in another library.
+        _check_fingerprint(source, problem, "library")
+    # A selection may well be tried in another atmosphere. Which table of the built-in one is used depends on the grid.
+    if not (context.gives("atmosphere") or (config.atmosphere is None and context.gives("grid"))):
+        _check_fingerprint(source, problem, "atmosphere")
+        _check_derivatives(source, problem)
+    return config, problem
+
+
+def _check_fingerprint(source: Source, problem: Problem, kind: str) -> None:
+    stored, loaded = getattr(source.manifest.data, kind), problem.data[kind]
+    if loaded["fingerprint"] != stored.fingerprint:
+        raise InputError(
+            f"{source.folder} was made with another {kind}: {stored.source} had fingerprint {stored.fingerprint}, "
+            f"and {loaded['source']} has {loaded['fingerprint']}"
+        )
+
+
+def _check_derivatives(source: Source, problem: Problem) -> None:
+    for name, now in problem.data["atmosphere"].get("derivatives", {}).items():
+        if source.manifest.data.atmosphere.derivatives.get(name, now) != now:
+            raise InputError(f"{source.folder} was made with another atmosphere: its derivative by {name} differs")
