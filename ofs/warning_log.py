@@ -1,9 +1,12 @@
-"""Keeps the warnings that any layer logs, so that a result can carry all that its user was told."""
+"""The one way of a warning: any layer logs it, and the terminal, the JSON and the page all take it from the log.
+
+The terminal shows each warning as it is logged. The JSON and the page get the list that `collected_warnings` keeps.
+"""
 
 import contextlib
 import functools
 import logging
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextvars import ContextVar
 from typing import ParamSpec, TypeVar
 
@@ -32,15 +35,25 @@ _COLLECTOR = _Collector(logging.WARNING)
 
 
 @contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """A list that gains each warning that this thread logs within the block, once. They are shown as usual too."""
-    messages: list[str] = []
+def collected_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
+    """A list that gains each warning that this thread logs within the block, once. They are shown as usual too.
+
+    It starts with the `earlier` ones, such as those that a job logged while it checked its input.
+    """
+    messages = list(earlier)
     _log.addHandler(_COLLECTOR)
     token = _open_lists.set((*_open_lists.get(), messages))
     try:
         yield messages
     finally:
         _open_lists.reset(token)
+
+
+def warn_of(texts: Iterable[str]) -> None:
+    """Log these warnings, except for any that have been logged and collected already."""
+    for text in texts:
+        if not any(text in messages for messages in _open_lists.get()):
+            _log.warning("%s", text)
 
 
 def cache_with_warnings(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:

@@ -41,12 +41,13 @@ def compare(
         raise InputError("--format and --json exclude each other; use --out to write the other form to a file")
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
     options = shared.options_of(CompareOptions, reference=reference, on=on, first_runs=first_runs)
-    job = Compare(context, folders, options, [out] if out else [])
+    files = [out] if out else []
     if form:
+        job = Compare(context, folders, options, files)
         job.run()
         sys.stdout.write(job.text(form))
     else:
-        deliver(job.run, as_json)
+        deliver(lambda: Compare(context, folders, options, files).run(), as_json)
 
 
 def select_diverse(
@@ -162,4 +163,4 @@ def export(
     from ofs.jobs.context import Context
     from ofs.jobs.export import Export
 
-    deliver(Export(Context(), folders, out).run, as_json)
+    deliver(lambda: Export(Context(), folders, out).run(), as_json)

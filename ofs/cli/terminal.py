@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ofs.cli.progress_display import showing_progress
 from ofs.views.sheet import Sheet, printable
+from ofs.warning_log import collected_warnings
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -36,10 +37,14 @@ class Messages(logging.Handler):
 
 def deliver(work: Callable[[], "Outcome"], as_json: bool) -> None:
     """Do the work, with whatever a library or a plug-in prints kept off standard output, and show the outcome."""
-    with contextlib.redirect_stdout(sys.stderr), showing_progress(lambda: _console(sys.stderr)):
+    with (
+        contextlib.redirect_stdout(sys.stderr),
+        showing_progress(lambda: _console(sys.stderr)),
+        collected_warnings() as warnings,
+    ):
         outcome = work()
     if as_json:
-        print(json.dumps(outcome.json, allow_nan=False))
+        print(json.dumps(outcome.json | {"warnings": warnings}, allow_nan=False))
         return
     for sheet in outcome.sheets:
         _print_sheet(sheet)

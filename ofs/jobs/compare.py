@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -19,8 +18,7 @@ from ofs.settings import Settings
 from ofs.store.atomic import write_file
 from ofs.store.results import open_results
 from ofs.views.comparison_sheets import FORMAT_OF_SUFFIX, SIGNATURE, Format, comparison_sheets, comparison_text
-
-log = logging.getLogger(__name__)
+from ofs.warning_log import warn_of
 
 
 class CompareOptions(Settings):
@@ -57,8 +55,7 @@ class Compare:
     def run(self) -> Outcome:
         for path in self._files:
             write_file(path, self.text(FORMAT_OF_SUFFIX[path.suffix.lower()]))
-        for warning in self.comparison.warnings:
-            log.warning("%s", warning)
+        warn_of(self.comparison.warnings)
         first = self._sources[0]
         # The warnings have just been given, so the terminal's tables need not repeat them.
         sheets = comparison_sheets(dataclasses.replace(self.comparison, warnings=[]), first.data_line)

@@ -31,14 +31,14 @@ from ofs.store.folders import check_folder, claim_folder, new_folder
 from ofs.store.manifest import Manifest
 from ofs.store.records import Record
 from ofs.views.budget_sheets import assumptions_sheet, budget_sheet, scope_sentence
-from ofs.views.design_page import DesignPage
+from ofs.views.design_page import DesignPage, review_warnings
 from ofs.views.design_sheets import curves_csv, filters_csv, list_sheet, sweep_csv, sweep_sheet
 from ofs.views.design_verdict import headline, verdict
 from ofs.views.hand_off import LAYERS, MASK, hand_off_files
 from ofs.views.report import report_html
-from ofs.views.score_sheets import data_line, score_warnings
+from ofs.views.score_sheets import data_line
 from ofs.views.sheet import Sheet
-from ofs.warning_log import collected_warnings
+from ofs.warning_log import collected_warnings, warn_of
 
 log = logging.getLogger(__name__)
 
@@ -109,7 +109,7 @@ class DesignJob:
         return Outcome(json, sheets, lines)
 
     def _carry_out(self) -> tuple[Review, Design]:
-        with collected_warnings() as warnings:
+        with collected_warnings(self._input_warnings) as warnings:
             if self._options.refine:
                 self._refine()
             if self._out and (record := Record.kept(self._out)):
@@ -120,12 +120,9 @@ class DesignJob:
                 record.save(folder)
             Checkpoint.discard(folder)
             found = Review.of_record(record, folder)
-            self._write_files(found := found.with_warnings(self._input_warnings), folder)
-            about_scores = [text for name, one in found.compared for text in score_warnings(f"the {name}", one)]
-            for warning in (*found.warnings, *about_scores):
-                if warning not in (*self._input_warnings, *warnings):
-                    log.warning("%s", warning)
-        return found, found.result(folder, list(dict.fromkeys([*self._input_warnings, *warnings])))
+            warn_of(review_warnings(found, self._shown.config))
+            self._write_files(found, folder, warnings)
+        return found, found.result(folder, warnings)
 
     def _refine(self) -> None:
         """From here on, the design is an ordinary one on the refined library."""
@@ -161,22 +158,22 @@ class DesignJob:
         return checkpoint
 
     def _review(self, checkpoint: Checkpoint) -> Review:
-        with collected_warnings() as warnings:
+        with collected_warnings(self._input_warnings) as warnings:
             found = review(self._assessor, np.array(checkpoint.selection), checkpoint.details)
-        found = dataclasses.replace(found, sweep=checkpoint.sweep, refinement=self._refinement)
-        return found.with_warnings([*self._input_warnings, *warnings])
+        return dataclasses.replace(found, sweep=checkpoint.sweep, refinement=self._refinement, warnings=warnings)
 
-    def _write_files(self, found: Review, folder: Path) -> None:
+    def _write_files(self, found: Review, folder: Path, warnings: list[str]) -> None:
+        """`warnings` is still being collected. The page is made last, so that it has those about the other files."""
         page, masks = DesignPage(found, self._shown), [f"mask {n + 1}" for n in range(len(found.curves))]
         files: dict[str, str | bytes] = {
             "filters.csv": filters_csv(found.filter_list),
             "curves.csv": curves_csv(found, found.design.names, found.curves),
             "ideal-curves.csv": curves_csv(found, masks, found.ideal_curves),
             **({"sweep.csv": sweep_csv(found.sweep), "sweep.png": page.sweep_image} if found.sweep else {}),
-            "design.html": report_html("Filter design", page.sections(), page.headline, page.lead, page.warnings),
         }
         if found.recipe:
             files |= hand_off_files(found.recipe, found.design.pixels, self.manifest.config.mask)
+        files["design.html"] = report_html("Filter design", page.sections(), page.headline, page.lead, warnings)
         for name, content in files.items():
             write_file(folder / name, content)
 

@@ -1,7 +1,6 @@
 """Say where the error of selections comes from."""
 
 import dataclasses
-import logging
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -32,9 +31,7 @@ from ofs.views.budget_sheets import (
     scope_sentence,
 )
 from ofs.views.score_sheets import data_line, score_warnings
-from ofs.warning_log import collected_warnings
-
-log = logging.getLogger(__name__)
+from ofs.warning_log import collected_warnings, warn_of
 
 _TITLE_WIDTH = 16
 _SEARCH_KEYS = ("size", "shares", "constraints", "settings", *(key for key in BLACK_BOX_KEYS if key != "samples"))
@@ -71,11 +68,10 @@ class ErrorBudgetJob:
         """The error budget of each selection. Each carries the warnings about the inputs, and those about itself."""
         found = []
         for choice in self._choices:
-            with collected_warnings() as warnings:
+            with collected_warnings(self._input_warnings) as warnings:
                 budget = self._assessor.budget(np.array(choice.filters()))
-                for warning in score_warnings(choice.name, budget):
-                    log.warning("%s", warning)
-            found.append(dataclasses.replace(budget, warnings=[*self._input_warnings, *warnings]))
+                warn_of(score_warnings(choice.name, budget))
+            found.append(dataclasses.replace(budget, warnings=warnings))
         return found
 
     def run(self) -> Outcome:
@@ -113,8 +109,7 @@ def assessor_for(
     when `refining`, which solves them again finely.
     """
     cone = Cone.of(problem.library)
-    for warning in cone_warnings(dataclasses.replace(cone, coarse=False) if cone and refining else cone):
-        log.warning("%s", warning)
+    warn_of(cone_warnings(dataclasses.replace(cone, coarse=False) if cone and refining else cone))
     if surfaces is None:
         context.warn_of_typed(["surfaces_format"], "without --surfaces")
         return Assessor(config, problem)

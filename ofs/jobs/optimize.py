@@ -1,6 +1,5 @@
 """Search for a good selection."""
 
-import logging
 from pathlib import Path
 
 from ofs.experiment.backends import Execution
@@ -10,8 +9,7 @@ from ofs.jobs.job import Outcome
 from ofs.jobs.resuming import continuing
 from ofs.store.results import Results
 from ofs.views.score_sheets import answer_sheets, closing_lines, runs_sheet, score_warnings
-
-log = logging.getLogger(__name__)
+from ofs.warning_log import warn_of
 
 
 class Optimize:
@@ -34,8 +32,7 @@ class Optimize:
             sheets.append(runs_sheet(results))
         if results.runs:
             sheets += answer_sheets(results, problem.library)
-            for warning in score_warnings(f"the answer of {results.label}", results.best):
-                log.warning("%s", warning)
+            warn_of(score_warnings(f"the answer of {results.label}", results.best))
         if len(results.runs) < results.planned:
             lines.append(f"{len(results.runs)} of {results.planned} runs have finished.")
         return Outcome(results.as_json(), sheets, lines)

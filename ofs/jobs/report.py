@@ -25,14 +25,14 @@ from ofs.store.records import Record
 from ofs.store.results import Results, open_results
 from ofs.views.budget_sheets import budget_sheet
 from ofs.views.comparison_sheets import comparison_sheets
-from ofs.views.design_page import DesignPage
+from ofs.views.design_page import DesignPage, review_warnings
 from ofs.views.design_sheets import list_sheet
 from ofs.views.design_verdict import headline, verdict
 from ofs.views.record_sheets import RECORD_SHEETS
 from ofs.views.report import Section, report_html
 from ofs.views.score_sheets import answer_sheets, score_warnings, settings_sheet
 from ofs.views.sheet import MADE_BY
-from ofs.warning_log import collected_warnings
+from ofs.warning_log import collected_warnings, warn_of
 
 log = logging.getLogger(__name__)
 
@@ -50,40 +50,43 @@ class Report:
     def __init__(self, context: Context, folders: Sequence[Path], options: ReportOptions, out: Path) -> None:
         check_output_file(out, (".html",), MADE_BY.encode())
         self._context, self._options, self._out = context, options, out
-        self._sources = find_sources(folders, context.planned, ["optimize", "design", *RECORD_SHEETS])
+        with collected_warnings() as self._input_warnings:
+            self._sources = find_sources(folders, context.planned, ["optimize", "design", *RECORD_SHEETS])
         labels = [str(s.manifest.config.label) for s in self._sources if s.manifest.kind == "optimize"]
         check_reference(options.reference, labels)
 
     def run(self) -> Outcome:
-        title = self._options.title
-        if len(self._sources) == 1 and (page := self._design_page(self._sources[0])):
-            write_file(self._out, report_html(title, page.sections(), page.headline, page.lead, page.warnings))
-        else:
-            write_file(self._out, report_html(title, self._sections(), lead=[_LEAD]))
-        json = {"out": str(self._out), "data": self._sources[0].manifest.data.model_dump()}
+        title, first = self._options.title, self._sources[0]
+        with collected_warnings(self._input_warnings) as warnings:
+            if len(self._sources) == 1 and (found := self._review(first)):
+                warn_of(review_warnings(found, first.manifest.config))
+                page = DesignPage(found, first.manifest)
+                html = report_html(title, page.sections(), page.headline, page.lead, warnings)
+            else:
+                html = report_html(title, self._sections(), lead=[_LEAD], warnings=warnings)
+        write_file(self._out, html)
+        json = {"out": str(self._out), "data": first.manifest.data.model_dump()}
         return Outcome(json, lines=[f"Written: {self._out}"])
 
-    def _design_page(self, source: Source) -> DesignPage | None:
-        """The page of a design, or None if the folder gives none.
+    def _review(self, source: Source) -> Review | None:
+        """The review of a design, or None if the folder gives none.
 
-        The answer of an informed algorithm, which sees the model itself, also gets such a page if its data are at hand.
+        The answer of an informed algorithm, which sees the model itself, also gets a review if its data are at hand.
         """
         if source.manifest.kind == "design":
-            return DesignPage(Review.of_record(Record.load(source.folder), source.folder), source.manifest)
+            return Review.of_record(Record.load(source.folder), source.folder)
         if source.manifest.kind != "optimize" or not source.manifest.config.informed:
             return None
         (results,) = open_results([source.folder])
         try:
-            with collected_warnings() as warnings:
-                config, problem = stored_problem(self._context, source)
+            config, problem = stored_problem(self._context, source)
             if differences := source.manifest.problem_differences(Manifest.of("optimize", config, problem)):
                 raise InputError(f"{source.folder} holds another problem, in which {'; '.join(differences)}")
             config = config.changed(algo="exact", settings={}, shares=results.config.shares)
-            found = review(Assessor(config, problem), results.best.selection, results.best.details)
+            return review(Assessor(config, problem), results.best.selection, results.best.details)
         except InputError as error:
             log.warning("no design page: %s", error)
             return None
-        return DesignPage(found.with_warnings(warnings), source.manifest)
 
     def _sections(self) -> list[Section]:
         """The sections of the page: first the searches, grouped by their problem, and then every other folder."""
@@ -116,7 +119,7 @@ class Report:
                 list_sheet(found.filter_list),
                 budget_sheet(found.compared, source.manifest.config.target),
             ]
-            section.notes += [f"Warning: {text}." for text in DesignPage(found, source.manifest).warnings]
+            warn_of(f"{section.title}: {text}" for text in review_warnings(found, source.manifest.config))
             section.notes.append("The folder's design.html has the whole review.")
         return section
 
@@ -128,7 +131,8 @@ class Report:
         ranking = Section(f"Algorithms{suffix}", comparison_sheets(comparison, sources[0].data_line))
         self._draw(ranking, OF_RUNS, [one.folder for one in results])
         winner = _winner(results)
-        best = Section(f"Best selection{suffix}", answer_sheets(winner), notes=score_warnings("It", winner.best))
+        warn_of(score_warnings(f"the answer of {winner.label}", winner.best))
+        best = Section(f"Best selection{suffix}", answer_sheets(winner))
         self._draw(best, OF_SELECTIONS, [winner.folder])
         problem = Section(f"Settings{suffix}", [settings_sheet(sources[0].manifest)])
         self._draw(problem, ["spectrum"], [winner.folder])

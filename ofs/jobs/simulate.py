@@ -16,6 +16,7 @@ from ofs.simulator.objective import welch_p
 from ofs.views.p_values import PValues
 from ofs.views.score_sheets import closing_lines, scene_sheets, score_warnings, scores_sheet
 from ofs.views.sheet import Column, Sheet
+from ofs.warning_log import warn_of
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +48,7 @@ class Simulate:
         scores = self.scores()
         named = [(choice.name, score) for choice, score in zip(self._choices, scores, strict=True)]
         for name, score in named:
-            for warning in score_warnings(name, score):
-                log.warning("%s", warning)
+            warn_of(score_warnings(name, score))
         pairs = list(itertools.combinations(range(len(scores)), 2))
         tests = [{"a": a, "b": b, "welch_p": welch_p(scores[a].estimate, scores[b].estimate)} for a, b in pairs]
         sheets = [scores_sheet(f"{scores[0].samples:,} draws each", "selection", named)]

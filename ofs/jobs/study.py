@@ -162,7 +162,7 @@ class Study:
             surfaces = resolve_path(self._file.folder, str(given["surfaces"]), layer.place(("surfaces",)))
             options = options.model_copy(update={"surfaces": surfaces})
         keys, shared = self._with_own_library(keys), self._with_own_library(self._shared)
-        context = Context([keys, *self._overrides], [shared], self._planned, self._load)
+        context = Context([*([keys] if keys.values else []), *self._overrides], [shared], self._planned, self._load)
         config = context.config()
         self._data.update(filter(None, (config.library, config.atmosphere, surfaces)))
         default_name = slug(label_of(config)) if entry.job == "optimize" else getattr(options, "kind", entry.job)

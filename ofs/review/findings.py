@@ -129,9 +129,6 @@ class Review:
     def compared(self) -> list[tuple[str, Budget]]:
         return [("design", self.design), *self.others.items()]
 
-    def with_warnings(self, more: Sequence[str]) -> "Review":
-        return replace(self, warnings=list(dict.fromkeys([*self.warnings, *more])))
-
     def record(self) -> Record:
         """Its one row is the design, so the folder stands for that selection."""
         summary = {_STORED_AS.get(name, name): value for name, value in asdict(self).items()}

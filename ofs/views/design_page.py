@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+from ofs.problem.config import Config
 from ofs.review.cone import cone_warnings
 from ofs.review.findings import BASELINE, FOR_NOISE, Review
 from ofs.simulator.terms import describe
@@ -26,6 +27,15 @@ _NEARLY = 1.02
 _MOST_SCENES_LISTED = 40
 
 
+def review_warnings(review: Review, config: Config) -> list[str]:
+    """The warnings that were logged while this review was made, and those that follow from its findings."""
+    found = [*review.warnings, *(text for name, one in review.compared for text in score_warnings(f"the {name}", one))]
+    found += cone_warnings(review.cone)  # The reviews of release 0.2 do not hold these.
+    if config.spectral_model == "binned":
+        found.append("the binned spectral model is optimistic; use spectral_model: resolved")
+    return list(dict.fromkeys(found))
+
+
 class DesignPage:
     def __init__(self, review: Review, manifest: Manifest) -> None:
         self._review, self._design, self._manifest, self._config = review, review.design, manifest, manifest.config
@@ -41,14 +51,6 @@ class DesignPage:
         if self._design.total_ppb:
             meaning.append("For scale, methane missions ask for 1% (TROPOMI) or 10 ppb (CO2M).")
         return [*verdict(self._review, self._config), " ".join([*meaning, self._data_line])]
-
-    @property
-    def warnings(self) -> list[str]:
-        found = [*score_warnings("this design", self._design), *self._review.warnings]
-        found += cone_warnings(self._review.cone)  # The reviews of release 0.2 do not hold these.
-        if self._config.spectral_model == "binned":
-            found.append("the binned spectral model is optimistic; use spectral_model: resolved")
-        return list(dict.fromkeys(found))
 
     def sections(self) -> list[Section]:
         return [
@@ -104,8 +106,7 @@ class DesignPage:
         named = self._review.compared
         sheets = [budget_sheet(named, target), assumptions_sheet(self._config, self._review.assumptions)]
         figures = {"error budget": self.image(partial(budget, budgets=named, target=target))}
-        notes = [f"Warning: {text}." for name, other in others.items() for text in score_warnings(f"the {name}", other)]
-        return Section("Where does the error come from?", sheets, figures, notes, lead, figures_first=True)
+        return Section("Where does the error come from?", sheets, figures, lead=lead, figures_first=True)
 
     def _panels(self) -> Section:
         review, design, gas = self._review, self._design, self._config.target_gas.upper()

@@ -100,6 +100,11 @@ def test_the_terminal_the_json_and_the_page_say_the_same(cli):
     for words in ("identical curves", "empty.yaml holds no settings", "include the camera's cone; 'ofs build-library'"):
         assert words in " ".join(found["warnings"])
         assert page.count(words) == 1
+    reported = cli("report d --json")
+    assert found["warnings"] == reported.json["warnings"] == terminal_warnings(reported)
+    for path in ("d/design.html", "report.html"):
+        shown = re.findall(r'<p class="warning">Warning: (.*)\.</p>', Path(path).read_text(encoding="utf-8"))
+        assert list(map(html.unescape, shown)) == found["warnings"]
     assert found["window_nm"] == [1625, pytest.approx(1669.8)]
     assert math.hypot(found["random"], found["systematic"]) == pytest.approx(found["total"])
     for text in (again.out, page):
