@@ -10,7 +10,6 @@ from ofs.arrays import Floats, Ints
 from ofs.experiment.seeds import stream
 from ofs.optimizers.interface import RECOMMENDED
 from ofs.problem.problem import Problem
-from ofs.simulator.objective import linearized_objective
 from ofs.store.trace import selections_of
 
 Judge = Callable[[Ints], float]
@@ -20,7 +19,7 @@ Judge = Callable[[Ints], float]
 def judge_of(problem: Problem, samples: int, seed: int) -> Judge:
     """Judges by the linearized objective. A plug-in simulator has none, so there it simulates afresh."""
     if problem.config.simulator is None:
-        return lambda selection: linearized_objective(problem.models, selection, problem.config.aggregate)
+        return problem.linearized
     objective = problem.objective()
     return lambda x: objective.estimate(x, samples, stream(seed, "convergence", x.tolist())).objective
 

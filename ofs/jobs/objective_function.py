@@ -22,7 +22,6 @@ from ofs.jobs.resuming import continuing
 from ofs.jobs.selections import resolve_selections
 from ofs.paths import user_path
 from ofs.problem.constraints import search_space, with_ids
-from ofs.simulator.objective import linearized_objective
 from ofs.threads import single_threaded
 
 log = logging.getLogger(__name__)
@@ -81,7 +80,7 @@ class ObjectiveFunction:
         It is infinite for a selection that cannot tell the fitted parameters apart.
         """
         rows, single = self._rows(selections)
-        values = [linearized_objective(self._problem.models, row, self._config.aggregate) for row in rows]
+        values = [self._problem.linearized(row) for row in rows]
         return values[0] if single else np.array(values)
 
     @single_threaded()

@@ -18,7 +18,7 @@ from ofs.settings import Settings
 from ofs.simulator.objective import Aggregate
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
 from ofs.simulator.spectrum import SpectralModel
-from ofs.simulator.uncertainty import Shift, Uncertainty
+from ofs.simulator.uncertainty import PRESETS, Shift, Uncertainty
 
 DATA_KEYS = {"library", "atmosphere", "library_format", "surfaces_format"}
 """These say where the data lie. Results know their data by fingerprint instead."""
@@ -31,11 +31,11 @@ def is_plugin(name: str) -> bool:
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Merge mappings key by key. Where `uncertainty` was 'typical', terms that are set over it keep the others."""
+    """Merge mappings key by key. Where `uncertainty` was a preset, terms that are set over it keep the others."""
     result = dict(base)
     for key, value in over.items():
         under = result.get(key)
-        if key == "uncertainty" and under == "typical":
+        if key == "uncertainty" and isinstance(under, str) and under in PRESETS:
             under = {"base": under}
         result[key] = merged(under, value) if isinstance(value, Mapping) and isinstance(under, Mapping) else value
     return result

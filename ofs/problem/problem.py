@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,10 @@ from ofs.selection.criterion import Criterion
 from ofs.selection.design_problem import DesignProblem
 from ofs.selection.fabrication import Fabrication
 from ofs.selection.space import Space
+from ofs.selection.strip_order import BestOrder, given_order
 from ofs.selection.tolerances import tolerances_of
 from ofs.simulator.forward import ForwardModel, Physics
-from ofs.simulator.objective import BuiltinSimulator, Simulator
+from ofs.simulator.objective import BuiltinSimulator, Simulator, linearized_objective
 from ofs.simulator.parameters import Scene
 from ofs.simulator.real_errors.retrieval import RealErrors
 from ofs.simulator.spectrum import Spectrum
@@ -49,7 +50,7 @@ class Problem:
         first_nm, last_nm = self.library.wavelength_nm[[0, -1]].tolist()
         self.window_nm = first_nm, last_nm
         """The centres of the first and the last bin."""
-        uncertainty = _settled(config.uncertainty, atmosphere, last_nm - first_nm)
+        uncertainty = _settled(config.uncertainty, atmosphere, last_nm - first_nm, config.instrument.half_angle)
         self.config = config.model_copy(update={"uncertainty": uncertainty})
         self.atmosphere = atmosphere
         self.instrument = config.instrument
@@ -57,7 +58,9 @@ class Problem:
         self._spectrum = Spectrum.of(atmosphere, self.library.wavelength_nm, config.spectral_model)
         self._physics = Physics(config.instrument, config.retrieval, self.config.uncertainty, config.target)
         self.models = [self.model(scene) for scene in self.scenes]
-        self._builtin = BuiltinSimulator(self.models)
+        self.placement = BestOrder(lambda: self.criterion) if uncertainty.along_track else None
+        """Lays out a selection in its best order. It is None if no error term depends on the order."""
+        self._builtin = BuiltinSimulator(self.models, self.placement)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Workers get the data themselves, so they need no shared disk."""
@@ -105,11 +108,21 @@ class Problem:
         arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
         return Metric(METRICS[name](*arguments)) if name in METRICS else plugin_metric(name, *arguments)
 
-    def objective(self) -> Objective:
-        """A plug-in simulator is built anew each time, so that one run cannot influence another."""
+    def linearized(self, selection: Ints) -> float:
+        """The objective to first order, in the best order of the strips. It is infinite if there is no unique fit."""
+        return linearized_objective(self.models, selection, self.config.aggregate, self.placement)
+
+    def objective(self, places: Mapping[int, int] | None = None) -> Objective:
+        """It lays out every selection in its best order, or else one selection with these places for its ids.
+
+        A plug-in simulator is built anew each time, so that one run cannot influence another.
+        """
+        placement = given_order(places) if places and self.placement else self.placement
         name, settings = self.config.simulator, self.config.simulator_settings
-        simulator: Simulator = self._builtin if name is None else PluginSimulator(name, self, settings)
-        return Objective(simulator, self.models, self.config.aggregate, self.library.names)
+        simulator: Simulator = (
+            self._builtin.placed(placement) if name is None else PluginSimulator(name, self, settings)
+        )
+        return Objective(simulator, self.models, self.config.aggregate, self.library.names, placement)
 
     @functools.cached_property
     def criterion(self) -> Criterion:
@@ -122,7 +135,7 @@ class Problem:
     def design_problem(self, config: Config, space: Space, rng: np.random.Generator) -> DesignProblem:
         """What an informed algorithm is given. With errors of fabrication, that is the mean over sampled builds."""
         if not (fabrication := self.fabrication(config)):
-            return DesignProblem(self.criterion, space, config.evaluations, rng)
+            return DesignProblem(self.criterion, space, config.evaluations, rng, placement=self.placement)
         first = Criterion.of(fabrication.for_design(self.models, space.allowed, rng), self.config.aggregate)
 
         def with_more_builds(filters: Ints) -> Criterion:
@@ -139,7 +152,9 @@ class Problem:
             raise InputError(f"{place}: {size} filters do not fit on {self.instrument.pixels} pixels")
 
 
-def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere, window_width_nm: float) -> Uncertainty:
+def _settled(
+    uncertainty: Uncertainty, atmosphere: Atmosphere, window_width_nm: float, half_angle: float
+) -> Uncertainty:
     """Spell out every term. One that the user named must have a derivative, while `typical` goes on without."""
     known = atmosphere.parameters
     for name, deviation in uncertainty.atmosphere.items():
@@ -148,7 +163,7 @@ def _settled(uncertainty: Uncertainty, atmosphere: Atmosphere, window_width_nm: 
                 f"uncertainty.atmosphere.{name}: {atmosphere.source} has no column dtau_{name} or dlight_{name}"
                 + suggest(name, known)
             )
-    return uncertainty.settled(known, window_width_nm)
+    return uncertainty.settled(known, window_width_nm, half_angle)
 
 
 def _atmosphere_warnings(config: ProblemConfig, atmosphere: Atmosphere) -> Iterator[str]:

@@ -19,6 +19,7 @@ from ofs.simulator.objective import (
     linearized_objective,
 )
 from ofs.simulator.pixels import as_selection, pixel_counts
+from ofs.simulator.strips import Placement
 
 NO_INFORMATION = 1.0
 """A relative error this large, at one standard deviation, cannot tell the target's amount from none at all."""
@@ -39,12 +40,12 @@ class SceneScore:
     saturated: bool
 
     @classmethod
-    def of(cls, model: ForwardModel, filters: Ints, simulated: Estimate | None) -> Self:
+    def of(cls, model: ForwardModel, filters: Ints, simulated: Estimate | None, placement: Placement | None) -> Self:
         return cls(
             scene=model.scene.numbers(),
             objective=simulated.objective if simulated else None,
             standard_error=simulated.standard_error if simulated else None,
-            linearized=finite(linearized_objective([model], filters, "mean")),
+            linearized=finite(linearized_objective([model], filters, "mean", placement)),
             precision=simulated.precision if simulated else None,
             precision_ppb=simulated.precision * model.target_ppb if simulated and model.target_ppb else None,
             saturated=bool(model.saturated[filters].any()),
@@ -105,13 +106,16 @@ class Objective:
     models: Sequence[ForwardModel]
     aggregate: Aggregate
     names: Sequence[str]
+    placement: Placement | None
+    """The simulator's, or None if no error term depends on the order of the strips."""
 
     def estimate(self, filters: Ints, samples: int, rng: np.random.Generator) -> Estimate:
         return aggregate_estimates(self._per_scene(filters, samples, rng), self.aggregate)
 
     def score(self, filters: Ints, samples: int, rng: np.random.Generator) -> Score:
         estimates = self._per_scene(filters, samples, rng)
-        scenes = [SceneScore.of(model, filters, one) for model, one in zip(self.models, estimates, strict=True)]
+        each = zip(self.models, estimates, strict=True)
+        scenes = [SceneScore.of(model, filters, one, self.placement) for model, one in each]
         total = aggregate_estimates(estimates, self.aggregate)
         counted = [scenes[estimates.index(total)]] if total in estimates else scenes
         ppb = [scene.precision_ppb**2 for scene in counted if scene.precision_ppb is not None]
@@ -121,7 +125,7 @@ class Objective:
             objective=total.objective,
             standard_error=total.standard_error,
             samples=samples,
-            linearized=finite(linearized_objective(self.models, filters, self.aggregate)),
+            linearized=finite(linearized_objective(self.models, filters, self.aggregate, self.placement)),
             bias=total.bias,
             precision=total.precision,
             precision_ppb=math.sqrt(sum(ppb) / len(ppb)) if ppb else None,

@@ -31,9 +31,13 @@ def check_deviations(config: Config, problem: Problem) -> None:
     }
     for term in ERROR_TERMS.values():
         if term.slot in limits:
-            _check(f"uncertainty.{term.setting}", getattr(uncertainty, term.setting), *limits[term.slot])
-    # Every Legendre polynomial is ±1 at the ends of the window, so there the terms add in squares.
-    _check("uncertainty.surface, added in squares", math.hypot(*uncertainty.surface), *as_fraction)
+            (limit, reason), per_unit = limits[term.slot], term.per_unit(uncertainty)
+            if per_unit != 1:
+                limit, reason = limit / per_unit if per_unit else math.inf, "it could make the light negative"
+            _check(f"uncertainty.{term.setting}", getattr(uncertainty, term.setting), limit, reason)
+    # Every Legendre polynomial is ±1 at the ends of its range, so there the terms add in squares.
+    for series in ("surface", "along_track"):
+        _check(f"uncertainty.{series}, added in squares", math.hypot(*getattr(uncertainty, series)), *as_fraction)
     beyond = f"{in_window}, the filters as built would be mostly what lies beyond it, which is not known"
     _check("fabrication_nm", config.fabrication_nm, _LARGEST_FABRICATION_SHIFT * width_nm, beyond)
 

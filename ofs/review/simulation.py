@@ -43,9 +43,10 @@ def simulate(config: Config, problem: Problem, selection: Ints, scenes: Sequence
         return score
     simulated = dict(zip(scenes, score.scenes, strict=True))
     every = [
-        simulated.get(number) or SceneScore.of(model, selection, None) for number, model in enumerate(problem.models)
+        simulated.get(number) or SceneScore.of(model, selection, None, whole.placement)
+        for number, model in enumerate(problem.models)
     ]
-    linearized = finite(linearized_objective(problem.models, selection, config.aggregate))
+    linearized = finite(linearized_objective(problem.models, selection, config.aggregate, whole.placement))
     return replace(score, scenes=every, linearized=linearized, saturated=any(scene.saturated for scene in every))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.simulator.linearized import Sensitivity, squared_error
 from ofs.simulator.objective import Aggregate
+from ofs.simulator.strips import Strips
 
 # The pixels of the paper's detector. Only the scale of the coordinates in `Information` depends on this.
 _PIXELS = 640
@@ -68,9 +69,12 @@ class Criterion:
         """The criterion from the cases' objectives, which lie along the first axis."""
         return values[0] if len(values) == 1 else values.reshape(self.groups, -1, *values.shape[1:]).mean(1).max(0)
 
-    def value(self, filters: Ints, counts: Floats) -> float:
-        """The criterion for distinct filters on these pixels. It is infinite if they are not identifiable."""
-        return float(self.combine(np.array([squared_error(case, filters, counts) for case in self.cases])))
+    def value(self, filters: Ints, counts: Floats, strips: Strips | None = None) -> float:
+        """The criterion for distinct filters on these pixels. It is infinite if they are not identifiable.
+
+        Without their strips, it is that of an order in which the along-track terms cancel.
+        """
+        return float(self.combine(np.array([squared_error(case, filters, counts, strips) for case in self.cases])))
 
     @cached_property
     def information(self) -> Information:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofs.arrays import Ints
+from ofs.arrays import Floats, Ints
 from ofs.selection.criterion import Criterion
 from ofs.selection.space import Space
+from ofs.simulator.strips import Placement
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,3 +22,9 @@ class DesignProblem:
     rng: np.random.Generator
     with_more_builds: Callable[[Ints], Criterion] | None = None
     """If the criterion is over sampled builds: the same over a larger sample, for a few filters numbered from 0."""
+    placement: Placement | None = None
+    """Gives the order of the strips, if what that order costs is part of a selection's value."""
+
+    def value(self, filters: Ints, counts: Floats) -> float:
+        """The criterion of distinct filters on these pixels, with what their order costs."""
+        return self.criterion.value(filters, counts, self.placement(filters, counts) if self.placement else None)

@@ -3,7 +3,8 @@
 An exchange search (`exchange.py`) gives the first selection. Each node of the tree is a set of selections
 (`candidates.py`) with a lower bound (`bound.py`). A node whose bound reaches the best selection known is dropped. Of
 the others, the one with the least bound is narrowed and split next (`branching.py`). A node that holds a single
-selection gets its true objective, so the proof also holds for least squares, where the bound has slack.
+selection gets its true objective, so the proof also holds where the bound has slack: for least squares, and for the
+along-track terms, which the bound takes to cancel.
 
 The search is limited by its work and never by time, so that its results repeat.
 """
@@ -130,7 +131,7 @@ def solve(
     root = Candidates.of(problem.space)
     relaxation = relax(problem.criterion, root)
     optima = _first_selections(problem, relaxation, effort, start, restarts)
-    tree = _Tree(problem, root, relaxation, optima[0])
+    tree = _Tree(problem, root, relaxation, optima)
 
     def may_go_on() -> bool:
         return tree.nodes < most_nodes if most_nodes else tree.work < effort * _WORK
@@ -198,9 +199,13 @@ class _Node(NamedTuple):
 class _Tree:
     """`selection` is the best one known, and `value` is its criterion."""
 
-    def __init__(self, problem: DesignProblem, root: Candidates, relaxation: Relaxation, first: Layout) -> None:
+    def __init__(self, problem: DesignProblem, root: Candidates, relaxation: Relaxation, optima: list[Layout]) -> None:
         self._problem, self._criterion, self._root = problem, problem.criterion, root
-        self.selection, self.value = first.selection(problem.space), first.value
+        self.selection, self.value = optima[0].selection(problem.space), optima[0].value
+        if problem.placement:  # The exchange search knows nothing of what the order of the strips costs.
+            self.value = math.inf
+            for optimum in optima:
+                self._offer(*optimum.groups())
         self.nodes, self.work = 1, 0.0
         self._queue: list[_Node] = []
         self._orders = itertools.count(0, -1)
@@ -262,8 +267,11 @@ class _Tree:
         """Keep these distinct filters on these pixels, if they are a selection of the space and the best so far."""
         if counts.sum() != self._root.pixels:
             return
-        space, value = self._problem.space, self._criterion.value(filters, counts.astype(float))
-        if value < self.value and (selection := space.selection(filters, counts.astype(np.int64))) is not None:
+        # The value without the order is quick to have, and never above the true one.
+        if not self._criterion.value(filters, counts.astype(float)) < self.value:
+            return
+        selection = self._problem.space.selection(filters, counts.astype(np.int64))
+        if selection is not None and (value := self._problem.value(filters, counts.astype(float))) < self.value:
             self.selection, self.value = selection, value
 
     def _split(self, candidates: Candidates, bound: float, relaxation: Relaxation) -> None:

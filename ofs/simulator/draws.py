@@ -45,7 +45,7 @@ def draw(model: ForwardModel, filters: Ints, counts: Floats, samples: int, rng: 
     for scatter in model.scatters:
         variance[scatter.slot] += scatter.deviation**2 / (counts if scatter.per_pixel else 1)
     state = np.repeat(model.truth[:, None], samples, axis=1)
-    state[len(model.parameters) :] = normal(np.ones(len(model.sensitivity.shared)))
+    state[len(model.parameters) :] = normal(np.ones(len(model.terms) - len(model.parameters)))
     return Draws(state, normal(variance["offset"]), normal(variance["gain"]), normal(variance["shift"]))
 
 

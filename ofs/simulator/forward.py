@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 from ofs.arrays import Floats, Ints
 from ofs.data.atmosphere import REFERENCE_CH4_PPB
 from ofs.errors import InputError, suggest
-from ofs.simulator.linearized import Sensitivity
+from ofs.simulator.linearized import Sensitivity, strip_gains
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
 from ofs.simulator.shifts import pulled_back, shifted
 from ofs.simulator.spectrum import Spectrum
-from ofs.simulator.terms import NOISE, Scatter, Slot, Term, parameter, scatters, shared_terms
+from ofs.simulator.strips import Strips
+from ofs.simulator.terms import NOISE, Slot, parameter, scatters, shared_terms
 from ofs.simulator.uncertainty import Uncertainty
 
 # A ratio has no finite error if its denominator may reach 0, so that gas is fitted from this share of its amount up.
@@ -52,6 +53,8 @@ class ForwardModel:
         self._check_gases()
         self.parameters = tuple(parameter(name, self._bounds(name), scene, spectrum) for name in fit)
         self.terms = (*self.parameters, *shared_terms(physics.uncertainty, scene, spectrum))
+        self.along_track = {term.order_along_track: term.deviation for term in self.terms if term.order_along_track}
+        """The standard deviation of each along-track term, by its order. These terms are the last of the state."""
         self.scatters = scatters(physics.uncertainty)
         self.optimal = physics.retrieval.method == "optimal"
         self.estimated = len(self.terms if self.optimal else self.parameters)
@@ -150,16 +153,36 @@ class ForwardModel:
         """Shape (terms,): what one unit of each term adds to a slot that is one number."""
         return np.array([term.effect(slot) for term in self.terms])
 
-    def signals(self, curves: Floats, state: Floats, gain: Floats | float = 0, shift_nm: Floats | float = 0) -> Floats:
-        """Noise-free electrons in a pixel behind each curve, which may have a gain and a shift of its own."""
-        curves, _ = self._shifted(curves, state, shift_nm)
-        return (1 + gain) * (curves @ self.spectrum.per_bin(self.electrons(state))) + self.effects("offset") @ state
+    def signals(
+        self,
+        curves: Floats,
+        state: Floats,
+        gain: Floats | float = 0,
+        shift_nm: Floats | float = 0,
+        strips: Strips | None = None,
+    ) -> Floats:
+        """Noise-free electrons in a pixel behind each curve, which may have a gain and a shift of its own.
 
-    def jacobian(self, curves: Floats, state: Floats) -> Floats:
+        Without `strips`, the along-track terms have no effect.
+        """
+        curves, _ = self._shifted(curves, state, shift_nm)
+        gains = (1 + gain) * (1 + self.strip_gains(len(curves), strips) @ state)
+        return gains * (curves @ self.spectrum.per_bin(self.electrons(state))) + self.effects("offset") @ state
+
+    def jacobian(self, curves: Floats, state: Floats, strips: Strips | None = None) -> Floats:
         """Shape (curves, terms): the derivatives of the signals."""
         curves, slopes = self._shifted(curves, state, 0)
-        by_shift = slopes @ self.spectrum.per_bin(self.electrons(state)) / self.spectrum.step_nm
-        return self._with_detector(curves @ self.light_jacobian(state).T, by_shift)
+        light, by_terms = self.spectrum.per_bin(self.electrons(state)), self.strip_gains(len(curves), strips)
+        gains = 1 + by_terms @ state
+        through_light = gains[:, None] * (curves @ self.light_jacobian(state).T) + (curves @ light)[:, None] * by_terms
+        return self._with_detector(through_light, gains * (slopes @ light) / self.spectrum.step_nm)
+
+    def strip_gains(self, filters: int, strips: Strips | None) -> Floats:
+        """Shape (filters, terms): what one unit of each term adds to the gain of each filter's strip."""
+        gains = np.zeros((filters, len(self.terms)))
+        if strips is not None and self.along_track:
+            gains[:, -len(self.along_track) :] = strip_gains(self.along_track, strips)
+        return gains
 
     def _shifted(self, curves: Floats, state: Floats, shift_nm: Floats | float) -> tuple[Floats, Floats]:
         return shifted(curves, np.full(len(curves), self.effects("shift") @ state + shift_nm) / self.spectrum.step_nm)
@@ -188,14 +211,16 @@ class ForwardModel:
         for scatter in self.scatters:
             variances = per_pixel if scatter.per_pixel else per_type
             variances[scatter.name] = (scatter.deviation * by_slot[scatter.slot]) ** 2
+        without_strips = slice(len(self.terms) - len(self.along_track))
         return Sensitivity(
             signal=signal,
-            jacobian=self._with_detector(probed[:, 2:], by_shift),
+            jacobian=np.ascontiguousarray(self._with_detector(probed[:, 2:], by_shift)[:, without_strips]),
             per_pixel=per_pixel,
             per_type=per_type,
-            shared=tuple(term.name for term in self.terms[len(self.parameters) :]),
-            target=self.powers / np.where(self.powers, self.truth, 1),
+            shared=tuple(term.name for term in self.terms[without_strips][len(self.parameters) :]),
+            target=(self.powers / np.where(self.powers, self.truth, 1))[without_strips],
             optimal=self.optimal,
+            along_track=self.along_track,
         )
 
     @cached_property
@@ -211,8 +236,8 @@ class ForwardModel:
     @property
     def assumptions(self) -> dict[str, tuple[float, str]]:
         """Each error term's standard deviation and its unit."""
-        terms: list[Term | Scatter] = [*self.scatters, *self.terms[len(self.parameters) :]]
-        return {term.name: (term.deviation, term.unit) for term in terms}
+        shared = {term.name: (term.deviation, term.unit) for term in self.terms[len(self.parameters) :]}
+        return {scatter.name: (scatter.setting, scatter.unit) for scatter in self.scatters} | shared
 
     def errors(self, states: Floats) -> Floats:
         """D = 1 − retrieved / true target, for rows that begin with the fitted parameters."""

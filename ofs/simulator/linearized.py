@@ -10,13 +10,15 @@ the estimator, since "gain" means that of a detector.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
+from ofs.simulator.strips import Strips, legendre_means
+from ofs.simulator.terms import along_track_name
 
 # A parameter whose effect differs from the others' by less than this share has no unique fit in double precision.
 _RANK_TOLERANCE = 1e-7
@@ -40,6 +42,11 @@ class Sensitivity:
     """Shape (terms,): the target's relative change per unit of each element of the state."""
     optimal: bool
     """Whether the retrieval weights by the errors and estimates the shared terms. If not, it is plain least squares."""
+    along_track: dict[int, float] = field(default_factory=dict)
+    """The standard deviation of each along-track term, by its order. These are not among the terms until `on_strips`.
+
+    Without them, errors are those of an order in which they cancel, and no order gives less.
+    """
 
     @cached_property
     def free(self) -> int:
@@ -59,6 +66,18 @@ class Sensitivity:
         per_pixel, per_type = ({name: part[ids] for name, part in v.items()} for v in (self.per_pixel, self.per_type))
         return replace(
             self, signal=self.signal[ids], jacobian=self.jacobian[ids], per_pixel=per_pixel, per_type=per_type
+        )
+
+    def on_strips(self, filters: Ints, strips: Strips) -> "Sensitivity":
+        """The sensitivity of these filters, numbered from 0, with the along-track terms as the last shared ones."""
+        own = self.among(filters)
+        by_terms = own.signal[:, None] * strip_gains(self.along_track, strips)
+        return replace(
+            own,
+            jacobian=np.hstack([own.jacobian, by_terms]),
+            shared=(*self.shared, *map(along_track_name, self.along_track)),
+            target=np.pad(self.target, (0, len(self.along_track))),
+            along_track={},
         )
 
     def variance(self, filters: Ints, counts: Floats) -> Floats:
@@ -82,20 +101,37 @@ class Sensitivity:
         return inverse @ (inverse.T @ self.target)
 
 
+def strip_gains(along_track: dict[int, float], strips: Strips) -> Floats:
+    """Shape (filters, along-track terms): what one standard deviation of each term adds to each filter's gain."""
+    return legendre_means(strips, list(along_track)) * list(along_track.values())
+
+
 @dataclass(eq=False, slots=True)
 class Linearization:
     """The linear retrieval of one selection: distinct filters, with `counts` pixels behind each."""
 
     sensitivity: Sensitivity
+    """Of the library in which the filters have their ids."""
     filters: Ints
     counts: Floats
     estimator: Floats
     """Shape (estimated terms, filters): G, the change of each term per electron in each filter's mean."""
+    strips: Strips | None = None
+    """Where the filters lie. If it is None, the along-track terms are left out."""
+
+    @property
+    def jacobian(self) -> Floats:
+        """Shape (filters, terms), with the along-track terms if the filters are laid out."""
+        given = self.sensitivity
+        if self.strips is None:
+            return given.jacobian[self.filters]
+        return given.on_strips(self.filters, self.strips).jacobian
 
     @property
     def target_estimator(self) -> Floats:
         """Shape (filters,): the target's relative change per electron in each filter's mean."""
-        return self.sensitivity.target[: len(self.estimator)] @ self.estimator
+        target = self.sensitivity.target[: len(self.estimator)]
+        return target @ self.estimator[: len(target)]
 
     @property
     def sources(self) -> dict[str, float]:
@@ -104,19 +140,24 @@ class Linearization:
         squares = estimator**2
         parts = {name: float(squares @ (part[filters] / self.counts)) for name, part in given.per_pixel.items()}
         parts |= {name: float(squares @ part[filters]) for name, part in given.per_type.items()}
-        shared = (estimator @ given.jacobian[filters, given.free :]) ** 2
-        return parts | dict(zip(given.shared, shared.tolist(), strict=True))
+        names = (*given.shared, *(() if self.strips is None else map(along_track_name, given.along_track)))
+        return parts | dict(zip(names, ((estimator @ self.jacobian[:, given.free :]) ** 2).tolist(), strict=True))
 
     @property
     def objective(self) -> float:
         """The linearized objective, Var(retrieved / true target), which is the sum of `sources`."""
         given, estimator = self.sensitivity, self.target_estimator
-        shared = estimator @ given.jacobian[self.filters, given.free :]
+        shared = estimator @ self.jacobian[:, given.free :]
         return float(estimator**2 @ given.variance(self.filters, self.counts) + shared @ shared)
 
 
-def linearize(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> Linearization | None:
+def linearize(
+    sensitivity: Sensitivity, filters: Ints, counts: Floats, strips: Strips | None = None
+) -> Linearization | None:
     """None where the filters cannot tell the fitted parameters apart."""
+    if strips is not None and sensitivity.along_track:
+        laid_out = linearize(sensitivity.on_strips(filters, strips), np.arange(len(filters)), counts)
+        return laid_out and Linearization(sensitivity, filters, counts, laid_out.estimator, strips)
     estimator = np.empty((len(sensitivity.target) if sensitivity.optimal else sensitivity.free, len(filters)))
     weights = sensitivity.weights(filters, counts)
     if not _fill_estimator(sensitivity.jacobian, filters, weights, sensitivity.free, estimator):
@@ -124,9 +165,9 @@ def linearize(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> Linear
     return Linearization(sensitivity, filters, counts, estimator)
 
 
-def squared_error(sensitivity: Sensitivity, filters: Ints, counts: Floats) -> float:
+def squared_error(sensitivity: Sensitivity, filters: Ints, counts: Floats, strips: Strips | None = None) -> float:
     """The linearized objective, which is infinite for an unidentifiable selection."""
-    linear = linearize(sensitivity, filters, counts)
+    linear = linearize(sensitivity, filters, counts, strips)
     return math.inf if linear is None else linear.objective
 
 

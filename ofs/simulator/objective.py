@@ -1,8 +1,9 @@
 """The objective, mean D² with D = 1 − retrieved / true target, estimated from draws in one scene or several."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ofs.simulator.noise_only.retrieval import NoiseOnly
 from ofs.simulator.parameters import Scene
 from ofs.simulator.pixels import group_pixels
 from ofs.simulator.real_errors.retrieval import RealErrors
+from ofs.simulator.strips import Placement
 
 Aggregate = Literal["mean", "worst"]
 
@@ -32,7 +34,9 @@ class Simulator(Protocol):
 class BuiltinSimulator:
     """Simulates each scene by the fastest path that can serve it."""
 
-    def __init__(self, models: Sequence[ForwardModel]) -> None:
+    def __init__(self, models: Sequence[ForwardModel], placement: Placement | None) -> None:
+        """The placement is None if no error term depends on the order of the strips."""
+        self._placement = placement
         self.real_errors = [RealErrors(model) for model in models]
         """These build nothing until they are used."""
         self._retrievals = {
@@ -41,11 +45,18 @@ class BuiltinSimulator:
         }
         self._first = self._retrievals[models[0].scene]
 
+    def placed(self, placement: Placement | None) -> Self:
+        """The same simulator, which lays out its selections in another way."""
+        other = copy.copy(self)
+        other._placement = placement
+        return other
+
     def errors(self, filters: Ints, scene: Scene, samples: int, rng: np.random.Generator) -> Floats | None:
         # Most problems have one scene, and its hash would take a hundredth of an evaluation's time.
         retrieval = self._first if scene is self._first.model.scene else self._retrievals[scene]
         model = retrieval.model
-        linear = linearize(model.sensitivity, *group_pixels(filters, model.instrument.pixels))
+        groups = group_pixels(filters, model.instrument.pixels)
+        linear = linearize(model.sensitivity, *groups, self._placement(*groups) if self._placement else None)
         return None if linear is None else retrieval.errors(linear, samples, rng)
 
 
@@ -139,10 +150,13 @@ def aggregate_estimates(scenes: Sequence[Estimate], how: Aggregate) -> Estimate:
     )
 
 
-def linearized_objective(models: Sequence[ForwardModel], filters: Ints, how: Aggregate) -> float:
+def linearized_objective(
+    models: Sequence[ForwardModel], filters: Ints, how: Aggregate, placement: Placement | None = None
+) -> float:
     """The objective to first order, over all the scenes. It is infinite for an unidentifiable selection."""
     groups = group_pixels(filters, models[0].instrument.pixels)
-    return float(aggregate_values([squared_error(model.sensitivity, *groups) for model in models], how))
+    strips = placement(*groups) if placement else None
+    return float(aggregate_values([squared_error(model.sensitivity, *groups, strips) for model in models], how))
 
 
 def welch_p(a: Estimate, b: Estimate) -> float:

@@ -102,6 +102,11 @@ class Instrument(Settings):
         return self.aperture_mm2 * 1e-6 * footprint_m2 / (self.altitude_km * 1e3) ** 2
 
     @property
+    def half_angle(self) -> float:
+        """The angle between the views of the detector's middle and its end, along the track, in radians."""
+        return math.atan(self.pixels * self.ifov_along_m / self.samples_along / 2 / (self.altitude_km * 1e3))
+
+    @property
     def exposure_s(self) -> float:
         """The time of one reading. The view may move over the ground only as far as the resolution allows."""
         orbit_m = _EARTH_RADIUS_M + self.altitude_km * 1e3

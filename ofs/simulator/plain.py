@@ -8,15 +8,19 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.simulator.draws import Draws
 from ofs.simulator.forward import ForwardModel
+from ofs.simulator.strips import Strips
 
 
-def measure_plain(model: ForwardModel, filters: Ints, draws: Draws) -> Floats:
+def measure_plain(model: ForwardModel, filters: Ints, draws: Draws, strips: Strips | None = None) -> Floats:
     """The mean signal of each filter's pixels, of shape (draws, filters), in electrons."""
     each = zip(draws.state.T, draws.gain.T, draws.shift_nm.T, strict=True)
-    return np.array([model.signals(model.transmission[filters], *errors) for errors in each]) + draws.offset.T
+    curves = model.transmission[filters]
+    return np.array([model.signals(curves, *errors, strips=strips) for errors in each]) + draws.offset.T
 
 
-def retrieve_plain(model: ForwardModel, filters: Ints, counts: Floats, mean_signal: Floats) -> Floats:
+def retrieve_plain(
+    model: ForwardModel, filters: Ints, counts: Floats, mean_signal: Floats, strips: Strips | None = None
+) -> Floats:
     """The fitted states, of shape (draws, terms), from signals of shape (draws, filters), each over `counts` pixels."""
     from scipy.optimize import least_squares
 
@@ -28,10 +32,11 @@ def retrieve_plain(model: ForwardModel, filters: Ints, counts: Floats, mean_sign
         return np.concatenate([values, model.truth[model.estimated :]])
 
     def residual(values: Floats, observed: Floats) -> Floats:
-        return np.concatenate([weight * (model.signals(curves, state_of(values)) - observed), priors @ values])
+        signals = model.signals(curves, state_of(values), strips=strips)
+        return np.concatenate([weight * (signals - observed), priors @ values])
 
     def jacobian(values: Floats, observed: Floats) -> Floats:
-        return np.vstack([weight[:, None] * model.jacobian(curves, state_of(values))[:, fitted], priors])
+        return np.vstack([weight[:, None] * model.jacobian(curves, state_of(values), strips)[:, fitted], priors])
 
     start, bounds = model.truth[fitted], (model.lower[fitted], model.upper[fitted])
     tight = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14, "x_scale": "jac", "max_nfev": 2000}

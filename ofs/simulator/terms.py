@@ -3,10 +3,11 @@
 The forward model has eight inputs, which are called slots:
 
     light(λ) = sunlight(λ) · albedo · surface(λ) · exp(log_light(λ) − path · depth(λ))
-    signal   = (1 + gain) · Σ_λ transmission(λ − shift) · light(λ) + offset
+    signal   = (1 + gain) · (1 + Σ_k a_k P_k(v)) · Σ_λ transmission(λ − shift) · light(λ) + offset
 
 A term is defined by what one unit of it adds to a slot. Only the gain of a single filter or pixel is a factor of its
-own, beside the gain that all share.
+own, beside the gain that all share. The along-track terms a_k have no slot, since they act through the
+position v of a filter's strip on the detector, as `strips.py` describes.
 
 To add an error term, give its standard deviation a key in
 `Uncertainty`, and give it a row in `ERROR_TERMS`. Budgets, retrievals and searches know the terms from here alone.
@@ -52,6 +53,8 @@ class Description:
     """What follows its standard deviation in a sentence."""
     random: bool = False
     """Whether it is new in each measurement, and so averages away over many. If not, it is systematic."""
+    local: bool = False
+    """Whether it differs between neighbouring footprints. An error that a whole image shares does not hide a leak."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class ErrorTerm:
     """What has a value of its own. A retrieval can estimate a term only if the whole instrument shares it."""
     shape: Callable[[Scene, Spectrum], Floats] | None = None
     """Gives the term's effect at each point of the spectrum."""
+    per_unit: Callable[[Uncertainty], float] = lambda _: 1.0
+    """For a term of single filters or pixels: what one unit of its setting adds to the slot."""
 
     def __post_init__(self) -> None:
         if self.per != "instrument" and self.slot not in DETECTOR_SLOTS:
@@ -91,7 +96,7 @@ ERROR_TERMS = {
         slot="offset",
     ),
     "pixel_gain": ErrorTerm(
-        Description("gain of each pixel", "calibration", "of each pixel's signal"),
+        Description("gain of each pixel", "calibration", "of each pixel's signal", local=True),
         setting="pixel_gain",
         slot="gain",
         per="pixel",
@@ -108,6 +113,15 @@ ERROR_TERMS = {
         slot="shift",
         per="filter",
     ),
+    "registration": ErrorTerm(
+        Description(
+            "registration of the footprints", "scene", "m, of each type along each axis", random=True, local=True
+        ),
+        setting="registration_m",
+        slot="gain",
+        per="filter",
+        per_unit=lambda given: given.gain_per_m,
+    ),
 }
 
 _KNOWN_IN_ATMOSPHERES = {
@@ -119,18 +133,32 @@ _KNOWN_IN_ATMOSPHERES = {
 def describe(name: str) -> Description:
     """The description of a source of error, from its name in a budget. An unknown one is a column of an atmosphere."""
     if name == NOISE:
-        return Description("photon and detector noise", "noise", "e⁻", random=True)
+        return Description("photon and detector noise", "noise", "e⁻", random=True, local=True)
     if name in ERROR_TERMS:
         return ERROR_TERMS[name].description
     if surface := re.fullmatch(r"surface_(\d+)", name):
         return _describe_surface(int(surface[1]))
+    if along_track := re.fullmatch(r"along_track_(\d+)", name):
+        return _describe_along_track(int(along_track[1]))
     return _describe_atmosphere(name)
 
 
 def _describe_surface(order: int) -> Description:
-    feature = {1: "slope", 2: "curvature"}.get(order, f"order {order}")
     unit = f"of the albedo, as a Legendre polynomial of order {order}"
-    return Description(f"{feature} of the ground's spectrum", "scene", unit)
+    return Description(f"{_feature(order)} of the ground's spectrum", "scene", unit, local=True)
+
+
+def _describe_along_track(order: int) -> Description:
+    unit = f"of the signal at the detector's ends, as a Legendre polynomial of order {order}"
+    return Description(f"{_feature(order)} of brightness along the track", "scene", unit, local=True)
+
+
+def _feature(order: int) -> str:
+    return {1: "slope", 2: "curvature"}.get(order, f"order {order}")
+
+
+def along_track_name(order: int) -> str:
+    return f"along_track_{order}"
 
 
 def _describe_atmosphere(name: str) -> Description:
@@ -149,6 +177,8 @@ class Term:
     """The standard deviation of an error term, in its `unit`. The state counts the term in standard deviations."""
     truth: float = 0.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    order_along_track: int = 0
+    """For an along-track term, the order of its Legendre polynomial."""
 
     def effect(self, slot: Slot) -> Floats | float:
         """What one unit of the state adds to the slot."""
@@ -163,7 +193,10 @@ class Scatter:
     unit: str
     slot: Slot
     deviation: float
+    """The standard deviation of what it adds to the slot."""
     per_pixel: bool
+    setting: float
+    """The standard deviation as it was given, in `unit`."""
 
 
 def parameter(name: str, bounds: tuple[float, float], scene: Scene, spectrum: Spectrum) -> Term:
@@ -176,15 +209,16 @@ def parameter(name: str, bounds: tuple[float, float], scene: Scene, spectrum: Sp
 def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
     """The error terms of single filters and pixels that are not 0. Noise depends on the signal, and is not one."""
     return tuple(
-        Scatter(name, term.description.unit, term.slot, deviation, per_pixel=term.per == "pixel")
+        Scatter(name, term.description.unit, term.slot, setting * term.per_unit(given), term.per == "pixel", setting)
         for name, term in ERROR_TERMS.items()
-        if term.per != "instrument" and (deviation := getattr(given, term.setting))
+        if term.per != "instrument" and (setting := getattr(given, term.setting)) * term.per_unit(given)
     )
 
 
 def shared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> tuple[Term, ...]:
     """The error terms of the whole instrument that are not 0, in the order of the state."""
-    kinds = (_surface_terms, _atmosphere_terms, _declared_terms)
+    # The along-track terms must be the last, since only a selection that is laid out on the detector has them.
+    kinds = (_surface_terms, _atmosphere_terms, _declared_terms, _along_track_terms)
     terms = tuple(term for kind in kinds for term in kind(given, scene, spectrum) if term.deviation)
     names = [NOISE, *(term.name for term in terms), *(scatter.name for scatter in scatters(given))]
     if clash := next((name for name in given.atmosphere if names.count(name) > 1), None):
@@ -220,3 +254,9 @@ def _declared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Ite
         if term.per == "instrument":
             effect = term.shape(scene, spectrum) if term.shape else 1.0
             yield Term(name, term.description.unit, {term.slot: effect}, getattr(given, term.setting))
+
+
+def _along_track_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+    """The brightness changes with the angle of view, by a series of Legendre polynomials along the detector."""
+    for order, deviation in enumerate(given.along_track, start=1):
+        yield Term(along_track_name(order), _describe_along_track(order).unit, {}, deviation, order_along_track=order)

@@ -50,7 +50,9 @@ class RealErrors:
             for first in range(0, len(draws), _DRAWS_AT_ONCE):
                 some = slice(first, first + _DRAWS_AT_ONCE)
                 fitted[some] = self._fit(tables, linear, self._measure(tables, draws[some]))
-        return self._completed(fitted, linear, lambda failed: measure_plain(self.model, linear.filters, draws[failed]))
+        return self._completed(
+            fitted, linear, lambda failed: measure_plain(self.model, linear.filters, draws[failed], linear.strips)
+        )
 
     def retrieve_signals(self, linear: Linearization, signals: Floats) -> Floats:
         """The same for mean signals from elsewhere, of shape (measurements, filters), in electrons."""
@@ -66,13 +68,13 @@ class RealErrors:
 
     def _tables(self, linear: Linearization) -> Tables | None:
         deviations = np.sqrt(linear.sensitivity.variance(linear.filters, linear.counts))
-        return self._maker.tables(linear.filters, deviations) if self._maker else None
+        return self._maker.tables(linear.filters, deviations, linear.strips) if self._maker else None
 
     def _completed(self, fitted: Floats, linear: Linearization, signals_of: Callable[[Ints], Floats]) -> Floats:
         """Replace the rows that are NaN with plain fits. `signals_of` gives the signals of those rows."""
         if len(failed := np.flatnonzero(np.isnan(fitted).any(axis=1))):
             self.plain_fits += len(failed)
-            plain = retrieve_plain(self.model, linear.filters, linear.counts, signals_of(failed))
+            plain = retrieve_plain(self.model, linear.filters, linear.counts, signals_of(failed), linear.strips)
             fitted[failed] = plain[:, : fitted.shape[1]]
         return fitted
 
@@ -106,6 +108,6 @@ class RealErrors:
         model, given, parameters = self.model, linear.sensitivity, len(self.model.parameters)
         estimator = linear.estimator[:parameters]
         variance = estimator**2 @ given.variance(linear.filters, linear.counts)
-        variance += ((estimator @ given.jacobian[linear.filters, parameters:]) ** 2).sum(axis=1)
+        variance += ((estimator @ linear.jacobian[:, parameters:]) ** 2).sum(axis=1)
         capped = np.minimum(np.sqrt(variance), model.largest_deviations)
         return np.concatenate([capped, np.ones(model.estimated - parameters)])

@@ -3,9 +3,10 @@
 The state x holds the fitted parameters, and then the error terms that all filters share. Each element is called a term.
 The signal of filter f, in electrons, is
 
-    signal_f = (1 + gain) · albedo · S_f + offset,    where    S_f = Σ_b u_b · φ_b(shift) · Σ_p C_bpf · T_p.
+    signal_f = (1 + gain) · g_f · albedo · S_f + offset,    where    S_f = Σ_b u_b · φ_b(shift) · Σ_p C_bpf · T_p.
 
 - The gain, the albedo, the offset and the shift of the filters' curves (in bins) are linear in x.
+- g_f is 1 plus what the along-track terms add to the gain of the filter's strip.
 - T_p is the air's transmittance at point p. The points are a few dozen wavelengths that stand for all the others.
 - A block b is one pair of the factors u and φ. Each has its own coefficients C, and uses the first few points.
 - u_b is 1 for grey ground, whose spectrum is flat, or else a term that gives that spectrum a shape, such as a slope.
@@ -83,7 +84,8 @@ def measure(tables: Tables, states: Floats, own_gains: Floats, own_shifts: Float
                     out[f, group] = multiply_add(phi * surface, sums[f - first], out[f, group])
         scale = (1.0 + scalars.gain) * scalars.albedo
         for f in range(filters):
-            out[f, group] = multiply_add((1.0 + gains[f, group]) * scale, out[f, group], scalars.offset)
+            own_gain = (1.0 + gains[f, group]) * _strip_gain(tables, state, f)
+            out[f, group] = multiply_add(own_gain * scale, out[f, group], scalars.offset)
 
 
 @inlined
@@ -112,6 +114,8 @@ def predict(tables: Tables, state: LaneArray, basis: LaneArray, model: LaneArray
             model[row, f] = broadcast(0.0)
     for number in range(len(tables.blocks)):
         _add_block(tables, tables.blocks[number], state, scalars.shift, basis, model)
+    if len(tables.strip_terms) and tables.strip_terms[0] < terms:
+        _apply_strip_gains(tables, state, model)
     # Then the chain rule brings in the scalars.
     scale = (1.0 + scalars.gain) * scalars.albedo
     for term in range(terms):
@@ -124,6 +128,26 @@ def predict(tables: Tables, state: LaneArray, basis: LaneArray, model: LaneArray
             )
     for f in range(filters):
         model[signal_row, f] = multiply_add(scale, model[signal_row, f], scalars.offset)
+
+
+@inlined
+def _strip_gain(tables: Tables, state: LaneArray, f: int) -> Lanes:
+    """g_f."""
+    gain = broadcast(1.0)
+    for k in range(len(tables.strip_terms)):
+        gain = multiply_add(tables.strip_gains[k, f], state[tables.strip_terms[k]], gain)
+    return gain
+
+
+@inlined
+def _apply_strip_gains(tables: Tables, state: LaneArray, model: LaneArray) -> None:
+    """Turn the rows of `model` from S_f and its derivatives into g_f · S_f and its derivatives."""
+    for f in range(tables.coefficients.shape[1]):
+        gain, without_gain = _strip_gain(tables, state, f), model[len(state), f]
+        for row in range(len(model)):
+            model[row, f] = gain * model[row, f]
+        for k in range(len(tables.strip_terms)):
+            model[tables.strip_terms[k], f] = tables.strip_gains[k, f] * without_gain
 
 
 @inlined

@@ -22,6 +22,7 @@ from ofs.arrays import Floats, Ints
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.real_errors.skeleton import GREY, REACH, Air, Skeleton
 from ofs.simulator.shifts import CUBICS, TAPS, moved
+from ofs.simulator.strips import Strips
 from ofs.simulator.terms import Slot
 
 SIGNAL_TOLERANCE = 0.008
@@ -59,6 +60,10 @@ class Tables(NamedTuple):
     """The albedo where the state is 0: the scene's, or 0 if the albedo is fitted."""
     largest_shift: int
     """The blocks serve shifts up to this many bins."""
+    strip_terms: Ints
+    """The indices of the along-track terms."""
+    strip_gains: Floats
+    """Shape (strip terms, padded filters): what one unit of each adds to each filter's gain."""
 
 
 class ShiftFunction(NamedTuple):
@@ -140,7 +145,7 @@ class TableMaker:
         tails = np.sqrt(np.cumsum(coefficients[..., ::-1] ** 2, axis=-1)) * largest_factor[..., None]
         return _FilterExpansion(coefficients, tails, albedo * math.sqrt(np.mean((curve @ skeleton.residual) ** 2)))
 
-    def tables(self, filters: Ints, deviations: Floats) -> Tables | None:
+    def tables(self, filters: Ints, deviations: Floats, strips: Strips | None = None) -> Tables | None:
         """For filters whose mean signals have these standard deviations. None if the skeleton is too coarse."""
         expansions = zip(*map(self._expansion_of, filters.tolist()), strict=True)
         orthonormal, tails, errors = (np.array(field) for field in expansions)
@@ -158,6 +163,10 @@ class TableMaker:
             of_points = skeleton.to_orthonormal[:n, :n] @ orthonormal[:, function, surface, :n].T
             coefficients[row : row + n, : len(filters)] = of_points
             row += n
+        by_terms = self._model.strip_gains(len(filters), strips).T
+        strip_terms = np.flatnonzero(by_terms.any(axis=1))
+        strip_gains = np.zeros((len(strip_terms), coefficients.shape[1]))
+        strip_gains[:, : len(filters)] = by_terms[strip_terms]
         return Tables(
             air=skeleton.air,
             points=points,
@@ -167,6 +176,8 @@ class TableMaker:
             effects=self._effects,
             fixed_albedo=float(self._model.fixed["albedo"]),
             largest_shift=math.ceil(self._shifts.largest_shift),
+            strip_terms=strip_terms,
+            strip_gains=strip_gains,
         )
 
 

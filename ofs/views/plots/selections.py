@@ -33,7 +33,7 @@ def profiles(figure: Figure, problem: Problem, selections: NamedSelections) -> N
             style = line_style(index, markevery=(0.02 * (index % 11), 0.25), markersize=4)
             (line,) = axes.plot(library.wavelength_nm, library.transmission[filter_id], **style)
             entries.append((line, f"{filter_id}  {library.names[filter_id]}"))
-        value = linearized_objective(problem.models, selection, problem.config.aggregate)
+        value = problem.linearized(selection)
         quality = f"linearized objective {value:.3e}" if np.isfinite(value) else "not identifiable"
         title = f"{short(name, 70)}\n{len(entries)} filter types, {quality}"
         axes.set(title=title, xlabel="wavelength (nm)", ylabel="transmission", ylim=(0, 1.1))
@@ -107,7 +107,7 @@ def _scene_panel(
     """Draw one selection's precision over the grid of scenes, and return the entries of its legend."""
 
     def points(models: list[ForwardModel]) -> tuple[list[float], Floats]:
-        squared = [linearized_objective([model], selection, "mean") for model in models]
+        squared = [linearized_objective([model], selection, "mean", problem.placement) for model in models]
         return [model.scene.albedo for model in models], 100 * np.sqrt(squared)
 
     if not np.isfinite(points(problem.models)[1]).all():
