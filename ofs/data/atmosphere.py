@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ofs.arrays import Floats, fingerprint
+from ofs.data.layer_columns import layer_columns, layer_title, read_layers
+from ofs.data.layers import Layers
 from ofs.data.solar import in_suns
 from ofs.errors import InputError, suggest
 from ofs.formats.table import first_repeat
@@ -36,10 +39,12 @@ class Atmosphere:
     notes: tuple[str, ...] = ()
     derivatives: dict[str, Floats] = field(default_factory=dict)
     """Per unit of <name>: the change of total optical depth, `dtau_<name>`, or of log radiance, `dlight_<name>`."""
+    layers: Layers | None = None
+    """How the gases are spread with height, if that is known."""
 
     def columns(self) -> dict[str, Floats]:
         """The atmosphere as the table that `AtmosphereTable` reads."""
-        return self._nominal_columns() | self.derivatives
+        return self._nominal_columns() | self.derivatives | (layer_columns(self.layers) if self.layers else {})
 
     def _nominal_columns(self) -> dict[str, Floats]:
         depths = {f"tau_{gas}": self.optical_depth[gas] for gas in sorted(self.optical_depth)}
@@ -48,7 +53,7 @@ class Atmosphere:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Without the derivatives, so that a table may gain some and still serve earlier results."""
+        """Without the derivatives and the layers, so that a table may gain some and still serve earlier results."""
         return fingerprint(*self._nominal_columns().values())
 
     @property
@@ -67,7 +72,7 @@ class AtmosphereTable:
         self._path, self._table = path, (table := read_table(path))
         self._titles = titles = [_meaning(title) for title in table.header]
         plain = ("wavelength", "irradiance", "ch4_absorption")
-        used = [title for title in titles if title in plain or _is_depth(title) or _is_derivative(title)]
+        used = [t for t in titles if t in plain or _is_depth(t) or _is_derivative(t) or layer_title(t)]
         if repeat := first_repeat(used):
             raise InputError(f"{table.place(-1)}: the column '{used[repeat[1]]}' is repeated")
         values = [title for title in used if title != "wavelength"]
@@ -105,7 +110,26 @@ class AtmosphereTable:
             notes += ("no column ch4_absorption, so metric d1 uses tau_ch4",)
         depths = {title.removeprefix("tau_"): column for title, column in columns.items() if _is_depth(title)}
         absorption = columns.get("ch4_absorption", depths["ch4"])
-        return Atmosphere(self._path.name, self.wavelength_nm, irradiance, depths, absorption, notes, self._derivatives)
+        self._warn_of_parts_of_gases(depths)
+        layered = {title: column for title, column in columns.items() if layer_title(title)}
+        layers = read_layers(layered, depths, self._place) if layered else None
+        return Atmosphere(
+            self._path.name, self.wavelength_nm, irradiance, depths, absorption, notes, self._derivatives, layers
+        )
+
+    def _place(self, title: str) -> str:
+        return self._table.cell(-1, self._titles.index(title))
+
+    def _warn_of_parts_of_gases(self, gases: Collection[str]) -> None:
+        """A title such as tau_ch4_low may mean a part of tau_ch4, and one such as tau_h2o_continuum an addition."""
+        for name in gases:
+            title = self._table.header[self._titles.index(f"tau_{name}")]
+            if whole := next((gas for gas in gases if _is_named_after(gas, name, title)), None):
+                log.warning(
+                    "%s: '%s' counts as a gas of its own, %s, which absorbs in addition to %s. If it is a layer of "
+                    "that gas, give it a title such as 'tau_%s_below_1km'",
+                    *(self._path, title, name.upper(), whole.upper(), whole),
+                )
 
     def added_to(self, base: Atmosphere) -> Atmosphere:
         """The base with this table's derivatives, interpolated linearly. They replace any with the same title."""
@@ -126,10 +150,20 @@ def _is_derivative(title: str) -> bool:
 
 
 def _is_depth(title: str) -> bool:
-    return title.startswith("tau_") and title not in ("tau_total", "tau_tot", "tau_sum", "tau_all")
+    totals = ("tau_total", "tau_tot", "tau_sum", "tau_all")
+    return title.startswith("tau_") and title not in totals and not layer_title(title)
+
+
+def _is_named_after(gas: str, name: str, title: str) -> bool:
+    """Whether a column's name is that of a gas with something added, and is not just a longer formula, as CO2 is."""
+    if name == gas or name in ("co2", "h2o", "n2o", "no2"):
+        return False
+    return gas in plain_title(title).split("_") or bool(re.fullmatch(rf"{gas}[a-z]{{3}}.*|[a-z]{{3,}}{gas}", name))
 
 
 def _meaning(title: str) -> str:
+    if of_layer := layer_title(title):
+        return of_layer
     plain = plain_title(title)
     if names_wavelength(title):
         return "wavelength"

@@ -4,6 +4,9 @@ One table covers the CH4 band, from 1615 to 1680 nm. The other starts at 1590 nm
 gets the narrow table wherever that covers it, because stored results know their atmosphere by its fingerprint and
 resume only with the very same numbers. The two agree from 1620 to 1673 nm. Beyond that, the wings of the wide table's
 further lines add up to 1.1e-4 to an optical depth.
+
+On another machine, a rebuilt table may differ in the last digit of a derivative, and so in its fingerprint. A test
+holds the fingerprints. To add columns, take only those from the rebuilt table.
 """
 
 import dataclasses

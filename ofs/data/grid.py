@@ -189,6 +189,5 @@ def binned(atmosphere: Atmosphere, centres: Floats) -> Atmosphere:
     absorption = mean(atmosphere.ch4_absorption)
     absorption /= absorption.max() or 1.0
     derivatives = {title: mean(column) for title, column in atmosphere.derivatives.items()}
-    return Atmosphere(
-        atmosphere.source, centres, mean(atmosphere.irradiance), depths, absorption, atmosphere.notes, derivatives
-    )
+    irradiance, layers = mean(atmosphere.irradiance), atmosphere.layers and atmosphere.layers.resampled(mean)
+    return Atmosphere(atmosphere.source, centres, irradiance, depths, absorption, atmosphere.notes, derivatives, layers)

@@ -43,6 +43,7 @@ def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None =
         "peak_to_peak": np.percentile(np.ptp(library.transmission, axis=1), _PERCENTILES).tolist(),
     }
     depths = {gas: float(depth.max()) for gas, depth in atmosphere.optical_depth.items()}
+    levels_km = atmosphere.layers.height_km.tolist() if atmosphere.layers else []
     percentiles = "/".join(map(str, _PERCENTILES))
     library_facts = [
         ("Filters", f"{len(library)}: {', '.join(library.names[:3])}{', ...' if len(library) > 3 else ''}"),
@@ -55,6 +56,7 @@ def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None =
         ("Mean irradiance", f"{atmosphere.irradiance.mean():.4g} photons s⁻¹ m⁻² nm⁻¹"),
         ("Largest depth", ", ".join(f"{gas.upper()} {depth:.3g}" for gas, depth in depths.items())),
         ("Derivatives", ", ".join(atmosphere.derivatives) or "none"),
+        ("Layers", f"from {', '.join(f'{km:g}' for km in levels_km)} km upward" if levels_km else "none"),
     ]
     sheets = [_sheet("Library", library, library_facts), _sheet("Atmosphere", atmosphere, atmosphere_facts)]
     if list_filters:
@@ -62,7 +64,7 @@ def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None =
     json = {
         "library": _basics(library) | filters | {"use": use, "names": library.names, "identical": identical},
         "atmosphere": _basics(atmosphere)
-        | {"largest_optical_depth": depths, "derivatives": list(atmosphere.derivatives)},
+        | {"largest_optical_depth": depths, "derivatives": list(atmosphere.derivatives), "levels_km": levels_km},
     }
     if plot is None:
         return Outcome(json, sheets)

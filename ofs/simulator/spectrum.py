@@ -1,6 +1,6 @@
 """The atmosphere at the points where light is summed into the filters' bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,8 +9,13 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, cell_edges, overlaps
+from ofs.data.layers import Layers
+from ofs.errors import InputError
 
 SpectralModel = Literal["binned", "resolved"]
+
+# The lowest air can be extended downward by this share of its pressure. At sea level that is more than weather does.
+_MOST_ADDED_AIR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +39,8 @@ class Spectrum:
     """Each gas's vertical optical depth."""
     derivatives: dict[str, Floats]
     """The atmosphere's columns dtau_NAME and dlight_NAME."""
+    layers: Layers | None = None
+    """How the gases are spread with height, at these points, if the atmosphere says."""
 
     @classmethod
     def of(cls, atmosphere: Atmosphere, wavelength_nm: Floats, model: SpectralModel) -> "Spectrum":
@@ -51,7 +58,35 @@ class Spectrum:
             photons=atmosphere.irradiance[row] * width,
             depth={gas: atmosphere.optical_depth[gas][row] for gas in sorted(atmosphere.optical_depth)},
             derivatives={title: column[row] for title, column in atmosphere.derivatives.items()},
+            layers=atmosphere.layers and atmosphere.layers.resampled(lambda depth: depth[row]),
         )
+
+    def layers_for(self, key: str) -> Layers:
+        """The layers, which this config key needs."""
+        if self.layers is None:
+            raise InputError(
+                f"{key}: this needs an atmosphere with its gases in layers, and this one has only the whole column. "
+                "Leave out --atmosphere to use the built-in one, or write the table again with 'ofs build-atmosphere'"
+            )
+        return self.layers
+
+    def over_ground(self, surface_pressure_hpa: float | None) -> "Spectrum":
+        """With only the air above ground at this pressure. None stands for the atmosphere's own ground."""
+        if surface_pressure_hpa is None:
+            return self
+        own = self.layers_for("scene.surface_pressure_hpa")
+        if surface_pressure_hpa > (most := (1 + _MOST_ADDED_AIR) * own.surface_pressure_hpa):
+            raise InputError(
+                f"scene.surface_pressure_hpa: {surface_pressure_hpa:g} is far below the atmosphere's ground, which is "
+                f"at {own.surface_pressure_hpa:.0f} hPa; give at most {most:.0f}, or an atmosphere that reaches lower"
+            )
+        layers = own.over_ground(surface_pressure_hpa)
+        depth = {gas: layers.depth_above[gas][0] for gas in self.depth}
+        # These two derivatives are of the whole column. Each is taken to shrink as the optical depth does.
+        left = sum(depth.values()) / np.maximum(sum(self.depth.values()), 1e-300)
+        scales = {"dtau_temperature": left, "dtau_pressure": left * own.surface_pressure_hpa / surface_pressure_hpa}
+        derivatives = {title: column * scales.get(title, 1.0) for title, column in self.derivatives.items()}
+        return replace(self, depth=depth, derivatives=derivatives, layers=layers)
 
     def per_bin(self, values: Floats) -> Floats:
         """Sum the last axis from points to bins."""

@@ -82,6 +82,8 @@ def test_builtin_table_is_what_the_code_builds(shared, cli):
         np.testing.assert_allclose(depth, whole.optical_depth[gas][rows], rtol=1e-5, atol=1e-12)
     for title, slope in part.derivatives.items():
         np.testing.assert_allclose(slope, whole.derivatives[title][rows], rtol=1e-5, atol=1e-10)
+    for gas, depth in part.layers.depth_above.items():
+        np.testing.assert_allclose(depth, whole.layers.depth_above[gas][:, rows], atol=3e-4 * depth.max())
 
 
 def test_builtin_depths_match_the_studys_atmosphere(reference):
