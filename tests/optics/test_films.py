@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tmm
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ofs.optics.films.curve import film_curves
@@ -143,6 +143,44 @@ def test_single_points_match_tmm(layers, wavelength_nm, sine):
 def test_curves_are_right_whatever_the_film_and_the_cone(formula, f_number, wavelengths, angles):
     film, light = film_of(formula), Illumination(1638, 0.2, 17, f_number)
     assert film_curves([film], light)[0] == pytest.approx(on_a_fine_grid(film, light, wavelengths, angles), abs=5e-4)
+
+
+def by_tmm_over_the_cone(film, wavelength_nm, f_number, pieces):
+    """Gauss's rule of 6 points in each of these equal pieces of the squared sine."""
+    roots, weights = np.polynomial.legendre.leggauss(6)
+    sines = np.sqrt((np.arange(pieces)[:, None] + (1 + roots) / 2) / pieces) / (2 * f_number)
+    return np.mean([[np.mean(by_tmm(film, wavelength_nm, sine)) for sine in piece] @ weights / 2 for piece in sines])
+
+
+METALS = st.builds(Material.constant, st.floats(0.01, 4), st.floats(0.5, 14))
+BELOW_ONE = st.builds(Material.constant, st.floats(0.05, 1), st.sampled_from([0, 0, 1e-3]))
+DIELECTRICS = st.builds(Material.constant, st.floats(1.2, 3.5))
+LAYERS = st.tuples(METALS, st.floats(1, 30)) | st.tuples(BELOW_ONE | BELOW_ONE | DIELECTRICS, st.floats(20, 700))
+
+
+@settings(max_examples=40)
+@given(st.lists(LAYERS, min_size=1, max_size=4), st.sampled_from([0.6, 0.7, 1, 2]))
+def test_metals_and_indices_below_one_match_tmm_in_steep_cones(layers, f_number):
+    film = Film(*zip(*layers, strict=True), MATERIALS["L"])
+    curve = film_curves([film], Illumination(1650, 2**-10, 1, f_number))
+    assert curve[0, 0] == pytest.approx(by_tmm_over_the_cone(film, 1650, f_number, 12), abs=1e-3)
+
+
+def test_light_tunnels_through_a_lossless_layer_in_which_it_does_not_travel():
+    materials = {"M": Material.constant(0.5), "L": MATERIALS["L"]}
+    film = Film.of(parse_formula("M L", "ML"), 1650, materials, materials["L"])
+    curve = film_curves([film], Illumination(1650, 0.2, 1, 0.6))
+    assert curve[0, 0] == pytest.approx(0.2221, abs=1e-4)
+
+
+@pytest.mark.parametrize("periods", [40, 70, 240])
+def test_many_barriers_pass_light_in_their_pass_band(periods):
+    """The wave decays by exp(−0.76) in each barrier, and by far more than a double resolves in all of them."""
+    barrier = Material.constant(1e-4, 2)
+    film = Film((barrier, MATERIALS["L"]) * periods, (100, 200) * periods, MATERIALS["L"])
+    expected = by_tmm(film, 1650, 0)[0]
+    assert expected > 0.1
+    assert film_curves([film], Illumination(1650, 2**-20, 1, None))[0, 0] == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_curve_does_not_depend_on_the_films_beside_it():

@@ -60,7 +60,8 @@ def _stacks(films: Sequence[Film], illumination: Illumination) -> Stacks:
     index = np.column_stack([medium.index(edges_nm) for medium in media])
     index[:, len(materials)].imag = 0  # the substrate
     medium = np.array([materials.index(material) for material in films[0].materials])
-    return Stacks(np.array([film.thickness_nm for film in films]), medium, edges_nm, index, bool(index.imag.any()))
+    decaying = bool(index.imag.any() or index.real.min() < illumination.numerical_aperture)
+    return Stacks(np.array([film.thickness_nm for film in films]), medium, edges_nm, index, decaying)
 
 
 def _first_cells(stacks: Stacks, illumination: Illumination, bins: int) -> Cells:

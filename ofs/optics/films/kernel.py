@@ -3,10 +3,13 @@
 The result is A, which is the inverse of the transmitted amplitude up to a phase, and is scaled so that T = 1 / |A|².
 Unlike T it has no sharp peaks. A resonance is a place where A passes close to zero, which is how `cells.py` finds it.
 
-Each characteristic matrix is multiplied by exp(iδ), so that nothing overflows in a thick absorber, and the decay that
-this leaves out is put back at the end. A layer then changes only the backward wave (E − H / η) / 2, and adds
+Each characteristic matrix is multiplied by exp(iδ). A layer then changes only the backward wave (E − H / η) / 2, and
+adds
 
     w = (E − H / η) (exp(2iδ) − 1) / 2   to E,   and   −η w   to H.
+
+Where a layer absorbs, or the wave in it is evanescent, δ has an imaginary part and that factor is more than a phase.
+Its size exp(−Im δ) is then divided out after each layer, since a stack of many such layers may still pass most light.
 """
 
 import math
@@ -51,7 +54,8 @@ class Stacks(NamedTuple):
     """Shape (spans + 1,): wavelengths between which every index is a straight line."""
     indices: Complexes
     """Shape (spans + 1, media): at those edges."""
-    absorbing: bool
+    decaying: bool
+    """Whether a wave decays in any layer, somewhere in the window and the cone."""
 
 
 @inlined
@@ -87,6 +91,11 @@ def _root(a: Complex) -> Complex:
 
 
 @inlined
+def _scaled(a: Complex, factor: Lanes) -> Complex:
+    return Complex(a.real * factor, a.imag * factor)
+
+
+@inlined
 def _through_layer(
     e: Complex, h: Complex, eta: Complex, inverse_eta: Complex, change: Complex
 ) -> tuple[Complex, Complex]:
@@ -109,7 +118,7 @@ def inverse_amplitudes(
     substrate, air = media - 2, media - 1
     # Complex numbers, for each medium and polarisation. The admittance for s is q itself.
     eta, inverse_eta = zero_lanes(media, 2, 2), zero_lanes(media, 2, 2)
-    changes = zero_lanes(layers, 2)
+    changes, growth = zero_lanes(layers, 2), zero_lanes(layers, 1)
     for cell in range(len(film)):
         edge = span[cell]
         for point in range(0, points, WIDTH):
@@ -133,7 +142,7 @@ def inverse_amplitudes(
 
             # The layers' phases do not depend on each other, so a loop of their own lets the processor overlap them.
             # For a real δ, (exp(2iδ) − 1) / 2 is −sin²δ + i sin δ cos δ, which has the period π.
-            absorbed, per_nm = broadcast(0.0), 2.0 / wavelength_nm
+            per_nm = 2.0 / wavelength_nm
             for layer in range(layers):
                 q = get(eta, stacks.medium[layer], _S)
                 periods_per_q = per_nm * stacks.thickness_nm[film[cell], layer]
@@ -141,11 +150,11 @@ def inverse_amplitudes(
                 phase = (periods - ((periods + _ROUNDER) - _ROUNDER)) * math.pi
                 sin, cos = phase * _polynomial(_SINE, phase * phase), _polynomial(_COSINE, phase * phase)
                 real, imaginary = -sin * sin, sin * cos
-                if stacks.absorbing:
-                    imaginary_phase = q.imag * periods_per_q * math.pi
-                    remaining = _decay(imaginary_phase * 2.0)
+                if stacks.decaying:
+                    one_way = _decay(q.imag * periods_per_q * math.pi)
+                    remaining = one_way * one_way
                     real, imaginary = (real + 0.5) * remaining - 0.5, imaginary * remaining
-                    absorbed = absorbed + imaginary_phase
+                    growth[layer, 0] = 1.0 / one_way
                 changes[layer, 0] = real
                 changes[layer, 1] = imaginary
 
@@ -155,12 +164,15 @@ def inverse_amplitudes(
                 medium, change = stacks.medium[layer], Complex(changes[layer, 0], changes[layer, 1])
                 e_s, h_s = _through_layer(e_s, h_s, get(eta, medium, _S), get(inverse_eta, medium, _S), change)
                 e_p, h_p = _through_layer(e_p, h_p, get(eta, medium, _P), get(inverse_eta, medium, _P), change)
+                if stacks.decaying:
+                    factor = growth[layer, 0]
+                    e_s, h_s = _scaled(e_s, factor), _scaled(h_s, factor)
+                    e_p, h_p = _scaled(e_p, factor), _scaled(h_p, factor)
 
-            remaining = _decay(absorbed)
             for polarisation in range(2):
                 e, h = (e_s, h_s) if polarisation == _S else (e_p, h_p)
                 entering, leaving = eta[substrate, polarisation, 0], eta[air, polarisation, 0]
-                scale = 0.5 / (sqrt(entering * leaving) * remaining)
+                scale = 0.5 / sqrt(entering * leaving)
                 at = (4 * cell + 2 * polarisation) * points + point
                 store(amplitude, at, multiply_add(entering, e.real, h.real) * scale)
                 store(amplitude, at + points, multiply_add(entering, e.imag, h.imag) * scale)

@@ -3,6 +3,10 @@
 Its variables are (u, v), the direction as a point of the unit disc, and w, the position within the band from −1 to 1.
 It is fitted by least squares to solves in an eighth of the disc, each of which the square's symmetry turns into eight.
 The degree rises until the residuals are small enough.
+
+That symmetry also ties the matrix's entries together in sets of up to eight: each is, up to its sign, the leading entry
+of its set in a turned or mirrored direction. So only the leading entries are fitted and kept, which takes an eighth of
+the memory. A large lattice has 60,000 entries, each with hundreds of terms.
 """
 
 import functools
@@ -26,28 +30,51 @@ _OVERSAMPLING = 1.6
 _STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
 
+class EntrySets:
+    """The sets of entries that the square's symmetry ties together. Entries are those of S's lower triangle."""
+
+    def __init__(self, ports: Ports) -> None:
+        sources, signs = ports.entry_images()
+        leading = sources.min(axis=0) == np.arange(sources.shape[1])
+        self._sources, self._signs = sources[:, leading], signs[:, leading]
+        # Every entry stands at least once among the images of the leading ones.
+        _, self._found_at = np.unique(self._sources, return_index=True)
+
+    def folded(self, entries: Complexes) -> Complexes:
+        """From shape (entries,) to (8, sets): the leading entries in each of the eight directions."""
+        return entries[self._sources] * self._signs
+
+    def unfolded(self, leading: Complexes) -> Complexes:
+        """The inverse of `folded`, from shape (..., 8, sets) to (..., entries)."""
+        return (leading * self._signs).reshape(*leading.shape[:-2], -1).take(self._found_at, axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class MatrixPolynomial:
     """A scattering matrix on these ports, each of whose entries is a polynomial in (u, v, w)."""
 
     ports: Ports
+    sets: EntrySets
     exponents: Ints
-    """Shape (terms, 3): the powers of u, v and w in each term."""
+    """Shape (terms, 3): the powers of u, v and w in each term, with those of w rising."""
     coefficients: Complexes
-    """Shape (terms, entries): the lower triangle of each term's symmetric matrix, row by row."""
+    """Shape (terms, sets): of the leading entries."""
 
     def __call__(self, point: Floats) -> Complexes:
         """Shape (2·ports, 2·ports): the matrix at (u, v, w)."""
         lower = np.tri(2 * len(self.ports), dtype=bool)
         matrix = np.empty(lower.shape, dtype=complex)
-        matrix[lower] = matrix.T[lower] = _real_product(_monomials(point[None], self.exponents), self.coefficients)[0]
+        leading = _real_product(_monomials(_images(point[None]), self.exponents), self.coefficients)
+        matrix[lower] = matrix.T[lower] = self.sets.unfolded(leading)
         return matrix
 
     def along_band(self, directions: Floats) -> Complexes:
         """Shape (powers of w, directions, entries): the polynomial in w alone at each (u, v) of `directions`."""
-        across_disc, power_of_w = _monomials(directions, self.exponents[:, :2]), self.exponents[:, 2]
-        powers = [power_of_w == power for power in range(power_of_w.max() + 1)]
-        return np.array([_real_product(across_disc[:, terms], self.coefficients[terms]) for terms in powers])
+        across_disc = _monomials(_images(directions), self.exponents[:, :2])
+        starts = [0, *np.cumsum(np.bincount(self.exponents[:, 2]))]
+        powers = itertools.starmap(slice, itertools.pairwise(starts))
+        leading = (_real_product(across_disc[:, terms], self.coefficients[terms]) for terms in powers)
+        return np.array([self.sets.unfolded(one.reshape(len(directions), -1, one.shape[1])) for one in leading])
 
 
 def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, tolerance: float) -> MatrixPolynomial | None:
@@ -58,19 +85,18 @@ def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, toler
     The fitted matrix is shrunk by its own error. Otherwise it could give out a little more power than it takes in, and
     a sharp resonance would multiply that into a transmission above 1.
     """
-    lower = np.tri(2 * len(ports), dtype=bool)
+    lower, sets = np.tri(2 * len(ports), dtype=bool), EntrySets(ports)
     solved: list[Complexes] = []
     for degree in _DEGREES:
         exponents, points, monomials, pseudoinverse = _least_squares(degree, in_cone)
-        solved += [ports.symmetric_images(solve(point))[:, lower] for point in points[len(solved) :]]
-        values = np.concatenate(solved)
-        coefficients = _real_product(pseudoinverse, values)
+        solved += [sets.folded(solve(point)[lower]) for point in points[len(solved) :]]
+        coefficients = _real_product(pseudoinverse, np.concatenate(solved))
+        fitted = (_real_product(images, coefficients) for images in np.split(monomials, len(points)))
         # √2 times the norm of the lower triangle bounds the whole residual's Frobenius norm, and so its singular
-        # values. It is the same for a solve's eight images, so only the first of each is looked at.
-        own = slice(None, None, len(SQUARE_SYMMETRIES))
-        error = math.sqrt(2) * np.linalg.norm(_real_product(monomials[own], coefficients) - values[own], axis=1).max()
+        # values.
+        error = math.sqrt(2) * max(np.linalg.norm(sets.unfolded(a - b)) for a, b in zip(fitted, solved, strict=True))
         if error <= tolerance:
-            return MatrixPolynomial(ports, exponents, coefficients * (1 - error))
+            return MatrixPolynomial(ports, sets, exponents, coefficients * (1 - error))
     return None
 
 
@@ -82,8 +108,8 @@ def _least_squares(degree: int, in_cone: bool) -> tuple[Ints, Floats, Floats, Fl
     points' images, of shape (8·solves, terms); and the pseudoinverse of those values.
     """
     across_disc = range(degree + 1 if in_cone else 1)
-    every = itertools.product(across_disc, across_disc, range(degree + 1))
-    exponents = np.array([powers for powers in every if sum(powers) <= degree])
+    every = itertools.product(range(degree + 1), across_disc, across_disc)
+    exponents = np.array([(u, v, w) for w, u, v in every if u + v + w <= degree])
     # A part of the matrix that has the square's full symmetry is the same in all eight images, which then tell nothing
     # new. So the number of terms with that symmetry sets the number of solves.
     symmetric_terms = sum(u % 2 == v % 2 == 0 and u >= v for u, v, _ in exponents)
@@ -93,14 +119,21 @@ def _least_squares(degree: int, in_cone: bool) -> tuple[Ints, Floats, Floats, Fl
     # The points crowd towards the rim and the band's ends as Chebyshev's do, since a fit is worst there.
     radius, azimuth = np.sin(np.pi / 2 * cube[:, 1]) * in_cone, np.pi / 4 * cube[:, 2]
     points = np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), np.cos(np.pi * cube[:, 0])])
-    images = [(*(symmetry @ point[:2]), point[2]) for point in points for symmetry in SQUARE_SYMMETRIES]
-    monomials = _monomials(np.array(images), exponents)
+    monomials = _monomials(_images(points), exponents)
     return exponents, points, monomials, np.linalg.pinv(monomials)
+
+
+def _images(points: Floats) -> Floats:
+    """The eight images of each point in turn, from shape (points, 2 or 3) to (8·points, 2 or 3). None moves w."""
+    images = np.repeat(points, len(SQUARE_SYMMETRIES), axis=0)
+    images[:, :2] = np.einsum("sij,pj->psi", SQUARE_SYMMETRIES, points[:, :2]).reshape(-1, 2)
+    return images
 
 
 def _monomials(points: Floats, exponents: Ints) -> Floats:
     """Shape (points, terms): the value of each term at each point, without its coefficient."""
-    return (points[:, None, :] ** exponents).prod(axis=2)
+    powers = points[:, :, None] ** np.arange(exponents.max() + 1)
+    return powers[:, np.arange(points.shape[1]), exponents].prod(axis=2)
 
 
 def _real_product(real: Floats, matrix: Complexes) -> Complexes:

@@ -48,12 +48,17 @@ class Ports:
         """The ports that stay open. `closed` has shape (ports,)."""
         return Ports(self.orders[~closed], self.in_air[~closed], self.admittance)
 
-    def symmetric_images(self, scattering: Complexes) -> Complexes:
-        """From S for one direction of the light, S for the eight directions that `SQUARE_SYMMETRIES` turn it into.
+    def entry_images(self) -> tuple[Ints, Ints]:
+        """How S for one direction of the light gives S for the eight that `SQUARE_SYMMETRIES` turn it into.
 
-        The shape goes from (rows, rows) to (8, rows, rows).
+        The entries of S are those of its lower triangle, row by row. Both results have shape (8, entries): for each
+        entry of each image, the entry of S that it is a copy of, and the sign that it takes.
         """
-        return np.array([scattering[np.ix_(rows, rows)] * np.outer(signs, signs) for rows, signs in self._row_images])
+        row, column = np.tril_indices(2 * len(self))
+        entry_at = np.empty((2 * len(self), 2 * len(self)), dtype=np.int64)
+        entry_at[row, column] = entry_at[column, row] = np.arange(len(row))
+        sources = [entry_at[rows[row], rows[column]] for rows, _ in self._row_images]
+        return np.array(sources), np.array([signs[row] * signs[column] for _, signs in self._row_images])
 
     @functools.cached_property
     def _row_images(self) -> list[tuple[Ints, Ints]]:

@@ -42,7 +42,7 @@ band's longest wavelength to 1 at its shortest.
 """
 
 # The polynomials of this many directions are worked out together, which bounds the memory.
-_SAMPLES_AT_ONCE = 32
+_SAMPLES_AT_ONCE = 8
 
 
 def cone_samples(count: int) -> tuple[Floats, Floats]:
