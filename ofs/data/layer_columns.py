@@ -38,7 +38,7 @@ def _title(kind: str, height_km: float) -> str:
 
 def layer_columns(layers: Layers) -> dict[str, Floats]:
     points = layers.depth_above["ch4"].shape[1]
-    columns = {}
+    columns: dict[str, Floats] = {}
     for gas, above in sorted(layers.depth_above.items()):
         mantissa, exponent = np.frexp(np.maximum(above[0] - above[1:], 0))
         below = np.ldexp(np.round(mantissa * 2**_DIGITS), exponent - _DIGITS)

@@ -8,7 +8,7 @@ the four nearest, where the top of the air counts as a level with nothing above 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -16,22 +16,6 @@ from ofs.arrays import Floats, fingerprint
 
 LEVELS_KM = (0.0, 1.0, 2.0, 4.0, 6.0, 9.0, 12.0, 15.0, 20.0)
 """The levels that an atmosphere keeps of its profile. docs/aerosol.md says how well they stand for all of it."""
-
-# The density of the air falls by a factor of e over about this height. It serves beyond the first and the last level.
-_SCALE_HEIGHT_KM = (8.4, 6.4)
-
-
-class Slab(NamedTuple):
-    """One gas between two heights above the ground."""
-
-    bottom_km: float
-    top_km: float
-    air_share: float
-    """Its share of the column of air."""
-    gas_share: float
-    """Its share of the column of the gas. If the atmosphere does not say, the gas is taken as well mixed."""
-    depth: Floats
-    """Shape (points,): the gas's vertical optical depth in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +45,21 @@ class Layers:
         by_gas = (table[gas] for table in (self.depth_above, self.ppb_above) for gas in sorted(table))
         return fingerprint(self.height_km, self.pressure_hpa, *by_gas)
 
+    @property
+    def _outer_scale_heights_km(self) -> Floats:
+        """The heights over which the pressure falls by a factor of e, in the lowest layer and in the highest."""
+        return (-np.diff(self.height_km) / np.diff(np.log(self.pressure_hpa)))[[0, -1]]
+
     def pressure_at(self, height_km: Floats) -> Floats:
         """The pressure in hPa at heights above the ground. It is 0 at an infinite height."""
         within = np.clip(height_km, 0, self.height_km[-1])
-        beyond = (height_km - within) / np.where(height_km < 0, *_SCALE_HEIGHT_KM)
+        beyond = (height_km - within) / np.where(height_km < 0, *self._outer_scale_heights_km)
         return np.exp(np.interp(within, self.height_km, np.log(self.pressure_hpa)) - beyond)
 
     def height_at(self, pressure_hpa: Floats) -> Floats:
         """The inverse of `pressure_at`."""
         within = np.clip(pressure_hpa, self.pressure_hpa[-1], self.pressure_hpa[0])
-        beyond = np.log(within / pressure_hpa) * np.where(pressure_hpa > within, *_SCALE_HEIGHT_KM)
+        beyond = np.log(within / pressure_hpa) * np.where(pressure_hpa > within, *self._outer_scale_heights_km)
         return np.interp(-np.log(within), -np.log(self.pressure_hpa), self.height_km) + beyond
 
     def weights(self, pressure_hpa: Floats) -> Floats:
@@ -84,15 +73,13 @@ class Layers:
             weights[rows, first + i] = np.prod([(pressure_hpa - p) / (nodes[first + i] - p) for p in others], axis=0)
         return weights[:, :-1]
 
-    def slabs(self, gas: str, edges_km: Floats) -> list[Slab]:
-        """A gas between each of some rising heights and the next. The last may be infinite."""
-        pressure = self.pressure_at(edges_km)
-        between = -np.diff(self.weights(pressure), axis=0)
+    def gas_shares(self, gas: str, edges_km: Floats) -> Floats:
+        """Shape (slabs,): the share of a gas's column between each of some rising heights and the next.
+
+        The last height may be infinite. If the atmosphere does not say, the gas is taken as well mixed.
+        """
         amount = self.pressure_hpa * self.ppb_above.get(gas, 1.0)
-        air_shares, gas_shares = -np.diff(pressure) / self.pressure_hpa[0], between @ amount / (amount[0] or 1.0)
-        numbers = np.column_stack([edges_km[:-1], edges_km[1:], air_shares, gas_shares]).tolist()
-        depths = np.maximum(between @ self.depth_above[gas], 0)
-        return [Slab(*row, depth) for row, depth in zip(numbers, depths, strict=True)]
+        return -np.diff(self.weights(self.pressure_at(edges_km)) @ amount) / amount[0]
 
     def with_levels(self, height_km: Floats) -> Self:
         """The air above these heights, of which the first becomes the ground."""
@@ -100,7 +87,7 @@ class Layers:
         weights = self.weights(pressure)
         depths = {gas: np.maximum(weights @ depth, 0) for gas, depth in self.depth_above.items()}
         amounts = {gas: np.maximum(weights @ (ppb * self.pressure_hpa), 0) for gas, ppb in self.ppb_above.items()}
-        ppb_above = {gas: amount / pressure for gas, amount in amounts.items()}
+        ppb_above: dict[str, Floats] = {gas: amount / pressure for gas, amount in amounts.items()}
         return type(self)(height_km - height_km[0], pressure, depths, ppb_above)
 
     def over_ground(self, surface_pressure_hpa: float) -> Self:

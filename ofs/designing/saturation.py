@@ -11,6 +11,8 @@ from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 
+_NOTABLE_DARK_SHARE = 0.1
+
 
 class Saturation:
     """Which of the filters that a config allows saturate in any of its scenes."""
@@ -19,8 +21,8 @@ class Saturation:
         self._config, self._problem, self._space = config, problem, search_space(config, problem)
         signals = np.array([model.sensitivity.signal for model in problem.models])
         self._brightest_scene: Ints = signals.argmax(axis=0)
-        self._fill_e: Floats = signals.max(axis=0) / problem.instrument.coadds
-        """Shape (filters,): the most electrons that a pixel collects in one exposure."""
+        self._fill_e: Floats = problem.instrument.well_share(signals.max(axis=0)) * problem.instrument.full_well_e
+        """Shape (filters,): the most electrons that a pixel collects in one exposure, with its dark current."""
         allowed = self._space.allowed
         self.filters: Ints = allowed[problem.instrument.overflows(signals.max(axis=0)[allowed])]
 
@@ -61,7 +63,10 @@ class Saturation:
         number = int(self._brightest_scene[filter_id])
         scene = self._problem.scenes[number]
         which = f"scene {number + 1}" if len(self._problem.scenes) > 1 else "the scene"
-        return f"in {which} (albedo {scene.albedo:g}, sun {scene.solar_zenith_deg:g}° from the zenith)"
+        where = f"in {which} (albedo {scene.albedo:g}, sun {scene.solar_zenith_deg:g}° from the zenith)"
+        if (dark_share := self._problem.instrument.dark_e / self._problem.instrument.full_well_e) > _NOTABLE_DARK_SHARE:
+            return f"{where}, with instrument.dark_current_e_per_s alone filling {dark_share:.0%} of the well"
+        return where
 
     def _remedy(self, filter_id: int) -> str:
         """The settings that would keep this filter, and every dimmer one, within the full well."""

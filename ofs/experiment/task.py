@@ -52,7 +52,7 @@ def build_optimizer(problem: Problem, task: Task) -> tuple[Optimizer, Callable[[
 
 def _spectra(problem: Problem, space: Space) -> Spectra:
     """For a ratio of gases, the absorption is the numerator's."""
-    curves, gas = problem.library.transmission.view(), problem.config.target_gas
+    curves, gas = problem.library.transmission.view(), problem.config.measured.gas
     curves.flags.writeable = False  # later runs need them as they are
     air = binned(problem.atmosphere, problem.library.wavelength_nm)
     absorption = air.ch4_absorption if gas == "ch4" else air.optical_depth[gas] / air.optical_depth[gas].max()

@@ -10,14 +10,16 @@ from pydantic import Field, JsonValue, StrictInt, field_validator, model_validat
 from ofs import limits
 from ofs.data.grid import Grid
 from ofs.data.spectra.reading import LibraryFormat, SurfacesFormat
-from ofs.errors import excerpt, suggest
+from ofs.errors import suggest
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.registry import ALGORITHMS, DEFAULT_BUDGET
 from ofs.selection.tolerances import ToleranceSettings
 from ofs.settings import Settings
+from ofs.simulator.aerosol import AEROSOLS
 from ofs.simulator.objective import Aggregate
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
 from ofs.simulator.spectrum import SpectralModel
+from ofs.simulator.targets import Target, target_named
 from ofs.simulator.uncertainty import PRESETS, Shift, Uncertainty
 
 DATA_KEYS = {"library", "atmosphere", "library_format", "surfaces_format"}
@@ -31,12 +33,16 @@ def is_plugin(name: str) -> bool:
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Merge mappings key by key. Where `uncertainty` was a preset, terms that are set over it keep the others."""
+    """Merge mappings key by key. Keys that are set over the name of a preset keep the preset's other values."""
     result = dict(base)
     for key, value in over.items():
         under = result.get(key)
         if key == "uncertainty" and isinstance(under, str) and under in PRESETS:
             under = {"base": under}
+        elif key == "aerosol" and isinstance(under, str):
+            under = AEROSOLS.get(under)
+        elif key == "band_pass" and any(isinstance(one, Mapping) and one.get("curve") for one in (under, value)):
+            under = None  # a curve and a shape have no keys in common
         result[key] = merged(under, value) if isinstance(value, Mapping) and isinstance(under, Mapping) else value
     return result
 
@@ -91,16 +97,19 @@ class ProblemConfig(Settings):
 
     @field_validator("target")
     @classmethod
-    def _is_a_gas_or_a_ratio(cls, target: str) -> str:
-        gases = [gas.strip().lower() for gas in target.split("/")]
-        if len(gases) > 2 or len(set(gases)) < len(gases) or {"", "albedo"} & set(gases):
-            raise ValueError(f"should be a gas such as ch4, or a ratio of two such as ch4/co2, not {excerpt(target)}")
-        return "/".join(gases)
+    def _names_a_target(cls, target: str) -> str:
+        target_named(name := "/".join(part.strip().lower() for part in target.split("/")))
+        return name
 
     @property
-    def target_gas(self) -> str:
-        """The target, or the numerator if the target is a ratio."""
-        return self.target.partition("/")[0]
+    def measured(self) -> Target:
+        """What the key `target` names."""
+        return target_named(self.target)
+
+    @property
+    def fitted(self) -> tuple[str, ...]:
+        """The parameters that the retrieval fits."""
+        return self.measured.fitted(self.retrieval.fit)
 
     @field_validator("simulator")
     @classmethod

@@ -88,7 +88,7 @@ def _matching(token: str | int, library: Library) -> list[int]:
 
 def _never_identifiable(space: Space, problem: Problem) -> str | None:
     """Why no selection of the space can tell the fitted parameters apart, or None if one may."""
-    fitted = len(problem.config.retrieval.fit)
+    fitted = len(problem.config.fitted)
     if (most := len(set(space.required.tolist())) + space.free) < fitted:
         return f"size {space.size} gives at most {most} different filters, and retrieval.fit has {fitted} parameters"
     candidates = space.allowed if space.free else np.unique(space.required)

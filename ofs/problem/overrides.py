@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from ofs.data.band_pass import read_band_pass
 from ofs.data.computed import is_builtin
 from ofs.errors import InputError, excerpt
 from ofs.formats.yaml_file import parse_yaml, read_yaml
@@ -46,11 +47,19 @@ class Layer:
         return len(key)
 
     def resolved(self) -> dict[str, Any]:
-        """The values, with their paths made absolute."""
+        """The values, with their paths made absolute.
+
+        A band-pass's path gives way to its curve, which is small, so that results hold all of their instrument.
+        """
         values = dict(self.values)
         for key in _PATH_KEYS:
             if isinstance(path := values.get(key), str | Path) and not (key == "library" and is_builtin(path)):
                 values[key] = resolve_path(self.folder, path, self.place((key,)))
+        instrument = values.get("instrument")
+        if isinstance(instrument, Mapping) and isinstance(path := instrument.get("band_pass"), str | Path):
+            place = self.place(("instrument", "band_pass"))
+            curve = None if path == "none" else {"curve": read_band_pass(resolve_path(self.folder, path, place))}
+            values["instrument"] = {**instrument, "band_pass": curve}
         return values
 
 
@@ -96,7 +105,7 @@ def build_config(layers: Sequence[Layer]) -> Config:
     for layer in layers:
         values = merged(values, layer.resolved())
     config = validate(Config, values, locate)
-    if unfitted := [gas for gas in config.target.split("/") if gas not in config.retrieval.fit]:
+    if unfitted := [name for name in config.measured.parameters if name not in config.fitted]:
         key = ("target",) if "target" in values else ("retrieval", "fit")
         raise InputError(
             f"{locate(key)}: retrieval.fit must include {unfitted[0]}, since the target is {config.target}; "

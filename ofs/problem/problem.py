@@ -25,6 +25,7 @@ from ofs.selection.fabrication import Fabrication
 from ofs.selection.space import Space
 from ofs.selection.strip_order import BestOrder, given_order
 from ofs.selection.tolerances import tolerances_of
+from ofs.simulator.aerosol import Aerosol
 from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import BuiltinSimulator, Simulator, linearized_objective
 from ofs.simulator.parameters import Scene
@@ -54,9 +55,9 @@ class Problem:
         self.config = config.model_copy(update={"uncertainty": uncertainty})
         self.atmosphere = atmosphere
         self.instrument = config.instrument
-        self.scenes = config.scenes or (config.scene,)
         self._spectrum = Spectrum.of(atmosphere, self.library.wavelength_nm, config.spectral_model)
-        self._physics = Physics(config.instrument, config.retrieval, self.config.uncertainty, config.target)
+        self.scenes = tuple(map(self._as_seen, config.scenes or (config.scene,)))
+        self._physics = Physics(config.instrument, config.retrieval, self.config.uncertainty, config.measured)
         self.models = [self.model(scene) for scene in self.scenes]
         self.placement = BestOrder(lambda: self.criterion) if uncertainty.along_track else None
         """Lays out a selection in its best order. It is None if no error term depends on the order."""
@@ -71,7 +72,14 @@ class Problem:
         return Problem(self.config.model_copy(update=keys), self.library_as_read, self.atmosphere)
 
     def model(self, scene: Scene) -> ForwardModel:
-        return ForwardModel(self.library.transmission, self._spectrum, scene, self._physics)
+        return ForwardModel(self.library.transmission, self._spectrum, self._as_seen(scene), self._physics)
+
+    def _as_seen(self, scene: Scene) -> Scene:
+        """An aerosol can be uncertain only if there is one, so a scene that has none then gets the typical one."""
+        if scene.aerosol or not self.config.uncertainty.aerosol:
+            return scene
+        self._spectrum.layers_for("uncertainty.aerosol", "Set uncertainty.aerosol=none")
+        return scene.model_copy(update={"aerosol": Aerosol.named("typical")})
 
     @property
     def data(self) -> dict[str, dict[str, Any]]:
@@ -81,7 +89,14 @@ class Problem:
         for name in self.config.uncertainty.atmosphere:
             columns = (self.atmosphere.derivatives[title] for title in self.atmosphere.parameters[name])
             data["atmosphere"].setdefault("derivatives", {})[name] = fingerprint(*columns)
+        if self.atmosphere.layers and self.needs_layers:
+            data["atmosphere"].setdefault("derivatives", {})["layers"] = self.atmosphere.layers.fingerprint
         return data
+
+    @property
+    def needs_layers(self) -> bool:
+        """Whether the objective depends on how the gases are spread with height."""
+        return self.config.measured.is_local or any(one.aerosol or one.surface_pressure_hpa for one in self.scenes)
 
     @property
     def identity(self) -> tuple[str, ...]:

@@ -130,4 +130,4 @@ def _other_scenes(problem: Problem, curves: Floats, pixels: Floats) -> list[Othe
 def _absorbed(problem: Problem) -> Floats:
     """Shape (bins,): the share of the light that the target gas takes, in the first scene."""
     model = problem.models[0]
-    return 1 - model.light_through([problem.config.target_gas]) / np.maximum(model.light_through(()), 1e-300)
+    return 1 - model.light_through([problem.config.measured.gas]) / np.maximum(model.light_through(()), 1e-300)

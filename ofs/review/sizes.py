@@ -30,7 +30,7 @@ class SizesOptions(Settings):
 
 def possible_sizes(config: Config, problem: Problem) -> list[int]:
     """The default sizes that the problem allows, or else the least that it does."""
-    least = max(len(config.retrieval.fit), len(config.constraints.require))
+    least = max(len(config.fitted), len(config.constraints.require))
     distinct = config.constraints.distinct or config.shares == "free"
     most = min(len(allowed_filters(config, problem)) if distinct else limits.SIZE, problem.instrument.pixels)
     return [size for size in _DEFAULT_SIZES if least <= size <= most] or [least]

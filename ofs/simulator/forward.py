@@ -18,13 +18,17 @@ from ofs.errors import InputError, suggest
 from ofs.simulator.linearized import Sensitivity, strip_gains
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
 from ofs.simulator.shifts import pulled_back, shifted
+from ofs.simulator.sky import sky_of
 from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.strips import Strips
-from ofs.simulator.terms import NOISE, Slot, parameter, scatters, shared_terms
+from ofs.simulator.targets import PLUME, Target
+from ofs.simulator.terms import NOISE, Slot, describe, parameter, scatters, shared_terms
 from ofs.simulator.uncertainty import Uncertainty
 
 # A ratio has no finite error if its denominator may reach 0, so that gas is fitted from this share of its amount up.
 LEAST_DENOMINATOR = 0.1
+# A plume is fitted from the loss of a whole column to the gain of four. A source of 100 t/h adds about three.
+_PLUME_BOUNDS = (-1.0, 4.0)
 # Four standard deviations to either side fill the range between a parameter's bounds.
 _DEVIATIONS_IN_RANGE = 8
 
@@ -37,7 +41,11 @@ class Physics:
     retrieval: Retrieval
     uncertainty: Uncertainty
     """Settled for the atmosphere."""
-    target: str
+    target: Target
+
+    def counts(self, source: str) -> bool:
+        """Whether a source of error bears on the target."""
+        return describe(source).local or not self.target.is_local
 
 
 class ForwardModel:
@@ -48,42 +56,45 @@ class ForwardModel:
     """
 
     def __init__(self, transmission: Floats, spectrum: Spectrum, scene: Scene, physics: Physics) -> None:
-        self.transmission, self.spectrum, self.scene, self.physics = transmission, spectrum, scene, physics
-        self.instrument, fit = physics.instrument, physics.retrieval.fit
-        self._check_gases()
-        self.parameters = tuple(parameter(name, self._bounds(name), scene, spectrum) for name in fit)
-        self.terms = (*self.parameters, *shared_terms(physics.uncertainty, scene, spectrum))
+        self.sky = sky_of(scene, spectrum)
+        self.transmission, self.spectrum, self.scene, self.physics = transmission, self.sky.spectrum, scene, physics
+        self.instrument, self.target = physics.instrument, physics.target
+        self._check_gases(fit := self.target.fitted(physics.retrieval.fit))
+        self.parameters = tuple(parameter(name, self._bounds(name), self.sky) for name in fit)
+        shared = shared_terms(physics.uncertainty, self.sky)
+        self.terms = (*self.parameters, *(term for term in shared if physics.counts(term.name)))
         self.along_track = {term.order_along_track: term.deviation for term in self.terms if term.order_along_track}
         """The standard deviation of each along-track term, by its order. These terms are the last of the state."""
-        self.scatters = scatters(physics.uncertainty)
+        self.scatters = tuple(one for one in scatters(physics.uncertainty) if physics.counts(one.name))
         self.optimal = physics.retrieval.method == "optimal"
         self.estimated = len(self.terms if self.optimal else self.parameters)
         """The retrieval fits this many of the first terms, and takes the others to be 0."""
         self.truth = np.array([term.truth for term in self.terms])
         self.lower, self.upper = np.array([term.bounds for term in self.terms]).T
-        self.powers = np.zeros(len(self.terms))
-        """The target is the product of the state's elements to these powers."""
-        for gas, power in zip(physics.target.split("/"), (1, -1), strict=False):
-            self.powers[fit.index(gas)] = power
+        self.in_target = np.array([fit.index(name) for name in self.target.parameters])
+        """The indices in the state of the target's parameters."""
         sun = spectrum.photons * math.cos(math.radians(scene.solar_zenith_deg)) / math.pi
-        self.clear_electrons = sun * self.instrument.electrons_per_radiance
-        """Shape (points,): the electrons in a pixel for albedo 1, with no filter and no air."""
+        passed = self.instrument.band_pass.in_window(spectrum.wavelength_nm) if self.instrument.band_pass else 1.0
+        self.clear_electrons = sun * passed * self.instrument.electrons_per_radiance
+        """Shape (points,): the electrons in a pixel for albedo 1, behind the band-pass alone and with no air."""
         self.fixed: dict[Slot, Any] = dict.fromkeys(get_args(Slot), 0.0)
         """Each slot's value where the whole state is 0."""
         self.fixed["surface"] = self.fixed["path"] = 1.0
         self.fixed["albedo"] = 0.0 if "albedo" in fit else scene.albedo
         self.fixed["depth"] = self.slant_depth(spectrum.depth.keys() - set(fit))
+        at_truth = sum(term.truth * term.effect("log_light") for term in self.parameters)
+        self.fixed["log_light"] = self.sky.log_excess - at_truth
         self._check_bounds()
 
     def _bounds(self, name: str) -> tuple[float, float]:
-        low, high = self.physics.retrieval.bounds.of(name)
-        if self.physics.target.endswith(f"/{name}"):
+        low, high = _PLUME_BOUNDS if name == PLUME else self.physics.retrieval.bounds.of(name)
+        if name in self.target.parameters[1:]:
             low = max(low, LEAST_DENOMINATOR * self.scene.amount(name))
         return low, high
 
-    def _check_gases(self) -> None:
+    def _check_gases(self, fit: tuple[str, ...]) -> None:
         depth = self.spectrum.depth
-        for name in self.physics.retrieval.fit:
+        for name in (self.target.gas if name == PLUME else name for name in fit):
             if name != "albedo" and not np.any(depth.get(name, 0)):
                 hint = "" if name in depth else suggest(name, ["albedo", *depth])
                 raise InputError(
@@ -92,7 +103,7 @@ class ForwardModel:
         for name, amount in self.scene.gases.items():
             if name not in depth:
                 raise InputError(f"scene.gases: the atmosphere has no tau_{name}{suggest(name, depth)}")
-            if amount == 0 and name in self.physics.target.split("/"):
+            if amount == 0 and name in self.target.parameters:
                 raise InputError(f"scene.gases: {name} is in the target, whose relative error needs some of it")
 
     def _check_bounds(self) -> None:
@@ -107,8 +118,8 @@ class ForwardModel:
 
     def slant_depth(self, gases: Collection[str]) -> Floats:
         """Shape (points,): the optical depth of these gases along the light's path, in the scene's amounts."""
-        depths = (self.scene.amount(gas) * depth for gas, depth in self.spectrum.depth.items() if gas in gases)
-        return self.scene.air_mass * sum(depths, np.zeros(len(self.spectrum.bin)))
+        depths = (self.scene.amount(gas) * self.sky.slant_depth(gas) for gas in self.spectrum.depth if gas in gases)
+        return sum(depths, np.zeros(len(self.spectrum.bin)))
 
     def light_through(self, gases: Collection[str]) -> Floats:
         """Electrons per bin, for albedo 1 and a clear filter, if the air held only these gases."""
@@ -211,6 +222,8 @@ class ForwardModel:
         for scatter in self.scatters:
             variances = per_pixel if scatter.per_pixel else per_type
             variances[scatter.name] = (scatter.deviation * by_slot[scatter.slot]) ** 2
+        target = np.zeros(len(self.terms))
+        target[self.in_target] = self.target.gradient(self.truth[self.in_target])
         without_strips = slice(len(self.terms) - len(self.along_track))
         return Sensitivity(
             signal=signal,
@@ -218,7 +231,7 @@ class ForwardModel:
             per_pixel=per_pixel,
             per_type=per_type,
             shared=tuple(term.name for term in self.terms[without_strips][len(self.parameters) :]),
-            target=(self.powers / np.where(self.powers, self.truth, 1))[without_strips],
+            target=target[without_strips],
             optimal=self.optimal,
             along_track=self.along_track,
         )
@@ -241,12 +254,11 @@ class ForwardModel:
 
     def errors(self, states: Floats) -> Floats:
         """D = 1 − retrieved / true target, for rows that begin with the fitted parameters."""
-        used = np.flatnonzero(self.powers)
-        return 1 - ((states[:, used] / self.truth[used]) ** self.powers[used]).prod(axis=1)
+        return 1 - self.target.relative(states[:, self.in_target], self.truth[self.in_target])
 
     def target_at_bounds(self, states: Floats) -> NDArray[np.bool_]:
         """For each such row, whether a gas of the target is on one of its bounds."""
-        used = np.flatnonzero(self.powers)
+        used = self.in_target
         return (np.isclose(states[:, used], self.lower[used]) | np.isclose(states[:, used], self.upper[used])).any(
             axis=1
         )
@@ -254,7 +266,8 @@ class ForwardModel:
     @cached_property
     def largest_error(self) -> float:
         """The largest |D| that the bounds allow."""
-        corners = np.where(self.powers > 0, [self.lower, self.upper], [self.upper, self.lower])
+        corners = np.array([self.lower, self.upper])
+        corners[:, self.in_target[1:]] = corners[::-1, self.in_target[1:]]  # a ratio falls as its denominator rises
         return float(np.abs(self.errors(corners)).max())
 
     @cached_property
@@ -264,5 +277,8 @@ class ForwardModel:
 
     @property
     def target_ppb(self) -> float | None:
-        """What a relative error of 1 stands for. An atmosphere states the concentration of CH4 alone."""
-        return self.scene.ch4_ppb if self.physics.target.partition("/")[0] == "ch4" else None
+        """What a relative error of 1 stands for. It is None if the atmosphere does not state the gas's amount."""
+        gas, layers = self.target.gas, self.spectrum.layers
+        if gas == "ch4":
+            return self.scene.ch4_ppb
+        return self.scene.amount(gas) * layers.column_ppb[gas] if layers and gas in layers.column_ppb else None

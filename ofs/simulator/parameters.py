@@ -1,7 +1,7 @@
 """What is observed, with which instrument, and how it is fitted. The defaults are the paper's."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +11,15 @@ from ofs.arrays import Floats
 from ofs.data.atmosphere import REFERENCE_CH4_PPB
 from ofs.errors import suggest
 from ofs.settings import Settings
+from ofs.simulator.aerosol import Aerosol
+from ofs.simulator.band_pass import BandPass
 
 PAPER_FIT = ("ch4", "albedo", "h2o", "co2")
 
 _EARTH_RADIUS_M = 6371e3
 _EARTH_GM = 3.986e14  # the gravitational parameter, in m³/s²
 
-
+Number = TypeVar("Number", float, Floats)
 Name = Annotated[str, StringConstraints(strip_whitespace=True, to_lower=True, min_length=1, max_length=100)]
 
 
@@ -30,6 +32,16 @@ class Scene(Settings):
     view_zenith_deg: float = Field(0.0, ge=0, lt=90)
     gases: dict[Name, Annotated[float, Field(ge=0, le=1000)]] = Field(default_factory=dict)
     """The amounts of other gases than CH4, as multiples of the atmosphere's."""
+    aerosol: Aerosol | None = None
+    """The retrieval knows it."""
+    surface_pressure_hpa: float | None = Field(None, ge=300, le=1100)
+    """None stands for the atmosphere's own."""
+    wind_m_per_s: float = Field(3.0, gt=0, le=100)
+
+    @field_validator("aerosol", mode="before")
+    @classmethod
+    def _none_is_clear_air(cls, aerosol: Any) -> Any:
+        return None if aerosol == "none" else aerosol
 
     @field_validator("gases")
     @classmethod
@@ -39,14 +51,18 @@ class Scene(Settings):
         return dict(sorted(gases.items()))
 
     def __hash__(self) -> int:
-        return hash((self.ch4_ppb, self.albedo, self.solar_zenith_deg, self.view_zenith_deg, *self.gases.items()))
+        return hash(tuple(self.numbers().items()))
 
     def amount(self, gas: str) -> float:
         """A gas's amount in this scene, as a multiple of the atmosphere's."""
         return self.ch4_ppb / REFERENCE_CH4_PPB if gas == "ch4" else self.gases.get(gas, 1.0)
 
     def numbers(self) -> dict[str, float]:
-        return self.model_dump(exclude={"gases"}) | self.gases
+        """The paper's four numbers, and the others that differ from their defaults."""
+        paper = {key: getattr(self, key) for key in ("ch4_ppb", "albedo", "solar_zenith_deg", "view_zenith_deg")}
+        others = self.model_dump(include={"surface_pressure_hpa", "wind_m_per_s"}, exclude_defaults=True)
+        aerosol = {f"aerosol_{key}": value for key, value in self.aerosol or ()}
+        return paper | self.gases | others | aerosol
 
     @property
     def state(self) -> tuple[float, float, float, float]:
@@ -56,12 +72,17 @@ class Scene(Settings):
     @property
     def air_mass(self) -> float:
         """The light's path down from the sun and up to the satellite, relative to one vertical pass."""
-        return _air_mass(self.solar_zenith_deg) + _air_mass(self.view_zenith_deg)
+        return sum(self.air_masses)
+
+    @property
+    def air_masses(self) -> tuple[float, float]:
+        """The way down, and the way up."""
+        down, up = (air_mass(math.cos(math.radians(deg))) for deg in (self.solar_zenith_deg, self.view_zenith_deg))
+        return down, up
 
 
-def _air_mass(zenith_deg: float) -> float:
-    """The relative air mass of Young (1994), Applied Optics 33, 1108."""
-    c = math.cos(math.radians(zenith_deg))
+def air_mass(c: Number) -> Number:
+    """The relative air mass of Young (1994), Applied Optics 33, 1108, from the cosine of the zenith angle."""
     return (1.002432 * c**2 + 0.148386 * c + 0.0096467) / (c**3 + 0.149864 * c**2 + 0.0102963 * c + 0.000303978)
 
 
@@ -82,6 +103,8 @@ class Instrument(Settings):
     samples_along: int = Field(3, ge=1, le=10**4)
     samples_across: int = Field(5, ge=1, le=10**4)
     samples_in_time: int = Field(3, ge=1, le=10**4)
+    band_pass: BandPass | None = None
+    """Without one, the light is cut off perfectly at the window's edges."""
 
     @model_validator(mode="after")
     def _time_is_left_to_expose(self) -> Self:
@@ -122,11 +145,20 @@ class Instrument(Settings):
     @property
     def dark_variance(self) -> float:
         """The variance of a pixel that receives no light."""
-        return self.coadds * (self.read_noise_e**2 + self.dark_current_e_per_s * self.exposure_s)
+        return self.coadds * (self.read_noise_e**2 + self.dark_e)
+
+    @property
+    def dark_e(self) -> float:
+        """What the dark current adds to a pixel in one reading."""
+        return self.dark_current_e_per_s * self.exposure_s
+
+    def well_share(self, signal: Floats) -> Floats:
+        """How full a pixel is after one reading, for each signal in electrons per measurement."""
+        return (signal / self.coadds + self.dark_e) / self.full_well_e
 
     def overflows(self, signal: Floats) -> NDArray[np.bool_]:
         """Whether each signal, in electrons per measurement, is more than a pixel can hold in its readings."""
-        return signal / self.coadds > self.full_well_e
+        return self.well_share(signal) > 1
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:

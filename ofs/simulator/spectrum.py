@@ -61,20 +61,26 @@ class Spectrum:
             layers=atmosphere.layers and atmosphere.layers.resampled(lambda depth: depth[row]),
         )
 
-    def layers_for(self, key: str) -> Layers:
-        """The layers, which this config key needs."""
+    def layers_for(self, key: str, without: str) -> Layers:
+        """The layers, which this config key needs. `without` tells a user how to do without them."""
         if self.layers is None:
             raise InputError(
                 f"{key}: this needs an atmosphere with its gases in layers, and this one has only the whole column. "
-                "Leave out --atmosphere to use the built-in one, or write the table again with 'ofs build-atmosphere'"
+                f"{without}, or use the built-in atmosphere, or write the table again with 'ofs build-atmosphere'"
             )
         return self.layers
+
+    def depth_between(self, gas: str, edges_km: Floats) -> Floats:
+        """Shape (slabs, points): a gas's vertical optical depth between each of some rising heights and the next."""
+        assert self.layers is not None
+        between = -np.diff(self.layers.weights(self.layers.pressure_at(edges_km)), axis=0)
+        return np.maximum(between @ self.layers.depth_above[gas], 0)
 
     def over_ground(self, surface_pressure_hpa: float | None) -> "Spectrum":
         """With only the air above ground at this pressure. None stands for the atmosphere's own ground."""
         if surface_pressure_hpa is None:
             return self
-        own = self.layers_for("scene.surface_pressure_hpa")
+        own = self.layers_for("scene.surface_pressure_hpa", "Leave the key out")
         if surface_pressure_hpa > (most := (1 + _MOST_ADDED_AIR) * own.surface_pressure_hpa):
             raise InputError(
                 f"scene.surface_pressure_hpa: {surface_pressure_hpa:g} is far below the atmosphere's ground, which is "

@@ -23,8 +23,8 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.errors import InputError
-from ofs.simulator.parameters import Scene
-from ofs.simulator.spectrum import Spectrum
+from ofs.simulator.sky import ScatteringSky, Sky
+from ofs.simulator.targets import PLUME, PLUME_TOP_KM
 from ofs.simulator.uncertainty import Uncertainty
 
 Slot = Literal["albedo", "surface", "depth", "path", "log_light", "shift", "offset", "gain"]
@@ -68,7 +68,7 @@ class ErrorTerm:
     slot: Slot
     per: Literal["instrument", "filter", "pixel"] = "instrument"
     """What has a value of its own. A retrieval can estimate a term only if the whole instrument shares it."""
-    shape: Callable[[Scene, Spectrum], Floats] | None = None
+    shape: Callable[[Sky], Floats] | None = None
     """Gives the term's effect at each point of the spectrum."""
     per_unit: Callable[[Uncertainty], float] = lambda _: 1.0
     """For a term of single filters or pixels: what one unit of its setting adds to the slot."""
@@ -124,6 +124,10 @@ ERROR_TERMS = {
     ),
 }
 
+_OF_AEROSOL = {
+    "aerosol_optical_depth": Description("optical depth of the aerosol", "scene", "in optical depth at 1650 nm"),
+    "aerosol_height": Description("height of the aerosol", "scene", "km, of the whole layer"),
+}
 _KNOWN_IN_ATMOSPHERES = {
     "temperature": Description("air temperature", "scene", "K, in every layer"),
     "pressure": Description("surface pressure", "scene", "hPa, at the surface"),
@@ -136,6 +140,8 @@ def describe(name: str) -> Description:
         return Description("photon and detector noise", "noise", "e⁻", random=True, local=True)
     if name in ERROR_TERMS:
         return ERROR_TERMS[name].description
+    if name in _OF_AEROSOL:
+        return _OF_AEROSOL[name]
     if surface := re.fullmatch(r"surface_(\d+)", name):
         return _describe_surface(int(surface[1]))
     if along_track := re.fullmatch(r"along_track_(\d+)", name):
@@ -199,11 +205,26 @@ class Scatter:
     """The standard deviation as it was given, in `unit`."""
 
 
-def parameter(name: str, bounds: tuple[float, float], scene: Scene, spectrum: Spectrum) -> Term:
-    """A fitted parameter: the albedo, or a gas as a multiple of the atmosphere's amount."""
+def parameter(name: str, bounds: tuple[float, float], sky: Sky) -> Term:
+    """A fitted parameter: the albedo, a gas as a multiple of the atmosphere's amount, or a plume."""
+    scene = sky.scene
     if name == "albedo":
-        return Term(name, "", {"albedo": 1.0}, truth=scene.albedo, bounds=bounds)
-    return Term(name, "", {"depth": scene.air_mass * spectrum.depth[name]}, truth=scene.amount(name), bounds=bounds)
+        # Light that the air scatters back does not grow with the albedo.
+        scattered: dict[Slot, Floats | float] = (
+            {"log_light": (sky.ground_share - 1) / scene.albedo} if scene.aerosol else {}
+        )
+        return Term(name, "", {"albedo": 1.0, **scattered}, truth=scene.albedo, bounds=bounds)
+    if name == PLUME:
+        sky.spectrum.layers_for("target: plume", "Choose the target ch4")
+        return Term(name, "", {"depth": added_between(sky, "ch4", 0, PLUME_TOP_KM)}, bounds=bounds)
+    return Term(name, "", {"depth": sky.slant_depth(name)}, truth=scene.amount(name), bounds=bounds)
+
+
+def added_between(sky: Sky, gas: str, bottom_km: float, top_km: float) -> Floats:
+    """Shape (points,): the slant depth of as much gas as the scene's column holds, if it lay between two heights."""
+    assert sky.spectrum.layers is not None
+    share = sky.spectrum.layers.gas_shares(gas, np.array([bottom_km, top_km]))[0]
+    return sky.scene.amount(gas) * sky.slant_depth(gas, bottom_km, top_km) / max(share, 1e-300)
 
 
 def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
@@ -215,30 +236,31 @@ def scatters(given: Uncertainty) -> tuple[Scatter, ...]:
     )
 
 
-def shared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> tuple[Term, ...]:
+def shared_terms(given: Uncertainty, sky: Sky) -> tuple[Term, ...]:
     """The error terms of the whole instrument that are not 0, in the order of the state."""
     # The along-track terms must be the last, since only a selection that is laid out on the detector has them.
-    kinds = (_surface_terms, _atmosphere_terms, _declared_terms, _along_track_terms)
-    terms = tuple(term for kind in kinds for term in kind(given, scene, spectrum) if term.deviation)
+    kinds = (_surface_terms, _atmosphere_terms, _declared_terms, _aerosol_terms, _along_track_terms)
+    terms = tuple(term for kind in kinds for term in kind(given, sky) if term.deviation)
     names = [NOISE, *(term.name for term in terms), *(scatter.name for scatter in scatters(given))]
     if clash := next((name for name in given.atmosphere if names.count(name) > 1), None):
         raise InputError(f"uncertainty.atmosphere.{clash}: another term has that name; rename the atmosphere's column")
     return terms
 
 
-def _surface_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+def _surface_terms(given: Uncertainty, sky: Sky) -> Iterator[Term]:
     """The ground's spectrum departs from grey by a series of Legendre polynomials over the window."""
     for order, deviation in enumerate(given.surface, start=1):
-        shape = np.polynomial.Legendre.basis(order)(spectrum.position)
+        shape = np.polynomial.Legendre.basis(order)(sky.spectrum.position) * sky.ground_share
         yield Term(f"surface_{order}", _describe_surface(order).unit, {"surface": shape}, deviation)
 
 
-def _atmosphere_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+def _atmosphere_terms(given: Uncertainty, sky: Sky) -> Iterator[Term]:
     """The atmosphere's columns dtau_NAME and dlight_NAME are the derivatives of the depth and of the log of light."""
+    spectrum = sky.spectrum
     for name, deviation in given.atmosphere.items():
         effects: dict[Slot, Floats | float] = {}
         if f"dtau_{name}" in spectrum.derivatives:
-            effects["depth"] = scene.air_mass * spectrum.derivatives[f"dtau_{name}"]
+            effects["depth"] = sky.air_mass * spectrum.derivatives[f"dtau_{name}"]
         if f"dlight_{name}" in spectrum.derivatives:
             effects["log_light"] = spectrum.derivatives[f"dlight_{name}"]
         if (change := deviation * sum(np.abs(effect).max() for effect in effects.values())) > _LARGEST_LOG_CHANGE:
@@ -249,14 +271,23 @@ def _atmosphere_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> I
         yield Term(name, _describe_atmosphere(name).unit, effects, deviation)
 
 
-def _declared_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+def _declared_terms(given: Uncertainty, sky: Sky) -> Iterator[Term]:
     for name, term in ERROR_TERMS.items():
         if term.per == "instrument":
-            effect = term.shape(scene, spectrum) if term.shape else 1.0
+            effect = term.shape(sky) if term.shape else 1.0
             yield Term(name, term.description.unit, {term.slot: effect}, getattr(given, term.setting))
 
 
-def _along_track_terms(given: Uncertainty, scene: Scene, spectrum: Spectrum) -> Iterator[Term]:
+def _aerosol_terms(given: Uncertainty, sky: Sky) -> Iterator[Term]:
+    """The derivatives are the scene's own: aerosol shortens the light's path over dark ground, and not over bright."""
+    if given.aerosol and isinstance(sky, ScatteringSky):
+        by_depth = sky.by_optical_depth, given.aerosol.optical_depth
+        by_height = sky.by_height_km, given.aerosol.height_km
+        for (name, description), (effect, deviation) in zip(_OF_AEROSOL.items(), (by_depth, by_height), strict=True):
+            yield Term(name, description.unit, {"log_light": effect}, deviation)
+
+
+def _along_track_terms(given: Uncertainty, sky: Sky) -> Iterator[Term]:
     """The brightness changes with the angle of view, by a series of Legendre polynomials along the detector."""
     for order, deviation in enumerate(given.along_track, start=1):
         yield Term(along_track_name(order), _describe_along_track(order).unit, {}, deviation, order_along_track=order)

@@ -22,7 +22,7 @@ TYPICAL_SURFACE = (0.01, 0.005, 0.0015, 0.001)
 _SURFACE_WINDOW_NM = 45.0
 """The width of the window that TYPICAL_SURFACE holds for. Measured ground varies more across a wider one."""
 # docs/flight.md gives the basis of what flight adds to the typical errors.
-FLIGHT: dict[str, Any] = {"registration_m": 1.0}
+FLIGHT: dict[str, Any] = {"registration_m": 1.0, "aerosol": {"optical_depth": 0.05, "height_km": 2.0}}
 FLIGHT_ALONG_TRACK = (0.01, 0.0003)
 _ALONG_TRACK_ANGLE = math.atan(640 * 50 / 2 / 500e3)
 """The half-angle that FLIGHT_ALONG_TRACK holds for, in radians: that of 640 pixels of 50 m, seen from 500 km."""
@@ -41,6 +41,16 @@ def _is_a_deviation(value: Any) -> Any:
 Deviation = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(_is_a_deviation)]
 Fraction = Annotated[float, Field(ge=0, le=0.5), BeforeValidator(_is_a_deviation)]
 Shift = Annotated[float, Field(ge=0, le=100), BeforeValidator(_is_a_deviation)]
+
+
+class AerosolUncertainty(Settings):
+    """How well the retrieval knows the scene's aerosol."""
+
+    optical_depth: Fraction = 0.0
+    height_km: Annotated[Deviation, Field(le=10)] = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.optical_depth or self.height_km)
 
 
 class Uncertainty(Settings):
@@ -64,6 +74,7 @@ class Uncertainty(Settings):
     registration_m: Deviation = 0.0
     ground_gradient_per_m: Fraction = 0.001
     """The relative change of a footprint's albedo for each metre that it is displaced, along each of two axes."""
+    aerosol: AerosolUncertainty = Field(default_factory=AerosolUncertainty)
 
     @model_validator(mode="before")
     @classmethod
@@ -78,7 +89,14 @@ class Uncertainty(Settings):
             return values
         # An empty list that was given means "no such terms", and must not pass for one that was left out.
         emptied = {key: [0.0] for key in ("surface", "along_track") if values.get(key) in ([], ())}
-        return PRESETS[base] | values | emptied
+        preset, aerosol = PRESETS[base], values.get("aerosol")
+        in_part = {"aerosol": preset.get("aerosol", {}) | aerosol} if isinstance(aerosol, dict) else {}
+        return preset | values | emptied | in_part
+
+    @field_validator("aerosol", mode="before")
+    @classmethod
+    def _none_is_no_terms(cls, value: Any) -> Any:
+        return {} if value in (None, "none", 0) else value
 
     @field_validator("surface", "along_track", mode="before")
     @classmethod

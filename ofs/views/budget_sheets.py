@@ -25,7 +25,7 @@ _INDENT = 2 * "\N{NO-BREAK SPACE}"
 
 def answer(budget: Budget, config: ProblemConfig) -> str:
     """What follows the name of a selection in the sentence that gives its error. It quotes only a trusted figure."""
-    target, trusted = config.target.upper(), budget.trusted_total
+    target, trusted = config.measured.label, budget.trusted_total
     if budget.total is None:
         return f"no unique fit, and so no information about {target}"
     first_order = budget.as_built.rms if budget.as_built else budget.total
@@ -183,7 +183,7 @@ def assumptions_sheet(config: ProblemConfig, terms: Mapping[str, tuple[float, st
     method = "unweighted least squares"
     if config.retrieval.method == "optimal":
         method = "optimal, which weights the filters and estimates the shared errors"
-    facts = [("Retrieval", f"{method}; it fits {', '.join(config.retrieval.fit)}")]
+    facts = [("Retrieval", f"{method}; it fits {', '.join(config.fitted)}")]
     if len(scenes) > 1:
         facts.append(("Scenes", f"the {config.aggregate} of {len(scenes)}"))
     else:

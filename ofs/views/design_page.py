@@ -109,7 +109,7 @@ class DesignPage:
         return Section("Where does the error come from?", sheets, figures, lead=lead, figures_first=True)
 
     def _panels(self) -> Section:
-        review, design, gas = self._review, self._design, self._config.target_gas.upper()
+        review, design, gas = self._review, self._design, self._config.measured.gas.upper()
         deepest, highest = max(review.absorbed) or 1.0, max(1.0, *map(max, review.curves))
         backdrop = [share / deepest for share in review.absorbed]
         ends = f"{review.wavelength_nm[0]:g} nm", f"{review.wavelength_nm[-1]:g} nm"

@@ -38,7 +38,7 @@ def data_line(data: Mapping[str, Mapping[str, Any]], config: ProblemConfig) -> s
     if config.retrieval.method == "optimal":
         parts.append("optimal retrieval")
     if config.target != "ch4":
-        parts.append(f"target {config.target.upper()}")
+        parts.append(f"target {config.measured.label}")
     return f"Data: {'; '.join(parts)}."
 
 
@@ -156,7 +156,7 @@ def answer_sheets(results: Results, library: Library | None = None) -> list[Shee
     over = f", {config.aggregate} of {len(best.scenes)} scenes" if len(best.scenes) > 1 else ""
     facts = [("Objective", f"{best.objective:.3e} ± {best.standard_error:.1e} ({best.samples:,} fresh draws{over})")]
     if best.identifiable:
-        facts.append((f"{config.target.upper()} precision", in_units(best.precision, best.precision_ppb)))
+        facts.append((f"{config.measured.label} precision", in_units(best.precision, best.precision_ppb)))
     if best.objective > 0:
         ratio = baseline.objective / best.objective
         verdict = f"{ratio:.1f} times better" if ratio >= 1 else f"{1 / max(ratio, 1e-300):.1f} times worse"
@@ -193,7 +193,7 @@ def settings_sheet(manifest: Manifest) -> Sheet:
     model = config.model_dump(include={"spectral_model", "aggregate", "target"})
     search = {"size", "final_samples", "seed", *(("shares", "fabrication_nm") if config.informed else ("samples",))}
     facts += [
-        ("model", listed(model | {"retrieval": config.retrieval.method, "fit": " ".join(config.retrieval.fit)})),
+        ("model", listed(model | {"retrieval": config.retrieval.method, "fit": " ".join(config.fitted)})),
         ("assumed errors", listed(config.uncertainty.model_dump(mode="json", exclude_defaults=True)) or "noise alone"),
         ("instrument", listed(config.instrument.model_dump())),
         ("search", listed(config.model_dump(include=search))),

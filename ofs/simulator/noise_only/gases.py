@@ -3,6 +3,7 @@
 import numpy as np
 
 from ofs.simulator.forward import ForwardModel
+from ofs.simulator.targets import Gas
 
 AXES = 3
 """The number of gas amounts that the polynomial has as its variables."""
@@ -11,10 +12,10 @@ _AXIS = np.dtype([("parameter", np.int64), ("range", np.float64), ("largest_devi
 
 
 def is_noise_only(model: ForwardModel) -> bool:
-    """Whether this path can serve the model: least squares, no error terms, few gases, and no ratio as the target."""
+    """This path serves least squares with no error terms and few gases, in clear air, with a gas as the target."""
     gases = sum("depth" in term.effects for term in model.parameters)
     plain = not model.optimal and not model.scatters and model.terms == model.parameters
-    return plain and gases <= AXES and np.count_nonzero(model.powers) == 1
+    return plain and gases <= AXES and not model.scene.aerosol and isinstance(model.target, Gas)
 
 
 class Gases:
@@ -23,7 +24,7 @@ class Gases:
     def __init__(self, model: ForwardModel) -> None:
         self.spectrum = model.spectrum
         gases = [index for index, term in enumerate(model.parameters) if "depth" in term.effects]
-        gases.sort(key=lambda index: -model.powers[index])
+        gases.sort(key=lambda index: index not in model.in_target)
         spare = (0, AXES - len(gases))
         self.truth, self.lower, self.upper = (np.pad(x[gases], spare) for x in (model.truth, model.lower, model.upper))
         self.range = np.maximum(self.upper - self.lower, 1e-300)

@@ -102,14 +102,15 @@ def build_skeleton(model: ForwardModel) -> Skeleton:
         exact = air.at(chunk).transmittance(states)
         projections[:, chunk] = functions.T @ exact / count
         residual[:, chunk] = exact[:_CHECKED_STATES] - functions[:_CHECKED_STATES] @ projections[:, chunk]
+    electrons = model.clear_electrons * np.exp(model.fixed["log_light"])
     shapes = [1.0, *(model.terms[index].effect("surface") for index in surfaces)]
-    light = np.array([model.spectrum.per_bin(projections * (model.clear_electrons * shape)) for shape in shapes])
+    light = np.array([model.spectrum.per_bin(projections * (electrons * shape)) for shape in shapes])
     return Skeleton(
         air.at(points),
         np.triu(np.linalg.inv(triangle)),
         np.array([GREY, *surfaces]),
         np.ascontiguousarray(light.transpose(2, 0, 1)),
-        model.spectrum.per_bin(residual * model.clear_electrons).T,
+        model.spectrum.per_bin(residual * electrons).T,
     )
 
 

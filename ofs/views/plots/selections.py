@@ -125,7 +125,7 @@ def _scene_panel(
 
 
 def _target(problem: Problem) -> str:
-    return problem.config.target.upper()
+    return problem.config.measured.label
 
 
 def spectrum(figure: Figure, problem: Problem) -> None:
@@ -152,7 +152,7 @@ def spectrum(figure: Figure, problem: Problem) -> None:
     top.set(title=title, ylabel="radiance\n(10¹⁵ photons s⁻¹ m⁻² sr⁻¹ nm⁻¹)")
     clear = np.maximum(light(()), 1e-300)
     entries = []
-    for index, gas in enumerate(name for name in problem.config.retrieval.fit if name != "albedo"):
+    for index, gas in enumerate(name for name in problem.config.fitted if name != "albedo"):
         style = line_style(index, marker="", linestyle=("-", "--", ":")[index % 3], linewidth=1.1)
         entries.append((bottom.plot(wavelength_nm, light([gas]) / clear, **style)[0], gas.upper()))
     side_legend(bottom, entries)
