@@ -22,7 +22,7 @@ _HEADINGS = {
     **dict.fromkeys(("name", "names", "filter_name"), "name:"),
     **dict.fromkeys(("filter", "filters"), ""),
 }
-_PIXELS = "pixels"
+_PIXELS, _STRIP = "pixels", "strip"
 # A design's table has these columns for people to read. They are ignored without a warning.
 _DESCRIPTIONS = ("shape", "lattice_nm", "width_nm")
 _COMMENT = re.compile(r"\s#\s.*")
@@ -34,6 +34,8 @@ class Listed(NamedTuple):
     filters: list[int]
     pixels: list[int] | None
     """How many pixels each filter covers, or None if the file has no such column."""
+    places: dict[int, int] | None = None
+    """By its id, the place of each filter's strip along the detector, from 0. None if the file has no such column."""
 
 
 def parse_filters(text: str, library: Library, place: str) -> list[int]:
@@ -88,9 +90,9 @@ def _read_table(lines: list[tuple[str, str]], library: Library) -> Listed:
     titles = list(map(plain_title, _tokens(header, library, place)))
     if len(titles) == 1:
         return _read_list(rows, library, _HEADINGS[titles[0]])
-    if titles.count(_PIXELS) > 1:
-        raise InputError(f"{place}: two columns are called '{_PIXELS}'")
-    if others := [title for title in titles if title and title not in (*_HEADINGS, *_DESCRIPTIONS, _PIXELS)]:
+    if twice := [title for title in (_PIXELS, _STRIP) if titles.count(title) > 1]:
+        raise InputError(f"{place}: two columns are called '{twice[0]}'")
+    if others := [title for title in titles if title and title not in (*_HEADINGS, *_DESCRIPTIONS, _PIXELS, _STRIP)]:
         log.warning("%s: each row is one filter; these columns are not used: %s", place, ", ".join(others))
     table = [(at, cells) for at, line in rows if (cells := _row_cells(line, _separator(header), library, at))]
     # A design's list has both ids and names. The ids are ignored if at least half of them belong to other names here,
@@ -101,7 +103,23 @@ def _read_table(lines: list[tuple[str, str]], library: Library) -> Listed:
     if _PIXELS in titles and "name" in titles and (2 * fitting <= len(records) or len(library) <= len(records)):
         titles = ["" if _HEADINGS.get(title) == "id:" else title for title in titles]
     filters = [_find_row(cells, titles, library, at) for at, cells in table]
-    return Listed(filters, [_pixel_count(cells, titles, at) for at, cells in table] if _PIXELS in titles else None)
+    pixels = [_whole_number(cells, titles, _PIXELS, 1, at) for at, cells in table] if _PIXELS in titles else None
+    return Listed(filters, pixels, _places(table, titles, filters) if _STRIP in titles else None)
+
+
+def _places(table: list[tuple[str, list[str]]], titles: list[str], filters: list[int]) -> dict[int, int]:
+    """Only the order of the strips' numbers counts, so they may start at 1, and a row may have been deleted."""
+    strip_of: dict[int, int] = {}
+    for (at, cells), found in zip(table, filters, strict=True):
+        strip = _whole_number(cells, titles, _STRIP, 0, at)
+        if found not in strip_of and strip in strip_of.values():
+            raise InputError(
+                f"{at}: two filter types lie on {_STRIP} {strip}; give each type a {_STRIP} of its own, or delete the "
+                "column to get the best order"
+            )
+        if strip_of.setdefault(found, strip) != strip:
+            raise InputError(f"{at}: this filter is on {_STRIP} {strip_of[found]} already, and a type has one {_STRIP}")
+    return {found: place for place, found in enumerate(sorted(strip_of, key=strip_of.__getitem__))}
 
 
 def _row_cells(line: str, separator: str, library: Library, place: str) -> list[str]:
@@ -113,13 +131,13 @@ def _row_cells(line: str, separator: str, library: Library, place: str) -> list[
     return _tokens(_COMMENT.sub("", line), library, place, chosen)
 
 
-def _pixel_count(cells: list[str], titles: list[str], place: str) -> int:
+def _whole_number(cells: list[str], titles: list[str], title: str, least: int, place: str) -> int:
     if len(cells) > len(titles):
         raise InputError(f"{place}: {len(cells)} values under {len(titles)} columns")
-    cell = _whole("".join(cells[titles.index(_PIXELS) :][:1]))
-    if not re.fullmatch(r"[0-9]{1,9}", cell) or int(cell) == 0:
+    cell = _whole("".join(cells[titles.index(title) :][:1]))
+    if not re.fullmatch(r"[0-9]{1,9}", cell) or int(cell) < least:
         got = f"got {excerpt(cell)}" if cell else "the cell is empty"
-        raise InputError(f"{place}: {_PIXELS} must be a whole number above 0 ({got})")
+        raise InputError(f"{place}: {title} must be a whole number {'above 0' if least else 'from 0'} ({got})")
     return int(cell)
 
 

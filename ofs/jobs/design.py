@@ -9,6 +9,7 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import fingerprint
+from ofs.designing.layout import Layout
 from ofs.designing.refine.record import Refinement
 from ofs.designing.refine.rounds import check_refinable
 from ofs.designing.search import find_best
@@ -139,14 +140,17 @@ class DesignJob:
         if (checkpoint := Checkpoint.kept(self._out)) is None:
             proof = find_best(self._main.config, self._main.problem)
             checkpoint = Checkpoint(proof.selection.tolist(), proof.details())
+        layout = self._layout(checkpoint)
+        checkpoint = dataclasses.replace(checkpoint, strips=list(layout.by_id.items()))
         folder = self._out or new_folder("design")
         claim_folder(folder, self.manifest)
         checkpoint.save(folder)
-        write_file(
-            folder / "filters.csv", filters_csv(FilterList.of(self._main.problem, np.array(checkpoint.selection)))
-        )
+        write_file(folder / "filters.csv", filters_csv(FilterList.of(self._main.problem, layout)))
         log.info("The search is stored. If the rest is stopped, repeat the command with --out %s to go on.", folder)
         return checkpoint, folder
+
+    def _layout(self, checkpoint: Checkpoint) -> Layout:
+        return Layout.of(self._main.problem, np.array(checkpoint.selection), dict(checkpoint.strips))
 
     def _finish_sweep(self, checkpoint: Checkpoint, folder: Path) -> Checkpoint:
         with progress.task("sweep", len(self._sweep), "designs") as step:
@@ -159,7 +163,7 @@ class DesignJob:
 
     def _review(self, checkpoint: Checkpoint) -> Review:
         with collected_warnings(self._input_warnings) as warnings:
-            found = review(self._assessor, np.array(checkpoint.selection), checkpoint.details)
+            found = review(self._assessor, self._layout(checkpoint), checkpoint.details)
         return dataclasses.replace(found, sweep=checkpoint.sweep, refinement=self._refinement, warnings=warnings)
 
     def _write_files(self, found: Review, folder: Path, warnings: list[str]) -> None:
@@ -172,7 +176,7 @@ class DesignJob:
             **({"sweep.csv": sweep_csv(found.sweep), "sweep.png": page.sweep_image} if found.sweep else {}),
         }
         if found.recipe:
-            files |= hand_off_files(found.recipe, found.design.pixels, self.manifest.config.mask)
+            files |= hand_off_files(found.recipe, found.design.pixels, found.design.places, self.manifest.config.mask)
         files["design.html"] = report_html("Filter design", page.sections(), page.headline, page.lead, warnings)
         for name, content in files.items():
             write_file(folder / name, content)

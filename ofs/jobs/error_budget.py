@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ofs.data.surfaces import read_surfaces
+from ofs.designing.layout import Layout
 from ofs.errors import InputError
 from ofs.jobs.context import Context
 from ofs.jobs.design_options import BLACK_BOX_KEYS
@@ -69,7 +70,8 @@ class ErrorBudgetJob:
         found = []
         for choice in self._choices:
             with collected_warnings(self._input_warnings) as warnings:
-                budget = self._assessor.budget(np.array(choice.filters()))
+                layout = Layout.of(self._assessor.problem, np.array(choice.filters()), choice.places)
+                budget = self._assessor.budget(layout)
                 warn_of(score_warnings(choice.name, budget))
             found.append(dataclasses.replace(budget, warnings=warnings))
         return found

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ofs.analysis.compare import check_reference, compare_series
 from ofs.analysis.series import group_series
+from ofs.designing.layout import Layout
 from ofs.errors import InputError
 from ofs.jobs.context import Context
 from ofs.jobs.job import Outcome
@@ -83,7 +84,7 @@ class Report:
             if differences := source.manifest.problem_differences(Manifest.of("optimize", config, problem)):
                 raise InputError(f"{source.folder} holds another problem, in which {'; '.join(differences)}")
             config = config.changed(algo="exact", settings={}, shares=results.config.shares)
-            return review(Assessor(config, problem), results.best.selection, results.best.details)
+            return review(Assessor(config, problem), Layout.of(problem, results.best.selection), results.best.details)
         except InputError as error:
             log.warning("no design page: %s", error)
             return None

@@ -20,9 +20,11 @@ from ofs.jobs.stored_problem import stored_problem
 from ofs.paths import user_path
 from ofs.problem.config import DATA_KEYS, Config
 from ofs.problem.problem import Problem
-from ofs.problem.scoring import Objective, Score
+from ofs.problem.scoring import Score
+from ofs.review.findings import Review
 from ofs.simulator.pixels import as_selection
 from ofs.store.manifest import changes
+from ofs.store.records import Record
 
 Selection = str | Path | Sequence[int | str]
 """'baseline', ids or names with commas, a file of them, a results folder, or a list of ids or names."""
@@ -45,16 +47,21 @@ class Choice:
     def listed(self) -> Listed:
         if self.given is not None:
             return self.given
-        _, best = _best_of(self.sources)
-        return _listed_as(best.filters, best)
+        source, best = _best_of(self.sources)
+        return _listed_as(best.filters, best, source)
+
+    @property
+    def places(self) -> dict[int, int] | None:
+        """The order of the strips by the filters' ids, if the selection comes with one."""
+        return self.listed.places
 
     def filters(self) -> tuple[int, ...]:
         """The ids to score. If the filters have pixel counts of their own, there is one id for every pixel."""
-        filters, pixels = self.listed
+        filters, pixels, _ = self.listed
         return tuple(filters if pixels is None else as_selection(np.array(filters), np.array(pixels)).tolist())
 
-    def score(self, objective: Objective, samples: int, rng: np.random.Generator) -> Score:
-        score = objective.score(np.array(self.filters()), samples, rng)
+    def score(self, problem: Problem, samples: int, rng: np.random.Generator) -> Score:
+        score = problem.objective(self.places).score(np.array(self.filters()), samples, rng)
         return score if len(score.filters) == len(self.listed.filters) else score.grouped()
 
 
@@ -93,7 +100,9 @@ def resolve_selections(
             choices.append(Choice(_name(item), _listed(item, problem)))
         elif group[0] in remeasured:
             source, best = _best_of(group)
-            choices.append(Choice(_name(item), _listed_as(find_by_name(best.names, problem.library, source), best)))
+            choices.append(
+                Choice(_name(item), _listed_as(find_by_name(best.names, problem.library, source), best, source))
+            )
         else:
             choices.append(Choice(Path(str(item)).name if item in context.planned else _name(item), sources=group))
     return config, problem, choices
@@ -104,9 +113,13 @@ def _best_of(sources: Sequence[Source]) -> tuple[Source, Score]:
     return min(leaders, key=lambda leader: leader[1].objective)
 
 
-def _listed_as(filters: list[int], score: Score) -> Listed:
-    """These ids with the score's pixel counts, which are left out if the shares are even."""
-    return Listed(filters, None if len(score.selection) == len(score.filters) else score.pixels)
+def _listed_as(filters: list[int], score: Score, source: Source) -> Listed:
+    """These ids with the score's pixel counts, which are left out if the shares are even. A design adds its order."""
+    places = None
+    if source.manifest.kind == "design":
+        stored = Review.of_record(Record.load(source.folder), source.folder)
+        places = dict(zip(filters, stored.design.places, strict=True))
+    return Listed(filters, None if len(score.selection) == len(score.filters) else score.pixels, places)
 
 
 def from_home(item: Selection) -> Selection:
@@ -136,7 +149,7 @@ def _name(item: Selection) -> str:
 def _listed(item: Selection, problem: Problem) -> Listed:
     """The filters of a selection that is not a results folder."""
     library, place = problem.library, f"selection {excerpt(_name(item))}"
-    pixels = None
+    pixels, places = None, None
     if not isinstance(item, str | Path):
         filters = [library.find(token, place) for token in item]
     elif item == "baseline":
@@ -144,7 +157,7 @@ def _listed(item: Selection, problem: Problem) -> Listed:
     elif item in library.names:
         filters = [library.find(str(item), place)]
     elif isinstance(item, Path) or os.path.isfile(item) or _LIKE_A_PATH.fullmatch(item):
-        filters, pixels = read_selection(Path(item), library)
+        filters, pixels, places = read_selection(Path(item), library)
         warn_of_another_window(Path(item), problem)
     elif difflib.get_close_matches(item.lower(), ["baseline"], cutoff=0.8):
         raise InputError(f"{place}: no such file, folder or filter; did you mean 'baseline'?")
@@ -157,4 +170,4 @@ def _listed(item: Selection, problem: Problem) -> Listed:
         raise InputError(
             f"{item}: its pixels add up to {sum(pixels)}, and instrument.pixels is {problem.instrument.pixels}"
         )
-    return Listed(filters, pixels)
+    return Listed(filters, pixels, places)

@@ -41,7 +41,7 @@ class Simulate:
                 filters = choice.filters()
                 seen[filters] += 1
                 rng = stream(config.seed, "simulate", filters, seen[filters])
-                scores.append(choice.score(objective, samples, rng))
+                scores.append(choice.score(self._problem, samples, rng))
         return scores
 
     def run(self) -> Outcome:

@@ -62,6 +62,7 @@ class Problem:
         self.placement = BestOrder(lambda: self.criterion) if uncertainty.along_track else None
         """Lays out a selection in its best order. It is None if no error term depends on the order."""
         self._builtin = BuiltinSimulator(self.models, self.placement)
+        self._in_scenes: dict[tuple[int, ...], Problem] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Workers get the data themselves, so they need no shared disk."""
@@ -70,6 +71,22 @@ class Problem:
     def changed(self, **keys: Any) -> "Problem":
         """The problem with these config keys changed, on the same data."""
         return Problem(self.config.model_copy(update=keys), self.library_as_read, self.atmosphere)
+
+    def in_scenes(self, numbers: tuple[int, ...]) -> "Problem":
+        """The problem with only the scenes of these numbers."""
+        if len(numbers) == len(self.scenes):
+            return self
+        if numbers not in self._in_scenes:
+            self._in_scenes[numbers] = self.changed(scenes=tuple(self.config.scenes[number] for number in numbers))
+        return self._in_scenes[numbers]
+
+    @functools.cached_property
+    def in_flight(self) -> "Problem | None":
+        """The problem with every error of flight. None if the atmosphere lacks the layers that an aerosol needs."""
+        uncertainty = self.config.uncertainty.in_flight(self.instrument.half_angle)
+        if uncertainty == self.config.uncertainty:
+            return self
+        return self.changed(uncertainty=uncertainty) if self._spectrum.layers else None
 
     def model(self, scene: Scene) -> ForwardModel:
         return ForwardModel(self.library.transmission, self._spectrum, self._as_seen(scene), self._physics)

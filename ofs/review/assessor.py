@@ -2,12 +2,13 @@
 
 import logging
 
-from ofs.arrays import Floats, Ints
+from ofs.arrays import Floats
 from ofs.data.surfaces import Surfaces
+from ofs.designing.layout import Layout
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
-from ofs.problem.scoring import Score, finite, pixels_by_filter
+from ofs.problem.scoring import Score, finite
 from ofs.review.budget import Budget, OverBuilds
 from ofs.review.first_order import FirstOrderErrors
 from ofs.review.simulation import simulate
@@ -22,18 +23,14 @@ class Assessor:
         self.reflectance: Floats | None = None if surfaces is None else surfaces.on(problem.library.wavelength_nm)
         """Shape (surfaces, bins)."""
 
-    def first_order(self, selection: Ints) -> FirstOrderErrors:
-        pixels = pixels_by_filter(selection, self.problem.instrument.pixels)
-        return FirstOrderErrors(self.problem, list(pixels), list(pixels.values()))
-
-    def simulated(self, selection: Ints, errors: FirstOrderErrors) -> Score:
+    def simulated(self, errors: FirstOrderErrors) -> Score:
         """With each filter listed once."""
-        return simulate(self.config, self.problem, selection, errors.representative_scenes).grouped()
+        return simulate(self.config, self.problem, errors.layout, errors.representative_scenes).grouped()
 
-    def budget(self, selection: Ints, in_full: bool = True) -> Budget:
+    def budget(self, layout: Layout, in_full: bool = True) -> Budget:
         """A selection that serves only for comparison need not have its builds worked out in full."""
-        errors = self.first_order(selection)
-        score = self.simulated(selection, errors)
+        errors = FirstOrderErrors(self.problem, layout)
+        score = self.simulated(errors)
         if not errors.identifiable:
             return Budget(
                 **vars(score),
@@ -45,6 +42,7 @@ class Assessor:
                 surfaces=None,
                 as_built=None,
                 window_nm=self.problem.window_nm,
+                strips=layout.places.tolist(),
             )
         surfaces = None
         if self.surfaces is not None and self.reflectance is not None:
@@ -59,6 +57,7 @@ class Assessor:
             surfaces=surfaces,
             as_built=self.as_built(errors, self.problem.fabrication(self.config), in_full),
             window_nm=self.problem.window_nm,
+            strips=layout.places.tolist(),
         )
 
     def as_built(self, errors: FirstOrderErrors, fabrication: Fabrication, in_full: bool = True) -> OverBuilds | None:

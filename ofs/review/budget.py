@@ -63,7 +63,14 @@ class Budget(Score):
     as_built: OverBuilds | None
     window_nm: tuple[float, float] | None = None
     """The centres of the first and the last bin."""
+    strips: list[int] = field(default_factory=list)
+    """Each filter's place along the detector, from 0. It is empty in a design that was stored without an order."""
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def places(self) -> list[int]:
+        """The strips as the mask has them. Without a chosen order, they follow the list of filters."""
+        return self.strips or list(range(len(self.filters)))
 
     @property
     def random(self) -> float | None:
@@ -105,7 +112,7 @@ class Budget(Score):
 
     def as_json(self) -> dict[str, Any]:
         derived = ("trusted_total", "random", "systematic", "groups")
-        return asdict(self) | {key: getattr(self, key) for key in derived}
+        return asdict(self) | {"strips": self.places} | {key: getattr(self, key) for key in derived}
 
     def _sum_in_squares(self, names: Iterable[str]) -> float | None:
         return None if self.total is None else math.hypot(*(self.sources[name] for name in names))

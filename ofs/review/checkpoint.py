@@ -21,6 +21,8 @@ class Checkpoint:
     """Of the search that found the selection."""
     sweep: list[SweepPoint] = field(default_factory=list)
     """The first points of the sweep."""
+    strips: list[tuple[int, int]] = field(default_factory=list)
+    """Pairs of a filter's id and its place along the detector."""
 
     def save(self, folder: Path) -> None:
         write_json(folder / _FILE, asdict(self))

@@ -7,12 +7,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from ofs.arrays import Ints
 from ofs.data.library import AnyGeometry
+from ofs.designing.layout import Layout
 from ofs.designing.refine.record import Refinement
 from ofs.filters.recipe import Recipe
 from ofs.problem.problem import Problem
-from ofs.problem.scoring import pixels_by_filter
 from ofs.review.budget import Budget, OverBuilds
 from ofs.review.cone import Cone
 from ofs.review.sweep import SweepPoint
@@ -34,12 +33,15 @@ class FilterList:
     names: list[str]
     pixels: list[int]
     geometry: list[AnyGeometry] | None
+    strips: list[int]
+    """Each filter's place along the detector, from 0."""
 
     @classmethod
-    def of(cls, problem: Problem, selection: Ints) -> "FilterList":
-        library, pixels = problem.library, pixels_by_filter(selection, problem.instrument.pixels)
-        geometry = [library.geometry[index] for index in pixels] if library.geometry else None
-        return cls(list(pixels), [library.names[index] for index in pixels], list(pixels.values()), geometry)
+    def of(cls, problem: Problem, layout: Layout) -> "FilterList":
+        library, ids = problem.library, layout.filters.tolist()
+        geometry = [library.geometry[index] for index in ids] if library.geometry else None
+        names = [library.names[index] for index in ids]
+        return cls(ids, names, layout.pixels.astype(int).tolist(), geometry, layout.places.tolist())
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ class Review:
 
     @property
     def filter_list(self) -> FilterList:
-        return FilterList(self.design.filters, self.design.names, self.design.pixels, self.geometry)
+        return FilterList(self.design.filters, self.design.names, self.design.pixels, self.geometry, self.design.places)
 
     @property
     def compared(self) -> list[tuple[str, Budget]]:
@@ -144,7 +146,7 @@ class Review:
 
     def result(self, out: Path, warnings: Sequence[str]) -> Design:
         return Design(
-            **vars(replace(self.design, window_nm=self.window_nm, warnings=list(warnings))),
+            **vars(replace(self.design, strips=self.design.places, window_nm=self.window_nm, warnings=list(warnings))),
             out=out,
             lower_bound=self.lower_bound,
             proven=self.proven,

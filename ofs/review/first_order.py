@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats
+from ofs.designing.layout import Layout
 from ofs.problem.problem import Problem
+from ofs.problem.scenes import representative_scenes
 from ofs.problem.scoring import finite
 from ofs.review.budget import OverBuilds, OverSurfaces, ToleranceCost
 from ofs.selection.criterion import Criterion
@@ -22,18 +24,16 @@ _FEWEST_FRESH_BUILDS = 200
 _FRESH_BUILDS_FOR_TOLERANCES = 4000
 # Solving a slab with its errors takes about 5 s. A selection of more is no design to be made, but a yardstick.
 _MOST_SOLVED_SLABS = 64
-# Preparing a scene's nonlinear retrieval takes about 0.2 s, so of a long list only a few scenes are simulated.
-_MOST_SCENES_IN_FULL = 40
-_REPRESENTATIVE_SCENES = 8
 
 
 class FirstOrderErrors:
-    """Of distinct filters, each on its own number of pixels. All but `identifiable` need an identifiable selection."""
+    """Of filters as they are laid out. All but `identifiable` need an identifiable selection."""
 
-    def __init__(self, problem: Problem, filters: Sequence[int], pixels: Sequence[int]) -> None:
+    def __init__(self, problem: Problem, layout: Layout) -> None:
         self._problem, self._takes_worst = problem, problem.config.aggregate == "worst"
-        self._filters, self._pixels = np.array(filters), np.array(pixels, dtype=float)
-        found = [linearize(model.sensitivity, self._filters, self._pixels) for model in problem.models]
+        self.layout = layout
+        self._filters, self._pixels, self._strips = layout.filters, layout.pixels, layout.strips
+        found = [linearize(model.sensitivity, self._filters, self._pixels, self._strips) for model in problem.models]
         self._by_scene = [linearization for linearization in found if linearization is not None]
         self.identifiable = len(self._by_scene) == len(found)
 
@@ -66,7 +66,8 @@ class FirstOrderErrors:
     def without_each(self) -> list[float]:
         """The total when one filter is lost with its pixels; infinite if the others are not identifiable."""
         others = ~np.eye(len(self._filters), dtype=bool)
-        return [math.sqrt(self._problem.criterion.value(self._filters[kept], self._pixels[kept])) for kept in others]
+        value = self._problem.criterion.value
+        return [math.sqrt(value(self._filters[kept], self._pixels[kept], self._strips[kept])) for kept in others]
 
     def contributions(self) -> Floats:
         """Each filter's share of Σ g²σ², where g is the target's response to its signal and σ the signal's error."""
@@ -75,20 +76,8 @@ class FirstOrderErrors:
         return np.sum(parts, axis=0) / np.sum(parts)
 
     @cached_property
-    def representative_scenes(self) -> list[int]:
-        """The scenes on which costly work is done: all of them, unless there are many.
-
-        For the worst of many, they are those with the largest errors. For the mean they are a stratified sample: the
-        scenes are sorted by error into equal strata, and each stratum gives the scene that is nearest to its mean.
-        """
-        if (count := len(self._problem.scenes)) <= _MOST_SCENES_IN_FULL or not self.identifiable:
-            return list(range(count))
-        squares = self._squared_totals
-        rising = np.argsort(squares, kind="stable")
-        if self._takes_worst:
-            return sorted(rising[-_REPRESENTATIVE_SCENES:].tolist())
-        strata = np.array_split(rising, _REPRESENTATIVE_SCENES)
-        return sorted(int(one[np.abs(squares[one] - squares[one].mean()).argmin()]) for one in strata)
+    def representative_scenes(self) -> tuple[int, ...]:
+        return representative_scenes(self._problem, self._filters, self._pixels)
 
     def over_builds(self, fabrication: Fabrication, rng: np.random.Generator, in_full: bool) -> OverBuilds | None:
         """The total when the filters come out with errors. None if some build is not identifiable.
@@ -105,7 +94,7 @@ class FirstOrderErrors:
         def squared_totals(only: Tolerance | None = None) -> Floats:
             each = zip(*builds.sensitivities(models, solved, only), strict=True)
             criteria = (Criterion.of([[case] for case in scenes], self._problem.config.aggregate) for scenes in each)
-            return np.array([criterion.value(own, self._pixels) for criterion in criteria])
+            return np.array([criterion.value(own, self._pixels, self._strips) for criterion in criteria])
 
         if not np.isfinite(squares := squared_totals()).all():
             return None

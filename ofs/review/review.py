@@ -7,6 +7,7 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
+from ofs.designing.layout import Layout
 from ofs.designing.search import SIDE_EFFORT, find_best
 from ofs.errors import InputError
 from ofs.problem.config import Config
@@ -17,6 +18,7 @@ from ofs.review.assessor import Assessor
 from ofs.review.budget import Budget
 from ofs.review.cone import Cone
 from ofs.review.findings import BASELINE, FOR_NOISE, FilterList, OtherScene, Review, Substitute
+from ofs.review.first_order import FirstOrderErrors
 from ofs.review.ideal_masks import ideal_masks
 from ofs.review.sizes import possible_sizes
 from ofs.review.sweep import SweepPoint, point_of, sweep_point
@@ -31,23 +33,22 @@ _SUN_ZENITHS_DEG = (0, 40, 60, 70, 80)
 _FABRICATIONS_NM = (0.2, 0.5, 1.0, 2.0)
 
 
-def review(assessor: Assessor, selection: Ints, details: dict[str, Any]) -> Review:
+def review(assessor: Assessor, layout: Layout, details: dict[str, Any]) -> Review:
     """The details are those of the search that found the selection. Warnings and a sweep are the caller's to add."""
     config, problem = assessor.config, assessor.problem
-    space, errors = search_space(config, problem), assessor.first_order(selection)
+    space, errors = search_space(config, problem), FirstOrderErrors(problem, layout)
     if not errors.identifiable:
         raise InputError("the selection is not identifiable, so there is no design to review")
     # The searches that only give context use these scenes, which are all of them unless there are many.
-    scenes = tuple(problem.scenes[number] for number in errors.representative_scenes)
-    in_scenes = problem if scenes == problem.scenes else problem.changed(scenes=scenes)
+    in_scenes = problem.in_scenes(errors.representative_scenes)
     with progress.task("reviewing the design", 4, "parts") as step:
-        design = assessor.budget(selection)
+        design = assessor.budget(layout)
         step(1)
         compared = {} if config.uncertainty.is_none else {FOR_NOISE: _best_for_noise(config, in_scenes)}
         compared[BASELINE] = problem.baseline
-        others = {name: assessor.budget(other, in_full=False) for name, other in compared.items()}
+        others = {name: assessor.budget(Layout.of(problem, other), in_full=False) for name, other in compared.items()}
         step(2)
-        own = point_of(config.as_drawn(), problem, {"size": space.size}, selection, details)
+        own = point_of(config.as_drawn(), problem, {"size": space.size}, errors, details)
         sizes = _sizes(config, in_scenes, own)
         step(3)
         curves, pixels = problem.library.transmission[design.filters], np.array(design.pixels, dtype=float)
@@ -67,11 +68,11 @@ def review(assessor: Assessor, selection: Ints, details: dict[str, Any]) -> Revi
         wavelength_nm=problem.library.wavelength_nm.tolist(),
         absorbed=_absorbed(problem).tolist(),
         curves=curves.tolist(),
-        geometry=FilterList.of(problem, selection).geometry,
+        geometry=FilterList.of(problem, layout).geometry,
         substitutes=_substitutes(problem, space, design),
         others=others,
         surfaces=None if assessor.surfaces is None else assessor.surfaces.source,
-        other_scenes=_other_scenes(problem, curves, pixels),
+        other_scenes=_other_scenes(problem, curves, layout),
         builds=[one for one in builds if one],
         sizes=sizes,
         ideal_total=math.sqrt(ideal_objective),
@@ -115,14 +116,14 @@ def _substitutes(problem: Problem, space: Space, design: Budget) -> list[Substit
     return found
 
 
-def _other_scenes(problem: Problem, curves: Floats, pixels: Floats) -> list[OtherScene]:
+def _other_scenes(problem: Problem, curves: Floats, layout: Layout) -> list[OtherScene]:
     """The first scene under other suns and over other ground. The curves have shape (filters, bins)."""
     (low, high), found = problem.config.retrieval.bounds.albedo, []
     for zenith in _SUN_ZENITHS_DEG:
         for albedo in (albedo for albedo in _ALBEDOS if low <= albedo <= high):
             model = problem.model(problem.scenes[0].model_copy(update={"albedo": albedo, "solar_zenith_deg": zenith}))
             given = model.sensitivity_of(curves @ model.probes)
-            total = finite(math.sqrt(squared_error(given, np.arange(len(curves)), pixels)))
+            total = finite(math.sqrt(squared_error(given, np.arange(len(curves)), layout.pixels, layout.strips)))
             found.append(OtherScene(albedo, zenith, total, bool(problem.instrument.overflows(given.signal).any())))
     return found
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ofs.arrays import Ints
+from ofs.designing.layout import Layout
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
@@ -27,9 +28,9 @@ _PILOT_SHARE = 0.1
 _FEWEST_DRAWS = 4
 
 
-def simulate(config: Config, problem: Problem, selection: Ints, scenes: Sequence[int]) -> Score:
+def simulate(config: Config, problem: Problem, layout: Layout, scenes: Sequence[int]) -> Score:
     """Score a selection with draws in the scenes of these numbers. They depend on the seed and the selection alone."""
-    whole = problem.objective()
+    whole, selection = problem.objective(layout.by_id), layout.selection
     part = replace(whole, models=[problem.models[scene] for scene in scenes])
     draws = config.final_samples if config.simulator else _affordable_draws(config, problem, part, selection)
     if draws < config.final_samples:

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ofs.arrays import Ints
+from ofs.designing.layout import Layout
 from ofs.designing.search import find_best
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 from ofs.review.assessor import Assessor
 from ofs.review.budget import OverBuilds
-from ofs.simulator.pixels import group_pixels
+from ofs.review.first_order import FirstOrderErrors
 
 
 @dataclass(frozen=True)
@@ -34,30 +34,32 @@ class SweepPoint:
     negligible_gap: bool = False
     """Whether the total is so near its bound that a proof would change nothing."""
     window_nm: tuple[float, float] | None = None
+    strips: list[int] = field(default_factory=list)
+    """Each filter's place along the detector, from 0."""
 
 
 def sweep_point(config: Config, problem: Problem, setting: dict[str, Any], effort: float = 1.0) -> SweepPoint:
     """The config already holds the setting. At full effort the point is also simulated, as a design would be."""
     proof = find_best(config, problem, effort)
-    point = point_of(config, problem, setting, proof.selection, proof.details())
+    errors = FirstOrderErrors(problem, Layout.of(problem, proof.selection))
+    point = point_of(config, problem, setting, errors, proof.details())
     if effort < 1:
         return point
-    assessor = Assessor(config, problem)
-    score = assessor.simulated(proof.selection, assessor.first_order(proof.selection))
+    score = Assessor(config, problem).simulated(errors)
     return replace(point, simulated_total=math.sqrt(score.objective)) if score.disagrees else point
 
 
 def point_of(
-    config: Config, problem: Problem, setting: dict[str, Any], selection: Ints, details: Mapping[str, Any]
+    config: Config, problem: Problem, setting: dict[str, Any], errors: FirstOrderErrors, details: Mapping[str, Any]
 ) -> SweepPoint:
     """For a selection that has been found. The details are those of its search."""
-    filters, pixels = (part.astype(int).tolist() for part in group_pixels(selection, problem.instrument.pixels))
-    assessor = Assessor(config, problem)
-    errors = assessor.first_order(selection)
+    rising = errors.layout.filters.argsort()
+    filters, assessor = errors.layout.filters[rising].tolist(), Assessor(config, problem)
     return SweepPoint(
         setting=setting,
         filters=filters,
-        pixels=pixels,
+        pixels=errors.layout.pixels[rising].astype(int).tolist(),
+        strips=errors.layout.places[rising].tolist(),
         total=errors.total,
         total_ppb=errors.total_ppb,
         lower_bound=lower_bound_of(config, problem, details),

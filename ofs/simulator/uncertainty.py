@@ -144,6 +144,14 @@ class Uncertainty(Settings):
         }
         return self.model_copy(update=spelt_out)
 
+    def in_flight(self, half_angle: float) -> "Uncertainty":
+        """These settled terms, and each term of flight that they lack. If there are none, it is the whole preset."""
+        preset = Uncertainty(base="flight", ground_gradient_per_m=self.ground_gradient_per_m)
+        if self.is_none:
+            return preset
+        sizes = {key: getattr(preset, key) for key in FLIGHT} | {"along_track": flight_along_track(half_angle)}
+        return self.model_copy(update={key: getattr(self, key) or size for key, size in sizes.items()})
+
     def left_out(self, parameters: Collection[str]) -> list[str]:
         """The typical terms of the atmosphere that cannot be had, since these parameters lack them."""
         wanted = TYPICAL_ATMOSPHERE if self.base in PRESETS else ()

@@ -31,6 +31,11 @@ def review_warnings(review: Review, config: Config) -> list[str]:
     """The warnings that were logged while this review was made, and those that follow from its findings."""
     found = [*review.warnings, *(text for name, one in review.compared for text in score_warnings(f"the {name}", one))]
     found += cone_warnings(review.cone)  # The reviews of release 0.2 do not hold these.
+    if not review.design.strips:
+        found.append(
+            "this design was stored without an order of its strips, so its list and its mask keep the order of the "
+            "ids, which is poor in flight; design into a new folder to get the best order"
+        )
     if config.spectral_model == "binned":
         found.append("the binned spectral model is optimistic; use spectral_model: resolved")
     return list(dict.fromkeys(found))

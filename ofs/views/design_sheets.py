@@ -15,13 +15,19 @@ TOTAL = Column("total", ".2%")
 
 def _filter_table(filters: FilterList) -> tuple[list[str], list[list[Cell]]]:
     titles, shapes = geometry_table(filters.geometry) if filters.geometry else ([], [[] for _ in filters.ids])
-    each = zip(filters.ids, filters.names, shapes, filters.pixels, strict=True)
-    return ["id", "name", *titles, "pixels"], [[index, name, *shape, pixels] for index, name, shape, pixels in each]
+    each = zip(filters.ids, filters.names, shapes, filters.pixels, filters.strips, strict=True)
+    rows: list[list[Cell]] = [[index, name, *shape, pixels, strip] for index, name, shape, pixels, strip in each]
+    return ["id", "name", *titles, "pixels", "strip"], rows
 
 
 def list_sheet(filters: FilterList) -> Sheet:
     titles, rows = _filter_table(filters)
-    columns = {"id": Column("id", "d"), "name": Column("name"), "pixels": Column("pixels", "d")} | GEOMETRY_COLUMNS
+    columns = {
+        "id": Column("id", "d"),
+        "name": Column("name"),
+        "pixels": Column("pixels", "d"),
+        "strip": Column("strip", "d"),
+    } | GEOMETRY_COLUMNS
     return Sheet("Filters to make", [columns[title] for title in titles], rows)
 
 

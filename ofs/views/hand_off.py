@@ -16,14 +16,18 @@ log = logging.getLogger(__name__)
 LAYERS, MASK = "layers.csv", "mask.gds"
 
 
-def hand_off_files(recipe: Recipe, pixels: Sequence[int], settings: MaskSettings) -> dict[str, str | bytes]:
-    """By their names. The recipe has the design's filters, in the order of their pixels."""
+def hand_off_files(
+    recipe: Recipe, pixels: Sequence[int], places: Sequence[int], settings: MaskSettings
+) -> dict[str, str | bytes]:
+    """By their names. The recipe has the design's filters, each with its pixels and the place of its strip."""
     files: dict[str, str | bytes] = {RECIPE: recipe_yaml(recipe)}
     if any(isinstance(one, FilmGeometry) for one in recipe.filters):
         files[LAYERS] = layers_csv(recipe)
     if recipe.has_slabs:
+        order = sorted(range(len(places)), key=places.__getitem__)
+        along_the_track = recipe.with_filters(recipe.filters[index] for index in order)
         try:
-            files[MASK] = mask_gds(recipe, pixels, settings)
+            files[MASK] = mask_gds(along_the_track, [pixels[index] for index in order], settings)
         except OfsError as error:
             log.warning("%s is not written: %s. Then repeat the command with the same --out", MASK, error)
     return files

@@ -11,6 +11,7 @@ from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, proble
 
 import ofs
 from ofs.data.grid import binned
+from ofs.designing.layout import Layout
 from ofs.designing.search import find_best
 from ofs.review.assessor import Assessor
 from ofs.review.ideal_masks import ideal_masks
@@ -149,7 +150,7 @@ def test_ideal_masks_have_the_error_that_is_claimed():
     masks, claimed = ideal_masks(problem.models, "mean", problem.library.transmission[start], counts)
     write_library("masks.csv", problem.library.wavelength_nm, masks, "abcdefgh")
     own = problem_of(**REAL, library=Path("masks.csv").resolve())
-    assert Assessor(config_of(final_samples=2), own).budget(np.arange(8)).linearized == pytest.approx(claimed)
+    assert Assessor(config_of(final_samples=2), own).budget(Layout.of(own, np.arange(8))).linearized == pytest.approx(claimed)
     assert set(np.unique(masks)) == {0, 1}
     assert claimed < 0.1 * problem.criterion.value(start, counts)
 

@@ -8,6 +8,7 @@ from brief_review import brief_review
 from support import REAL, config_of, problem_of
 
 import ofs
+from ofs.designing.layout import Layout
 from ofs.designing.search import find_best
 from ofs.jobs import design
 from ofs.problem.problem import Loader
@@ -45,7 +46,7 @@ def test_slow_fits_cut_the_draws(small_library, designed, monkeypatch, caplog):
     monkeypatch.setattr(retrieval, "retrieve_plain", truth_at_once)
     config = config_of(**REAL, library=small_library, scene={"solar_zenith_deg": 89.99})
     problem = Loader()(config)
-    budget = Assessor(config, problem).budget(np.arange(8))
+    budget = Assessor(config, problem).budget(Layout.of(problem, np.arange(8)))
     assert 0 < problem.real_errors[0].plain_fits < 100
     assert budget.samples < 10_000
     assert "fewer than the 10,000 draws" in caplog.text
@@ -56,7 +57,8 @@ def test_slow_fits_cut_the_draws(small_library, designed, monkeypatch, caplog):
 def test_a_few_scenes_stand_for_very_many(aggregate, designed, rng):
     scenes = [{"albedo": a, "solar_zenith_deg": z} for a, z in rng.uniform([0.05, 20], [0.3, 70], (120, 2)).tolist()]
     keys = REAL | {"scenes": scenes, "aggregate": aggregate, "spectral_model": "binned", "final_samples": 200}
-    budget = Assessor(config_of(**keys), problem_of(**keys)).budget(designed)
+    problem = problem_of(**keys)
+    budget = Assessor(config_of(**keys), problem).budget(Layout.of(problem, designed))
     squares = np.array([scene.linearized for scene in budget.scenes])
     simulated = [scene.objective is not None for scene in budget.scenes]
     combine = np.max if aggregate == "worst" else np.mean

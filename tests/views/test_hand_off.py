@@ -38,7 +38,7 @@ def slabs():
 def mask_of(recipe, pixels, **settings):
     database = pytest.importorskip("klayout.db")
     pytest.importorskip("gdstk")
-    Path("mask.gds").write_bytes(hand_off_files(recipe, pixels, MaskSettings(**settings))["mask.gds"])
+    Path("mask.gds").write_bytes(hand_off_files(recipe, pixels, range(len(pixels)), MaskSettings(**settings))["mask.gds"])
     layout = database.Layout()
     layout.read("mask.gds")
     return database, layout, sorted(layout.top_cell().each_inst(), key=lambda array: array.bbox().center().x)
@@ -71,7 +71,7 @@ def test_a_long_strip_is_cut_into_arrays_that_gdsii_can_count(slabs):
 
 def test_without_gdstk_the_rest_is_written_and_the_remedy_is_named(slabs, monkeypatch, caplog):
     monkeypatch.setitem(sys.modules, "gdstk", None)
-    assert list(hand_off_files(slabs, [40] * 8, MaskSettings())) == ["recipe.yaml"]
+    assert list(hand_off_files(slabs, [40] * 8, range(8), MaskSettings())) == ["recipe.yaml"]
     assert "pip install '.[mask]'" in caplog.text
 
 
