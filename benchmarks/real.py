@@ -12,6 +12,7 @@ from benchmarks.harness import MAIN, Bench, seconds_of
 from benchmarks.scale import growth, larger_libraries
 from ofs.arrays import Floats, Ints
 from ofs.designing.search import find_best
+from ofs.designing.specification import Specification
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.selection.exact import Proof
@@ -31,7 +32,7 @@ def _resolved(bench: Bench) -> Bench:
 
 def _best(bench: Bench) -> tuple[Problem, Proof]:
     problem = bench.problem(**_KEYS)
-    return problem, find_best(Config(algo="exact"), problem)
+    return problem, find_best(Specification(Config(), problem))
 
 
 def _plain_fit_seconds(problem: Problem, filters: Ints) -> float:

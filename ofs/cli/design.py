@@ -35,7 +35,7 @@ def design(
     seed: shared.Seed = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Find the proven best filters under real errors, with a list for the lab and a page for the review.
+    """Find the best filters under real errors, with a list for the lab and a page for the review.
 
     It starts from uncertainty=typical, retrieval.method=optimal and spectral_model=resolved.
 

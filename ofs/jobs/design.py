@@ -22,7 +22,6 @@ from ofs.jobs.job import Outcome
 from ofs.jobs.output_paths import check_writable
 from ofs.jobs.refine import refined_request
 from ofs.jobs.resuming import continuing
-from ofs.review.assessor import Assessor
 from ofs.review.checkpoint import Checkpoint
 from ofs.review.findings import Design, FilterList, Review
 from ofs.review.review import review
@@ -65,10 +64,10 @@ class DesignJob:
                 check_refinable(main.problem)
             idle = [key for key in BLACK_BOX_KEYS if key != "algo" or context.config().algo != "exact"]
             context.warn_of_typed(idle, "on a design")
-            self._assessor = assessor_for(context, main.config, main.problem, options.surfaces, refining=options.refine)
-        reflectance = self._assessor.reflectance
+            assessor = assessor_for(context, main.config, main.problem, options.surfaces, refining=options.refine)
+        self._surfaces = assessor.surfaces
         stored: dict[str, Any] = {
-            "surfaces": None if reflectance is None else fingerprint(reflectance),
+            "surfaces": assessor.ground and fingerprint(assessor.ground.reflectance),
             "sweep": {key: list(values) for key, values in options.sweep.items()},
             "sweep_data": sorted({data["fingerprint"] for one in self._sweep for data in one.problem.data.values()}),
         }
@@ -132,13 +131,12 @@ class DesignJob:
         # Every round needs all its curves, so a study's shards cannot share the work.
         execution = dataclasses.replace(self._execution, shard=None) if self._execution else Execution.on_every_core()
         self._main, self._refinement = refined_request(self._main, self._options.round_to, folder, execution)
-        self._assessor = Assessor(self._main.config, self._main.problem, self._assessor.surfaces)
         self._shown = self._refinement.applied_to(self.manifest, folder)
 
     def _search(self) -> tuple[Checkpoint, Path]:
         """The folder is made only once the search has succeeded, so that a refused request leaves nothing behind."""
         if (checkpoint := Checkpoint.kept(self._out)) is None:
-            proof = find_best(self._main.config, self._main.problem)
+            proof = find_best(self._main.specification)
             checkpoint = Checkpoint(proof.selection.tolist(), proof.details())
         layout = self._layout(checkpoint)
         checkpoint = dataclasses.replace(checkpoint, strips=list(layout.by_id.items()))
@@ -156,14 +154,14 @@ class DesignJob:
         with progress.task("sweep", len(self._sweep), "designs") as step:
             for request in self._sweep[len(checkpoint.sweep) :]:
                 step(len(checkpoint.sweep), spelt(request.setting))
-                point = sweep_point(request.config, request.problem, request.setting)
+                point = sweep_point(request.specification, request.setting)
                 checkpoint = dataclasses.replace(checkpoint, sweep=[*checkpoint.sweep, point])
                 checkpoint.save(folder)
         return checkpoint
 
     def _review(self, checkpoint: Checkpoint) -> Review:
         with collected_warnings(self._input_warnings) as warnings:
-            found = review(self._assessor, self._layout(checkpoint), checkpoint.details)
+            found = review(self._main.specification, self._layout(checkpoint), checkpoint.details, self._surfaces)
         return dataclasses.replace(found, sweep=checkpoint.sweep, refinement=self._refinement, warnings=warnings)
 
     def _write_files(self, found: Review, folder: Path, warnings: list[str]) -> None:

@@ -4,10 +4,12 @@ import dataclasses
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ofs.designing.saturation import Saturation
+from ofs.designing.specification import Specification
 from ofs.errors import InputError
 from ofs.jobs.context import Context
 from ofs.jobs.design_options import BLACK_BOX_KEYS, spelt
@@ -32,6 +34,10 @@ class DesignRequest:
     config: Config
     """To search with. It also excludes the filters that saturate."""
     problem: Problem
+
+    @cached_property
+    def specification(self) -> Specification:
+        return Specification(self.config, self.problem)
 
 
 def main_request(context: Context, sweep: Sequence[DesignRequest]) -> DesignRequest:

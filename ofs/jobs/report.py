@@ -8,6 +8,7 @@ from pathlib import Path
 from ofs.analysis.compare import check_reference, compare_series
 from ofs.analysis.series import group_series
 from ofs.designing.layout import Layout
+from ofs.designing.specification import Specification
 from ofs.errors import InputError
 from ofs.jobs.context import Context
 from ofs.jobs.job import Outcome
@@ -15,7 +16,6 @@ from ofs.jobs.output_paths import check_output_file
 from ofs.jobs.plot import OF_RECORDS, OF_RUNS, OF_SELECTIONS, Drawing, PlotOptions
 from ofs.jobs.sources import Source, find_sources
 from ofs.jobs.stored_problem import stored_problem
-from ofs.review.assessor import Assessor
 from ofs.review.findings import Review
 from ofs.review.review import review
 from ofs.settings import Settings
@@ -84,7 +84,9 @@ class Report:
             if differences := source.manifest.problem_differences(Manifest.of("optimize", config, problem)):
                 raise InputError(f"{source.folder} holds another problem, in which {'; '.join(differences)}")
             config = config.changed(algo="exact", settings={}, shares=results.config.shares)
-            return review(Assessor(config, problem), Layout.of(problem, results.best.selection), results.best.details)
+            return review(
+                Specification(config, problem), Layout.of(problem, results.best.selection), results.best.details
+            )
         except InputError as error:
             log.warning("no design page: %s", error)
             return None

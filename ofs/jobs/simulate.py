@@ -31,7 +31,7 @@ class Simulate:
 
     def scores(self) -> list[Score]:
         """Score each selection. Its draws depend only on the seed and its filters, but a repeat of it gets new ones."""
-        config, objective = self._config, self._problem.objective()
+        config = self._config
         samples = config.samples if "samples" in config.model_fields_set else config.final_samples
         seen: Counter[tuple[int, ...]] = Counter()
         scores: list[Score] = []

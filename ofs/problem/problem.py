@@ -170,7 +170,7 @@ class Problem:
             return DesignProblem(self.criterion, space, config.evaluations, rng, placement=self.placement)
         first = Criterion.of(fabrication.for_design(self.models, space.allowed, rng), self.config.aggregate)
 
-        def with_more_builds(filters: Ints) -> Criterion:
+        def with_more_builds(filters: Ints, rng: np.random.Generator) -> Criterion:
             return Criterion.of(fabrication.for_shortlist(self.models, filters, rng), self.config.aggregate)
 
         return DesignProblem(

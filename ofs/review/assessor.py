@@ -1,16 +1,22 @@
 """Works out the error budgets of selections in one problem, and checks each against a simulation."""
 
 import logging
+from dataclasses import replace
+from functools import cached_property
 
-from ofs.arrays import Floats
 from ofs.data.surfaces import Surfaces
 from ofs.designing.layout import Layout
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import Score, finite
+from ofs.review.as_built import FEWEST_BUILDS, AsBuilt
 from ofs.review.budget import Budget, OverBuilds
+from ofs.review.build_errors import BuildErrors
 from ofs.review.first_order import FirstOrderErrors
+from ofs.review.flight import aerosol_biases, registration_limit_m
+from ofs.review.ground import Ground
+from ofs.review.leak import averaging_kernel, detection_limit_kg_h
 from ofs.review.simulation import simulate
 from ofs.selection.fabrication import Fabrication
 
@@ -20,53 +26,104 @@ log = logging.getLogger(__name__)
 class Assessor:
     def __init__(self, config: Config, problem: Problem, surfaces: Surfaces | None = None) -> None:
         self.config, self.problem, self.surfaces = config, problem, surfaces
-        self.reflectance: Floats | None = None if surfaces is None else surfaces.on(problem.library.wavelength_nm)
-        """Shape (surfaces, bins)."""
+        self.ground = None if surfaces is None else Ground(surfaces.on(problem.library.wavelength_nm), surfaces.names)
 
-    def simulated(self, errors: FirstOrderErrors) -> Score:
-        """With each filter listed once."""
-        return simulate(self.config, self.problem, errors.layout, errors.representative_scenes).grouped()
+    def assess(self, layout: Layout, thorough: bool = True) -> "Assessment":
+        """`thorough` is as for `AsBuilt`."""
+        return Assessment(self, layout, thorough)
 
-    def budget(self, layout: Layout, in_full: bool = True) -> Budget:
-        """A selection that serves only for comparison need not have its builds worked out in full."""
-        errors = FirstOrderErrors(self.problem, layout)
-        score = self.simulated(errors)
-        if not errors.identifiable:
-            return Budget(
-                **vars(score),
-                total=None,
-                total_ppb=None,
-                sources={},
-                without=[None] * len(score.filters),
-                contributions=[],
-                surfaces=None,
-                as_built=None,
-                window_nm=self.problem.window_nm,
-                strips=layout.places.tolist(),
-            )
-        surfaces = None
-        if self.surfaces is not None and self.reflectance is not None:
-            surfaces = errors.over_surfaces(self.reflectance, self.surfaces.names)
-        return Budget(
-            **vars(score),
-            total=errors.total,
-            total_ppb=errors.total_ppb,
-            sources=errors.sources(),
-            without=list(map(finite, errors.without_each())),
-            contributions=errors.contributions().tolist(),
-            surfaces=surfaces,
-            as_built=self.as_built(errors, self.problem.fabrication(self.config), in_full),
-            window_nm=self.problem.window_nm,
-            strips=layout.places.tolist(),
-        )
+    def budget(self, layout: Layout) -> Budget:
+        return self.assess(layout).budget()
 
-    def as_built(self, errors: FirstOrderErrors, fabrication: Fabrication, in_full: bool = True) -> OverBuilds | None:
-        """The total over fresh builds, which no design was optimized for. None if filters come out as drawn."""
-        if not fabrication:
-            return None
-        if (found := errors.over_builds(fabrication, stream(self.config.seed, "fresh builds"), in_full)) is None:
+
+class Assessment:
+    """Of one selection. Each part is worked out when it is first asked for."""
+
+    def __init__(self, assessor: Assessor, layout: Layout, thorough: bool) -> None:
+        self.config, self.problem, self._ground = assessor.config, assessor.problem, assessor.ground
+        self.layout, self._thorough = layout, thorough
+        self.drawn = FirstOrderErrors(self.problem, layout)
+        """The errors of the curves as they are in the library."""
+
+    @cached_property
+    def in_few_scenes(self) -> Problem:
+        """The problem in the scenes on which costly work is done. They are all of them, unless there are many."""
+        return self.problem.in_scenes(self.drawn.representative_scenes)
+
+    @cached_property
+    def built(self) -> AsBuilt:
+        return self.built_with(self.problem.fabrication(self.config))
+
+    def built_with(self, fabrication: Fabrication) -> AsBuilt:
+        rng = stream(self.config.seed, "fresh builds")
+        built = AsBuilt(self.in_few_scenes, self.layout, fabrication, rng, self._thorough)
+        if not built.errors.identifiable:
             log.warning(
                 "with %s, some builds cannot tell the fitted parameters apart, so there is no total as built for that",
                 "these tolerances" if fabrication.tolerances else f"filters shifted by {fabrication.shift_nm:g} nm",
             )
-        return found
+        return built
+
+    @cached_property
+    def simulated(self) -> Score:
+        """With each filter listed once."""
+        return simulate(self.config, self.problem, self.layout, self.drawn.representative_scenes).grouped()
+
+    @cached_property
+    def over_builds(self) -> OverBuilds | None:
+        """The total over fresh builds. None if filters come out as drawn, or if some build has no unique fit."""
+        if not (self.built.fabrication and self.built.errors.identifiable):
+            return None
+        by_scene = dict(zip(self.drawn.representative_scenes, self.built.errors.by_scene.tolist(), strict=True))
+        return replace(
+            self.built.totals(),
+            scenes=[by_scene.get(number) for number in range(len(self.problem.scenes))],
+            surfaces=self._ground and self.built.over_surfaces(self._ground),
+        )
+
+    def yardstick(self) -> Budget:
+        """The budget of a selection that serves only for comparison. It has no figures for flight."""
+        drawn, known = self.drawn, self.drawn.identifiable
+        return Budget(
+            **vars(self.simulated),
+            total=drawn.total if known else None,
+            total_ppb=drawn.total_ppb if known else None,
+            sources=drawn.sources() if known else {},
+            without=list(map(finite, drawn.without_each())) if known else [None] * len(self.layout.filters),
+            contributions=drawn.contributions().tolist() if known else [],
+            surfaces=drawn.over_surfaces(self._ground) if known and self._ground else None,
+            as_built=self.over_builds if known else None,
+            window_nm=self.problem.window_nm,
+            strips=self.layout.places.tolist(),
+            signals_e=self.problem.models[0].sensitivity.signal[self.layout.filters].tolist(),
+            gain=drawn.by_scene[0].target_estimator.tolist() if known else [],
+        )
+
+    def budget(self) -> Budget:
+        budget = self.yardstick()
+        if not self.drawn.identifiable:
+            return budget
+        budget = replace(budget, aerosols=aerosol_biases(self.problem, self.drawn))
+        if not self.built.errors.identifiable:
+            return budget
+        few, errors, builds = self.in_few_scenes, self.built.errors, self.built.builds
+        budget = replace(
+            budget,
+            as_built=budget.as_built and self.built.with_causes(budget.as_built),
+            averaging_kernel=averaging_kernel(few, errors, builds, FEWEST_BUILDS),
+            detection_limit_kg_h=detection_limit_kg_h(few, errors, builds),
+        )
+        return self._with_flight(budget, few.in_flight) if few.in_flight else budget
+
+    def _with_flight(self, budget: Budget, flight: Problem) -> Budget:
+        builds, is_own = self.built.builds, flight is self.in_few_scenes
+        errors = self.built.errors if is_own else BuildErrors.of(flight, self.layout, builds)
+        if not errors.identifiable:
+            return budget
+        some = BuildErrors.of(flight, self.layout, builds, count=FEWEST_BUILDS)
+        return replace(
+            budget,
+            in_flight=budget.expected_total if is_own else errors.total,
+            detection_limit_in_flight_kg_h=detection_limit_kg_h(flight, errors, builds),
+            registration_limit_m=registration_limit_m(some, flight.config.uncertainty.gain_per_m),
+        )

@@ -51,6 +51,8 @@ class Substitute:
     id: int
     name: str
     total: float
+    """As drawn."""
+    as_built: float | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class OtherScene:
     solar_zenith_deg: float
     total: float | None
     saturated: bool
+    as_built: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,8 @@ from typing import Annotated
 from pydantic import Field
 
 from ofs import limits
-from ofs.designing.search import SIDE_EFFORT, find_best
+from ofs.designing.search import find_quickly
+from ofs.designing.specification import Specification
 from ofs.experiment.run import Run
 from ofs.experiment.task import Task
 from ofs.problem.config import Config
@@ -49,10 +50,11 @@ def best_by_size(config: Config, problem: Problem, options: SizesOptions) -> Rec
     rows = []
     for task in size_tasks(config, problem, options):
         run = Run(problem, task)
-        proof = find_best(task.config, problem, SIDE_EFFORT, restarts)
+        specification = Specification(task.config, problem)
+        proof = find_quickly(specification, restarts=restarts)
         run.evaluate(proof.selection)
         answer = run.answer(proof.selection, proof.details() | {"local_optima": proof.local_optima})
-        bound = lower_bound_of(task.config, problem, answer.details)
+        bound = lower_bound_of(specification, answer.details)
         rows.append(
             {"size": task.space.size, "types": len(set(answer.filters)), "lower_bound": bound, **asdict(answer)}
         )

@@ -6,13 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ofs.designing.layout import Layout
-from ofs.designing.search import find_best
-from ofs.problem.config import Config
-from ofs.problem.constraints import search_space
-from ofs.problem.problem import Problem
-from ofs.review.assessor import Assessor
+from ofs.designing.search import find_best, find_quickly
+from ofs.designing.specification import Specification
+from ofs.review.assessor import Assessment, Assessor
 from ofs.review.budget import OverBuilds
-from ofs.review.first_order import FirstOrderErrors
 
 
 @dataclass(frozen=True)
@@ -37,40 +34,48 @@ class SweepPoint:
     strips: list[int] = field(default_factory=list)
     """Each filter's place along the detector, from 0."""
 
+    @property
+    def expected_total(self) -> float:
+        """As built, if that is known."""
+        return self.as_built.rms if self.as_built else self.total
 
-def sweep_point(config: Config, problem: Problem, setting: dict[str, Any], effort: float = 1.0) -> SweepPoint:
-    """The config already holds the setting. At full effort the point is also simulated, as a design would be."""
-    proof = find_best(config, problem, effort)
-    errors = FirstOrderErrors(problem, Layout.of(problem, proof.selection))
-    point = point_of(config, problem, setting, errors, proof.details())
-    if effort < 1:
-        return point
-    score = Assessor(config, problem).simulated(errors)
-    return replace(point, simulated_total=math.sqrt(score.objective)) if score.disagrees else point
+
+def sweep_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
+    """The specification already holds the setting. The point is searched for and simulated as a design would be."""
+    proof, problem = find_best(specification), specification.problem
+    found = Assessor(specification.config, problem).assess(Layout.of(problem, proof.selection))
+    point = point_of(specification, setting, found, proof.details())
+    return replace(point, simulated_total=math.sqrt(found.simulated.objective)) if found.simulated.disagrees else point
+
+
+def size_point(specification: Specification) -> SweepPoint:
+    """From a quick search, and not simulated."""
+    proof, problem = find_quickly(specification), specification.problem
+    found = Assessor(specification.config, problem).assess(Layout.of(problem, proof.selection), thorough=False)
+    return point_of(specification, {"size": specification.config.size}, found, proof.details())
 
 
 def point_of(
-    config: Config, problem: Problem, setting: dict[str, Any], errors: FirstOrderErrors, details: Mapping[str, Any]
+    specification: Specification, setting: dict[str, Any], found: Assessment, details: Mapping[str, Any]
 ) -> SweepPoint:
     """For a selection that has been found. The details are those of its search."""
-    rising = errors.layout.filters.argsort()
-    filters, assessor = errors.layout.filters[rising].tolist(), Assessor(config, problem)
+    problem, layout, rising = specification.problem, found.layout, found.layout.filters.argsort()
     return SweepPoint(
         setting=setting,
-        filters=filters,
-        pixels=errors.layout.pixels[rising].astype(int).tolist(),
-        strips=errors.layout.places[rising].tolist(),
-        total=errors.total,
-        total_ppb=errors.total_ppb,
-        lower_bound=lower_bound_of(config, problem, details),
+        filters=layout.filters[rising].tolist(),
+        pixels=layout.pixels[rising].astype(int).tolist(),
+        strips=layout.places[rising].tolist(),
+        total=found.drawn.total,
+        total_ppb=found.drawn.total_ppb,
+        lower_bound=lower_bound_of(specification, details),
         proven=bool(details.get("proven")),
-        saturated=any(model.saturated[filters].any() for model in problem.models),
-        as_built=assessor.as_built(errors, problem.fabrication(config)),
+        saturated=any(model.saturated[layout.filters].any() for model in problem.models),
+        as_built=found.over_builds,
         negligible_gap=bool(details.get("negligible_gap")),
         window_nm=problem.window_nm,
     )
 
 
-def lower_bound_of(config: Config, problem: Problem, details: Mapping[str, Any]) -> float:
+def lower_bound_of(specification: Specification, details: Mapping[str, Any]) -> float:
     """For the curves as drawn. A search over sampled builds has no such bound of its own."""
-    return details.get("lower_bound") or problem.lower_bound(search_space(config, problem)) or 0.0
+    return details.get("lower_bound") or specification.problem.lower_bound(specification.space) or 0.0

@@ -20,7 +20,7 @@ class DesignProblem:
     budget: int
     """How many simulations the search may ask for."""
     rng: np.random.Generator
-    with_more_builds: Callable[[Ints], Criterion] | None = None
+    with_more_builds: Callable[[Ints, np.random.Generator], Criterion] | None = None
     """If the criterion is over sampled builds: the same over a larger sample, for a few filters numbered from 0."""
     placement: Placement | None = None
     """Gives the order of the strips, if what that order costs is part of a selection's value."""

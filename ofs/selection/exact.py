@@ -126,7 +126,7 @@ def solve(
     of `Proof.selection`. The result is never worse than it. If the first selection lies far above the bound, the
     exchange search is restarted: as often as `restarts` says, or else in proportion to the effort.
     """
-    if problem.with_more_builds and effort >= 1:
+    if problem.with_more_builds:
         return _solve_with_shortlist(problem, problem.with_more_builds, most_nodes, effort, start)
     root = Candidates.of(problem.space)
     relaxation = relax(problem.criterion, root)
@@ -147,7 +147,7 @@ def solve(
 
 def _solve_with_shortlist(
     problem: DesignProblem,
-    with_more_builds: Callable[[Ints], Criterion],
+    with_more_builds: Callable[[Ints, np.random.Generator], Criterion],
     most_nodes: int | None,
     effort: float,
     start: Ints | None,
@@ -161,7 +161,7 @@ def _solve_with_shortlist(
     scores = filter_scores(problem.criterion, space)[space.allowed]
     promising = space.allowed[np.argsort(-scores, kind="stable")[: max(_SHORTLIST, 3 * space.size)]]
     ids = np.union1d(promising, first.selection)
-    on_shortlist = replace(problem, criterion=with_more_builds(ids), space=space.among(ids))
+    on_shortlist = replace(problem, criterion=with_more_builds(ids, problem.rng), space=space.among(ids))
     second = solve(on_shortlist, most_nodes, _SHORTLIST_EFFORT * effort, np.searchsorted(ids, first.selection))
     shortlist = len(ids) if len(ids) < len(space.allowed) else None
     return replace(second, selection=ids[second.selection], nodes=first.nodes + second.nodes, shortlist=shortlist)

@@ -54,7 +54,8 @@ class Fabrication:
         count = _DESIGN_BUILDS_FOR_TOLERANCES if self.tolerances else _DESIGN_BUILDS_FOR_SHIFTS
         count = max(_FEWEST_DESIGN_BUILDS, count // len(models))
         builds = Builds(self, np.arange(len(self.library)), count, rng, to_compare=True)
-        return builds.sensitivities(models, [column for column in allowed.tolist() if column in builds.films])
+        builds.solved = [column for column in allowed.tolist() if column in builds.films]
+        return builds.sensitivities(models)
 
     def for_shortlist(
         self, models: Sequence[ForwardModel], filters: Ints, rng: np.random.Generator
@@ -63,11 +64,14 @@ class Fabrication:
         builds = Builds(
             self, filters, max(_FEWEST_DESIGN_BUILDS, _SHORTLIST_BUILDS // len(models)), rng, to_compare=True
         )
-        return builds.sensitivities(models, list(builds.films))
+        return builds.sensitivities(models)
 
-    def fresh(self, filters: Ints, count: int, rng: np.random.Generator) -> "Builds":
-        """Builds of a selection, which no design has seen."""
-        return Builds(self, filters, count, rng, to_compare=False)
+    def fresh(self, filters: Ints, count: int, rng: np.random.Generator, most_slabs: int = 0) -> "Builds":
+        """Builds of a selection, which no design has seen. Its slabs are solved again if there are at most so many."""
+        builds = Builds(self, filters, count, rng, to_compare=False)
+        if len(builds.slabs) <= most_slabs:
+            builds.solved += builds.slabs
+        return builds
 
     @functools.cached_property
     def recipe(self) -> Recipe:
@@ -95,12 +99,16 @@ class Builds:
         with_errors = {column: one for column, one in enumerate(made) if one.family in self._tolerances}
         self.films = {column: one for column, one in with_errors.items() if isinstance(one, FilmGeometry)}
         self.slabs = {column: one for column, one in with_errors.items() if isinstance(one, SlabGeometry)}
+        self.solved = list(self.films)
+        """The columns that are solved again. Any other slab gets its equivalent shift, and any other film no error."""
         # A selection is asked about once for each tolerance, and a whole library's curves would fill the memory.
         self._solved = self._solve if to_compare else functools.cache(self._solve)
 
         # All errors are in standard deviations.
         solves = count if to_compare else max(_FEWEST_SOLVES_OF_A_FILM, _FILM_SOLVES_PER_BUILD * count // len(filters))
         solves += solves % 2
+        self.independent = min(count, solves) if self.films else count
+        """How many of the builds are independent. The others combine the same curves anew."""
         self._layer_errors: dict[int, Floats] = {}
         """For each film, shape (solves, layers)."""
         of_family: dict[str, Floats] = {}
@@ -129,42 +137,50 @@ class Builds:
         families = {one.family for one in self.films.values()} | {one.family for one in self.slabs.values()}
         return [one for one in self._fabrication.tolerances if one.family in families]
 
-    def sensitivities(
-        self, models: Sequence[ForwardModel], solved: Sequence[int], only: Tolerance | None = None
-    ) -> list[list[Sensitivity]]:
-        """For each scene and build, with all the errors or with only one.
+    @property
+    def slabs_only_shifted(self) -> bool:
+        return not set(self.slabs) <= set(self.solved)
 
-        The filters in the columns `solved` are solved again. Any other slab is given its equivalent shift, and any
-        other film stays as drawn.
+    def sensitivities(self, models: Sequence[ForwardModel]) -> list[list[Sensitivity]]:
+        """For each scene and build."""
+        probed = self.times([model.probes for model in models])
+        return [list(map(model.sensitivity_of, of_scene)) for model, of_scene in zip(models, probed, strict=True)]
+
+    def times(
+        self, matrices: Sequence[Floats], only: Tolerance | None = None, count: int | None = None
+    ) -> list[Floats]:
+        """The built curves times each matrix of shape (bins, k). Each product has shape (builds, filters, k).
+
+        They have all the errors or only one, and are those of all builds or of the first `count`.
         """
-        own_shifts_nm = self._own_shifts_nm if only is None else np.zeros_like(self._own_shifts_nm)
+        library, matrix, some = self._fabrication.library, np.hstack(matrices), slice(count)
+        step_nm = float(np.diff(library.wavelength_nm).mean())
+        own_shifts_nm = self._own_shifts_nm[some] * (only is None)
         shifts_nm = own_shifts_nm.copy()
         for column, geometry in self.slabs.items():
             recipe = self._fabrication.recipe
             for _, name, deviation in self._acting(geometry.family, only):
                 rate = equivalent_shift_nm(recipe.slab(geometry), name, recipe.illumination.centre_nm)
-                shifts_nm[:, column] += rate * deviation * self._slab_errors[column][name]
-        probed = [probed_when_shifted(model, self._filters, shifts_nm) for model in models]
-        with progress.task("solving the filters as they may be built", len(solved), "filters") as step:
-            for done, column in enumerate(solved):
+                shifts_nm[:, column] += rate * deviation * self._slab_errors[column][name][some]
+        products = shifted_times(library.transmission[self._filters], shifts_nm / step_nm, matrix)
+        with progress.task("solving the filters as they may be built", len(self.solved), "filters") as step:
+            for done, column in enumerate(self.solved):
                 step(done)
-                shift_bins = own_shifts_nm[:, column] / models[0].spectrum.step_nm
-                if (curves := self._curves(column, shift_bins, only)) is not None:
-                    for model, of_scene in zip(models, probed, strict=True):
-                        of_scene[:, column] = curves @ model.probes
-        return [list(map(model.sensitivity_of, of_scene)) for model, of_scene in zip(models, probed, strict=True)]
+                if acting := self._acting((self.films.get(column) or self.slabs[column]).family, only):
+                    products[:, column] = self._solved_times(column, acting, own_shifts_nm[:, column] / step_nm, matrix)
+        return np.split(products, np.cumsum([one.shape[1] for one in matrices[:-1]], dtype=int), axis=2)
 
     def _acting(self, family: str, only: Tolerance | None) -> list[Tolerance]:
         return [one for one in self._tolerances[family] if only in (None, one)]
 
-    def _curves(self, column: int, shift_bins: Floats, only: Tolerance | None) -> Floats | None:
-        """Shape (builds, bins). None if no tolerance acts on this filter."""
-        if not (acting := self._acting((self.films.get(column) or self.slabs[column]).family, only)):
-            return None
+    def _solved_times(self, column: int, acting: list[Tolerance], shift_bins: Floats, matrix: Floats) -> Floats:
+        """Shape (builds, k), for as many of the first builds as there are shifts."""
+        some = slice(len(shift_bins))
         if isinstance(solved := self._solved(column), BuiltSlab):
-            return solved.curves({one.name: self._slab_errors[column][one.name] for one in acting}, shift_bins)
-        curves = solved[self._solve_of_build[column]]
-        return shifted(curves, shift_bins)[0] if shift_bins.any() else curves
+            errors = {one.name: self._slab_errors[column][one.name][some] for one in acting}
+            return solved.curves(errors, shift_bins) @ matrix
+        rows = self._solve_of_build[column][some]
+        return shifted(solved[rows], shift_bins)[0] @ matrix if shift_bins.any() else (solved @ matrix)[rows]
 
     def _solve(self, column: int) -> Floats | BuiltSlab:
         """For a film, its curves with each row of its errors."""
@@ -180,21 +196,23 @@ class Builds:
         return film_curves(built, recipe.illumination)
 
 
-def probed_when_shifted(model: ForwardModel, filters: Ints, shifts_nm: Floats) -> Floats:
-    """Shape (builds, filters, probes): the shifted curves times `model.probes`, for shifts of shape (builds, filters).
+def shifted_times(curves: Floats, shift_bins: Floats, matrix: Floats) -> Floats:
+    """Shape (builds, filters, k): the shifted curves times the matrix.
 
-    A shifted curve is a mix of the curve moved by four whole numbers of bins. Moving the probes the other way instead
-    gives all those products at once, however many builds there are.
+    The arguments have the shapes (filters, bins), (builds, filters) and (bins, k). A shifted curve is a mix of the
+    curve moved by four whole numbers of bins. Moving the matrix the other way instead gives all those products at
+    once, however many builds there are.
     """
-    bins = model.spectrum.bins
+    if not shift_bins.any():
+        return np.tile(curves @ matrix, (len(shift_bins), 1, 1))
     # A curve moved by more than its length is flat, however much more.
-    moves = np.clip(shifts_nm / model.spectrum.step_nm, -bins - 2, bins + 2)
+    moves = np.clip(shift_bins, -len(matrix) - 2, len(matrix) + 2)
     first, last = int(np.floor(moves.min())) - 1, int(np.floor(moves.max())) + 2
-    probes = np.hstack([pulled_back(model.probes, whole) for whole in range(first, last + 1)])
-    probed = np.empty((*shifts_nm.shape, model.probes.shape[1]))
-    values = len(filters) * max(probes.shape[1], 4 * probed[:, 0].size)
-    for some in np.array_split(np.arange(len(filters)), min(len(filters), 1 + values // _VALUES_AT_ONCE)):
-        by_whole = (model.transmission[filters[some]] @ probes).reshape(len(some), last - first + 1, -1)
+    moved = np.hstack([pulled_back(matrix, whole) for whole in range(first, last + 1)])
+    products = np.empty((*shift_bins.shape, matrix.shape[1]))
+    values = len(curves) * max(moved.shape[1], 4 * products[:, 0].size)
+    for some in np.array_split(np.arange(len(curves)), min(len(curves), 1 + values // _VALUES_AT_ONCE)):
+        by_whole = (curves[some] @ moved).reshape(len(some), last - first + 1, -1)
         whole, weights, _ = taps(moves[:, some])
-        probed[:, some] = np.einsum("bft,bftp->bfp", weights, by_whole[np.arange(len(some))[:, None], whole - first])
-    return probed
+        products[:, some] = np.einsum("bft,bftp->bfp", weights, by_whole[np.arange(len(some))[:, None], whole - first])
+    return products

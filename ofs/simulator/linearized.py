@@ -212,6 +212,17 @@ def _fill_estimator(jacobian: Floats, filters: Ints, weights: Floats, free: int,
     return True
 
 
+@jit_as_written
+def fill_estimators(jacobian: Floats, weights: Floats, free: int, estimators: Floats) -> bool:
+    """G for each of several builds, whose rows follow each other in the Jacobian. False if any of them lacks rank."""
+    builds, size = weights.shape
+    identifiable = True
+    for build in range(builds):
+        rows = np.arange(build * size, (build + 1) * size)
+        identifiable = identifiable and _fill_estimator(jacobian, rows, weights[build], free, estimators[build])
+    return identifiable
+
+
 @inlined
 def _inner(rows: Floats, i: int, j: int) -> float:
     """The inner product of two rows."""

@@ -12,10 +12,10 @@ from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, proble
 import ofs
 from ofs.data.grid import binned
 from ofs.designing.layout import Layout
-from ofs.designing.search import find_best
+from ofs.designing.specification import Specification
 from ofs.review.assessor import Assessor
 from ofs.review.ideal_masks import ideal_masks
-from ofs.review.sweep import point_of
+from ofs.review.sweep import size_point
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "$a_b$", 'comma, "quote"', "@x", "λ 5", *"abcdef"]
 FEW_DRAWS = "--set final_samples=200"
@@ -49,8 +49,7 @@ def test_free_shares_and_fabrication_on_the_real_filters(resolved):
 
     def best(**keys):
         config = config_of(algo="exact", **resolved, **REAL, **keys)
-        proof = find_best(config, problem, effort=0.02)
-        return point_of(config, problem, {}, proof.selection, proof.details())
+        return size_point(Specification(config, problem))
 
     free, robust = best(shares="free"), best(fabrication_nm=1)
     assert (len(free.filters), sum(free.pixels)) == (16, 640)
@@ -150,7 +149,9 @@ def test_ideal_masks_have_the_error_that_is_claimed():
     masks, claimed = ideal_masks(problem.models, "mean", problem.library.transmission[start], counts)
     write_library("masks.csv", problem.library.wavelength_nm, masks, "abcdefgh")
     own = problem_of(**REAL, library=Path("masks.csv").resolve())
-    assert Assessor(config_of(final_samples=2), own).budget(Layout.of(own, np.arange(8))).linearized == pytest.approx(claimed)
+    assert Assessor(config_of(final_samples=2), own).budget(Layout.of(own, np.arange(8))).linearized == pytest.approx(
+        claimed
+    )
     assert set(np.unique(masks)) == {0, 1}
     assert claimed < 0.1 * problem.criterion.value(start, counts)
 

@@ -5,7 +5,7 @@ import pytest
 from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, PUBLISHED_BEST, QUICK_FLAGS, REAL, Word, problem_of, write_library
 
 import ofs
-from ofs.selection.fabrication import probed_when_shifted
+from ofs.selection.fabrication import shifted_times
 from ofs.simulator.plain import retrieve_plain
 from ofs.simulator.shifts import shifted
 
@@ -113,7 +113,8 @@ def test_surfaces_are_scaled_and_retrieved_without_other_errors(budget_of):
 
 def test_a_build_is_the_library_shifted(rng):
     model, shifts_nm = problem_of(**REAL).models[0], rng.normal(0, [[1], [40]], (2, 8))
-    for shifts, probed in zip(shifts_nm, probed_when_shifted(model, np.array(GOOD), shifts_nm), strict=True):
+    products = shifted_times(model.transmission[GOOD], shifts_nm / model.spectrum.step_nm, model.probes)
+    for shifts, probed in zip(shifts_nm, products, strict=True):
         built = model.sensitivity_of(probed)
         direct = model.sensitivity_of(shifted(model.transmission[GOOD], shifts / 0.2)[0] @ model.probes)
         np.testing.assert_allclose(built.jacobian, direct.jacobian, rtol=1e-7, atol=1e-6)

@@ -9,7 +9,8 @@ from support import REAL, config_of, problem_of
 
 import ofs
 from ofs.designing.layout import Layout
-from ofs.designing.search import find_best
+from ofs.designing.search import find_quickly
+from ofs.designing.specification import Specification
 from ofs.jobs import design
 from ofs.problem.problem import Loader
 from ofs.review.assessor import Assessor
@@ -19,7 +20,7 @@ from ofs.simulator.real_errors import retrieval
 @pytest.fixture(scope="module")
 def designed():
     """A selection that is good enough for first-order theory to hold."""
-    return find_best(config_of(**REAL, algo="exact"), problem_of(**REAL), effort=0.01).selection
+    return find_quickly(Specification(config_of(**REAL), problem_of(**REAL))).selection
 
 
 @pytest.mark.parametrize("command", ["design --size 8", "error-budget baseline"])

@@ -38,7 +38,9 @@ def slabs():
 def mask_of(recipe, pixels, **settings):
     database = pytest.importorskip("klayout.db")
     pytest.importorskip("gdstk")
-    Path("mask.gds").write_bytes(hand_off_files(recipe, pixels, range(len(pixels)), MaskSettings(**settings))["mask.gds"])
+    Path("mask.gds").write_bytes(
+        hand_off_files(recipe, pixels, range(len(pixels)), MaskSettings(**settings))["mask.gds"]
+    )
     layout = database.Layout()
     layout.read("mask.gds")
     return database, layout, sorted(layout.top_cell().each_inst(), key=lambda array: array.bbox().center().x)

@@ -30,7 +30,8 @@ from ofs.designing.refine.neighbours import Neighbours
 from ofs.designing.refine.record import Refinement, with_required
 from ofs.designing.refine.shifts import Shifted, shifted_design
 from ofs.designing.saturation import Saturation
-from ofs.designing.search import SIDE_EFFORT, find_best
+from ofs.designing.search import find_quickly
+from ofs.designing.specification import Specification
 from ofs.errors import InputError
 from ofs.filters.recipe import FilmGeometry, Filter, Recipe
 from ofs.optics.slabs.resolution import Accuracy
@@ -165,7 +166,7 @@ class Refiner:
         It is no worse than `start`, an earlier round's selection. That keeps its ids, since curves are only appended.
         """
         config, problem = self._problem_on(curves)
-        proof = find_best(Saturation(config, problem).config_without_them(), problem, SIDE_EFFORT, start=start)
+        proof = find_quickly(Specification(Saturation(config, problem).config_without_them(), problem), start)
         return proof.selection, math.sqrt(proof.value)
 
     def _equivalent_fabrication_nm(self) -> float:

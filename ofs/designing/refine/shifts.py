@@ -18,11 +18,12 @@ from numpy.typing import NDArray
 from ofs.arrays import Floats, Ints
 from ofs.data.library import Library
 from ofs.designing.saturation import Saturation
-from ofs.designing.search import SIDE_EFFORT, find_best
+from ofs.designing.search import find_quickly
+from ofs.designing.specification import Specification
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
-from ofs.selection.fabrication import probed_when_shifted
+from ofs.selection.fabrication import shifted_times
 from ofs.simulator.pixels import group_pixels
 from ofs.simulator.shifts import shifted
 
@@ -63,7 +64,7 @@ def shifted_design(config: Config, problem: Problem, reach_nm: Floats, farthest_
     selection = None
     for remaining in reversed(range(_PASSES + 1)):
         unsaturated = Saturation(config, widened).config_without_them()
-        selection = find_best(unsaturated, widened, SIDE_EFFORT, start=selection).selection
+        selection = find_quickly(Specification(unsaturated, widened), selection).selection
         scores = np.where(possible, _scores(problem, widened, selection, shifts_nm, config.fabrication_nm), 0)
         if remaining:
             rows, ids = _best_peaks(scores, is_new, _ADDED_IN_A_PASS)
@@ -90,7 +91,8 @@ def _scores(problem: Problem, widened: Problem, selection: Ints, shifts_nm: Floa
     scores = np.zeros((len(shifts_nm), len(every)))
     for model, of_selection in zip(problem.models, widened.models, strict=True):
         h = of_selection.sensitivity.among(filters).dual_vector(pixels)
-        probed = probed_when_shifted(model, every, np.tile(shifts_nm[:, None], len(every)))
+        shift_bins = np.tile(shifts_nm[:, None] / model.spectrum.step_nm, len(every))
+        probed = shifted_times(model.transmission[every], shift_bins, model.probes)
         for row, at_shift in enumerate(map(model.sensitivity_of, probed)):
             scores[row] += (at_shift.jacobian @ h) ** 2 / at_shift.variance(every, pixels.mean())
     if blur_nm:

@@ -1,0 +1,51 @@
+"""What a design must achieve: a criterion to minimise, and the selections that it may choose from."""
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ofs.experiment.seeds import stream
+from ofs.problem.config import Config
+from ofs.problem.constraints import search_space
+from ofs.problem.problem import Problem
+from ofs.selection.criterion import Criterion
+from ofs.selection.design_problem import DesignProblem
+from ofs.selection.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """It takes the size, the shares, the constraints and the tolerances from a config, whatever algorithm that names."""
+
+    config: Config
+    problem: Problem
+    _same_but_for_size: "Specification | None" = None
+
+    @cached_property
+    def space(self) -> Space:
+        return search_space(self.config.model_copy(update={"algo": "exact"}), self.problem)
+
+    @property
+    def most_nodes(self) -> int | None:
+        """The user's limit on the branch and bound."""
+        nodes = self.config.settings.get("nodes")
+        return nodes if isinstance(nodes, int) else None
+
+    @property
+    def criterion(self) -> Criterion:
+        """Over sampled builds, if filters come out with errors."""
+        return self._sampled.criterion
+
+    def with_size(self, size: int) -> "Specification":
+        """It shares the sampled builds, which are costly to solve."""
+        return Specification(self.config.changed(size=size), self.problem, self)
+
+    def design_problem(self) -> DesignProblem:
+        """Each one starts from the same random state, so no search depends on those before it."""
+        return replace(self._sampled, space=self.space, rng=copy.deepcopy(self._sampled.rng))
+
+    @cached_property
+    def _sampled(self) -> DesignProblem:
+        if self._same_but_for_size:
+            return self._same_but_for_size._sampled
+        return self.problem.design_problem(self.config, self.space, stream(self.config.seed, "design"))
