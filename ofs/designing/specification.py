@@ -15,7 +15,7 @@ from ofs.selection.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """It takes the size, the shares, the constraints and the tolerances from a config, whatever algorithm that names."""
+    """It takes the size, shares, constraints and tolerances from a config, whatever algorithm that names."""
 
     config: Config
     problem: Problem

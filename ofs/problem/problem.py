@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ofs import limits
-from ofs.arrays import Ints, fingerprint
+from ofs.arrays import Floats, Ints, fingerprint
 from ofs.data.atmosphere import Atmosphere
 from ofs.data.grid import binned, working_library
 from ofs.data.library import Library
@@ -30,6 +30,7 @@ from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import BuiltinSimulator, Simulator, linearized_objective
 from ofs.simulator.parameters import Scene
 from ofs.simulator.real_errors.retrieval import RealErrors
+from ofs.simulator.strips import Strips
 from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.uncertainty import TYPICAL_ATMOSPHERE, Uncertainty
 from ofs.warning_log import cache_with_warnings
@@ -139,6 +140,10 @@ class Problem:
     def metric(self, name: str) -> Metric:
         arguments = self.library, binned(self.atmosphere, self.library.wavelength_nm)
         return Metric(METRICS[name](*arguments)) if name in METRICS else plugin_metric(name, *arguments)
+
+    def best_strips(self, filters: Ints, pixels: Floats) -> Strips | None:
+        """Where these distinct filters lie in their best order. It is None if no error term depends on the order."""
+        return self.placement(filters, pixels) if self.placement else None
 
     def linearized(self, selection: Ints) -> float:
         """The objective to first order, in the best order of the strips. It is infinite if there is no unique fit."""

@@ -34,7 +34,7 @@ def substitutes(specification: Specification, design: Assessment) -> list[Substi
     found: list[Substitute | None] = [None] * len(filters)
     for column, taker in takers.items():
         changed = _with(filters, column, taker)
-        square = problem.criterion.value(changed, pixels, problem.placement and problem.placement(changed, pixels))
+        square = problem.criterion.value(changed, pixels, problem.best_strips(changed, pixels))
         if math.isfinite(square):
             found[column] = Substitute(taker, problem.library.names[taker], math.sqrt(square), as_built.get(column))
     return found
@@ -52,7 +52,7 @@ def _as_built_with(design: Assessment, takers: dict[int, int]) -> dict[int, floa
     probed = builds.times([model.probes for model in problem.models])
 
     def total(ids: Ints) -> float:
-        columns, strips = np.searchsorted(every, ids), problem.placement and problem.placement(ids, pixels)
+        columns, strips = np.searchsorted(every, ids), design.problem.best_strips(ids, pixels)
         each = zip(problem.models, probed, strict=True)
         batches = [batch_of(model, of_scene[:, columns], pixels, strips) for model, of_scene in each]
         return BuildErrors(batches, problem.config.aggregate).total

@@ -78,7 +78,7 @@ class Assessment:
         return replace(
             self.built.totals(),
             scenes=[by_scene.get(number) for number in range(len(self.problem.scenes))],
-            surfaces=self._ground and self.built.over_surfaces(self._ground),
+            surfaces=self.built.over_surfaces(self._ground) if self._ground else None,
         )
 
     def yardstick(self) -> Budget:

@@ -135,7 +135,7 @@ class Budget(Score):
 
     @property
     def is_built(self) -> bool:
-        """Whether `on_one_basis` gives figures as built. A review that was stored with only a total as built does not."""
+        """Whether `on_one_basis` gives figures as built. It cannot if only a total as built was stored."""
         return bool(self.as_built and self.as_built.sources)
 
     def on_one_basis(self) -> "Budget":

@@ -56,7 +56,7 @@ class BuildErrors:
 
     @cached_property
     def _counted(self) -> Sequence[Batch]:
-        return [self.batches[self.by_scene.argmax()]] if self.aggregate == "worst" else self.batches
+        return [self.batches[int(self.by_scene.argmax())]] if self.aggregate == "worst" else self.batches
 
     @cached_property
     def squares(self) -> Floats:
