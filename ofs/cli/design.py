@@ -26,6 +26,7 @@ def design(
         ),
     ] = None,
     jobs: Annotated[int | None, Option(help="Processes that solve for --refine. Default: one for each core.")] = None,
+    full: Annotated[bool, Option("--full", help="Also print the filters, the budget and the assumptions.")] = False,
     surfaces: Surfaces = None,
     out: shared.OutFolder = None,
     config: shared.ConfigFile = None,
@@ -50,7 +51,7 @@ def design(
         DesignOptions, surfaces=surfaces, sweep=parse_sweeps(sweep or ()), refine=refine, round_to=round_to
     )
     execution = None if jobs is None else Execution(jobs)
-    deliver(lambda: DesignJob(context, options, out, execution=execution).run(), as_json)
+    deliver(lambda: DesignJob(context, options, out, execution=execution).run(full), as_json)
 
 
 def error_budget(

@@ -33,7 +33,8 @@ from ofs.store.records import Record
 from ofs.views.budget_sheets import assumptions_sheet, budget_sheet, scope_sentence
 from ofs.views.design_page import DesignPage, review_warnings
 from ofs.views.design_sheets import curves_csv, filters_csv, list_sheet, sweep_csv, sweep_sheet
-from ofs.views.design_verdict import headline, verdict
+from ofs.views.design_verdict import headline, in_brief, verdict
+from ofs.views.flight_sheets import radiometry_sheet
 from ofs.views.hand_off import LAYERS, MASK, hand_off_files
 from ofs.views.report import report_html
 from ofs.views.score_sheets import data_line
@@ -84,7 +85,8 @@ class DesignJob:
     def design(self) -> Design:
         return self._carry_out()[1]
 
-    def run(self) -> Outcome:
+    def run(self, full: bool = False) -> Outcome:
+        """The terminal gets the answer in brief, or with `full` the filters, the budget and the assumptions too."""
         (found, design), config = self._carry_out(), self._shown.config
         lines = [data_line(self._main.problem.data, config)]
         if found.sweep:
@@ -96,11 +98,14 @@ class DesignJob:
                 f"Sweep: {design.out / 'sweep.csv'}",
                 f"The list and the page are for {which}. {headline(found, config)}",
             ]
+        elif not full:
+            sheets = [Sheet.of_facts(headline(found, config), (), in_brief(found, config))]
         else:
             sheets = [
                 Sheet.of_facts(headline(found, config), (), verdict(found, config)),
                 list_sheet(found.filter_list),
                 budget_sheet(found.compared, config.target),
+                *([radiometry_sheet("The light on each strip", found.design, config)] if found.design.gain else []),
                 assumptions_sheet(config, found.assumptions),
             ]
         for_the_lab = [path for name in ("filters.csv", LAYERS, MASK) if (path := design.out / name).exists()]

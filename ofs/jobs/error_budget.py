@@ -20,8 +20,9 @@ from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.review.assessor import Assessor
 from ofs.review.budget import Budget
-from ofs.review.cone import Cone, cone_warnings
+from ofs.review.cone import Cone, camera_warnings, cone_warnings
 from ofs.review.plausibility import check_deviations
+from ofs.review.window_edge import edge_warnings
 from ofs.store.atomic import write_file
 from ofs.views.budget_sheets import (
     NamedBudgets,
@@ -31,6 +32,7 @@ from ofs.views.budget_sheets import (
     loss_sheet,
     scope_sentence,
 )
+from ofs.views.flight_sheets import radiometry_sheet
 from ofs.views.score_sheets import data_line, score_warnings
 from ofs.warning_log import collected_warnings, warn_of
 
@@ -72,7 +74,7 @@ class ErrorBudgetJob:
             with collected_warnings(self._input_warnings) as warnings:
                 layout = Layout.of(self._assessor.problem, np.array(choice.filters()), choice.places)
                 budget = self._assessor.budget(layout)
-                warn_of(score_warnings(choice.name, budget))
+                warn_of(score_warnings(choice.name, budget) + edge_warnings(budget))
             found.append(dataclasses.replace(budget, warnings=warnings))
         return found
 
@@ -90,6 +92,7 @@ class ErrorBudgetJob:
             budget_sheet(named, config.target),
             assumptions_sheet(config, problem.models[0].assumptions),
             *(loss_sheet(name, budget) for name, budget in named if budget.total),
+            *(radiometry_sheet(f"The light on each strip of {name}", one, config) for name, one in named if one.total),
         ]
         lines = [data_line(problem.data, config)]
         if self._plot:
@@ -112,6 +115,9 @@ def assessor_for(
     """
     cone = Cone.of(problem.library)
     warn_of(cone_warnings(dataclasses.replace(cone, coarse=False) if cone and refining else cone))
+    warn_of(camera_warnings(cone, config))
+    if config.measured.is_local:
+        context.warn_of_typed(["retrieval.fit"], "on a plume, which is fitted with the albedo alone")
     if surfaces is None:
         context.warn_of_typed(["surfaces_format"], "without --surfaces")
         return Assessor(config, problem)

@@ -30,8 +30,8 @@ from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import BuiltinSimulator, Simulator, linearized_objective
 from ofs.simulator.parameters import Scene
 from ofs.simulator.real_errors.retrieval import RealErrors
-from ofs.simulator.strips import Strips
 from ofs.simulator.spectrum import Spectrum
+from ofs.simulator.strips import Strips
 from ofs.simulator.uncertainty import TYPICAL_ATMOSPHERE, Uncertainty
 from ofs.warning_log import cache_with_warnings
 

@@ -18,6 +18,7 @@ from ofs.review.flight import aerosol_biases, registration_limit_m
 from ofs.review.ground import Ground
 from ofs.review.leak import averaging_kernel, detection_limit_kg_h
 from ofs.review.simulation import simulate
+from ofs.review.window_edge import edge_shares
 from ofs.selection.fabrication import Fabrication
 
 log = logging.getLogger(__name__)
@@ -96,6 +97,7 @@ class Assessment:
             window_nm=self.problem.window_nm,
             strips=self.layout.places.tolist(),
             signals_e=self.problem.models[0].sensitivity.signal[self.layout.filters].tolist(),
+            edge_shares=edge_shares(self.problem, self.layout.filters).tolist(),
             gain=drawn.by_scene[0].target_estimator.tolist() if known else [],
         )
 

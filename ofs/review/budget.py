@@ -88,6 +88,8 @@ class Budget(Score):
     """The electrons in one pixel of each filter, in the first scene."""
     gain: list[float] = field(default_factory=list)
     """The target's relative change per electron in each filter's signal, in the first scene."""
+    edge_shares: list[float] = field(default_factory=list)
+    """The share of each filter's signal that lies within 1 nm of an edge of the window, in the first scene."""
     aerosols: dict[str, float] = field(default_factory=dict)
     """The signed bias under each aerosol that the retrieval does not know of, for the curves as drawn."""
     averaging_kernel: list[tuple[float, float]] = field(default_factory=list)

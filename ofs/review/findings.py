@@ -131,6 +131,12 @@ class Review:
         return FilterList(self.design.filters, self.design.names, self.design.pixels, self.geometry, self.design.places)
 
     @property
+    def other_scene_totals(self) -> list[tuple[OtherScene, float]]:
+        """Those scenes that have a total, with that total on the design's one basis."""
+        totals = ((one, one.as_built if self.design.is_built else one.total) for one in self.other_scenes)
+        return [(one, total) for one, total in totals if total]
+
+    @property
     def compared(self) -> list[tuple[str, Budget]]:
         return [("design", self.design), *self.others.items()]
 

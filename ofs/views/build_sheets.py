@@ -28,14 +28,23 @@ def errors_in_words(built: OverBuilds) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def costliest_sentence(budget: Budget) -> str | None:
-    """None if the cost of no tolerance is known."""
+def sureness(built: OverBuilds) -> str:
+    """The root mean square, with its standard error if that is known."""
+    return f"{built.rms:.2%}" + ("" if built.standard_error is None else f" ± {max(built.standard_error, 1e-4):.2%}")
+
+
+def costliest_tolerance(budget: Budget) -> str | None:
+    """What is off in the tolerance that costs most. None if the cost of no tolerance is known."""
     costs = budget.as_built.tolerances if budget.as_built else []
-    if not costs or costs[0].alone is None:
+    return f"of {_WHAT_IS_OFF[costs[0].name]} in the family {costs[0].family}" if costs and costs[0].alone else None
+
+
+def costliest_sentence(budget: Budget) -> str | None:
+    if not budget.as_built or not (costliest := costliest_tolerance(budget)):
         return None
     return (
-        f"The tolerance that costs most is that of {_WHAT_IS_OFF[costs[0].name]} in the family {costs[0].family}. "
-        f"On its own it takes the total from {budget.total:.2%} as drawn to {costs[0].alone:.2%}."
+        f"The tolerance that costs most is that {costliest}. On its own it takes the total from {budget.total:.2%} as "
+        f"drawn to {budget.as_built.tolerances[0].alone:.2%}."
     )
 
 

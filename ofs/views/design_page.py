@@ -8,15 +8,24 @@ from typing import TYPE_CHECKING
 from ofs.problem.config import Config
 from ofs.review.cone import cone_warnings
 from ofs.review.findings import BASELINE, FOR_NOISE, Review
-from ofs.simulator.terms import describe
+from ofs.review.window_edge import edge_warnings
 from ofs.store.manifest import Manifest
 from ofs.views import sketches
-from ofs.views.budget_sheets import PPB, answer, assumptions_sheet, budget_sheet, representative_scenes
+from ofs.views.budget_sheets import (
+    Amounts,
+    answer,
+    assumptions_sheet,
+    basis_of,
+    budget_sheet,
+    representative_scenes,
+    sources_sentence,
+)
 from ofs.views.build_sheets import tolerances_sheet
-from ofs.views.design_sheets import TOTAL, list_sheet, sweep_sheet
+from ofs.views.design_sheets import list_sheet, sweep_sheet
 from ofs.views.design_verdict import headline, verdict
+from ofs.views.flight_sheets import radiometry_sheet
 from ofs.views.report import Panel, Section
-from ofs.views.score_sheets import data_line, scene_cells, score_warnings, settings_sheet
+from ofs.views.score_sheets import amount_unit, data_line, scene_cells, score_warnings, settings_sheet
 from ofs.views.sheet import Column, Sheet
 
 if TYPE_CHECKING:
@@ -31,6 +40,7 @@ def review_warnings(review: Review, config: Config) -> list[str]:
     """The warnings that were logged while this review was made, and those that follow from its findings."""
     found = [*review.warnings, *(text for name, one in review.compared for text in score_warnings(f"the {name}", one))]
     found += cone_warnings(review.cone)  # The reviews of release 0.2 do not hold these.
+    found += edge_warnings(review.design)
     if not review.design.strips:
         found.append(
             "this design was stored without an order of its strips, so its list and its mask keep the order of the "
@@ -53,7 +63,7 @@ class DesignPage:
         if self._config.uncertainty.is_none:
             rests_on = "It is from noise alone, and so optimistic."
         meaning = ["The error is one standard deviation of one sounding.", rests_on]
-        if self._design.total_ppb:
+        if self._config.measured.gas == "ch4":
             meaning.append("For scale, methane missions ask for 1% (TROPOMI) or 10 ppb (CO2M).")
         return [*verdict(self._review, self._config), " ".join([*meaning, self._data_line])]
 
@@ -62,6 +72,7 @@ class DesignPage:
             *([self._sweep()] if self._review.sweep else []),
             Section("The filters", [replace(list_sheet(self._review.filter_list), title="")]),
             self._budget(),
+            *([self._light()] if self._design.gain else []),
             self._panels(),
             self._robustness(),
             self._sizes(),
@@ -83,7 +94,8 @@ class DesignPage:
     def _error(self, error: float | None) -> str:
         if error is None:
             return "no unique fit"
-        return f"{error:.2%}" if (ppb := self._design.in_ppb(error)) is None else f"{error:.2%} ({ppb:.1f} ppb)"
+        unit, size = amount_unit(error, ppb := self._design.in_ppb(error))
+        return f"{error:.2%}" if ppb is None else f"{error:.2%} ({ppb / size:.1f} {unit})"
 
     def _sweep(self) -> Section:
         lead = (
@@ -97,15 +109,13 @@ class DesignPage:
         from ofs.views.plots.budgets import budget
 
         design, others, target = self._design, self._review.others, self._config.target
-        largest = sorted(design.sources, key=lambda name: -design.sources[name])[:3]
-        listed = ", ".join(f"{describe(name).label} ({design.sources[name]:.2%})" for name in largest)
         subjects = {
             FOR_NOISE: "The selection that is best for noise alone",
             BASELINE: f"The baseline, which is the {len(others[BASELINE].filters)} sharpest filters,",
         }
         compared = [f"{subjects[name]} gives {answer(other, self._config)}." for name, other in others.items()]
         lead = [
-            f"The largest sources are {listed}." if len(largest) > 1 else f"The only source is {listed}.",
+            sources_sentence(design),
             " ".join(["Other selections are judged with the same errors and the same retrieval.", *compared]),
         ]
         named = self._review.compared
@@ -113,8 +123,22 @@ class DesignPage:
         figures = {"error budget": self.image(partial(budget, budgets=named, target=target))}
         return Section("Where does the error come from?", sheets, figures, lead=lead, figures_first=True)
 
+    def _light(self) -> Section:
+        from ofs.views.plots.flight import averaging_kernel
+
+        section = Section(
+            "What does it see?", [radiometry_sheet("The light on each strip", self._design, self._config)]
+        )
+        if near_ground := self._design.near_ground_sensitivity:
+            section.lead.append(
+                f"{self._config.measured.gas.upper()} in the lowest kilometre counts {near_ground:.2f} times as much as "
+                "the same mass that is spread as the column is. The averaging kernel gives that factor at each height."
+            )
+            section.figures["averaging kernel"] = self.image(partial(averaging_kernel, budget=self._design))
+        return section
+
     def _panels(self) -> Section:
-        review, design, gas = self._review, self._design, self._config.measured.gas.upper()
+        review, design, gas = self._review, self._design.on_one_basis(), self._config.measured.gas.upper()
         deepest, highest = max(review.absorbed) or 1.0, max(1.0, *map(max, review.curves))
         backdrop = [share / deepest for share in review.absorbed]
         ends = f"{review.wavelength_nm[0]:g} nm", f"{review.wavelength_nm[-1]:g} nm"
@@ -123,11 +147,14 @@ class DesignPage:
             lost, substitute = design.without[index], review.substitutes[index]
             facts = [
                 ("id, pixels", f"{design.filters[index]}, {design.pixels[index]}"),
+                ("strip", str(design.places[index])),
                 ("contribution", f"{design.contributions[index]:.1%}"),
                 ("error if lost", "no unique fit" if lost is None else f"{lost:.2%}"),
                 ("substitute", substitute.name if substitute else "none"),
-                *([("error with that", f"{substitute.total:.2%}")] if substitute else []),
             ]
+            if substitute:
+                with_it = substitute.as_built if design.is_built else substitute.total
+                facts.append(("error with that", "no unique fit" if with_it is None else f"{with_it:.2%}"))
             curve = [transmission / highest for transmission in review.curves[index]]
             sketch = sketches.sketch(review.recipe, review.recipe.filters[index]) if review.recipe else None
             panels.append(Panel(design.names[index], curve, backdrop, ends, facts, sketch))
@@ -144,25 +171,25 @@ class DesignPage:
             "their own errors. Its substitute is the best allowed filter from outside the design."
         )
         if design.as_built:
-            legend += " These errors are for the curves as drawn."
+            legend += f" The errors are{basis_of(design)}, and the curves and contributions as drawn."
         lead = [cost, legend, sketches.LEGEND] if review.recipe else [cost, legend]
         return Section("Why these filters?", lead=lead, panels=panels)
 
     def _robustness(self) -> Section:
         from ofs.views.plots.budgets import other_scenes
 
-        review, design = self._review, self._design
+        review, design, basis = self._review, self._design.on_one_basis(), basis_of(self._design)
         section = Section("How well does it hold?")
-        if totals := [point.total for point in review.other_scenes if point.total and not point.saturated]:
+        if totals := [total for point, total in review.other_scene_totals if not point.saturated]:
             section.lead.append(
-                f"Over the grounds and suns of the figure, the error runs from {min(totals):.2%} to {max(totals):.2%} "
+                f"Over the grounds and suns of the figure, the error{basis} runs from {min(totals):.2%} to {max(totals):.2%} "
                 "where no pixel saturates."
             )
         if review.other_scenes:
             section.figures["scenes"] = self.image(partial(other_scenes, review=review))
         if ground := design.surfaces:
             section.lead.append(
-                f"The {ground.count} measured surfaces of {review.surfaces} cause an error of "
+                f"The {ground.count} measured surfaces of {review.surfaces} cause an error{basis} of "
                 f"{self._error(ground.median)} in the median, {ground.p90:.2%} at the 90th percentile, and "
                 f"{ground.worst:.2%} at worst."
             )
@@ -178,8 +205,14 @@ class DesignPage:
             )
         if len(design.scenes) > 1:
             section.sheets.append(self._scenes_sheet())
-        columns = [Column("shift, nm", "g"), Column("total, rms", ".2%"), PPB, Column("90th percentile", ".2%")]
-        builds = [(one.fabrication_nm, one.rms, design.in_ppb(one.rms), one.p90) for one in review.builds]
+        amounts = Amounts(design.total, design.total_ppb)
+        columns = [
+            Column("shift, nm", "g"),
+            Column("total, rms", ".2%"),
+            amounts.column,
+            Column("90th percentile", ".2%"),
+        ]
+        builds = [(one.fabrication_nm, one.rms, amounts.cell(design.in_ppb(one.rms)), one.p90) for one in review.builds]
         note = "Each type comes out shifted at random, with this standard deviation, and is then measured."
         if design.as_built and design.as_built.tolerances:
             note += " The tolerances are left out here."
@@ -190,25 +223,34 @@ class DesignPage:
         """The worst scene comes first."""
         scenes = self._design.scenes
         columns, cells = scene_cells([scene.scene for scene in scenes])
-        totals = [(scene.linearized or 0) ** 0.5 for scene in scenes]
-        worst_first = sorted(range(len(scenes)), key=lambda index: -totals[index])[:_MOST_SCENES_LISTED]
+        totals = {index: total for index, total in enumerate(self._design.scene_totals()) if total}
+        total = Column(f"total{basis_of(self._design)}", ".2%")
+        worst_first = sorted(totals, key=lambda index: -totals[index])[:_MOST_SCENES_LISTED]
         rows = [(index + 1, *cells[index], totals[index], scenes[index].saturated) for index in worst_first]
         notes = [f"These are the {len(rows)} worst of {len(scenes):,}."] if len(rows) < len(scenes) else []
         return Sheet(
-            "The scenes designed for", [Column("scene", "d"), *columns, TOTAL, Column("saturated")], rows, notes
+            "The scenes designed for", [Column("scene", "d"), *columns, total, Column("saturated")], rows, notes
         )
 
     def _sizes(self) -> Section:
         from ofs.views.plots.budgets import sizes
 
         points = self._review.sizes
-        best = min(points, key=lambda point: point.total)
-        enough = next(point for point in points if point.total <= _NEARLY * best.total)
-        lead = f"Of the sizes tried, {len(best.filters)} types give the least error, {self._error(best.total)}."
+        best = min(points, key=lambda point: point.expected_total)
+        enough = next(point for point in points if point.expected_total <= _NEARLY * best.expected_total)
+        basis = " as built" if best.as_built else " as drawn" if self._design.as_built else ""
+        lead = f"Of the sizes tried, {len(best.filters)} types give the least error{basis}, {self._error(best.expected_total)}."
         if enough is not best:
-            lead += f" {len(enough.filters)} types come close, at {enough.total:.2%}."
+            lead += f" {len(enough.filters)} types come close, at {enough.expected_total:.2%}."
         why = "More types average out their own errors of calibration, but must take weaker filters from the library."
-        sheet = sweep_sheet("", points, ["These are for filters that come out as drawn.", *self._sample_notes()])
+        sheet = sweep_sheet(
+            "",
+            points,
+            [
+                f"Each of the other sizes is from a short search, for filters{basis or ' as drawn'}.",
+                *self._sample_notes(),
+            ],
+        )
         figure = self.image(partial(sizes, review=self._review))
         return Section("How many types are worth making?", [sheet], {"sizes": figure}, lead=[lead, why])
 
@@ -218,7 +260,7 @@ class DesignPage:
         review = self._review
         lead = [
             f"On the same pixels, ideal masks that pass or block each bin give {self._error(review.ideal_total)}, "
-            f"against this library's {self._design.total:.2%}.",
+            f"against this library's {self._design.total:.2%}{' as drawn' * bool(self._design.as_built)}.",
             "A filter that no mask beats is kept. No real filter is as sharp as the masks, but "
             "they show where resonances should sit, and how narrow they should be. "
             "A design's folder has them in ideal-curves.csv.",

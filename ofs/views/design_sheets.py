@@ -6,7 +6,7 @@ from ofs.data.spectra.statements import plain_marker
 from ofs.problem.scoring import NO_INFORMATION
 from ofs.review.findings import FilterList, Review
 from ofs.review.sweep import SweepPoint
-from ofs.views.budget_sheets import PPB
+from ofs.views.budget_sheets import Amounts
 from ofs.views.geometry import GEOMETRY_COLUMNS, geometry_table
 from ofs.views.sheet import Cell, Column, Sheet, to_csv
 
@@ -47,13 +47,18 @@ def sweep_sheet(title: str, points: Sequence[SweepPoint], notes: Sequence[str] =
     }
     if len(set(windows := [_window(point) for point in points])) > 1:
         columns[Column("window, nm")] = list(windows)
+    # With errors of fabrication the total as built leads, and what is known only as drawn says so.
+    drawn, first = " as drawn" * any(point.as_built for point in points), points[0]
+    amounts = Amounts(first.total, first.total_ppb)
     columns |= {
         Column("types", "d"): [len(point.filters) for point in points],
-        TOTAL: [point.total for point in points],
-        PPB: [point.total_ppb for point in points],
-        Column("as built", ".2%"): [point.as_built.rms if point.as_built else None for point in points],
-        Column("lower bound", ".2%"): [point.lower_bound**0.5 for point in points],
-        Column("proven"): list(map(_proven, points)),
+        Column("as built" if drawn else "total", ".2%"): [point.expected_total for point in points],
+        amounts.column: [amounts.cell(p.total_ppb and p.total_ppb * p.expected_total / p.total) for p in points],
+        Column("±", ".2%"): [point.as_built.standard_error if point.as_built else None for point in points],
+        Column("median", ".2%"): [point.as_built.median if point.as_built else None for point in points],
+        Column("as drawn", ".2%"): [point.total if drawn else None for point in points],
+        Column(f"lower bound{drawn}", ".2%"): [point.lower_bound**0.5 for point in points],
+        Column("proven"): [None if point.as_built else _proven(point) for point in points],
         Column("warning"): list(map(sweep_warning, points)),
     }
     kept = {column: cells for column, cells in columns.items() if any(cell is not None for cell in cells)}
@@ -77,6 +82,8 @@ def sweep_warning(point: SweepPoint) -> str | None:
         reasons.append("no information about the target")
     elif point.simulated_total is not None:
         reasons.append(f"simulation gives {point.simulated_total:.2%}")
+    if point.as_built and point.as_built.tail_decides:
+        reasons.append("a few builds decide")
     return "; ".join(reasons) or None
 
 
@@ -92,6 +99,7 @@ def sweep_csv(points: Sequence[SweepPoint]) -> str:
             "filters": " ".join(map(str, point.filters)),
             "pixels": " ".join(map(str, point.pixels)),
             "window_nm": _window(point),
+            "strips": " ".join(map(str, point.strips)),
         }
 
     def setting(point: SweepPoint) -> list[Cell]:

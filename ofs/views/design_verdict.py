@@ -5,11 +5,24 @@ from collections.abc import Iterator
 from ofs.designing.refine.record import Refinement
 from ofs.problem.config import Config
 from ofs.review.findings import Review
-from ofs.views.budget_sheets import answer, floor_sentence, scope_sentence, worst_scene_sentence
-from ofs.views.build_sheets import costliest_sentence, errors_in_words
+from ofs.simulator.terms import NOISE, describe
+from ofs.views.budget_sheets import (
+    answer,
+    floor_sentence,
+    largest_sources,
+    scope_sentence,
+    sources_sentence,
+    worst_scene_sentence,
+)
+from ofs.views.build_sheets import costliest_sentence, costliest_tolerance, errors_in_words, sureness
+from ofs.views.flight_sheets import flight_sentence, flight_sentences, leak_sentence, registration_sentence
+from ofs.views.score_sheets import scene_in_words
 
 # A search that ends this near its bound can often be finished with more nodes.
 _NEARLY_PROVEN = 0.98
+# Another total is worth a remark if it is below this share of the design's.
+_WORTH_SAYING = 0.95
+_SYNTHETIC = "The built-in library is synthetic: good for trying ofs, never for choosing filters to make."
 
 
 def headline(review: Review, config: Config) -> str:
@@ -21,15 +34,62 @@ def headline(review: Review, config: Config) -> str:
 def verdict(review: Review, config: Config) -> list[str]:
     """The paragraphs that follow the headline."""
     design = review.design
-    lines = list(_meaning_of_the_headline(review))
+    lines = [*_outdone(review), *_meaning_of_the_headline(review), *flight_sentences(design, config)]
     if len(design.scenes) > 1:
         lines.append(worst_scene_sentence(design))
     lines += [scope_sentence(review.window_nm, review.cone), _proof(review, config)]
     if review.refinement:
         lines.append(_refinement(review.refinement, review.library_size))
     if config.library is None:
-        lines.append("The built-in library is synthetic: good for trying ofs, never for choosing filters to make.")
+        lines.append(_SYNTHETIC)
     return lines
+
+
+def in_brief(review: Review, config: Config) -> list[str]:
+    """What follows the headline on the terminal's first screen."""
+    design = review.design
+    if design.trusted_total is None:
+        return verdict(review, config)
+    lines = [*_outdone(review), *filter(None, (leak_sentence(design, config), flight_sentence(design)))]
+    lines += [sources_sentence(design), *(f"To improve it: {advice}" for advice in _advice(review))]
+    errors = "noise alone" if config.uncertainty.is_none else "assumed errors, which the page lists"
+    built = f", with {errors_in_words(design.as_built)}" if design.as_built else ""
+    scenes = config.scenes or (config.scene,)
+    scene = f" The scene has {scene_in_words(scenes[0].numbers())}." if len(scenes) == 1 else ""
+    lines.append(f"It rests on {errors}{built}.{scene} {scope_sentence(review.window_nm, review.cone)}")
+    return [*lines, _proof(review, config), *([_SYNTHETIC] if config.library is None else [])]
+
+
+def _advice(review: Review) -> Iterator[str]:
+    """Each change with the total that it would give. One that gains less than a twentieth is left out."""
+    design, shown = review.design, review.design.on_one_basis()
+    total, largest = shown.total or 0, largest_sources(design)[0]
+    halved = max(total**2 - 0.75 * shown.sources[largest] ** 2, 0) ** 0.5
+    what = (
+        "the noise, by more light or more pixels,"
+        if largest == NOISE
+        else f"the error of the {describe(largest).label}"
+    )
+    yield f"halving {what} would give {halved:.2%} or less."
+    if design.as_built and (design.total or 0) < _WORTH_SAYING * total:
+        costliest = f", above all {costliest_tolerance(design)}" if costliest_tolerance(design) else ""
+        yield f"tighter fabrication{costliest}, would bring it toward {design.total:.2%} as drawn."
+    on_this_basis = [point for point in review.sizes if bool(point.as_built) == bool(design.as_built)]
+    best = min(on_this_basis, key=lambda point: point.expected_total, default=None)
+    if best and best.expected_total < _WORTH_SAYING * total:
+        yield f"--size {best.setting['size']} would give {best.expected_total:.2%}."
+    if "registration" in largest_sources(design) and (sentence := registration_sentence(design)):
+        yield sentence[0].lower() + sentence[1:]
+
+
+def _outdone(review: Review) -> Iterator[str]:
+    """Says so if a selection that the design is compared with has the smaller total."""
+    design = review.design
+    for name, other in review.others.items():
+        own, its = design.expected_total, other.expected_total
+        if own and its and its < _WORTH_SAYING * own and bool(design.as_built) == bool(other.as_built):
+            built = " as built" if design.as_built else ""
+            yield f"This design is worse than the {name}, whose {len(other.filters)} types give {its:.2%}{built}."
 
 
 def _meaning_of_the_headline(review: Review) -> Iterator[str]:
@@ -42,7 +102,7 @@ def _meaning_of_the_headline(review: Review) -> Iterator[str]:
         return
     if built := design.as_built:
         yield (
-            f"The root mean square over {built.builds} fresh builds is {built.rms:.2%} to first order, with "
+            f"The root mean square over {built.builds} fresh builds is {sureness(built)} to first order, with "
             f"{errors_in_words(built)}. Each type is measured once it is made. Nine builds in ten stay below "
             f"{built.p90:.2%}."
         )

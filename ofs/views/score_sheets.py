@@ -21,6 +21,13 @@ PRECISION = (Column("precision", ".2%"), Column("ppb", ".1f"))
 BELOW_THE_BOUND = (
     "A simulated value may lie below the bound: it has sampling noise, and the retrieval's limits clip large errors."
 )
+_ABUNDANT_PPB = 10_000
+_SCENE_PHRASES = {
+    "surface_pressure_hpa": "ground at {surface_pressure_hpa:g} hPa",
+    "wind_m_per_s": "a wind of {wind_m_per_s:g} m/s",
+    "aerosol_optical_depth": "aerosol of optical depth {aerosol_optical_depth:g} at {aerosol_height_km:g} km",
+}
+_NOT_GASES = ("aerosol_", *_SCENE_PHRASES)
 _SCENE_TITLES = {
     "ch4_ppb": "CH4 ppb",
     "solar_zenith_deg": "sun zenith °",
@@ -49,15 +56,25 @@ def closing_lines(data: Mapping[str, Mapping[str, Any]], config: ProblemConfig) 
     return [data_line(data, config), caution] if is_noise_alone else [data_line(data, config)]
 
 
+def amount_unit(error: float | None, ppb: float | None) -> tuple[str, float]:
+    """The unit for an error that is also known in ppb, and how many ppb it is. Abundant gases like CO2 are in ppm."""
+    return ("ppm", 1000.0) if error and ppb and ppb / error >= _ABUNDANT_PPB else ("ppb", 1.0)
+
+
 def in_units(error: float, ppb: float | None) -> str:
-    return f"{error:.2%}" if ppb is None else f"{error:.2%}, or {ppb:.1f} ppb"
+    unit, size = amount_unit(error, ppb)
+    return f"{error:.2%}" if ppb is None else f"{error:.2%}, or {ppb / size:.1f} {unit}"
 
 
 def scene_in_words(scene: Mapping[str, float]) -> str:
     """From the numbers of a scene."""
-    gases = [f"{key.upper()} × {amount:g}" for key, amount in scene.items() if key not in _SCENE_TITLES]
-    angles = f"sun {scene['solar_zenith_deg']:g}° and view {scene['view_zenith_deg']:g}° from the zenith"
-    return ", ".join([f"{scene['ch4_ppb']:g} ppb of CH4", *gases, f"albedo {scene['albedo']:g}", angles])
+    others = {key: value for key, value in scene.items() if key not in _SCENE_TITLES}
+    words = [f"{scene['ch4_ppb']:g} ppb of CH4"]
+    words += [f"{key.upper()} × {amount:g}" for key, amount in others.items() if not key.startswith(_NOT_GASES)]
+    words.append(f"albedo {scene['albedo']:g}")
+    words.append(f"sun {scene['solar_zenith_deg']:g}° and view {scene['view_zenith_deg']:g}° from the zenith")
+    words += [phrase.format(**scene) for key, phrase in _SCENE_PHRASES.items() if key in scene]
+    return ", ".join(words)
 
 
 def score_warnings(name: str, score: Score) -> list[str]:

@@ -9,9 +9,10 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ofs.review.findings import Review
 from ofs.review.sweep import SweepPoint
-from ofs.views.budget_sheets import NamedBudgets, grouped_sources, source_title
+from ofs.views.budget_sheets import NamedBudgets, basis_of, grouped_sources, on_one_basis, source_title
 from ofs.views.design_sheets import sweep_warning
 from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
+from ofs.views.score_sheets import amount_unit
 
 _HATCHES = ("", "///", "...", "xxx", "\\\\\\")
 _LONGEST_BAR = 4
@@ -21,6 +22,10 @@ _LONGEST_BAR = 4
 def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
     """Bars for the total error, its random and systematic parts, and each source, with a rule between groups."""
     budgets = [(name, one) for name, one in budgets if one.total]
+    basis = (
+        " as built" if all(one.is_built for _, one in budgets) else " as drawn" * any(b.as_built for _, b in budgets)
+    )
+    budgets = [(name, one) for (name, _), one in zip(budgets, on_one_basis(budgets), strict=True)]
     groups = grouped_sources([one for _, one in budgets])
     sources = [name for names in groups.values() for name in names]
     names = ["total", "random: averages away", "systematic: the floor", *map(source_title, sources)]
@@ -40,30 +45,33 @@ def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
         rule = len(names) - len(sources) + sources.index(first) - 0.5
         axes.axhline(rule, color=BLACK, linewidth=0.5)
         axes.text(0.99, rule + 0.15, group, transform=axes.get_yaxis_transform(), ha="right", va="top", style="italic")
-    axes.set(xlabel=f"error of {target.upper()} (%, one standard deviation)", ylim=(len(names) - 0.4, -0.6))
+    axes.set(xlabel=f"error of {target.upper()}{basis} (%, one standard deviation)", ylim=(len(names) - 0.4, -0.6))
     axes.margins(x=0.16)
     axes.grid(False, axis="y")
     axes.legend(*zip(*entries, strict=True), loc="lower right")
     if ppb := budgets[0][1].in_ppb(0.01):
+        unit, size = amount_unit(0.01, ppb)
+        scale = ppb / size
         axes.secondary_xaxis(
-            "top", functions=(lambda x: np.asarray(x) * ppb, lambda x: np.asarray(x) / ppb)
-        ).set_xlabel("ppb")
+            "top", functions=(lambda x: np.asarray(x) * scale, lambda x: np.asarray(x) / scale)
+        ).set_xlabel(unit)
 
 
 def other_scenes(figure: Figure, review: Review) -> None:
     """The total error against the albedo, with a line for each solar zenith angle."""
     figure.set_size_inches(8, 3.8)
     axes, entries = figure.subplots(), []
-    points = [point for point in review.other_scenes if point.total]
-    for index, zenith in enumerate(sorted({point.solar_zenith_deg for point in points}, reverse=True)):
-        own = np.array([(p.albedo, 100 * (p.total or 0)) for p in points if p.solar_zenith_deg == zenith])
+    points = review.other_scene_totals
+    for index, zenith in enumerate(sorted({point.solar_zenith_deg for point, _ in points}, reverse=True)):
+        own = np.array([(p.albedo, 100 * total) for p, total in points if p.solar_zenith_deg == zenith])
         entries.append((axes.plot(*own.T, **line_style(index))[0], f"solar zenith angle {zenith:g}°"))
-    if full := [(point.albedo, 100 * (point.total or 0)) for point in points if point.saturated]:
+    if full := [(point.albedo, 100 * total) for point, total in points if point.saturated]:
         entries.append((axes.plot(*np.transpose(full), "x", color=BLACK, markersize=11)[0], "pixels saturate"))
-    own = np.array([(s.scene["albedo"], 100 * (s.linearized or 0) ** 0.5) for s in review.design.scenes])
+    designed_for = zip(review.design.scenes, review.design.scene_totals(), strict=True)
+    own = np.array([(one.scene["albedo"], 100 * total) for one, total in designed_for if total])
     entries.append((axes.plot(*own.T, "*", color=BLACK, markersize=13)[0], "designed for"))
     side_legend(axes, entries)
-    axes.set(xlabel="albedo", ylabel="total error (%)")
+    axes.set(xlabel="albedo", ylabel=f"total error{basis_of(review.design)} (%)")
     log_axis(axes, "x", "g")
     log_axis(axes, "y", "g")
 
@@ -72,10 +80,19 @@ def sizes(figure: Figure, review: Review) -> None:
     """The least total error that was found, and its lower bound, against the number of filter types."""
     figure.set_size_inches(8, 3.4)
     axes, counts = figure.subplots(), [one.setting["size"] for one in review.sizes]
-    (best,) = axes.plot(counts, [100 * one.total for one in review.sizes], **line_style(0))
+    is_built = any(one.as_built for one in review.sizes)
+    own_total = (review.design.expected_total if is_built else review.design.total) or 0
+    (best,) = axes.plot(counts, [100 * one.expected_total for one in review.sizes], **line_style(0))
     (bound,) = axes.plot(counts, [100 * one.lower_bound**0.5 for one in review.sizes], **YARDSTICK)
-    (own,) = axes.plot(len(review.design.filters), 100 * (review.design.total or 0), "*", color=BLACK, markersize=13)
-    side_legend(axes, [(best, "best found"), (bound, "lower bound"), (own, "this design")])
+    (own,) = axes.plot(len(review.design.filters), 100 * own_total, "*", color=BLACK, markersize=13)
+    side_legend(
+        axes,
+        [
+            (best, "best found" + ", as built" * is_built),
+            (bound, "lower bound" + " as drawn" * is_built),
+            (own, "this design"),
+        ],
+    )
     axes.set(xscale="log", xlabel="filter types, M", ylabel="total error (%)")
     axes.set_xticks(counts, map(str, counts))
     axes.xaxis.set_minor_locator(NullLocator())
@@ -89,16 +106,16 @@ def sweep(figure: Figure, points: Sequence[SweepPoint]) -> None:
     """
     axes, (along, *across) = figure.subplots(), points[0].setting
     ticks, entries = list(dict.fromkeys(str(point.setting[along]) for point in points)), []
-    groups = [f"{across[0]} = {point.setting[across[0]]}" if across else "total" for point in points]
+    total = "as built" if any(point.as_built for point in points) else "total"
+    groups = [f"{across[0]} = {point.setting[across[0]]}" if across else total for point in points]
     for index, group in enumerate(dict.fromkeys(groups)):
         own = [point for point, its in zip(points, groups, strict=True) if its == group]
         x = [ticks.index(str(point.setting[along])) for point in own]
-        entries.append((axes.plot(x, [100 * point.total for point in own], **line_style(index))[0], group))
+        entries.append((axes.plot(x, [100 * point.expected_total for point in own], **line_style(index))[0], group))
         if any(point.as_built for point in own):
-            built = [100 * (point.as_built.rms if point.as_built else point.total) for point in own]
             style = line_style(index, linestyle=":", markerfacecolor="white")
-            entries.append((axes.plot(x, built, **style)[0], "as built, rms"))
-    if doubtful := [(ticks.index(str(p.setting[along])), 100 * p.total) for p in points if sweep_warning(p)]:
+            entries.append((axes.plot(x, [100 * point.total for point in own], **style)[0], "as drawn"))
+    if doubtful := [(ticks.index(str(p.setting[along])), 100 * p.expected_total) for p in points if sweep_warning(p)]:
         entries.append((axes.plot(*np.transpose(doubtful), "x", color=BLACK, markersize=11)[0], "has a warning"))
     side_legend(axes, entries)
     axes.set_xticks(range(len(ticks)), [short(tick, 20) for tick in ticks], rotation=30 if len(ticks) > 8 else 0)
