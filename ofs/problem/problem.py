@@ -56,9 +56,9 @@ class Problem:
         self.config = config.model_copy(update={"uncertainty": uncertainty})
         self.atmosphere = atmosphere
         self.instrument = config.instrument
-        self._spectrum = Spectrum.of(atmosphere, self.library.wavelength_nm, config.spectral_model)
+        self.spectrum = Spectrum.of(atmosphere, self.library.wavelength_nm, config.spectral_model)
         self.scenes = tuple(map(self._as_seen, config.scenes or (config.scene,)))
-        self._physics = Physics(config.instrument, config.retrieval, self.config.uncertainty, config.measured)
+        self.physics = Physics(config.instrument, config.retrieval, self.config.uncertainty, config.measured)
         self.models = [self.model(scene) for scene in self.scenes]
         self.placement = BestOrder(lambda: self.criterion) if uncertainty.along_track else None
         """Lays out a selection in its best order. It is None if no error term depends on the order."""
@@ -87,16 +87,16 @@ class Problem:
         uncertainty = self.config.uncertainty.in_flight(self.instrument.half_angle)
         if uncertainty == self.config.uncertainty:
             return self
-        return self.changed(uncertainty=uncertainty) if self._spectrum.layers else None
+        return self.changed(uncertainty=uncertainty) if self.spectrum.layers else None
 
     def model(self, scene: Scene) -> ForwardModel:
-        return ForwardModel(self.library.transmission, self._spectrum, self._as_seen(scene), self._physics)
+        return ForwardModel(self.library.transmission, self.spectrum, self._as_seen(scene), self.physics)
 
     def _as_seen(self, scene: Scene) -> Scene:
         """An aerosol can be uncertain only if there is one, so a scene that has none then gets the typical one."""
         if scene.aerosol or not self.config.uncertainty.aerosol:
             return scene
-        self._spectrum.layers_for("uncertainty.aerosol", "Set uncertainty.aerosol=none")
+        self.spectrum.layers_for("uncertainty.aerosol", "Set uncertainty.aerosol=none")
         return scene.model_copy(update={"aerosol": Aerosol.named("typical")})
 
     @property

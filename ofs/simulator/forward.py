@@ -42,10 +42,12 @@ class Physics:
     uncertainty: Uncertainty
     """Settled for the atmosphere."""
     target: Target
+    keeps_every_error: bool = False
+    """Whether a plume's model also has the errors that a whole image shares. Real signals do have them."""
 
     def counts(self, source: str) -> bool:
         """Whether a source of error bears on the target."""
-        return describe(source).local or not self.target.is_local
+        return self.keeps_every_error or describe(source).local or not self.target.is_local
 
 
 class ForwardModel:
@@ -209,8 +211,11 @@ class ForwardModel:
         The columns give its signal, the signal's derivative by a shift in nm, and the derivatives through the light.
         """
         light = self.spectrum.per_bin(self.electrons(self.truth))
-        by_shift = (pulled_back(light, 1) - pulled_back(light, -1)) / (2 * self.spectrum.step_nm)
-        return np.column_stack([light, by_shift, self.light_jacobian(self.truth).T])
+        return np.column_stack([light, self.by_shift(light), self.light_jacobian(self.truth).T])
+
+    def by_shift(self, light: Floats) -> Floats:
+        """Shape (bins,). A curve times this is the derivative of its signal in that light by a shift in nm."""
+        return (pulled_back(light, 1) - pulled_back(light, -1)) / (2 * self.spectrum.step_nm)
 
     def sensitivity_of(self, probed: Floats) -> Sensitivity:
         """The sensitivity of some curves, from `curves @ probes`."""

@@ -15,7 +15,7 @@ from ofs.errors import InputError
 SpectralModel = Literal["binned", "resolved"]
 
 # The lowest air can be extended downward by this share of its pressure. At sea level that is more than weather does.
-_MOST_ADDED_AIR = 0.1
+MOST_ADDED_AIR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Spectrum:
         if surface_pressure_hpa is None:
             return self
         own = self.layers_for("scene.surface_pressure_hpa", "Leave the key out")
-        if surface_pressure_hpa > (most := (1 + _MOST_ADDED_AIR) * own.surface_pressure_hpa):
+        if surface_pressure_hpa > (most := (1 + MOST_ADDED_AIR) * own.surface_pressure_hpa):
             raise InputError(
                 f"scene.surface_pressure_hpa: {surface_pressure_hpa:g} is far below the atmosphere's ground, which is "
                 f"at {own.surface_pressure_hpa:.0f} hPa; give at most {most:.0f}, or an atmosphere that reaches lower"

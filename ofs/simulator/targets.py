@@ -12,6 +12,7 @@ from ofs.errors import excerpt
 PLUME = "plume"
 PLUME_TOP_KM = 1.0
 """A plume is methane that is added to the air below this height."""
+_ABUNDANT_PPB = 10_000
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,11 @@ class Plume(Target):
 
     def gradient(self, truth: Floats) -> Floats:
         return np.ones(1)
+
+
+def amount_unit(error: float | None, ppb: float | None) -> tuple[str, float]:
+    """The unit for an error that is also known in ppb, and how many ppb it is. Abundant gases like CO2 are in ppm."""
+    return ("ppm", 1000.0) if error and ppb and ppb / error >= _ABUNDANT_PPB else ("ppb", 1.0)
 
 
 def target_named(name: str) -> Target:

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from ofs.problem.config import ProblemConfig
 from ofs.review.budget import Budget
 from ofs.review.cone import Cone
+from ofs.simulator.targets import amount_unit
 from ofs.simulator.terms import NOISE, describe
 from ofs.views.build_sheets import errors_in_words, sureness
 from ofs.views.flight_sheets import flight_sentences
-from ofs.views.score_sheets import amount_unit, in_units, scene_in_words
+from ofs.views.score_sheets import in_units, scene_in_words
 from ofs.views.sheet import Cell, Column, Sheet
 
 NamedBudgets = Sequence[tuple[str, Budget]]

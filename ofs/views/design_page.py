@@ -9,6 +9,7 @@ from ofs.problem.config import Config
 from ofs.review.cone import cone_warnings
 from ofs.review.findings import BASELINE, FOR_NOISE, Review
 from ofs.review.window_edge import edge_warnings
+from ofs.simulator.targets import amount_unit
 from ofs.store.manifest import Manifest
 from ofs.views import sketches
 from ofs.views.budget_sheets import (
@@ -25,7 +26,7 @@ from ofs.views.design_sheets import list_sheet, sweep_sheet
 from ofs.views.design_verdict import headline, verdict
 from ofs.views.flight_sheets import radiometry_sheet
 from ofs.views.report import Panel, Section
-from ofs.views.score_sheets import amount_unit, data_line, scene_cells, score_warnings, settings_sheet
+from ofs.views.score_sheets import data_line, scene_cells, score_warnings, settings_sheet
 from ofs.views.sheet import Column, Sheet
 
 if TYPE_CHECKING:
@@ -131,8 +132,8 @@ class DesignPage:
         )
         if near_ground := self._design.near_ground_sensitivity:
             section.lead.append(
-                f"{self._config.measured.gas.upper()} in the lowest kilometre counts {near_ground:.2f} times as much as "
-                "the same mass that is spread as the column is. The averaging kernel gives that factor at each height."
+                f"{self._config.measured.gas.upper()} in the lowest kilometre counts {near_ground:.2f} times as much "
+                "as the same mass that is spread as the column is. The averaging kernel gives that at each height."
             )
             section.figures["averaging kernel"] = self.image(partial(averaging_kernel, budget=self._design))
         return section
@@ -182,8 +183,8 @@ class DesignPage:
         section = Section("How well does it hold?")
         if totals := [total for point, total in review.other_scene_totals if not point.saturated]:
             section.lead.append(
-                f"Over the grounds and suns of the figure, the error{basis} runs from {min(totals):.2%} to {max(totals):.2%} "
-                "where no pixel saturates."
+                f"Over the grounds and suns of the figure, the error{basis} runs from {min(totals):.2%} to "
+                f"{max(totals):.2%} where no pixel saturates."
             )
         if review.other_scenes:
             section.figures["scenes"] = self.image(partial(other_scenes, review=review))

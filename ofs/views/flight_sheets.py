@@ -49,7 +49,7 @@ def flight_sentence(budget: Budget) -> str | None:
 def registration_sentence(budget: Budget) -> str | None:
     if (metres := budget.registration_limit_m) is None:
         return None
-    return f"The strips' footprints must be registered to {metres:.2g} m, or that adds over a tenth to the total in flight."
+    return f"Footprints that are registered worse than {metres:.2g} m add over a tenth to the total in flight."
 
 
 def aerosol_sentence(budget: Budget, config: ProblemConfig) -> str | None:

@@ -9,6 +9,7 @@ from ofs.data.library import Library
 from ofs.problem.config import ProblemConfig
 from ofs.problem.scoring import NO_INFORMATION, Score
 from ofs.simulator.pixels import group_pixels
+from ofs.simulator.targets import amount_unit
 from ofs.store.manifest import Manifest
 from ofs.store.results import Results
 from ofs.views.geometry import GEOMETRY_COLUMNS, geometry_table
@@ -21,7 +22,6 @@ PRECISION = (Column("precision", ".2%"), Column("ppb", ".1f"))
 BELOW_THE_BOUND = (
     "A simulated value may lie below the bound: it has sampling noise, and the retrieval's limits clip large errors."
 )
-_ABUNDANT_PPB = 10_000
 _SCENE_PHRASES = {
     "surface_pressure_hpa": "ground at {surface_pressure_hpa:g} hPa",
     "wind_m_per_s": "a wind of {wind_m_per_s:g} m/s",
@@ -54,11 +54,6 @@ def closing_lines(data: Mapping[str, Mapping[str, Any]], config: ProblemConfig) 
     caution = "These errors are from noise alone, and so optimistic; for a real instrument, use 'ofs design'."
     is_noise_alone = config.uncertainty.is_none and not config.simulator
     return [data_line(data, config), caution] if is_noise_alone else [data_line(data, config)]
-
-
-def amount_unit(error: float | None, ppb: float | None) -> tuple[str, float]:
-    """The unit for an error that is also known in ppb, and how many ppb it is. Abundant gases like CO2 are in ppm."""
-    return ("ppm", 1000.0) if error and ppb and ppb / error >= _ABUNDANT_PPB else ("ppb", 1.0)
 
 
 def in_units(error: float, ppb: float | None) -> str:

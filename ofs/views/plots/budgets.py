@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ofs.review.findings import Review
 from ofs.review.sweep import SweepPoint
+from ofs.simulator.targets import amount_unit
 from ofs.views.budget_sheets import NamedBudgets, basis_of, grouped_sources, on_one_basis, source_title
 from ofs.views.design_sheets import sweep_warning
 from ofs.views.plots.canvas import BLACK, BLUE, VERMILION, YARDSTICK, line_style, log_axis, short, side_legend
-from ofs.views.score_sheets import amount_unit
 
 _HATCHES = ("", "///", "...", "xxx", "\\\\\\")
 _LONGEST_BAR = 4
