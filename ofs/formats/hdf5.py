@@ -13,7 +13,7 @@ from ofs.formats.netcdf import CONVENTIONS, unpacked
 from ofs.formats.table import natural_order
 from ofs.formats.variables import Variable, Variables, described, unread
 
-_ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
 class Hdf5File(h5py.File):  # type: ignore[misc]
@@ -53,7 +53,7 @@ def _variables(root: Hdf5File, groups: list[Any], prefix: str) -> Iterator[tuple
                 yield from _variables(root, [*groups, item], f"{name}/")
             elif isinstance(item, h5py.Dataset) and item.dtype.names:
                 yield from ((f"{name}/{field}", described(item[field])) for field in item.dtype.names)
-            elif isinstance(item, h5py.Dataset) and _ONLY_A_DIMENSION not in str(item.attrs.get("NAME")):
+            elif isinstance(item, h5py.Dataset) and ONLY_A_DIMENSION not in str(item.attrs.get("NAME")):
                 yield name, _variable(item)
         except Exception as error:  # a link that leads nowhere, an unknown type or compression, or damage
             yield name, unread(str(error) if isinstance(error, InputError) else f"HDF5 reports {excerpt(str(error))}")

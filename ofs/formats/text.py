@@ -26,7 +26,7 @@ def read_text(path: Path, limit: int = limits.DATA_FILE_BYTES) -> str:
 def read_checked_text(path: Path, encoding: str | None = None) -> str:
     """The text of a file that `check_file` has passed, with plain line feeds, in whichever encoding it was saved."""
     raw = path.read_bytes()
-    marked = _marked_encoding(raw)
+    marked = marked_encoding(raw)
     if not marked and b"\0" in raw and (found := _BINARY.search(raw := raw.rstrip(b"\0"))):
         makers = (name for suffix, name in INSTRUMENT_FILES.items() if re.fullmatch(suffix, path.suffix.lower()))
         line = raw.count(b"\n", 0, found.start()) + 1
@@ -55,7 +55,7 @@ def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
     raise InputError(f"{path}, line {line}: not valid {encoding or 'UTF-8'} text; save it as UTF-8")
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     """By the byte-order mark. UTF-16 without one shows itself by a zero in every other byte."""
     if marked := [name for mark, name in _MARKS.items() if raw.startswith(mark)]:
         return marked[0]

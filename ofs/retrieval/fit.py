@@ -161,7 +161,7 @@ class Fitter:
     def _cost(
         self, terms: Floats, jacobian: Floats, variances: dict[str, Floats], weights: Floats, residual: Floats
     ) -> Floats:
-        """A retrieval that ignores some errors leaves them in its residual, so one more step then estimates them all."""
+        """A retrieval that ignores some errors leaves them in its residual, so one more step estimates them all."""
         if not self._estimates_all:
             weights = 1 / np.asarray(sum(variances.values()))
             precision = np.repeat(np.minimum(self._precision, 1), weights.shape[1], axis=1)

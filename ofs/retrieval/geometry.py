@@ -14,7 +14,7 @@ from ofs.simulator.forward import ForwardModel
 from ofs.simulator.spectrum import MOST_ADDED_AIR
 
 GEOMETRY = ("solar_zenith_deg", "view_zenith_deg", "surface_pressure_hpa")
-"""The keys of a scene that a sounding may have its own values of. A geometry has shape (3, soundings), in this order."""
+"""The keys of a scene that a sounding has its own values of. A geometry has shape (3, soundings), in this order."""
 
 LOWEST_SUN_DEG, _WIDEST_VIEW_DEG = 85.0, 75.0
 _LEAST_PRESSURE_HPA, _MOST_PRESSURE_HPA = 300.0, 1100.0

@@ -1,6 +1,6 @@
 """The forward model of one instrument as a table, for any geometry, albedo and amounts of gas.
 
-A filter's signal over ground of albedo A has the form that a spectrum has (Chandrasekhar 1950, Radiative Transfer, §72):
+A filter's signal over ground of albedo A has the form of a spectrum (Chandrasekhar 1950, Radiative Transfer, §72):
 
     signal = cos(sun) · ground · (path + A / (1 − A · spherical))
 
@@ -128,7 +128,7 @@ class TableAt:
             returns = 1 / (1 - albedo * spherical[0])
             signal, by_albedo = ground * (path[0] + albedo * returns), ground * returns**2
             by_gases = signal * log_ground[1:] + ground * path[1:] + albedo**2 * by_albedo * spherical[1:]
-            by_terms = ground * jacobians[0] + ground * albedo * returns * jacobians[1]
+            by_terms = ground * (jacobians[0] + albedo * returns * (jacobians[1] + albedo * returns * jacobians[2]))
         else:
             signal, by_albedo = ground * albedo, ground
             by_gases, by_terms = signal * log_ground[1:], signal * jacobians[0]
@@ -178,13 +178,13 @@ def _jacobians(models: list[ForwardModel], amounts: Amounts, layout: Layout) -> 
     """Shape (3, values): the coefficients of a parabola in the first gas, at one geometry.
 
     The values have the shape (parts, error terms + 1, filters), where the last row is for a shift. They are the
-    derivatives over cos(sun) · ground, without the offset. With aerosol, a first part is that over black ground.
+    derivatives over cos(sun) · ground, without the offset. In clear air there is one part, which is in
+    proportion to the albedo. With aerosol the parts go with the powers 0, 1 and 2 of A / (1 − A · spherical).
     """
     nodes = np.tile(amounts.start[:, None], len(_JACOBIAN_STEPS))
     nodes[0] += _JACOBIAN_STEPS * (amounts.start[0] or 1.0)
     parts = _parts(models, amounts, nodes)
     ground = np.exp(parts[0]) * math.cos(math.radians(models[0].scene.solar_zenith_deg))
-    albedo = _ALBEDOS[-1] / (1 - _ALBEDOS[-1] * parts[2]) if len(models) > 1 else np.full(ground.shape, _ALBEDOS[-1])
 
     def relative(model: ForwardModel) -> Floats:
         """Shape (nodes, error terms + 1, filters)."""
@@ -197,6 +197,10 @@ def _jacobians(models: list[ForwardModel], amounts: Amounts, layout: Layout) -> 
             found.append(np.vstack([by_terms.T[len(model.parameters) :], by_shift]))
         return np.array(found) / ground[:, None]
 
-    over_black = [relative(models[0])] if len(models) > 1 else []
-    values = np.stack([*over_black, (relative(models[-1]) - sum(over_black)) / albedo[:, None]], axis=1)
+    if len(models) == 1:
+        values = relative(models[0])[:, None] / _ALBEDOS[-1]
+    else:
+        returned = np.array(_ALBEDOS) / (1 - np.array(_ALBEDOS) * parts[2][..., None])  # (nodes, filters, albedos)
+        by_albedo = np.array(list(map(relative, models))).transpose(1, 3, 0, 2)
+        values = np.linalg.solve(returned[..., None] ** _PARABOLA, by_albedo).transpose(0, 2, 3, 1)
     return np.linalg.solve(amounts.polynomials(nodes, amounts.degrees[_PARABOLA])[0].T, values.reshape(len(values), -1))

@@ -1,15 +1,20 @@
 """Writes that leave a whole file or none, whatever happens to the process or the disk."""
 
 import contextlib
+import hashlib
 import json
 import os
+import time
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ofs.errors import OfsError
 
 TEMPORARY_PREFIX = ".ofs-"
+# A temporary file that was written to more recently than this may belong to another shard that is still at work.
+_ABANDONED_AFTER_S = 60
 
 
 def write_file(path: Path, content: bytes | str, *, replace: bool = True, staging: Path | None = None) -> None:
@@ -29,6 +34,30 @@ def write_file(path: Path, content: bytes | str, *, replace: bool = True, stagin
             temporary.replace(path)
     except OSError as error:
         raise OfsError(f"{path}: cannot be written: {error.strerror}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+@contextlib.contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """A temporary path for a library to write a large file to. It is renamed if the block ends without an error.
+
+    What a killed process left of an earlier try is removed once this one has succeeded.
+    """
+    prefix = f"{TEMPORARY_PREFIX}{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]}-"
+    temporary = path.with_name(prefix + uuid.uuid4().hex)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+        for litter in path.parent.glob(f"{prefix}*"):
+            if time.time() - litter.stat().st_mtime > _ABANDONED_AFTER_S:
+                litter.unlink()
+    except (OSError, RuntimeError) as error:  # NetCDF reports a full disk as a RuntimeError
+        raise OfsError(f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}") from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()

@@ -258,10 +258,10 @@ class DesignPage:
     def _ideal(self) -> Section:
         from ofs.views.plots.budgets import ideal
 
-        review = self._review
+        review, drawn = self._review, " as drawn" * bool(self._design.as_built)
         lead = [
             f"On the same pixels, ideal masks that pass or block each bin give {self._error(review.ideal_total)}, "
-            f"against this library's {self._design.total:.2%}{' as drawn' * bool(self._design.as_built)}.",
+            f"against this library's {self._design.total:.2%}{drawn}.",
             "A filter that no mask beats is kept. No real filter is as sharp as the masks, but "
             "they show where resonances should sit, and how narrow they should be. "
             "A design's folder has them in ideal-curves.csv.",

@@ -79,13 +79,18 @@ class Sheet:
         return [[column.show(cell) for column, cell in zip(self.columns, row, strict=True)] for row in self.rows]
 
 
+def as_plain_text(text: str) -> str:
+    """For a cell of a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return ("'" if text.lstrip().startswith(("=", "+", "-", "@")) else "") + (
+        text if text.isprintable() else printable(text)
+    )
+
+
 def to_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Numbers keep every digit, and text stays text."""
 
     def guard(cell: object) -> object:
-        if not isinstance(cell, str):
-            return cell
-        return ("'" if cell.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(cell)
+        return as_plain_text(cell) if isinstance(cell, str) else cell
 
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows(map(guard, row) for row in (header, *rows))

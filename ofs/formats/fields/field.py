@@ -1,0 +1,69 @@
+"""One array of a file, which is read only where it is indexed."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ofs.formats.netcdf import CONVENTIONS, unpacked
+
+BLOCK = 2**16
+"""The most values of a field that are read at once."""
+ROW = "sounding"
+"""The dimension of a table's rows."""
+
+Index = tuple[slice, ...]
+"""One slice for each dimension, with its start and its stop."""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    sizes: dict[str, int]
+    """The length of each dimension, in the order of the axes."""
+    stored: Callable[[Index], NDArray[Any]]
+    """Gives values as the file stores them. Text comes as objects of type str."""
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, values: Any, dimensions: tuple[str, ...], **attributes: Any) -> "Field":
+        """For an array in memory."""
+        array = np.asarray(values)
+        array = array.astype(object) if array.dtype.kind == "U" else array
+        return cls(dict(zip(dimensions, array.shape, strict=True)), lambda index: np.asarray(array[index]), attributes)
+
+    def whole(self) -> NDArray[Any]:
+        return self.stored(tuple(slice(0, size) for size in self.sizes.values()))
+
+    def values(self, place: Mapping[str, slice]) -> NDArray[Any]:
+        """Flat, with one value for each point of a place whose dimensions include the field's.
+
+        Packed numbers are unpacked, and missing ones are NaN.
+        """
+        values = self.stored(tuple(place[name] for name in self.sizes))
+        changes = CONVENTIONS & self.attributes.keys()
+        if changes and not (changes == {"_FillValue"} and np.isnan(self.attributes["_FillValue"]).all()):
+            values = unpacked(values, self.attributes)
+        own, shape = list(self.sizes), [part.stop - part.start for part in place.values()]
+        values = values.transpose([own.index(name) for name in place if name in own])
+        values = values.reshape([size if name in own else 1 for name, size in zip(place, shape, strict=True)])
+        return np.broadcast_to(values, shape).ravel()
+
+
+Fields = dict[str, Field]
+
+
+def places(sizes: Mapping[str, int]) -> Iterator[dict[str, slice]]:
+    """Cuts an array into boxes of at most BLOCK values, which follow each other in its flat order."""
+    shape = list(sizes.values())
+    if not shape:
+        yield {}
+        return
+    cut = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) <= BLOCK)
+    step, after = BLOCK // max(1, math.prod(shape[cut + 1 :])), [slice(0, size) for size in shape[cut + 1 :]]
+    for before in np.ndindex(*shape[:cut]):
+        for start in range(0, shape[cut], step):
+            index = [*(slice(at, at + 1) for at in before), slice(start, min(start + step, shape[cut])), *after]
+            yield dict(zip(sizes, index, strict=True))
