@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ofs.analysis.compare import Comparison
-    from ofs.api import build_library, compare, design, error_budget, objective, optimize, read_results, simulate
+    from ofs.api import (
+        build_library,
+        compare,
+        design,
+        error_budget,
+        objective,
+        optimize,
+        read_results,
+        retrieve,
+        simulate,
+    )
     from ofs.data.atmosphere import Atmosphere
     from ofs.data.library import Library
     from ofs.errors import InputError, OfsError
@@ -44,12 +54,23 @@ __all__ = [
     "objective",
     "optimize",
     "read_results",
+    "retrieve",
     "simulate",
 ]
 
 # Imported on first use, so that `ofs --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "api": ("build_library", "compare", "design", "error_budget", "objective", "optimize", "read_results", "simulate"),
+    "api": (
+        "build_library",
+        "compare",
+        "design",
+        "error_budget",
+        "objective",
+        "optimize",
+        "read_results",
+        "retrieve",
+        "simulate",
+    ),
     "analysis.compare": ("Comparison",),
     "data.atmosphere": ("Atmosphere",),
     "data.library": ("Library",),

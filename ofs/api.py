@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ofs import limits
 from ofs.analysis.compare import Comparison
@@ -23,9 +24,11 @@ from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
 from ofs.jobs.design import DesignJob
 from ofs.jobs.design_options import DesignOptions
+from ofs.jobs.designed import Designed
 from ofs.jobs.error_budget import ErrorBudgetJob
 from ofs.jobs.objective_function import SEARCH_KEYS, ObjectiveFunction
 from ofs.jobs.optimize import Optimize
+from ofs.jobs.retrieve import retrieve_arrays
 from ofs.jobs.selections import Selection
 from ofs.jobs.simulate import Simulate
 from ofs.optimizers.interface import Optimizer
@@ -33,6 +36,8 @@ from ofs.paths import AnyPath, user_path
 from ofs.problem.overrides import Layer, user_layers
 from ofs.problem.plugins import given_optimizer
 from ofs.problem.scoring import Score
+from ofs.retrieval.geometry import GEOMETRY
+from ofs.retrieval.soundings import fields_of_arrays
 from ofs.review.budget import Budget
 from ofs.review.findings import Design
 from ofs.settings import validate
@@ -73,6 +78,27 @@ def error_budget(
     """How much each source adds to a selection's error, under real errors. `simulate` says what a selection is."""
     job = ErrorBudgetJob(_context(config, keys), [_selection(selection)], _optional_path(surfaces, "surfaces"))
     return job.budgets()[0]
+
+
+@single_threaded()
+def retrieve(
+    design: AnyPath,
+    signals: ArrayLike | Mapping[str, ArrayLike],
+    *,
+    solar_zenith_deg: ArrayLike | None = None,
+    view_zenith_deg: ArrayLike | None = None,
+    surface_pressure_hpa: ArrayLike | None = None,
+    config: AnyPath | None = None,
+    **keys: Any,
+) -> dict[str, NDArray[Any]]:
+    """Retrieve from the signals of a design's instrument. The results have the names and the units of `ofs retrieve`.
+
+    `signals` maps each filter's name to an array, as a data frame does, or is an array whose last axis has the filters
+    in the order of the design's list. The geometry is broadcast to the soundings, and defaults to the design's.
+    """
+    designed = Designed.of(_context(config, keys), user_path(design, "design"))
+    geometry = dict(zip(GEOMETRY, (solar_zenith_deg, view_zenith_deg, surface_pressure_hpa), strict=True))
+    return retrieve_arrays(designed, fields_of_arrays(signals, designed.names, geometry))
 
 
 @single_threaded()

@@ -38,6 +38,10 @@ class Step:
         if note is not None:
             self._note = note
 
+    @property
+    def done(self) -> int:
+        return self._done
+
     def relay(self, part: int, reports: Sequence[Report]) -> None:
         """Keep the latest reports of a part of this task that another process carries out.
 

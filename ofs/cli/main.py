@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import ofs
-from ofs.cli import analyse, data, design, experiments, search
+from ofs.cli import analyse, data, design, experiments, flight, search
 from ofs.cli.command import Command, Program
 from ofs.cli.terminal import Messages, say
 from ofs.errors import InputError, OfsError
@@ -26,7 +26,7 @@ app = typer.Typer(
 )
 
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "A real instrument": [design.design, design.error_budget],
+    "A real instrument": [design.design, design.error_budget, flight.retrieve, flight.observe],
     "Searching and scoring": [search.optimize, search.simulate, experiments.sizes],
     "Studies": [search.run, analyse.compare, analyse.select_diverse, analyse.plot, analyse.report, analyse.export],
     "The paper's side experiments": [

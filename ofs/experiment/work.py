@@ -53,7 +53,7 @@ class Tally:
     def __init__(self, work: Sequence[Work], step: progress.Step) -> None:
         self._work, self._step = work, step
         self._ended: set[int] = set()
-        self._done = 0
+        self._done = step.done
 
     def hear(self, number: int, reports: Sequence[progress.Report]) -> None:
         if number not in self._ended:

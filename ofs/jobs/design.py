@@ -36,6 +36,7 @@ from ofs.views.design_sheets import curves_csv, filters_csv, list_sheet, sweep_c
 from ofs.views.design_verdict import headline, in_brief, verdict
 from ofs.views.flight_sheets import radiometry_sheet
 from ofs.views.hand_off import LAYERS, MASK, hand_off_files
+from ofs.views.model_file import MODEL, write_model
 from ofs.views.report import report_html
 from ofs.views.score_sheets import data_line
 from ofs.views.sheet import Sheet
@@ -183,6 +184,9 @@ class DesignJob:
         files["design.html"] = report_html("Filter design", page.sections(), page.headline, page.lead, warnings)
         for name, content in files.items():
             write_file(folder / name, content)
+        places = dict(zip(found.design.filters, found.design.places, strict=True))
+        layout = Layout.of(self._main.problem, np.array(found.design.selection), places)
+        write_model(folder / MODEL, self._main.problem, layout, found.design.averaging_kernel)
 
 
 def _has_one_window(found: Review) -> bool:

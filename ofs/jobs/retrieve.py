@@ -9,7 +9,7 @@ import shutil
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,6 @@ from ofs.errors import InputError, OfsError
 from ofs.experiment.backends import Backend, Execution, open_backend
 from ofs.experiment.work import Call, Work
 from ofs.formats.fields.field import Field, Fields, Index, places
-from ofs.formats.file_kinds import check_file
 from ofs.jobs.context import Context
 from ofs.jobs.designed import Designed
 from ofs.jobs.job import Outcome
@@ -52,7 +51,7 @@ class RetrieveOptions(Settings):
 
     design: str
     signals: str
-    format: str = "nc"
+    format: Literal["nc", "parquet", "csv"] = "nc"
 
 
 class RetrieveJob:
@@ -100,7 +99,8 @@ class RetrieveJob:
         with progress.task("retrieving", soundings.count, "soundings") as step:
 
             def carry_out() -> None:
-                backend.carry_out(wave, step.after(done - sum(work.size for work in wave)))
+                step(done - sum(work.size for work in wave))
+                backend.carry_out(wave, step)
                 wave.clear()
 
             for number, place in enumerate(places(soundings.sizes)):
@@ -131,7 +131,7 @@ def retrieve_arrays(designed: Designed, fields: Fields) -> dict[str, NDArray[Any
     processor = Processor(problem, layout, survey(soundings, problem, layout, "signals"))
     blocks = (soundings.read(place) for place in places(soundings.sizes))
     results = np.hstack([processor(*block, screen(problem, *block)) for block in blocks])
-    shaped = results.reshape(-1, *soundings.sizes.values())
+    shaped = results.reshape(len(results), *soundings.sizes.values())
     return dict(zip(processor.product.columns, [*shaped[:-1], shaped[-1].astype(np.int8)], strict=True))
 
 
@@ -141,8 +141,9 @@ def _check_out(out: Path, signals: Path) -> None:
         raise InputError(f"{out}: the file's name must end in {', '.join(SUFFIXES)}")
     if out.is_dir():
         raise InputError(f"{out}: is a folder, where a file is to be written")
-    check_file(signals, 2**62)
-    if out.is_file() and (out.samefile(signals) or (out.stat().st_size and not _is_a_result(out))):
+    if out.is_file() and (
+        (signals.exists() and out.samefile(signals)) or (out.stat().st_size and not _is_a_result(out))
+    ):
         raise InputError(f"{out}: is not an earlier result of this command, and is left alone; choose another name")
     check_writable(out.parent)
 

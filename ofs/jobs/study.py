@@ -6,6 +6,7 @@ import json
 import logging
 import os.path
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,7 @@ from ofs.data.computed import is_builtin, load_recipe
 from ofs.errors import InputError, OfsError, excerpt, suggest
 from ofs.experiment.backends import Execution
 from ofs.experiment.optimize import label_of, run_plans
+from ofs.formats.file_kinds import check_file
 from ofs.jobs.build_library import BuildLibrary, LibraryOptions, StudyLoader
 from ofs.jobs.compare import Compare, CompareOptions
 from ofs.jobs.context import Context
@@ -27,10 +29,12 @@ from ofs.jobs.design_options import DesignOptions
 from ofs.jobs.error_budget import ErrorBudgetJob
 from ofs.jobs.export import Export
 from ofs.jobs.job import Job, Outcome
+from ofs.jobs.observe import ObserveJob, ObserveOptions
 from ofs.jobs.optimize import Optimize
 from ofs.jobs.plot import OF_CONFIG, OF_SELECTIONS, Plot, PlotOptions
 from ofs.jobs.recorded import EXPERIMENTS, experiment, select_diverse
 from ofs.jobs.report import Report, ReportOptions
+from ofs.jobs.retrieve import RetrieveJob, RetrieveOptions
 from ofs.jobs.selections import Selection
 from ofs.jobs.simulate import Simulate
 from ofs.paths import resolve_path, user_path
@@ -54,12 +58,18 @@ class _BudgetOptions(_SimulateOptions):
     surfaces: Path | None = None
 
 
+class _ObserveOptions(ObserveOptions):
+    design: str
+
+
 _OPTIONS: dict[str, type[Settings]] = {
     "build-library": LibraryOptions,
     "simulate": _SimulateOptions,
     "error-budget": _BudgetOptions,
     "optimize": Settings,
     "design": DesignOptions,
+    "retrieve": RetrieveOptions,
+    "observe": _ObserveOptions,
     "compare": CompareOptions,
     "select-diverse": DiverseOptions,
     "plot": PlotOptions,
@@ -207,6 +217,16 @@ class Study:
                 return ErrorBudgetJob(context, selections, options.surfaces, stem.with_suffix(".png"))
             case "design":
                 return DesignJob(context, options, stem, self._file.folder, self._execution)
+            case "observe":
+                ground = options.ground and resolve_path(self._file.folder, str(options.ground), "ground")
+                return ObserveJob(
+                    context, self._input(options.design), options.model_copy(update={"ground": ground}), stem
+                )
+            case "retrieve":
+                # Shards share the searches, and the last one to finish does every other job.
+                execution = dataclasses.replace(self._execution, shard=None)
+                out = stem.with_suffix(f".{options.format}")
+                return RetrieveJob(context, self._input(options.design), self._signals(options.signals), out, execution)
             case "optimize":
                 return Optimize(context, stem)
             case "compare":
@@ -230,6 +250,13 @@ class Study:
             return folder
         earlier = [folder.name for folder in self._planned]
         raise InputError(f"inputs: no earlier job with results is called {excerpt(name)}{suggest(name, earlier)}")
+
+    def _signals(self, name: str) -> Path:
+        """The signals of an earlier job that observes, or a file relative to the study's."""
+        if self._kinds.get(name) == "observe":
+            return self._out / name / "signals.nc"
+        check_file(path := resolve_path(self._file.folder, name, "signals"), sys.maxsize)
+        return path
 
     def _selection(self, item: Selection) -> Selection:
         """The selection as a path if it names an earlier job or a file relative to the study's, and else as it is."""
@@ -283,7 +310,7 @@ class Study:
             except InputError as error:
                 failures.append(f"job '{name}': {error}")
                 continue
-            if self._kinds[name] in ("simulate", "error-budget", "compare"):
+            if self._kinds[name] in ("simulate", "error-budget", "compare", "observe", "retrieve"):
                 write_json(self._out / f"{name}.json", outcomes[name].json)
         if failures:
             raise OfsError(f"{'; '.join(failures)}. The other jobs are done, in {self._out}")

@@ -12,13 +12,16 @@ they enter through their Jacobian.
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
+from ofs.data.atmosphere import REFERENCE_CH4_PPB
 from ofs.designing.layout import Layout
 from ofs.problem.problem import Problem
 from ofs.retrieval.amounts import Amounts
@@ -31,7 +34,7 @@ log = logging.getLogger(__name__)
 # With aerosol, the exact model is solved over black ground and two others. Clear air needs only the last.
 _ALBEDOS = (1e-6, 0.1, 0.5)
 # The Jacobian is a parabola through these departures of the first gas from the scene's amount, in columns.
-_JACOBIAN_STEPS = np.array([-0.4, 0.0, 1.5])
+_JACOBIAN_STEPS = np.array([-0.35, 0.0, 0.8])
 _PARABOLA = np.arange(3)
 # A polynomial is left out if it changes no signal by this share. The noise of a type is about 3e-4.
 _NEGLIGIBLE = 3e-6
@@ -65,9 +68,9 @@ class SignalTable:
                 changes = {
                     key: value for key, value, its in zip(GEOMETRY, node.tolist(), own, strict=True) if value != its
                 }
-                albedos = _ALBEDOS if model.scene.aerosol else _ALBEDOS[-1:]
-                models = [_model(problem, layout, changes | {"albedo": albedo}) for albedo in albedos]
-                fitted.append((_parts(models, self.amounts, samples), _jacobians(models, self.amounts, layout)))
+                models = _over_grounds(problem, layout, changes)
+                jacobians = _jacobians(models, self.amounts, layout, partial(_with_amount, problem, layout, changes))
+                fitted.append((_parts(models, self.amounts, samples), jacobians))
         values = np.array([parts for parts, _ in fitted])  # (nodes, parts, samples, filters)
         coefficients = np.linalg.pinv(at_samples) @ values
         if (error := np.abs(at_samples @ coefficients - values)[:, 0].max()) > _LARGEST_ERROR:
@@ -136,14 +139,26 @@ class TableAt:
         return Light(signal, by_albedo, by_gases, by_terms[:-1], by_terms[-1])
 
 
-def _model(problem: Problem, layout: Layout, changes: dict[str, float]) -> ForwardModel:
-    """In the first scene with these changes. Its albedo need not lie within the retrieval's bounds."""
+def _model(problem: Problem, layout: Layout, changes: dict[str, Any]) -> ForwardModel:
+    """In the first scene with these changes, which may take it beyond the retrieval's bounds."""
     physics = replace(problem.physics, keeps_every_error=True)
-    if "albedo" in changes:
-        bounds = physics.retrieval.bounds.model_copy(update={"albedo": (0.0, 1.0)})
+    if changes:
+        bounds = physics.retrieval.bounds.model_copy(update=dict.fromkeys(problem.config.fitted, (0.0, math.inf)))
         physics = replace(physics, retrieval=physics.retrieval.model_copy(update={"bounds": bounds}))
     scene = problem.scenes[0].model_copy(update=changes)
     return ForwardModel(problem.library.transmission[layout.filters], problem.spectrum, scene, physics)
+
+
+def _over_grounds(problem: Problem, layout: Layout, changes: dict[str, Any]) -> list[ForwardModel]:
+    albedos = _ALBEDOS if problem.scenes[0].aerosol else _ALBEDOS[-1:]
+    return [_model(problem, layout, changes | {"albedo": albedo}) for albedo in albedos]
+
+
+def _with_amount(problem: Problem, layout: Layout, changes: dict[str, Any], amount: float) -> list[ForwardModel]:
+    """The same in air that holds so much of the target's gas, as a multiple of the atmosphere's."""
+    gas, gases = problem.config.measured.gas, problem.scenes[0].gases
+    more = {"ch4_ppb": amount * REFERENCE_CH4_PPB} if gas == "ch4" else {"gases": gases | {gas: amount}}
+    return _over_grounds(problem, layout, changes | more)
 
 
 def _parts(models: list[ForwardModel], amounts: Amounts, samples: Floats) -> Floats:
@@ -174,7 +189,9 @@ def _parts(models: list[ForwardModel], amounts: Amounts, samples: Floats) -> Flo
     return np.array([np.log(ground), scattered / ground, 1 / _ALBEDOS[2] - ground / bright])
 
 
-def _jacobians(models: list[ForwardModel], amounts: Amounts, layout: Layout) -> Floats:
+def _jacobians(
+    models: list[ForwardModel], amounts: Amounts, layout: Layout, with_amount: Callable[[float], list[ForwardModel]]
+) -> Floats:
     """Shape (3, values): the coefficients of a parabola in the first gas, at one geometry.
 
     The values have the shape (parts, error terms + 1, filters), where the last row is for a shift. They are the
@@ -186,21 +203,25 @@ def _jacobians(models: list[ForwardModel], amounts: Amounts, layout: Layout) -> 
     parts = _parts(models, amounts, nodes)
     ground = np.exp(parts[0]) * math.cos(math.radians(models[0].scene.solar_zenith_deg))
 
-    def relative(model: ForwardModel) -> Floats:
-        """Shape (nodes, error terms + 1, filters)."""
-        found = []
-        for node in nodes.T:
-            state = model.truth.copy()
-            state[amounts.in_state] = node
-            by_terms = model.jacobian(model.transmission, state, layout.strips) - model.effects("offset")
-            by_shift = model.transmission @ model.by_shift(model.spectrum.per_bin(model.electrons(state)))
-            found.append(np.vstack([by_terms.T[len(model.parameters) :], by_shift]))
-        return np.array(found) / ground[:, None]
+    def relative(model: ForwardModel, node: Floats) -> Floats:
+        """Shape (error terms + 1, filters)."""
+        state = model.truth.copy()
+        state[amounts.in_state] = node
+        by_terms = model.jacobian(model.transmission, state, layout.strips) - model.effects("offset")
+        by_shift = model.transmission @ model.by_shift(model.spectrum.per_bin(model.electrons(state)))
+        return np.vstack([by_terms.T[len(model.parameters) :], by_shift])
 
+    # A model holds the derivatives by the aerosol for its own scene's gas alone, and they grow with that gas.
+    needs_own_air = bool(models[0].physics.uncertainty.aerosol) and not models[0].target.is_local
+    found = []
+    for node, step in zip(nodes.T, _JACOBIAN_STEPS, strict=True):
+        found.append([relative(model, node) for model in (with_amount(node[0]) if needs_own_air and step else models)])
+    by_albedo = np.array(found) / ground[:, None, None]  # (nodes, albedos, error terms + 1, filters)
     if len(models) == 1:
-        values = relative(models[0])[:, None] / _ALBEDOS[-1]
+        values = by_albedo / _ALBEDOS[-1]
     else:
         returned = np.array(_ALBEDOS) / (1 - np.array(_ALBEDOS) * parts[2][..., None])  # (nodes, filters, albedos)
-        by_albedo = np.array(list(map(relative, models))).transpose(1, 3, 0, 2)
-        values = np.linalg.solve(returned[..., None] ** _PARABOLA, by_albedo).transpose(0, 2, 3, 1)
+        values = np.linalg.solve(returned[..., None] ** _PARABOLA, by_albedo.transpose(0, 3, 1, 2)).transpose(
+            0, 2, 3, 1
+        )
     return np.linalg.solve(amounts.polynomials(nodes, amounts.degrees[_PARABOLA])[0].T, values.reshape(len(values), -1))

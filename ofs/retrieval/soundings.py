@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -97,8 +98,8 @@ class Soundings:
         for name in self.given:
             if not self.others[name].sizes.items() <= self.sizes.items():
                 raise InputError(
-                    f"{self._source}: {name} has the dimensions {self.others[name].sizes}, which are not among those of "
-                    f"the signals, {self.sizes}; give it one value, or one for each sounding"
+                    f"{self._source}: {name} has the dimensions {self.others[name].sizes}, which are not among those "
+                    f"of the signals, {self.sizes}; give it one value, or one for each sounding"
                 )
 
     @property
@@ -145,3 +146,32 @@ def _axes_of(field: Field, dimension: str, length: int) -> list[str]:
     if dimension.startswith(UNNAMED):
         return [name for name, size in field.sizes.items() if name.startswith(UNNAMED) and size == length]
     return [name for name in field.sizes if name == dimension]
+
+
+def fields_of_arrays(signals: Any, names: Sequence[str], geometry: Mapping[str, Any]) -> Fields:
+    """From the arguments of `ofs.retrieve`. A mapping of signals may hold the geometry too."""
+
+    def numbers(name: str, values: Any) -> Floats:
+        try:
+            return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        except (TypeError, ValueError):
+            raise InputError(f"{name}: should be an array of numbers, not {excerpt(values)}") from None
+
+    if hasattr(signals, "keys"):
+        arrays = {name: numbers(name, signals[name]) for name in (*names, *GEOMETRY) if name in signals}
+    elif (stacked := numbers("signals", signals)).shape[-1:] == (len(names),):
+        arrays = dict(zip(names, np.moveaxis(stacked, -1, 0), strict=True))
+    else:
+        raise InputError(
+            f"signals: the last axis must have the design's {len(names)} filters; the shape is {stacked.shape}"
+        )
+    arrays |= {name: numbers(name, values) for name, values in geometry.items() if values is not None}
+    shape = next((arrays[name].shape for name in names if name in arrays), ())
+    fields = {}
+    for name, values in arrays.items():
+        try:
+            values = np.broadcast_to(values, shape) if name in GEOMETRY else values
+        except ValueError:
+            raise InputError(f"{name}: its shape {values.shape} does not fit that of the soundings, {shape}") from None
+        fields[name] = Field.of(values, tuple(f"axis_{axis}" for axis in range(np.ndim(values))))
+    return fields

@@ -28,7 +28,7 @@ def survey(soundings: Soundings, problem: Problem, layout: Layout, source: str) 
         problem.spectrum.layers_for(f"{source}: surface_pressure_hpa", "Leave it out")
     scene_signal = model.sensitivity.signal[layout.filters].mean()
     white = scene_signal / model.scene.albedo / math.cos(math.radians(model.scene.solar_zenith_deg))
-    boxes, medians, plausible, lit, served, done = [], [], 0, 0, np.zeros(len(GEOMETRY), dtype=int), 0
+    boxes, medians, plausible, lit, served, done = [], list[float](), 0, 0, np.zeros(len(GEOMETRY), dtype=int), 0
     with progress.task("checking", soundings.count, "soundings") as step:
         for place in places(soundings.sizes):
             signals, geometry = soundings.read(place)
@@ -40,8 +40,8 @@ def survey(soundings: Soundings, problem: Problem, layout: Layout, source: str) 
             if (by_day := flags & ~Flag.SATURATED == 0).any():
                 means = signals[:, by_day].mean(axis=0)
                 albedo = means / white / np.cos(np.radians(geometry[0, by_day]))
-                plausible += np.count_nonzero((albedo > _DARKEST) & (albedo < _BRIGHTEST))
-                lit, medians = lit + len(albedo), [*medians, np.median(means)]
+                plausible += int(np.count_nonzero((albedo > _DARKEST) & (albedo < _BRIGHTEST)))
+                lit, medians = lit + len(albedo), [*medians, float(np.median(means))]
             step(done := done + len(flags))
     if unserved := [name for name in soundings.given if not served[GEOMETRY.index(name)]]:
         raise InputError(f"{source}: no value of {unserved[0]} is in range; is it in {unserved[0].rpartition('_')[2]}?")
@@ -49,7 +49,8 @@ def survey(soundings: Soundings, problem: Problem, layout: Layout, source: str) 
         raise InputError(
             f"{source}: the signals seem to be in other units. They are about {np.median(medians):.3g}, and this "
             f"instrument gives {scene_signal:.3g} over ground of albedo {model.scene.albedo:g}. A signal is the mean, "
-            f"over a type's pixels, of the electrons in one measurement, which sums {problem.instrument.coadds} readings"
+            f"over a type's pixels, of the electrons in one measurement, which sums "
+            f"{problem.instrument.coadds} readings"
         )
     grid = GeometryGrid.around(np.hstack(boxes) if boxes else own_geometry(model)[:, None])
     _warn_of_the_sun(soundings, grid, source)

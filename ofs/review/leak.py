@@ -6,10 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from ofs.arrays import Floats
+from ofs.designing.layout import Layout
 from ofs.problem.problem import Problem
 from ofs.review.build_errors import BuildErrors
 from ofs.selection.fabrication import Builds
 from ofs.simulator.forward import ForwardModel
+from ofs.simulator.linearized import linearize
 from ofs.simulator.plume import column_rise_per_kg_h
 from ofs.simulator.targets import PLUME_TOP_KM
 from ofs.simulator.terms import added_between, describe
@@ -49,6 +51,15 @@ def detection_limit_kg_h(problem: Problem, errors: BuildErrors, builds: Builds) 
         squares.append(local / (batch.response(change)[:, 0] * column_rise_per_kg_h(model)) ** 2)
     limit = _DEVIATIONS_TO_DETECT * float(errors.over_scenes(np.array(squares)))
     return limit if math.isfinite(limit) else None
+
+
+def near_ground_response(model: ForwardModel, layout: Layout) -> float:
+    """The target's relative change if a whole column of its gas is added to the lowest kilometre, to first order."""
+    linear = linearize(model.sensitivity, layout.filters, layout.pixels, layout.strips)
+    assert linear is not None
+    return float(
+        linear.target_estimator @ model.transmission[layout.filters] @ _light_lost(model, [(0, PLUME_TOP_KM)])[:, 0]
+    )
 
 
 def _light_lost(model: ForwardModel, heights_km: list[tuple[float, float]]) -> Floats:

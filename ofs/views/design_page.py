@@ -240,7 +240,8 @@ class DesignPage:
         best = min(points, key=lambda point: point.expected_total)
         enough = next(point for point in points if point.expected_total <= _NEARLY * best.expected_total)
         basis = " as built" if best.as_built else " as drawn" if self._design.as_built else ""
-        lead = f"Of the sizes tried, {len(best.filters)} types give the least error{basis}, {self._error(best.expected_total)}."
+        least = self._error(best.expected_total)
+        lead = f"Of the sizes tried, {len(best.filters)} types give the least error{basis}, {least}."
         if enough is not best:
             lead += f" {len(enough.filters)} types come close, at {enough.expected_total:.2%}."
         why = "More types average out their own errors of calibration, but must take weaker filters from the library."

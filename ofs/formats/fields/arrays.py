@@ -1,4 +1,4 @@
-"""The arrays of a NetCDF, HDF5 or NumPy file, as fields. Axes that the file does not name get names that start with ?."""
+"""The arrays of a NetCDF, HDF5 or NumPy file, as fields. An axis without a name gets one that starts with ?."""
 
 import functools
 import math
@@ -58,7 +58,7 @@ def _classic_fields(path: Path, stack: ExitStack) -> Iterator[tuple[str, Field]]
 
 
 def _hdf5_fields(path: Path, stack: ExitStack) -> Iterator[tuple[str, Field]]:
-    """A dataset in a group goes by its own name, unless another has that too. Links out of the file are not followed."""
+    """A dataset in a group goes by its own name, unless another has that too. No link leads out of the file."""
     import h5py
 
     from ofs.formats.hdf5 import ONLY_A_DIMENSION
