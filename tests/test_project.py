@@ -28,6 +28,8 @@ LAYERS = [
     "experiment",
     "designing",
     "review",
+    "retrieval",
+    "observing",
     "analysis",
     "views",
     "jobs",

@@ -74,8 +74,8 @@ class ObserveJob:
             found = MethaneMap(flown.plume * product.scale, value, local, sensitivity)
             if found.away.sum() < _FEWEST_AWAY:
                 raise InputError(
-                    f"only {found.away.sum()} soundings away from the plume have a result, since they saturate, are too "
-                    "dark or lie in the plume; choose another scene.albedo, a larger image or a weaker source"
+                    f"only {found.away.sum()} soundings away from the plume have a result, since they saturate, are "
+                    "too dark or lie in the plume; choose another scene.albedo, a larger image or a weaker source"
                 )
             self._write(designed, ground, flown, signals, results, found)
         recovered, error = found.recovered() or (None, None)
@@ -149,8 +149,9 @@ def _sheet(found: dict[str, Any], designed: Designed) -> Sheet:
         )
     assumed = designed.config.uncertainty.ground_gradient_per_m
     notes = [
-        f"Away from the plume, the soundings scatter by {found['scatter_ppb']:.1f} ppb, where their local errors expect "
-        f"{found['expected_ppb']:.1f}. The errors that all of them share add {found['bias_ppb']:+.1f} ppb in this pass.",
+        f"Away from the plume, the soundings scatter by {found['scatter_ppb']:.1f} ppb, where their local errors "
+        f"expect {found['expected_ppb']:.1f}. The errors that all of them share add {found['bias_ppb']:+.1f} ppb in "
+        "this pass.",
         f"Of {found['soundings']:,} soundings, {found['flagged']:,} are flagged. This ground changes by "
         f"{found['ground_gradient_per_m']:.2%} for each metre, and the budget assumes {assumed:.2%}.",
         "The filters have the library's curves, without errors of fabrication.",

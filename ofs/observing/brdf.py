@@ -1,4 +1,4 @@
-"""How the ground's brightness changes with the angle of view: the Ross–Li model (Lucht et al. 2000, IEEE TGRS 38, 977)."""
+"""The ground's brightness from each angle of view, by the Ross–Li model (Lucht et al. 2000, IEEE TGRS 38, 977)."""
 
 import numpy as np
 

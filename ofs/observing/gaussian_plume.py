@@ -1,4 +1,4 @@
-"""The column of a steady plume from a point source, with Briggs's (1973) spread for open country in stability class C."""
+"""The column of a point source's steady plume, with Briggs's (1973) spread for open country in stability class C."""
 
 import numpy as np
 

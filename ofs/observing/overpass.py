@@ -73,9 +73,10 @@ def _centres(ground: Image, sides_m: Floats, margin_m: float) -> list[Floats]:
     counts = np.floor((ground.size_m - 2 * (margin_m + 1)) / sides_m).astype(int)
     if counts.min() < _FEWEST_FOOTPRINTS or counts.prod() > _MOST_SOUNDINGS:
         raise InputError(
-            f"--ground: at {ground.pixel_m:g} m a pixel, the image holds {max(0, counts[0]):,} by {max(0, counts[1]):,} "
-            f"footprints of {sides_m[0]:g} by {sides_m[1]:g} m. It must hold {_FEWEST_FOOTPRINTS} each way, and at most "
-            f"{_MOST_SOUNDINGS:,} in all; give another image, or check --ground-pixel-m"
+            f"--ground: at {ground.pixel_m:g} m a pixel, the image holds {max(0, counts[0]):,} by "
+            f"{max(0, counts[1]):,} footprints of {sides_m[0]:g} by {sides_m[1]:g} m. It must hold "
+            f"{_FEWEST_FOOTPRINTS} each way, and at most {_MOST_SOUNDINGS:,} in all; give another image, or check "
+            "--ground-pixel-m"
         )
     each = zip(counts.tolist(), ground.size_m, sides_m, strict=True)
     return [size / 2 + side * (np.arange(count) - (count - 1) / 2) for count, size, side in each]

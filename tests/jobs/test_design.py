@@ -38,7 +38,7 @@ def test_the_design_for_the_real_filters(cli, resolved):
     assert found["lower_bound"] <= found["linearized"] == pytest.approx(found["objective"], rel=0.1)
     assert found["ideal_total"] <= 0.0085
     first = {"id": "47", "name": "circle-800-200", "shape": "circle", "lattice_nm": "800.0", "width_nm": "200.0"}
-    assert rows_of(Path(found["out"], "filters.csv"))[0] == first | {"pixels": "40"}
+    assert rows_of(Path(found["out"], "filters.csv"))[0] == first | {"pixels": "40", "strip": str(found["strips"][0])}
     assert "the 160 sharpest filters, gives a total error in CH4 of 12.68%" in Path(
         found["out"], "design.html"
     ).read_text(encoding="utf-8")

@@ -159,7 +159,7 @@ def test_typical_goes_on_without_a_derivative_but_a_named_term_does_not(cli):
         ("--set uncertainty.filter_gian=1", "did you mean 'filter_gain'"),
         ("--set uncertainty.atmosphere.temprature=1", "did you mean 'temperature'"),
         ("--set uncertainty.atmosphere.temperature=1e9", "too much for a derivative"),
-        ("--set uncertainty=usual", "should be 'typical', 'none' or a mapping"),
+        ("--set uncertainty=usual", "should be 'typical', 'flight', 'none' or a mapping"),
         ("--set target=n2o", "--set target: retrieval.fit must include n2o"),
         ("--set target=ch4/ch4", "a ratio of two"),
         ("--set retrieval.fit=[ch4,o3]", "no tau_o3"),

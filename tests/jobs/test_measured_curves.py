@@ -70,5 +70,5 @@ def test_the_walkthrough_works_word_for_word(cli, small_library):
     for command in before:
         designed = cli(command)
     shutil.copy("runs/design/curves.csv", "measured.csv")
-    total = re.search(r"(?m)^Total +total +(\S+)", designed.out)[1]
+    total = re.search(r"a total error in CH4 of (\S+%)", designed.out)[1]
     assert f"a total error in CH4 of {total}" in cli(last).out

@@ -41,7 +41,7 @@ def test_sizes_that_no_derivative_describes_are_refused(cli, small_library, comm
 
 
 def test_slow_fits_cut_the_draws(small_library, designed, monkeypatch, caplog):
-    def truth_at_once(model, filters, counts, signals):
+    def truth_at_once(model, filters, counts, signals, strips):
         return np.tile(model.truth, (len(signals), 1))
 
     monkeypatch.setattr(retrieval, "retrieve_plain", truth_at_once)

@@ -94,7 +94,7 @@ def test_the_terminal_the_json_and_the_page_say_the_same(cli):
     Path("empty.yaml").write_text("# nothing yet\n")
     command = "design --size 6 --set final_samples=200 --library twins.csv --config empty.yaml --out d --set"
     scenes = Word("scenes=[{albedo: 0.3}, {albedo: 0.05}]")
-    first, again = cli(command, scenes, "--json"), cli(command, scenes)
+    first, again = cli(command, scenes, "--json"), cli(command, scenes, "--full")
     found, page = first.json, page_of("d")
     assert sorted(found["warnings"]) == sorted(terminal_warnings(first)) == sorted(terminal_warnings(again))
     for words in ("identical curves", "empty.yaml holds no settings", "include the camera's cone; 'ofs build-library'"):

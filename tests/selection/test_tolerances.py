@@ -14,7 +14,7 @@ from ofs.data.sources import load_atmosphere
 from ofs.errors import InputError
 from ofs.filters.reading import read_recipe
 from ofs.optics.films.curve import film_curves
-from ofs.review import first_order
+from ofs.review import as_built
 from ofs.selection import exact, fabrication
 from ofs.selection.built_slabs import BuiltSlab
 from ofs.selection.tolerances import balanced_normals
@@ -86,7 +86,7 @@ def test_a_design_for_the_tolerances_is_worse_as_drawn_and_better_as_built(films
 
 def test_the_config_replaces_a_recipes_tolerances(films, best, monkeypatch):
     for name in ("_FRESH_BUILDS", "_FRESH_BUILDS_FOR_TOLERANCES"):
-        monkeypatch.setattr(first_order, name, 200)
+        monkeypatch.setattr(as_built, name, 200)
 
     def budget(**keys):
         return ofs.error_budget(best["none"], library=films, **QUICK, **keys)

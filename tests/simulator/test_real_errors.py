@@ -162,7 +162,8 @@ def test_simulation_draws_each_term_at_its_size(term, method):
 def test_other_targets(target):
     score = ofs.simulate(GOOD, target=target, scene={"albedo": 0.6, "gases": {"h2o": 4}}, samples=20_000)
     assert score.objective == pytest.approx(score.linearized, rel=0.05)
-    assert (score.precision_ppb is None) == (target == "h2o")
+    amount_ppb = 4 * problem_of().atmosphere.layers.column_ppb["h2o"] if target == "h2o" else 2000
+    assert score.precision_ppb == pytest.approx(score.precision * amount_ppb, rel=1e-3)
 
 
 def test_a_ratio_cancels_the_light_path():

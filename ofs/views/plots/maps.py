@@ -14,7 +14,7 @@ _MOST_PIXELS_SHOWN = 600
 def overpass(figure: Figure, ground: Image, albedo: float, flown: Overpass, found: MethaneMap, title: str) -> None:
     """The ground, the true plume and the retrieved one. The two plumes share a scale, and grey is without a result."""
     height_km, width_km = ground.size_m / 1e3
-    figure.set_size_inches(11, 1.5 + 3.1 * min(2, max(0.3, height_km / width_km)))
+    figure.set_size_inches(11, 1.2 + 2.7 * min(2, max(0.3, height_km / width_km)))
     figure.suptitle(title, x=0.01, ha="left")
     left, middle, right = panels = figure.subplots(1, 3, sharex=True, sharey=True)
     step = max(1, max(ground.values.shape) // _MOST_PIXELS_SHOWN)
