@@ -55,7 +55,7 @@ atmosphere: .venv/installed-dev
 # Solves the built-in slabs, in minutes. After a change of the solver, remove runs/builtin-slabs first.
 slabs: .venv/installed
 	$(BIN)/ofs build-library configs/slabs.yaml --out runs/builtin-slabs --jobs $(JOBS)
-	cp configs/slabs.yaml ofs/data/builtin/
+	cp configs/slabs.yaml ofs/filters/builtin/
 	$(BIN)/python -c 'from ofs.data.computed import *; store_builtin_slabs(Path("runs/builtin-slabs"))'
 
 $(BIN)/python:

@@ -1,22 +1,27 @@
 """Libraries that come with their recipe: a folder that `build-library` wrote, a recipe of films, or a built-in one."""
 
 import json
+import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ofs import filters
 from ofs.arrays import Floats, fingerprint
 from ofs.data.library import Library
 from ofs.errors import InputError, suggest
 from ofs.filters.reading import read_recipe
 from ofs.filters.recipe import Recipe
 
+log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
 MARKER, RECIPE, FILTERS, CURVES = "ofs-library.json", "recipe.yaml", "filters.csv", "curves.csv"
 
-BUILTIN_FOLDER = Path(__file__).with_name("builtin")
-BUILTIN_NAMES = ("builtin:films", "builtin:slabs")
+BUILTIN_FOLDER = Path(filters.__file__).with_name("builtin")
+BUILTIN_NAMES = tuple(f"builtin:{path.stem}" for path in sorted(BUILTIN_FOLDER.glob("*.yaml")))
 _BUILTIN_SLABS = BUILTIN_FOLDER / "slabs.npz"
 # The built-in slabs' curves are stored as whole multiples of this, which is far below their error.
 _BUILTIN_UNIT = 1e-5
@@ -49,7 +54,7 @@ def load_recipe(path: Path) -> Recipe:
 
 def builtin_library(name: str) -> Library:
     recipe = builtin_recipe(name)
-    if not recipe.has_slabs:
+    if not recipe.is_slow:
         return computed_library(name, recipe, recipe.curves())
     with np.load(_BUILTIN_SLABS) as stored:
         return computed_library(name, recipe, stored[recipe.fingerprint] * _BUILTIN_UNIT)
@@ -65,7 +70,7 @@ def store_builtin_slabs(folder: Path) -> None:
 def library_of_recipe(path: Path) -> Library:
     """Films take so little time that they need no folder."""
     recipe = read_recipe(path)
-    if recipe.has_slabs:
+    if recipe.is_slow:
         raise InputError(
             f"{path}: a recipe with slabs takes too long to be solved each time. Run 'ofs build-library' on it, and "
             "give the folder that it writes as the library"
@@ -94,7 +99,7 @@ def read_library_folder(folder: Path) -> Library:
     if "curves" not in marker:
         raise InputError(f"{folder}: the library is not finished; {repeat}")
     recipe = read_recipe(folder / RECIPE)
-    if recipe.fingerprint != marker.get("recipe"):
+    if marker.get("recipe") not in (recipe.fingerprint, recipe.fingerprint_with(())):
         raise InputError(
             f"{folder}: its {RECIPE} or {FILTERS} has changed since the curves were solved. Build the changed recipe "
             f"into another folder, or {repeat} to restore them"
@@ -104,7 +109,12 @@ def read_library_folder(folder: Path) -> Library:
             f"{folder / CURVES}: is missing, cut off or changed; {repeat}. To use curves that you have changed, give "
             "that file itself as the library"
         )
-    return computed_library(folder.resolve().name, recipe, curves)
+    if is_outdated := marker["recipe"] != recipe.fingerprint:
+        mends = " and ".join(recipe.corrections)
+        log.warning(
+            "%s: an earlier ofs solved it, which was wrong for %s; build it again into a new folder", folder, mends
+        )
+    return replace(computed_library(folder.resolve().name, recipe, curves), is_outdated=is_outdated)
 
 
 def read_curves(folder: Path, recipe: Recipe) -> Floats | None:

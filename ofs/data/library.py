@@ -7,7 +7,8 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints, fingerprint
 from ofs.errors import InputError, excerpt, suggest
-from ofs.filters.recipe import FilmGeometry, Recipe, SlabGeometry
+from ofs.filters.kinds import AnyFilter
+from ofs.filters.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Geometry:
         return f"{self.shape}-{self.lattice_nm:g}-{self.width_nm:g}"
 
 
-AnyGeometry = SlabGeometry | FilmGeometry | Geometry
+AnyGeometry = AnyFilter | Geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class Library:
     """How the file was read: units taken, and what was dropped and why."""
     recipe: Recipe | None = None
     """Of a library that ofs computed. Without one, nothing says what light the curves are for."""
+    is_outdated: bool = False
+    """Whether its curves were solved before a mend of the solver that would change them."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -46,7 +49,9 @@ class Library:
     @cached_property
     def fingerprint(self) -> str:
         """A computed library is known by its recipe, since the last digits of its curves depend on the processor."""
-        return self.recipe.fingerprint if self.recipe else fingerprint(self.wavelength_nm, self.transmission)
+        if self.recipe is None:
+            return fingerprint(self.wavelength_nm, self.transmission)
+        return self.recipe.fingerprint_with(()) if self.is_outdated else self.recipe.fingerprint
 
     @cached_property
     def sharpness(self) -> Floats:

@@ -3,7 +3,11 @@
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from ofs.arrays import Ints
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
@@ -19,7 +23,7 @@ class Specification:
 
     config: Config
     problem: Problem
-    _same_but_for_size: "Specification | None" = None
+    _wider: "Specification | None" = None
 
     @cached_property
     def space(self) -> Space:
@@ -36,9 +40,15 @@ class Specification:
         """Over sampled builds, if filters come out with errors."""
         return self._sampled.criterion
 
-    def with_size(self, size: int) -> "Specification":
-        """It shares the sampled builds, which are costly to solve."""
-        return Specification(self.config.changed(size=size), self.problem, self)
+    def changed(self, **keys: Any) -> "Specification":
+        """With another size or narrower constraints. It shares the sampled builds, which are costly to solve."""
+        return Specification(self.config.changed(**keys), self.problem, self)
+
+    def among(self, allowed: Ints) -> "Specification":
+        """With only these of the allowed filters, and a size of at most their number."""
+        excluded = np.setdiff1d(np.arange(len(self.problem.library)), allowed)
+        constraints = self.config.constraints.model_copy(update={"exclude": tuple(excluded.tolist())})
+        return self.changed(constraints=constraints, size=max(1, min(self.config.size, len(allowed))))
 
     def design_problem(self) -> DesignProblem:
         """Each one starts from the same random state, so no search depends on those before it."""
@@ -46,6 +56,6 @@ class Specification:
 
     @cached_property
     def _sampled(self) -> DesignProblem:
-        if self._same_but_for_size:
-            return self._same_but_for_size._sampled
+        if self._wider:
+            return self._wider._sampled
         return self.problem.design_problem(self.config, self.space, stream(self.config.seed, "design"))

@@ -11,17 +11,15 @@ from ofs import progress
 from ofs.arrays import Floats
 from ofs.experiment.backends import Backend
 from ofs.experiment.work import Call, Work
-from ofs.filters.recipe import FilmGeometry, Filter, Recipe
+from ofs.filters.family import Filter
+from ofs.filters.recipe import Recipe
 from ofs.store.libraries import Part
 from ofs.threads import single_threaded
 
 log = logging.getLogger(__name__)
 
-# Enough films to outweigh the writing of a file. A slab is a part on its own.
-_FILMS_IN_A_PART = 256
-# Seconds of one core for a filter of the built-in kind, with 225 bins. They serve only for the first estimate.
-_USUAL_BINS = 225
-_USUAL_SECONDS = {"film": 0.0004, "coarse": 0.7, "fine": 7.0}
+# Enough quick filters to outweigh the writing of a file. A slow one is a part on its own.
+_QUICK_IN_A_PART = 256
 
 
 def solve_curves(recipe: Recipe, folder: Path, backend: Backend) -> Floats | None:
@@ -29,17 +27,17 @@ def solve_curves(recipe: Recipe, folder: Path, backend: Backend) -> Floats | Non
 
     Whatever `folder` already holds is not solved again, and it may hold the parts of any number of recipes.
     """
-    films = [row for row, one in enumerate(recipe.filters) if isinstance(one, FilmGeometry)]
-    slabs = [row for row, one in enumerate(recipe.filters) if not isinstance(one, FilmGeometry)]
-    # A slab's time grows with its lattice. In a fixed random order, the first few tell how long all will take.
-    random.Random(0).shuffle(slabs)
-    rows_of_parts = {
-        "films": [films[start : start + _FILMS_IN_A_PART] for start in range(0, len(films), _FILMS_IN_A_PART)],
-        "slabs": [[row] for row in slabs],
-    }
+    is_slow = [recipe.family_of(one).SLOW for one in recipe.filters]
+    quick, slow = ([row for row, its in enumerate(is_slow) if its == wanted] for wanted in (False, True))
+    # A slow filter's time depends on its size. In a fixed random order, the first few tell how long all will take.
+    random.Random(0).shuffle(slow)
+    rows_of_parts = (
+        [quick[start : start + _QUICK_IN_A_PART] for start in range(0, len(quick), _QUICK_IN_A_PART)],
+        [[row] for row in slow],
+    )
     shared = recipe.with_filters(())
     parts: list[tuple[list[int], Part]] = []
-    for unit, lots in rows_of_parts.items():
+    for lots in rows_of_parts:
         work = []
         for rows in lots:
             filters = [recipe.filters[row] for row in rows]
@@ -48,7 +46,7 @@ def solve_curves(recipe: Recipe, folder: Path, backend: Backend) -> Floats | Non
                 work.append(Work(shared, Call(_solve_part, filters, filters[0].name), part, len(rows)))
             parts.append((rows, part))
         if work:
-            _carry_out(work, recipe, unit, backend)
+            _carry_out(work, recipe, backend)
 
     curves = np.empty((len(recipe.filters), recipe.illumination.bins))
     for rows, part in parts:
@@ -63,10 +61,10 @@ def _solve_part(recipe: Recipe, filters: Sequence[Filter], *_: object) -> bytes:
     return Part.encode(recipe.with_filters(filters).curves())
 
 
-def _carry_out(work: Sequence[Work], recipe: Recipe, unit: str, backend: Backend) -> None:
-    count = sum(item.size for item in work)
-    each = _USUAL_SECONDS["film" if unit == "films" else recipe.accuracy]
-    seconds = count * each * max(1, recipe.illumination.bins / _USUAL_BINS)
+def _carry_out(work: Sequence[Work], recipe: Recipe, backend: Backend) -> None:
+    filters = [one for item in work for one in item.call.argument]
+    count, unit = len(filters), " and ".join(dict.fromkeys(recipe.family_of(one).PLURAL for one in filters))
+    seconds = sum(recipe.family_of(one).seconds(recipe, one) for one in filters)
     if seconds >= 1:
         jobs = min(backend.execution.jobs, len(work))
         estimate = f"{progress.duration(seconds / jobs)} on {'one core' if jobs == 1 else f'{jobs} cores'}"

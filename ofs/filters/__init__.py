@@ -1,1 +1,1 @@
-"""Libraries that ofs computes from geometry: the recipe that describes one, and the folder that holds it."""
+"""Filters that ofs computes from their geometry. A recipe lists them by family, and each kind has a folder here."""

@@ -1,6 +1,7 @@
 """Reads a recipe's file, and refuses at once whatever could not be solved later."""
 
 import dataclasses
+import functools
 import itertools
 import logging
 import re
@@ -8,21 +9,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import create_model
+
 from ofs import limits
-from ofs.errors import InputError, excerpt, suggest
+from ofs.errors import InputError
 from ofs.filters import keys
+from ofs.filters.conditions import Conditions
+from ofs.filters.family import Filter
 from ofs.filters.filter_table import read_filters
-from ofs.filters.materials.reading import coverage, read_material, with_needed_rows
+from ofs.filters.kinds import KINDS, AnyFamily
+from ofs.filters.materials.reading import read_material, with_needed_rows
 from ofs.filters.places import Place
-from ofs.filters.recipe import FilmFamily, FilmGeometry, Filter, Recipe, SlabFamily, SlabGeometry
+from ofs.filters.recipe import Recipe
+from ofs.filters.tolerances import tolerance_keys
 from ofs.formats.table import first_repeat
 from ofs.formats.yaml_file import read_yaml
-from ofs.optics.films.stack import FormulaError, parse_formula
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
-from ofs.optics.slabs.geometry import SHAPES
 from ofs.paths import user_path
-from ofs.settings import Key, Settings, validate
+from ofs.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -40,29 +45,30 @@ class _Reader:
         if "f_number" not in self._document.value and "families" in self._document.value:
             raise InputError(f"{path}: 'f_number' is missing; give the camera's, or null for parallel light")
         self._top = Place(path, self._document.lines)
-        self._keys = validate(keys.RecipeKeys, self._document.value, self._line)
+        self._keys = self._top.validate(keys.RecipeKeys, self._document.value)
         self._illumination = self._read_illumination()
         self._materials = {name: self._read_material(name, given) for name, given in self._keys.materials.items()}
 
-    def _line(self, key: Key) -> str:
-        lines = self._document.lines
-        line = next((lines[key[:depth]] for depth in range(len(key), 0, -1) if key[:depth] in lines), None)
-        return str(self._path) if line is None else f"{self._path}, line {line}"
+    def recipe(self) -> Recipe:
+        conditions = Conditions(self._illumination, self._materials, self._keys.substrate, self._keys.accuracy)
+        given = {name: self._read_family(name, values, conditions) for name, values in self._keys.families.items()}
+        self._check_substrate(conditions)
+        families, has_table = {name: family for name, (family, _) in given.items()}, self._keys.filters is not None
+        sources: list[Iterator[tuple[Filter, str]]] = []
+        for name, (family, own) in given.items():
+            place = self._top.under("families", name)
+            sources.append(zip(family.grid(name, own, conditions, place, has_table), itertools.repeat(str(place))))
+        if self._keys.filters is not None:
+            sources.append(
+                read_filters(user_path(self._keys.filters, self._place("filters"), self._path.parent), families)
+            )
+        placed = self._counted(itertools.chain(*sources))
+        recipe = Recipe(**vars(conditions), families=families, filters=tuple(one for one, _ in placed))
+        _check_filters(recipe, placed)
+        return self._with_needed_rows(recipe)
 
     def _place(self, *key: str) -> str:
-        return f"{self._line(key)}: {'.'.join(key)}"
-
-    def recipe(self) -> Recipe:
-        given = {name: self._family_keys(name, values) for name, values in self._keys.families.items()}
-        families = {name: self._family(name, own) for name, own in given.items()}
-        recipe = Recipe(self._illumination, self._materials, self._substrate(), self._keys.accuracy, families, ())
-        sources = [self._grid(name, own, families[name]) for name, own in given.items()]
-        if self._keys.filters is not None:
-            table = user_path(self._keys.filters, self._place("filters"), self._path.parent)
-            sources.append(read_filters(table, families))
-        placed = self._counted(itertools.chain(*sources))
-        _check_filters(recipe, placed)
-        return self._with_needed_rows(recipe.with_filters(geometry for geometry, _ in placed))
+        return str(self._top.under(*key))
 
     def _read_illumination(self) -> Illumination:
         (first_nm, last_nm), step_nm = self._keys.window_nm, self._keys.step_nm
@@ -80,61 +86,25 @@ class _Reader:
         _check_name(name, self._place("materials", name))
         return read_material(given, self._top.under("materials", name), self._illumination)
 
-    def _material_name(self, name: str, *key: str) -> str:
-        if name not in self._materials:
-            raise InputError(f"{self._place(*key)}: {excerpt(name)} is not a material{suggest(name, self._materials)}")
-        return name
-
-    def _substrate(self) -> str:
-        name = self._material_name(self._keys.substrate, "substrate")
+    def _check_substrate(self, conditions: Conditions) -> None:
+        name = conditions.material_named(conditions.substrate, self._top.under("substrate"))
         index = self._materials[name].index(self._illumination.wavelength_nm)
         if index.real.min() < 1:
             raise InputError(f"{self._place('substrate')}: light comes from it, so its n must be 1 or more")
         if index.imag.any():
             log.warning("%s: the curves leave out what the substrate itself absorbs", self._place("substrate"))
-        return name
 
-    def _family_keys(self, name: str, given: Any) -> keys.FilmKeys | keys.SlabKeys:
-        place = self._place("families", name)
-        _check_name(name, place)
-        if not isinstance(given, dict) or ("stack" in given) == ("slab" in given):
-            raise InputError(f"{place}: a family has either a 'stack', for thin films, or a 'slab'")
-        if "stack" in given:
-            return validate(keys.FilmKeys, given, self._line, ("families", name))
-        return validate(keys.SlabKeys, given, self._line, ("families", name))
-
-    def _family(self, name: str, given: keys.FilmKeys | keys.SlabKeys) -> FilmFamily | SlabFamily:
-        tolerance = {key: deviation for key, deviation in given.tolerance if deviation}
-        if isinstance(given, keys.SlabKeys):
-            if given.fill and not 0 <= given.fill[0] <= given.fill[1]:
-                raise InputError(f"{self._place('families', name, 'fill')}: must rise, such as [0.24, 0.76]")
-            material = self._material_name(given.slab.material, "families", name, "slab", "material")
-            return SlabFamily(material, given.slab.thickness_nm, given.fill, tolerance)
-        try:
-            parse_formula(given.stack, [letter for letter in self._materials if len(letter) == 1])
-        except FormulaError as error:
-            raise InputError(f"{self._place('families', name, 'stack')}: in {excerpt(given.stack)} {error}") from None
-        return FilmFamily(given.stack, tolerance)
-
-    def _grid(self, name: str, given: Settings, family: FilmFamily | SlabFamily) -> Iterator[tuple[Filter, str]]:
-        """Every combination of the family's values, with the place that a fault in one of them is blamed on."""
-        kind = FilmGeometry if isinstance(family, FilmFamily) else SlabGeometry
-        axes = {field.name: getattr(given, field.name) for field in dataclasses.fields(kind)[1:]}
-        missing = [key for key, values in axes.items() if values is None]
-        if len(missing) == len(axes) and self._keys.filters is not None:
-            return
-        if missing:
-            raise InputError(f"{self._place('families', name)}: '{missing[0]}' is missing")
-        place = self._place("families", name)
-        if isinstance(family, FilmFamily):
-            yield from ((FilmGeometry(name, centre_nm), place) for centre_nm in axes["centre_nm"])
-            return
-        if len(axes["lattice_nm"]) * len(axes["width_nm"]) > 10 * limits.RECIPE_FILTERS:
-            raise InputError(f"{place}: its lattices times its widths are over the limit of a million")
-        sizes = [size for size in itertools.product(axes["lattice_nm"], axes["width_nm"]) if family.allows(*size)]
-        if not sizes:
-            raise InputError(f"{self._place('families', name, 'fill')}: no width and lattice are within these limits")
-        yield from ((SlabGeometry(name, shape, *size), place) for shape in axes["shape"] for size in sizes)
+    def _read_family(self, name: str, given: Any, conditions: Conditions) -> tuple[AnyFamily, Settings]:
+        """With its keys. Its kind is the one that has the most of them as its marks."""
+        place = self._top.under("families", name)
+        _check_name(name, str(place))
+        fitting = [kind for kind in KINDS if isinstance(given, dict) and given.keys() >= kind.MARKS]
+        kind = max(fitting, key=lambda kind: len(kind.MARKS), default=None)
+        if kind is None or not all(other.MARKS <= kind.MARKS for other in fitting):
+            each = (f"{' and '.join(map(repr, sorted(one.MARKS, reverse=True)))}, for {one.PLURAL}" for one in KINDS)
+            raise InputError(f"{place}: a family has either {'; or '.join(each)}")
+        own: Any = place.validate(_keys_of(kind), given)
+        return kind.read(own, conditions, place).with_tolerance(dict(own.tolerance or {})), own
 
     def _counted(self, filters: Iterator[tuple[Filter, str]]) -> list[tuple[Filter, str]]:
         most = min(limits.RECIPE_FILTERS, limits.RECIPE_VALUES // self._illumination.bins)
@@ -149,10 +119,17 @@ class _Reader:
         return placed
 
     def _with_needed_rows(self, recipe: Recipe) -> Recipe:
-        centres_nm = [one.centre_nm for one in recipe.filters if isinstance(one, FilmGeometry)]
-        needed_nm = [*self._illumination.span_nm, *centres_nm]
+        needed_nm = [
+            *self._illumination.span_nm,
+            *(nm for one in recipe.filters for nm in recipe.family_of(one).needed_nm(one)),
+        ]
         materials = with_needed_rows(recipe.materials, needed_nm, self._top.under("materials"))
         return dataclasses.replace(recipe, materials=materials)
+
+
+@functools.cache
+def _keys_of(kind: type[AnyFamily]) -> type[Settings]:
+    return create_model(kind.KEYS.__name__, __base__=kind.KEYS, tolerance=(tolerance_keys(kind.TOLERANCES), None))
 
 
 def _check_name(name: str, place: str) -> None:
@@ -167,27 +144,5 @@ def _check_filters(recipe: Recipe, placed: list[tuple[Filter, str]]) -> None:
         geometry, place = placed[repeat[1]]
         raise InputError(f"{place}: the filter {geometry.name} is listed twice")
     for geometry, place in placed:
-        if cause := fault_of(recipe, geometry):
+        if cause := recipe.fault(geometry):
             raise InputError(f"{place}: {cause}")
-
-
-def fault_of(recipe: Recipe, geometry: Filter) -> str | None:
-    """Why a filter of this recipe's families cannot be made or solved, if it cannot."""
-    if isinstance(geometry, FilmGeometry):
-        for letter in dict.fromkeys(layer.letter for layer in recipe.layers(geometry)):
-            if not (material := recipe.materials[letter]).covers(geometry.centre_nm):
-                return f"{coverage(material, f'the table of {letter}')}, and centre_nm is {geometry.centre_nm:g}"
-        if (thickness_nm := sum(recipe.film(geometry).thickness_nm)) > limits.FILM_THICKNESS_NM:
-            return f"the stack is {thickness_nm:,.0f} nm thick, over the limit of {limits.FILM_THICKNESS_NM:,} nm"
-        return None
-
-    from ofs.optics.slabs.curve import unsolvable
-
-    if geometry.shape not in SHAPES:
-        return f"unknown shape {excerpt(geometry.shape)}{suggest(geometry.shape, SHAPES)}"
-    if geometry.width_nm > geometry.lattice_nm:
-        return (
-            f"a {geometry.shape} hole with width_nm {geometry.width_nm:g} does not fit in its cell, whose lattice_nm "
-            f"is {geometry.lattice_nm:g}. A key such as 'fill: [0.24, 0.76]' leaves such slabs out of a family"
-        )
-    return unsolvable(recipe.slab(geometry), recipe.illumination)

@@ -72,7 +72,7 @@ class BuildLibrary:
             "filters": len(recipe.filters),
             "families": counts,
             **{key: value for key, value in recipe.as_keys().items() if key in ("window_nm", "step_nm", "f_number")},
-            "accuracy": recipe.accuracy if recipe.has_slabs else None,
+            "accuracy": recipe.accuracy if recipe.is_slow else None,
         }
         if not json["complete"]:
             waiting = "This shard is done. The last one to finish, or a repeat without --shard, writes the library."

@@ -26,11 +26,12 @@ from ofs.review.checkpoint import Checkpoint
 from ofs.review.findings import Design, FilterList, Review
 from ofs.review.review import review
 from ofs.review.sweep import sweep_point
-from ofs.store.atomic import write_file
+from ofs.store.atomic import write_file, write_json
 from ofs.store.folders import check_folder, claim_folder, new_folder
-from ofs.store.manifest import Manifest
+from ofs.store.manifest import NAME, Manifest, changes, read_json, read_manifest
 from ofs.store.records import Record
 from ofs.views.budget_sheets import assumptions_sheet, budget_sheet, scope_sentence
+from ofs.views.coater_sheets import ACCEPTANCE, acceptance_csv
 from ofs.views.design_page import DesignPage, review_warnings
 from ofs.views.design_sheets import curves_csv, filters_csv, list_sheet, sweep_csv, sweep_sheet
 from ofs.views.design_verdict import headline, in_brief, verdict
@@ -109,7 +110,9 @@ class DesignJob:
                 *([radiometry_sheet("The light on each strip", found.design, config)] if found.design.gain else []),
                 assumptions_sheet(config, found.assumptions),
             ]
-        for_the_lab = [path for name in ("filters.csv", LAYERS, MASK) if (path := design.out / name).exists()]
+        for_the_lab = [
+            path for name in ("filters.csv", LAYERS, MASK, ACCEPTANCE) if (path := design.out / name).exists()
+        ]
         lines += [f"For the lab: {', '.join(map(str, for_the_lab))}", f"Page: {design.out / 'design.html'}"]
         json = basis_json(config, self._main.problem) | design.as_json() | {"out": str(design.out)}
         return Outcome(json, sheets, lines)
@@ -180,13 +183,29 @@ class DesignJob:
             **({"sweep.csv": sweep_csv(found.sweep), "sweep.png": page.sweep_image} if found.sweep else {}),
         }
         if found.recipe:
-            files |= hand_off_files(found.recipe, found.design.pixels, found.design.places, self.manifest.config.mask)
+            config = self.manifest.config
+            self._follow_the_mask(folder)
+            recipe = found.recipe.with_tolerance(dict(config.tolerance))
+            files |= hand_off_files(recipe, found.design.pixels, found.design.places, config.mask)
+        if acceptance := acceptance_csv(found):
+            files[ACCEPTANCE] = acceptance
         files["design.html"] = report_html("Filter design", page.sections(), page.headline, page.lead, warnings)
         for name, content in files.items():
             write_file(folder / name, content)
         places = dict(zip(found.design.filters, found.design.places, strict=True))
         layout = Layout.of(self._main.problem, np.array(found.design.selection), places)
         write_model(folder / MODEL, self._main.problem, layout, found.design.averaging_kernel)
+
+    def _follow_the_mask(self, folder: Path) -> None:
+        """A design may be repeated for another detector. Its folder then loses the old mask, and names the new one."""
+        old, new = read_manifest(folder).config.mask, self.manifest.config.mask
+        if old != new:
+            if (folder / MASK).exists():
+                differences = "; ".join(changes(dict(old), dict(new), "mask"))
+                log.warning("the earlier %s is removed, since its %s", MASK, differences)
+                (folder / MASK).unlink()
+            stored = read_json(folder / NAME)
+            write_json(folder / NAME, stored | {"config": stored["config"] | {"mask": dict(new)}})
 
 
 def _has_one_window(found: Review) -> bool:

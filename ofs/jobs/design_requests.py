@@ -18,7 +18,7 @@ from ofs.problem.constraints import search_space, with_ids
 from ofs.problem.overrides import Layer, nested
 from ofs.problem.problem import Problem
 from ofs.review.cone import Cone, cone_warnings
-from ofs.review.plausibility import check_deviations
+from ofs.review.plausibility import check_deviations, check_light
 from ofs.selection.exact import ExactSettings
 from ofs.settings import validate
 
@@ -82,6 +82,7 @@ def _checked(context: Context, setting: Mapping[str, Any], folder: Path) -> tupl
     config = config.reset(BLACK_BOX_KEYS).changed(algo="exact", settings=settings.model_dump(mode="json"))
     try:
         check_deviations(config, problem)
+        check_light(problem)
         asked = with_ids(config, problem, search_space(config, problem))
     except InputError as error:
         raise InputError(f"sweep {spelt(setting)}: {error}") if setting else error from None

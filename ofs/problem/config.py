@@ -11,9 +11,9 @@ from ofs import limits
 from ofs.data.grid import Grid
 from ofs.data.spectra.reading import LibraryFormat, SurfacesFormat
 from ofs.errors import suggest
+from ofs.filters.tolerances import ToleranceSettings
 from ofs.optimizers.metrics import METRICS
 from ofs.optimizers.registry import ALGORITHMS, DEFAULT_BUDGET
-from ofs.selection.tolerances import ToleranceSettings
 from ofs.settings import Settings
 from ofs.simulator.aerosol import AEROSOLS
 from ofs.simulator.objective import Aggregate
@@ -62,7 +62,7 @@ class Constraints(Settings):
 
 
 class MaskSettings(Settings):
-    """The detector, as the mask for its slabs needs it. The defaults are for 512 rows of pixels."""
+    """The detector, as the mask needs it. The defaults are for 512 rows of pixels."""
 
     pixel_um: float = Field(15.0, gt=0, description="The pitch of the pixels, across the strips.")
     length_um: float = Field(7680.0, gt=0, description="The length of each strip.")

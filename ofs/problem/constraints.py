@@ -75,13 +75,22 @@ def with_ids(config: Config, problem: Problem, space: Space) -> Config:
     return config.changed(constraints=config.constraints.model_copy(update=ids))
 
 
+def excludes_name(config: Config, name: str) -> bool:
+    """Whether a pattern of the config excludes a filter that is not in the library yet."""
+    patterns = (str(token).strip() for token in config.constraints.exclude)
+    return any(_fits(name, text) for text in patterns if {"*", "?"} & set(text))
+
+
+def _fits(name: str, pattern: str) -> bool:
+    return fnmatch.fnmatchcase(name, pattern.replace("[", "[[]"))
+
+
 def _matching(token: str | int, library: Library) -> list[int]:
     """The ids that a token stands for. It is an id, a name, or a pattern with * for any text and ? for a character."""
     text = str(token).strip()
     if not {"*", "?"} & set(text) or text.removeprefix("name:") in library.names:
         return [library.find(token, "constraints.exclude")]
-    pattern = text.replace("[", "[[]")
-    if found := [index for index, name in enumerate(library.names) if fnmatch.fnmatchcase(name, pattern)]:
+    if found := [index for index, name in enumerate(library.names) if _fits(name, text)]:
         return found
     raise InputError(f"constraints.exclude: no name matches {excerpt(text)}; the first is {excerpt(library.names[0])}")
 

@@ -24,7 +24,6 @@ from ofs.selection.design_problem import DesignProblem
 from ofs.selection.fabrication import Fabrication
 from ofs.selection.space import Space
 from ofs.selection.strip_order import BestOrder, given_order
-from ofs.selection.tolerances import tolerances_of
 from ofs.simulator.aerosol import Aerosol
 from ofs.simulator.forward import ForwardModel, Physics
 from ofs.simulator.objective import BuiltinSimulator, Simulator, linearized_objective
@@ -167,7 +166,9 @@ class Problem:
         return Criterion.of([[model.sensitivity] for model in self.models], self.config.aggregate)
 
     def fabrication(self, config: Config) -> Fabrication:
-        return Fabrication(self.library, config.fabrication_nm, tolerances_of(self.library.recipe, config.tolerance))
+        recipe = self.library.recipe
+        config.tolerance.check(set(map(type, recipe.families.values())) if recipe else None)
+        return Fabrication(self.library, config.fabrication_nm, dict(config.tolerance))
 
     def design_problem(self, config: Config, space: Space, rng: np.random.Generator) -> DesignProblem:
         """What an informed algorithm is given. With errors of fabrication, that is the mean over sampled builds."""

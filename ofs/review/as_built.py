@@ -7,6 +7,7 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.designing.layout import Layout
+from ofs.filters.tolerances import Tolerance
 from ofs.problem.problem import Problem
 from ofs.problem.scoring import finite
 from ofs.review.budget import OverBuilds, OverSurfaces, ToleranceCost
@@ -18,8 +19,6 @@ from ofs.selection.fabrication import Builds, Fabrication
 _FRESH_BUILDS, FEWEST_BUILDS = 1000, 200
 # Among near twins, a rare build leaves a line of the gas uncovered. It takes more builds to weigh those to 1%.
 _FRESH_BUILDS_FOR_TOLERANCES = 4000
-# Solving a slab with its errors takes about 5 s. A selection of more is no design to be made, but a yardstick.
-_MOST_SOLVED_SLABS = 64
 
 
 class AsBuilt:
@@ -32,7 +31,7 @@ class AsBuilt:
         count = _FRESH_BUILDS_FOR_TOLERANCES if thorough and fabrication.tolerances else _FRESH_BUILDS
         count = max(FEWEST_BUILDS, count // len(problem.models)) if fabrication else 1
         self.problem, self.layout, self.fabrication = problem, layout, fabrication
-        self.builds: Builds = fabrication.fresh(layout.filters, count, rng, _MOST_SOLVED_SLABS if thorough else 0)
+        self.builds: Builds = fabrication.fresh(layout.filters, count, rng, thorough)
         self.errors = BuildErrors.of(problem, layout, self.builds)
 
     def totals(self) -> OverBuilds:
@@ -44,18 +43,23 @@ class AsBuilt:
             p90=p90,
             fabrication_nm=self.fabrication.shift_nm,
             builds=len(squares),
-            tolerances=[ToleranceCost(*tolerance, None) for tolerance in self.builds.tolerances],
-            slabs_only_shifted=self.builds.slabs_only_shifted,
+            tolerances=[self._cost(tolerance, None) for tolerance in self.builds.tolerances],
+            slabs_only_shifted=self.builds.only_shifted,
             median=median,
             # The mean square has the standard error s/√n, and its root has that divided by twice the root.
             standard_error=float(squares.std(ddof=1)) / math.sqrt(self.builds.independent) / (2 * rms),
             sources=self.errors.sources(),
         )
 
+    def _cost(self, tolerance: Tolerance, alone: float | None) -> ToleranceCost:
+        return ToleranceCost(
+            *tolerance, alone, self.fabrication.recipe.families[tolerance.family].TOLERANCES[tolerance.name].what
+        )
+
     def with_causes(self, totals: OverBuilds) -> OverBuilds:
         """Adds the cost of each tolerance alone, and that of losing each filter."""
         costs = [
-            ToleranceCost(*tolerance, finite(BuildErrors.of(self.problem, self.layout, self.builds, tolerance).total))
+            self._cost(tolerance, finite(BuildErrors.of(self.problem, self.layout, self.builds, tolerance).total))
             for tolerance in self.builds.tolerances
         ]
         costs.sort(key=lambda cost: -(cost.alone or 0))

@@ -111,11 +111,25 @@ class Assessment:
         few, errors, builds = self.in_few_scenes, self.built.errors, self.built.builds
         budget = replace(
             budget,
-            as_built=budget.as_built and self.built.with_causes(budget.as_built),
+            as_built=budget.as_built
+            and replace(self.built.with_causes(budget.as_built), without_steps=self._without_steps()),
             averaging_kernel=averaging_kernel(few, errors, builds, FEWEST_BUILDS),
             detection_limit_kg_h=detection_limit_kg_h(few, errors, builds),
         )
         return self._with_flight(budget, few.in_flight) if few.in_flight else budget
+
+    def _without_steps(self) -> dict[str, float | None]:
+        fabrication, found = self.built.fabrication, {}
+        if not fabrication.tolerances:
+            return {}
+        families = [fabrication.recipe.family_of(fabrication.recipe.filters[index]) for index in self.layout.filters]
+        for name, step in {name: one.TOLERANCES[name].step for one in families for name in one.tolerance}.items():
+            if step and (without := replace(fabrication, changes={**fabrication.changes, name: "none"})):
+                rng = stream(self.config.seed, "fresh builds")
+                found[step] = finite(
+                    AsBuilt(self.in_few_scenes, self.layout, without, rng, self._thorough).errors.total
+                )
+        return found
 
     def _with_flight(self, budget: Budget, flight: Problem) -> Budget:
         builds, is_own = self.built.builds, flight is self.in_few_scenes

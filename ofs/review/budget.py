@@ -33,6 +33,8 @@ class ToleranceCost:
     deviation: float
     alone: float | None
     """The root mean square of the total if this were the only error of fabrication. None if it was not worked out."""
+    what: str = ""
+    """What is off, in words."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class OverBuilds:
     scenes: list[float | None] = field(default_factory=list)
     """The total in each scene. Of very many, only those that stand for all have one."""
     surfaces: OverSurfaces | None = None
+    without_steps: dict[str, float | None] = field(default_factory=dict)
+    """The total if the process leaves out a step, such as trimming. None if some builds then have no unique fit."""
 
     @property
     def tail_decides(self) -> bool:

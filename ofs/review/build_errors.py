@@ -8,9 +8,9 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.designing.layout import Layout
+from ofs.filters.tolerances import Tolerance
 from ofs.problem.problem import Problem
 from ofs.selection.fabrication import Builds
-from ofs.selection.tolerances import Tolerance
 from ofs.simulator.batch import Batch
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.strips import Strips

@@ -11,9 +11,11 @@ from ofs.data.library import AnyGeometry
 from ofs.designing.layout import Layout
 from ofs.designing.refine.record import Refinement
 from ofs.filters.recipe import Recipe
+from ofs.filters.workshop import Acceptance
 from ofs.problem.problem import Problem
 from ofs.review.budget import Budget, OverBuilds
 from ofs.review.cone import Cone
+from ofs.review.making import optical_density
 from ofs.review.sweep import SweepPoint
 from ofs.store.manifest import RECORD, DamagedFile
 from ofs.store.records import Record
@@ -78,6 +80,10 @@ class Design(Budget):
     sizes: list[SweepPoint]
     sweep: list[SweepPoint]
     refinement: Refinement | None
+    steps: list[SweepPoint]
+    substitutes: list[Substitute | None]
+    other_scenes: list[OtherScene]
+    blocking_od: float | None
 
 
 @dataclass(frozen=True)
@@ -117,6 +123,11 @@ class Review:
     refinement: Refinement | None = None
     recipe: Recipe | None = None
     """Of a computed library, with only the design's filters."""
+    acceptance: list[Acceptance | None] = field(default_factory=list)
+    leaks: list[float] = field(default_factory=list)
+    """For each filter, the sunlight that it passes outside the window, over that inside."""
+    steps: list[SweepPoint] = field(default_factory=list)
+    """The best designs with more and more of the process's optional steps, up to the design itself."""
 
     @property
     def proven(self) -> bool:
@@ -164,4 +175,8 @@ class Review:
             sizes=self.sizes,
             sweep=self.sweep,
             refinement=self.refinement,
+            steps=self.steps,
+            substitutes=self.substitutes,
+            other_scenes=self.other_scenes,
+            blocking_od=optical_density(max(self.leaks)) if self.leaks else None,
         )

@@ -14,6 +14,9 @@ _LARGEST_FRACTION = 1 / 3
 _LARGEST_SHIFT = 1 / 10
 _LARGEST_FABRICATION_SHIFT = 1 / 4
 
+# Behind a filter that transmits less than this, a pixel gets about one electron in the brightest scene.
+_OPAQUE = 1e-7
+
 
 def check_deviations(config: Config, problem: Problem) -> None:
     uncertainty, (first_nm, last_nm) = problem.config.uncertainty, problem.window_nm
@@ -45,3 +48,13 @@ def check_deviations(config: Config, problem: Problem) -> None:
 def _check(key: str, deviation: float, limit: float, reason: str) -> None:
     if deviation > limit:
         raise InputError(f"{key}: {deviation:g} is over the limit of {limit:.3g}, since {reason}")
+
+
+def check_light(problem: Problem) -> None:
+    """Refuse a library that is opaque throughout the window, whose errors would be numbers without meaning."""
+    if (most := float(problem.library.transmission.max())) < _OPAQUE:
+        raise InputError(
+            f"{problem.library.source}: no light passes, since no filter transmits more than {most:.1g} from "
+            f"{problem.window_nm[0]:g} to {problem.window_nm[1]:g} nm; check the materials, the thicknesses and the "
+            "window"
+        )

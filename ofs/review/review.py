@@ -1,6 +1,7 @@
 """Works out the answers to what a design review asks of a selection."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ofs import progress
 from ofs.arrays import Floats, Ints
 from ofs.data.surfaces import Surfaces
+from ofs.designing.fewer_steps import fewer_steps, steps_of
 from ofs.designing.layout import Layout
 from ofs.designing.search import find_quickly
 from ofs.designing.specification import Specification
@@ -18,8 +20,9 @@ from ofs.review.assessor import Assessor
 from ofs.review.cone import Cone
 from ofs.review.findings import BASELINE, FOR_NOISE, FilterList, Review
 from ofs.review.ideal_masks import ideal_masks
+from ofs.review.making import acceptances, leaks
 from ofs.review.sizes import possible_sizes
-from ofs.review.sweep import point_of, size_point
+from ofs.review.sweep import SweepPoint, point_of, quick_point
 from ofs.simulator.uncertainty import Uncertainty
 
 # The page shows what random shifts of these sizes would do to the design.
@@ -48,9 +51,10 @@ def review(
         step(2)
         own = point_of(specification, {"size": space.size}, found, details)
         sizes = [
-            own if size == space.size else size_point(in_few_scenes.with_size(size))
+            own if size == space.size else quick_point(in_few_scenes.changed(size=size), {"size": size})
             for size in sorted({*possible_sizes(config, few), space.size})
         ]
+        steps = _by_steps(in_few_scenes, own)
         step(3)
         curves = problem.library.transmission[layout.filters]
         masks, ideal_objective = ideal_masks(few.models, config.aggregate, curves, layout.pixels)
@@ -79,6 +83,9 @@ def review(
         ideal_total=math.sqrt(ideal_objective),
         ideal_curves=masks.tolist(),
         recipe=recipe and recipe.with_filters(recipe.filters[index] for index in design.filters),
+        acceptance=acceptances(config, problem, layout.filters),
+        leaks=leaks(problem, layout.filters),
+        steps=steps,
         cone=Cone.of(problem.library),
     )
 
@@ -90,6 +97,14 @@ def _best_for_noise(specification: Specification) -> Ints:
     noise_only = problem.changed(uncertainty=Uncertainty(), retrieval=retrieval)
     even = config.as_drawn().changed(shares="even", size=specification.space.size)
     return find_quickly(Specification(even, noise_only)).selection
+
+
+def _by_steps(specification: Specification, design: SweepPoint) -> list[SweepPoint]:
+    recipe = specification.problem.library.recipe
+    if recipe is None or not (own := steps_of(recipe, np.array(design.filters))):
+        return []
+    fewer = [quick_point(narrower, {"steps": sorted(steps)}) for steps, narrower in fewer_steps(specification, own)]
+    return [*reversed(fewer), replace(design, setting={"steps": sorted(own)})]
 
 
 def _absorbed(problem: Problem) -> Floats:

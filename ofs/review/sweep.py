@@ -48,11 +48,11 @@ def sweep_point(specification: Specification, setting: dict[str, Any]) -> SweepP
     return replace(point, simulated_total=math.sqrt(found.simulated.objective)) if found.simulated.disagrees else point
 
 
-def size_point(specification: Specification) -> SweepPoint:
+def quick_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
     """From a quick search, and not simulated."""
     proof, problem = find_quickly(specification), specification.problem
     found = Assessor(specification.config, problem).assess(Layout.of(problem, proof.selection), thorough=False)
-    return point_of(specification, {"size": specification.config.size}, found, proof.details())
+    return point_of(specification, setting, found, proof.details())
 
 
 def point_of(

@@ -4,34 +4,32 @@ Each type is measured once it is made, and the retrieval knows its true curve. S
 leave the instrument with other curves than were chosen. There are two kinds, which add where both are given:
 
 - `fabrication_nm` shifts each type's curve along the wavelength axis. It serves any library.
-- The tolerances of a recipe change the geometry. Each layer of a thin film has an error of its own, and each type of
-  slab an error of width. All slabs that are etched into the same film share its errors of thickness and of index.
+- The tolerances of a recipe change the geometry. Each kind in `filters/` says how, and what its filters share.
 """
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
 from ofs.data.library import Library
-from ofs.filters.recipe import FilmGeometry, Recipe, SlabFamily, SlabGeometry
-from ofs.optics.films.curve import film_curves
-from ofs.optics.films.stack import Film
-from ofs.selection.built_slabs import BuiltSlab, equivalent_shift_nm
-from ofs.selection.tolerances import Tolerance, balanced_normals, stratified_normals
+from ofs.filters.family import Made, Order
+from ofs.filters.kinds import KINDS
+from ofs.filters.recipe import Recipe
+from ofs.filters.sampling import stratified_normals
+from ofs.filters.tolerances import Tolerance
+from ofs.optics.shifts import pulled_back, taps
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Sensitivity
-from ofs.simulator.shifts import pulled_back, shifted, taps
 
 # A design is optimized over this many builds, which its scenes share. The time of its search is in proportion.
 _DESIGN_BUILDS_FOR_SHIFTS, _DESIGN_BUILDS_FOR_TOLERANCES, _FEWEST_DESIGN_BUILDS = 48, 64, 16
 # For a shortlist of 100 films, this many take about as long to solve as the first builds of 900.
 _SHORTLIST_BUILDS = 384
-# The films of a selection share this many solves for each build, and the builds combine their curves at random.
-_FILM_SOLVES_PER_BUILD, _FEWEST_SOLVES_OF_A_FILM = 2, 16
 _VALUES_AT_ONCE = 2**21  # 16 MB
 
 
@@ -42,7 +40,12 @@ class Fabrication:
     library: Library
     """On the working grid."""
     shift_nm: float
-    tolerances: tuple[Tolerance, ...]
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    """To the tolerances of the library's recipe."""
+
+    @functools.cached_property
+    def tolerances(self) -> tuple[Tolerance, ...]:
+        return self.recipe.tolerances if self.library.recipe else ()
 
     def __bool__(self) -> bool:
         return bool(self.shift_nm or self.tolerances)
@@ -50,12 +53,10 @@ class Fabrication:
     def for_design(
         self, models: Sequence[ForwardModel], allowed: Ints, rng: np.random.Generator
     ) -> list[list[Sensitivity]]:
-        """For each scene, the builds of the whole library to optimize over. Only the allowed films are solved."""
+        """For each scene, the builds of the whole library to optimize over. Only the allowed filters are solved."""
         count = _DESIGN_BUILDS_FOR_TOLERANCES if self.tolerances else _DESIGN_BUILDS_FOR_SHIFTS
         count = max(_FEWEST_DESIGN_BUILDS, count // len(models))
-        builds = Builds(self, np.arange(len(self.library)), count, rng, to_compare=True)
-        builds.solved = [column for column in allowed.tolist() if column in builds.films]
-        return builds.sensitivities(models)
+        return Builds(self, np.arange(len(self.library)), count, rng, True, wanted=allowed).sensitivities(models)
 
     def for_shortlist(
         self, models: Sequence[ForwardModel], filters: Ints, rng: np.random.Generator
@@ -66,80 +67,59 @@ class Fabrication:
         )
         return builds.sensitivities(models)
 
-    def fresh(self, filters: Ints, count: int, rng: np.random.Generator, most_slabs: int = 0) -> "Builds":
-        """Builds of a selection, which no design has seen. Its slabs are solved again if there are at most so many."""
-        builds = Builds(self, filters, count, rng, to_compare=False)
-        if len(builds.slabs) <= most_slabs:
-            builds.solved += builds.slabs
-        return builds
+    def fresh(self, filters: Ints, count: int, rng: np.random.Generator, thorough: bool = False) -> "Builds":
+        """Builds of a selection, which no design has seen. `thorough` is as in `Order`."""
+        return Builds(self, filters, count, rng, to_compare=False, thorough=thorough)
 
     @functools.cached_property
     def recipe(self) -> Recipe:
-        """The library's, with the bins of the working grid."""
+        """The library's, with the tolerances that hold, and with the bins of the working grid."""
         recipe, wavelength_nm = self.library.recipe, self.library.wavelength_nm
         assert recipe is not None
         step_nm = float(np.diff(wavelength_nm).mean())
         light = replace(recipe.illumination, first_nm=float(wavelength_nm[0]), step_nm=step_nm, bins=len(wavelength_nm))
-        return replace(recipe, illumination=light)
+        return replace(recipe, illumination=light).with_tolerance(self.changes)
 
 
 class Builds:
     """The errors of some filters in a number of builds. A filter goes by its column, which is its place among them."""
 
     def __init__(
-        self, fabrication: Fabrication, filters: Ints, count: int, rng: np.random.Generator, to_compare: bool
+        self,
+        fabrication: Fabrication,
+        filters: Ints,
+        count: int,
+        rng: np.random.Generator,
+        to_compare: bool,
+        thorough: bool = False,
+        wanted: Ints | None = None,
     ) -> None:
-        """If the filters are to be compared, all films of a family meet the same errors, so that none is luckier."""
-        self._fabrication, self._filters, self._count = fabrication, filters, count
+        """The two flags are as in `Order`. A column that is not `wanted` is never solved again."""
+        self._fabrication, self._drawn = fabrication, fabrication.library.transmission[filters]
         self._own_shifts_nm = fabrication.shift_nm * stratified_normals(count, len(filters), rng)
-        self._tolerances: dict[str, list[Tolerance]] = {}
-        for tolerance in fabrication.tolerances:
-            self._tolerances.setdefault(tolerance.family, []).append(tolerance)
-        made = [fabrication.recipe.filters[index] for index in filters] if fabrication.tolerances else []
-        with_errors = {column: one for column, one in enumerate(made) if one.family in self._tolerances}
-        self.films = {column: one for column, one in with_errors.items() if isinstance(one, FilmGeometry)}
-        self.slabs = {column: one for column, one in with_errors.items() if isinstance(one, SlabGeometry)}
-        self.solved = list(self.films)
-        """The columns that are solved again. Any other slab gets its equivalent shift, and any other film no error."""
-        # A selection is asked about once for each tolerance, and a whole library's curves would fill the memory.
-        self._solved = self._solve if to_compare else functools.cache(self._solve)
-
-        # All errors are in standard deviations.
-        solves = count if to_compare else max(_FEWEST_SOLVES_OF_A_FILM, _FILM_SOLVES_PER_BUILD * count // len(filters))
-        solves += solves % 2
-        self.independent = min(count, solves) if self.films else count
+        self._wanted = set(range(len(filters)) if wanted is None else wanted.tolist())
+        self._made: dict[int, tuple[str, Made]] = {}
+        """For each column whose family has errors: that family's name, and the builds of its kind."""
+        for kind in KINDS if fabrication.tolerances else ():
+            recipe = fabrication.recipe
+            families = {name: one for name, one in recipe.families.items() if type(one) is kind and one.errors}
+            own = {at: recipe.filters[i] for at, i in enumerate(filters) if recipe.filters[i].family in families}
+            if own:
+                made = kind.make(Order(recipe, families, own, self._drawn, count, to_compare, thorough), rng)
+                self._made |= {column: (one.family, made) for column, one in own.items()}
+        self.independent = min((made.independent for _, made in self._made.values()), default=count)
         """How many of the builds are independent. The others combine the same curves anew."""
-        self._layer_errors: dict[int, Floats] = {}
-        """For each film, shape (solves, layers)."""
-        of_family: dict[str, Floats] = {}
-        for column, geometry in self.films.items():
-            if not (to_compare and geometry.family in of_family):
-                of_family[geometry.family] = balanced_normals(solves, len(fabrication.recipe.layers(geometry)), rng)
-            self._layer_errors[column] = of_family[geometry.family]
-        self._solve_of_build = {column: rng.permutation(max(count, solves))[:count] % solves for column in self.films}
-        self._slab_errors = self._draw_slab_errors(rng) if self.slabs else {}
-
-    def _draw_slab_errors(self, rng: np.random.Generator) -> dict[int, dict[str, Floats]]:
-        """For each slab and each of its tolerances, shape (builds,)."""
-        widths = stratified_normals(self._count, len(self._filters), rng)
-        of_film: dict[tuple[str, float], Floats] = {}
-        errors = {}
-        for column, geometry in self.slabs.items():
-            family = self._fabrication.recipe.slab_family(geometry)
-            if (film := (family.material, family.thickness_nm)) not in of_film:
-                of_film[film] = stratified_normals(self._count, 2, rng)
-            errors[column] = dict(zip(SlabFamily.TOLERANCES, (*of_film[film].T, widths[:, column]), strict=True))
-        return errors
 
     @property
     def tolerances(self) -> list[Tolerance]:
         """Those that touch these filters."""
-        families = {one.family for one in self.films.values()} | {one.family for one in self.slabs.values()}
+        families = {family for family, _ in self._made.values()}
         return [one for one in self._fabrication.tolerances if one.family in families]
 
     @property
-    def slabs_only_shifted(self) -> bool:
-        return not set(self.slabs) <= set(self.solved)
+    def only_shifted(self) -> bool:
+        """Whether some filters are not solved again, but shifted by a rule of thumb."""
+        return any(made.only_shifted for _, made in self._made.values())
 
     def sensitivities(self, models: Sequence[ForwardModel]) -> list[list[Sensitivity]]:
         """For each scene and build."""
@@ -153,47 +133,21 @@ class Builds:
 
         They have all the errors or only one, and are those of all builds or of the first `count`.
         """
-        library, matrix, some = self._fabrication.library, np.hstack(matrices), slice(count)
-        step_nm = float(np.diff(library.wavelength_nm).mean())
-        own_shifts_nm = self._own_shifts_nm[some] * (only is None)
-        shifts_nm = own_shifts_nm.copy()
-        for column, geometry in self.slabs.items():
-            recipe = self._fabrication.recipe
-            for _, name, deviation in self._acting(geometry.family, only):
-                rate = equivalent_shift_nm(recipe.slab(geometry), name, recipe.illumination.centre_nm)
-                shifts_nm[:, column] += rate * deviation * self._slab_errors[column][name][some]
-        products = shifted_times(library.transmission[self._filters], shifts_nm / step_nm, matrix)
-        with progress.task("solving the filters as they may be built", len(self.solved), "filters") as step:
-            for done, column in enumerate(self.solved):
+        matrix, step_nm = np.hstack(matrices), float(np.diff(self._fabrication.library.wavelength_nm).mean())
+        own_shifts_nm = self._own_shifts_nm[:count] * (only is None)
+        shifts_nm, to_solve = own_shifts_nm.copy(), []
+        for column, (family, made) in self._made.items():
+            acting = [one.name for one in self._fabrication.tolerances if one.family == family and only in (None, one)]
+            if acting and made.only_shifted:
+                shifts_nm[:, column] += made.shifts_nm(column, acting)[:count]
+            elif acting and column in self._wanted:
+                to_solve.append((column, made, acting))
+        products = shifted_times(self._drawn, shifts_nm / step_nm, matrix)
+        with progress.task("solving the filters as they may be built", len(to_solve), "filters") as step:
+            for done, (column, made, acting) in enumerate(to_solve):
                 step(done)
-                if acting := self._acting((self.films.get(column) or self.slabs[column]).family, only):
-                    products[:, column] = self._solved_times(column, acting, own_shifts_nm[:, column] / step_nm, matrix)
+                products[:, column] = made.times(column, acting, own_shifts_nm[:, column] / step_nm, matrix)
         return np.split(products, np.cumsum([one.shape[1] for one in matrices[:-1]], dtype=int), axis=2)
-
-    def _acting(self, family: str, only: Tolerance | None) -> list[Tolerance]:
-        return [one for one in self._tolerances[family] if only in (None, one)]
-
-    def _solved_times(self, column: int, acting: list[Tolerance], shift_bins: Floats, matrix: Floats) -> Floats:
-        """Shape (builds, k), for as many of the first builds as there are shifts."""
-        some = slice(len(shift_bins))
-        if isinstance(solved := self._solved(column), BuiltSlab):
-            errors = {one.name: self._slab_errors[column][one.name][some] for one in acting}
-            return solved.curves(errors, shift_bins) @ matrix
-        rows = self._solve_of_build[column][some]
-        return shifted(solved[rows], shift_bins)[0] @ matrix if shift_bins.any() else (solved @ matrix)[rows]
-
-    def _solve(self, column: int) -> Floats | BuiltSlab:
-        """For a film, its curves with each row of its errors."""
-        recipe = self._fabrication.recipe
-        if slab := self.slabs.get(column):
-            deviations = {name: deviation for _, name, deviation in self._tolerances[slab.family]}
-            drawn = self._fabrication.library.transmission[self._filters[column]]
-            return BuiltSlab(recipe.slab(slab), drawn, recipe, deviations)
-        film = recipe.film(self.films[column])
-        (tolerance,) = self._tolerances[self.films[column].family]
-        thickness_nm = np.array(film.thickness_nm) * (1 + tolerance.deviation * self._layer_errors[column])
-        built = [Film(film.materials, tuple(row), film.substrate) for row in thickness_nm.tolist()]
-        return film_curves(built, recipe.illumination)
 
 
 def shifted_times(curves: Floats, shift_bins: Floats, matrix: Floats) -> Floats:

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from ofs.arrays import Floats, Ints
 from ofs.data.atmosphere import REFERENCE_CH4_PPB
 from ofs.errors import InputError, suggest
+from ofs.optics.shifts import pulled_back, shifted
 from ofs.simulator.linearized import Sensitivity, strip_gains
 from ofs.simulator.parameters import Instrument, Retrieval, Scene
-from ofs.simulator.shifts import pulled_back, shifted
 from ofs.simulator.sky import sky_of
 from ofs.simulator.spectrum import Spectrum
 from ofs.simulator.strips import Strips

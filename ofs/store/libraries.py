@@ -93,6 +93,8 @@ def _differences(folder: Path, recipe: Recipe) -> str:
     found = list(changes(stored.as_keys(), recipe.as_keys()))[:6]
     if stored.filters != recipe.filters:
         found.append(f"the filters differ ({len(stored.filters):,} there, {len(recipe.filters):,} here)")
+    if not found and recipe.corrections:
+        found.append(f"an earlier solver was wrong for {' and '.join(recipe.corrections)}")
     return f", in which {'; '.join(found)}" if found else ""
 
 

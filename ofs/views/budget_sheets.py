@@ -7,7 +7,7 @@ from ofs.review.budget import Budget
 from ofs.review.cone import Cone
 from ofs.simulator.targets import amount_unit
 from ofs.simulator.terms import NOISE, describe
-from ofs.views.build_sheets import errors_in_words, sureness
+from ofs.views.build_sheets import errors_in_words, steps_sentences, sureness
 from ofs.views.flight_sheets import flight_sentences
 from ofs.views.score_sheets import in_units, scene_in_words
 from ofs.views.sheet import Cell, Column, Sheet
@@ -118,7 +118,7 @@ def answers_sheet(budgets: NamedBudgets, config: ProblemConfig, notes: Sequence[
         lines.append(" ".join(sentences + (flight_sentences(budget, config) if len(budgets) > 1 else [])))
     (_, first), *others = budgets
     if first.trusted_total is not None and not others:
-        lines += [floor_sentence(first), *flight_sentences(first, config)]
+        lines += [floor_sentence(first), *steps_sentences(first), *flight_sentences(first, config)]
     title = lines.pop(0) if not others else "The error of each selection"
     return Sheet.of_facts(title, (), [*lines, *notes])
 

@@ -1,18 +1,19 @@
 """Errors of fabrication, and what they cost, in words and as a table."""
 
+from ofs.filters.tolerances import TOLERANCE_KINDS
 from ofs.review.budget import Budget, OverBuilds, ToleranceCost
 from ofs.views.sheet import Column, Sheet
 
-_WHAT_IS_OFF = {
-    "layer": "each layer's thickness",
-    "thickness_nm": "the film's thickness",
-    "index": "the film's index",
-    "width_nm": "the width of the holes",
-}
+# A step of the process is needed if the total is this many times larger without it.
+_NEEDED_ABOVE = 1.1
+
+
+def _what(cost: ToleranceCost) -> str:
+    return cost.what or TOLERANCE_KINDS[cost.name].what
 
 
 def _size(cost: ToleranceCost) -> str:
-    if cost.name == "layer":
+    if TOLERANCE_KINDS[cost.name].is_fraction:
         return f"{100 * cost.deviation:g}%"
     return f"{cost.deviation:g} nm" if cost.name.endswith("_nm") else f"{cost.deviation:g}"
 
@@ -20,10 +21,11 @@ def _size(cost: ToleranceCost) -> str:
 def errors_in_words(built: OverBuilds) -> str:
     """What follows 'with', such as 'each layer's thickness off by 0.05%'."""
     parts = [f"each type shifted by {built.fabrication_nm:g} nm"] if built.fabrication_nm else []
-    for name, what in _WHAT_IS_OFF.items():
-        rising = sorted((cost for cost in built.tolerances if cost.name == name), key=lambda cost: cost.deviation)
-        if rising:
-            parts.append(f"{what} off by {' to '.join(dict.fromkeys([_size(rising[0]), _size(rising[-1])]))}")
+    for what in dict.fromkeys(
+        _what(cost) for name in TOLERANCE_KINDS for cost in built.tolerances if cost.name == name
+    ):
+        rising = sorted((cost for cost in built.tolerances if _what(cost) == what), key=lambda cost: cost.deviation)
+        parts.append(f"{what} off by {' to '.join(dict.fromkeys([_size(rising[0]), _size(rising[-1])]))}")
     *others, last = parts or ["no error, since these filters' families have no tolerance"]
     return f"{', '.join(others)} and {last}" if others else last
 
@@ -36,7 +38,7 @@ def sureness(built: OverBuilds) -> str:
 def costliest_tolerance(budget: Budget) -> str | None:
     """What is off in the tolerance that costs most. None if the cost of no tolerance is known."""
     costs = budget.as_built.tolerances if budget.as_built else []
-    return f"of {_WHAT_IS_OFF[costs[0].name]} in the family {costs[0].family}" if costs and costs[0].alone else None
+    return f"of {_what(costs[0])} in the family {costs[0].family}" if costs and costs[0].alone else None
 
 
 def costliest_sentence(budget: Budget) -> str | None:
@@ -48,8 +50,18 @@ def costliest_sentence(budget: Budget) -> str | None:
     )
 
 
+def steps_sentences(budget: Budget) -> list[str]:
+    """For each step that the process could leave out, whether the design needs it."""
+    built, sentences = budget.as_built, []
+    for step, total in built.without_steps.items() if built else ():
+        gives = "some builds have no unique fit" if total is None else f"the total as built is {total:.1%}"
+        is_needed = built is not None and (total is None or total > _NEEDED_ABOVE * built.rms)
+        sentences.append(f"It {'needs' if is_needed else 'can do without'} {step}: without that, {gives}.")
+    return sentences
+
+
 def tolerances_sheet(built: OverBuilds) -> Sheet:
     columns = [Column("error of"), Column("family"), Column("standard deviation"), Column("total with it alone", ".2%")]
-    rows = [(_WHAT_IS_OFF[cost.name], cost.family, _size(cost), cost.alone) for cost in built.tolerances]
+    rows = [(_what(cost), cost.family, _size(cost), cost.alone) for cost in built.tolerances]
     note = f"Each total is the root mean square over {built.builds} builds. With all errors it is {built.rms:.2%}."
     return Sheet("What each tolerance costs", columns, rows, [note])

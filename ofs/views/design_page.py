@@ -11,7 +11,6 @@ from ofs.review.findings import BASELINE, FOR_NOISE, Review
 from ofs.review.window_edge import edge_warnings
 from ofs.simulator.targets import amount_unit
 from ofs.store.manifest import Manifest
-from ofs.views import sketches
 from ofs.views.budget_sheets import (
     Amounts,
     answer,
@@ -22,6 +21,7 @@ from ofs.views.budget_sheets import (
     sources_sentence,
 )
 from ofs.views.build_sheets import tolerances_sheet
+from ofs.views.coater_sheets import coater_section
 from ofs.views.design_sheets import list_sheet, sweep_sheet
 from ofs.views.design_verdict import headline, verdict
 from ofs.views.flight_sheets import radiometry_sheet
@@ -35,6 +35,10 @@ if TYPE_CHECKING:
 _NEARLY = 1.02
 """A size comes close to the best one if its total is within this factor."""
 _MOST_SCENES_LISTED = 40
+_SKETCHES = (
+    "Below each curve is the filter itself. A film is seen from the side, with its substrate on the left and the "
+    "higher index darker. A slab is seen from above, with its holes in white."
+)
 
 
 def review_warnings(review: Review, config: Config) -> list[str]:
@@ -77,6 +81,7 @@ class DesignPage:
             self._panels(),
             self._robustness(),
             self._sizes(),
+            *([coater_section(self._review, self._review.recipe, self._config)] if self._review.recipe else []),
             self._ideal(),
             Section("Settings", [settings_sheet(self._manifest)]),
         ]
@@ -157,7 +162,11 @@ class DesignPage:
                 with_it = substitute.as_built if design.is_built else substitute.total
                 facts.append(("error with that", "no unique fit" if with_it is None else f"{with_it:.2%}"))
             curve = [transmission / highest for transmission in review.curves[index]]
-            sketch = sketches.sketch(review.recipe, review.recipe.filters[index]) if review.recipe else None
+            sketch = (
+                recipe.family_of(recipe.filters[index]).sketch(recipe, recipe.filters[index])
+                if (recipe := review.recipe)
+                else None
+            )
             panels.append(Panel(design.names[index], curve, backdrop, ends, facts, sketch))
         losses = [lost for lost in design.without if lost is not None]
         cost = "Losing some of these would leave too few to fit."
@@ -173,7 +182,7 @@ class DesignPage:
         )
         if design.as_built:
             legend += f" The errors are{basis_of(design)}, and the curves and contributions as drawn."
-        lead = [cost, legend, sketches.LEGEND] if review.recipe else [cost, legend]
+        lead = [cost, legend, _SKETCHES] if review.recipe else [cost, legend]
         return Section("Why these filters?", lead=lead, panels=panels)
 
     def _robustness(self) -> Section:

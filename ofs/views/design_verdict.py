@@ -14,7 +14,8 @@ from ofs.views.budget_sheets import (
     sources_sentence,
     worst_scene_sentence,
 )
-from ofs.views.build_sheets import costliest_sentence, costliest_tolerance, errors_in_words, sureness
+from ofs.views.build_sheets import costliest_sentence, costliest_tolerance, errors_in_words, steps_sentences, sureness
+from ofs.views.coater_sheets import runs_sentence
 from ofs.views.flight_sheets import flight_sentence, flight_sentences, leak_sentence, registration_sentence
 from ofs.views.score_sheets import scene_in_words
 
@@ -51,7 +52,12 @@ def in_brief(review: Review, config: Config) -> list[str]:
     if design.trusted_total is None:
         return verdict(review, config)
     lines = [*_outdone(review), *filter(None, (leak_sentence(design, config), flight_sentence(design)))]
-    lines += [sources_sentence(design), *(f"To improve it: {advice}" for advice in _advice(review))]
+    making = [runs_sentence(review.recipe), *steps_sentences(design)] if review.recipe else []
+    lines += [
+        *filter(None, [" ".join(making)]),
+        sources_sentence(design),
+        *(f"To improve it: {advice}" for advice in _advice(review)),
+    ]
     errors = "noise alone" if config.uncertainty.is_none else "assumed errors, which the page lists"
     built = f", with {errors_in_words(design.as_built)}" if design.as_built else ""
     scenes = config.scenes or (config.scene,)
@@ -108,6 +114,7 @@ def _meaning_of_the_headline(review: Review) -> Iterator[str]:
         )
     if costliest := costliest_sentence(design):
         yield costliest
+    yield from steps_sentences(design)
     if design.disagrees:
         yield (
             f"First-order theory gives {design.total:.2%} and the simulation {design.simulated_total:.2%}. Where "

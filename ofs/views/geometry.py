@@ -1,16 +1,16 @@
 """Filters' geometry as the columns of a table."""
 
+import dataclasses
 from collections.abc import Sequence
 
 from ofs.data.library import AnyGeometry
+from ofs.filters.kinds import KINDS
 from ofs.views.sheet import Cell, Column
 
 GEOMETRY_COLUMNS = {
-    "family": Column("family"),
-    "centre_nm": Column("centre nm", "g"),
-    "shape": Column("shape"),
-    "lattice_nm": Column("lattice nm", "g"),
-    "width_nm": Column("width nm", "g"),
+    field.name: Column(field.name.replace("_", " "), "" if field.type is str else "d" if field.type is int else "g")
+    for kind in KINDS
+    for field in dataclasses.fields(kind.FILTER)
 }
 """How each is shown to people, by its title in a CSV file."""
 

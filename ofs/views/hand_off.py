@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ofs.data.computed import RECIPE
 from ofs.errors import OfsError
-from ofs.filters.recipe import FilmGeometry, Recipe
+from ofs.filters.recipe import Recipe
 from ofs.problem.config import MaskSettings
 from ofs.store.libraries import recipe_yaml
 from ofs.views.mask import mask_gds
@@ -21,9 +21,9 @@ def hand_off_files(
 ) -> dict[str, str | bytes]:
     """By their names. The recipe has the design's filters, each with its pixels and the place of its strip."""
     files: dict[str, str | bytes] = {RECIPE: recipe_yaml(recipe)}
-    if any(isinstance(one, FilmGeometry) for one in recipe.filters):
-        files[LAYERS] = layers_csv(recipe)
-    if recipe.has_slabs:
+    if layers := layers_csv(recipe, places):
+        files[LAYERS] = layers
+    if any(recipe.family_of(one).etches(one) for one in recipe.filters):
         order = sorted(range(len(places)), key=places.__getitem__)
         along_the_track = recipe.with_filters(recipe.filters[index] for index in order)
         try:
@@ -33,13 +33,12 @@ def hand_off_files(
     return files
 
 
-def layers_csv(recipe: Recipe) -> str:
-    """Layer 1 lies on the substrate. The index n is the one at the filter's centre wavelength."""
-    rows = []
-    for geometry in recipe.filters:
-        if isinstance(geometry, FilmGeometry):
-            layers = zip(recipe.layers(geometry), recipe.film(geometry).thickness_nm, strict=True)
-            for number, ((letter, quarter_waves, _), thickness_nm) in enumerate(layers, start=1):
-                n = float(recipe.materials[letter].index(geometry.centre_nm).real)
-                rows.append((geometry.name, number, letter, round(thickness_nm, 6), quarter_waves, round(n, 9)))
-    return to_csv(("name", "layer", "material", "thickness_nm", "quarter_waves", "n"), rows)
+def layers_csv(recipe: Recipe, places: Sequence[int]) -> str | None:
+    """None if no filter has layers."""
+    rows = [
+        row
+        for name, filters in recipe.by_family().items()
+        for row in recipe.families[name].layer_rows(recipe, {one: places[index] for index, one in filters.items()})
+    ]
+    titles = list(dict.fromkeys(title for row in rows for title in row))
+    return to_csv(titles, ([row.get(title) for title in titles] for row in rows)) if rows else None

@@ -6,24 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import ofs
+from ofs.filters.workshop import SKETCH_SIZE, Sketch
 from ofs.views.sheet import MADE_BY, Sheet, printable
-
-SKETCH_SIZE = 1000, 200
-"""The width and the height of a sketch, in its own units."""
-
-
-@dataclass(frozen=True)
-class Patch:
-    corners: Sequence[Sequence[float]]
-    lightness: float
-    """From 0 for black to 1 for white."""
-
-
-@dataclass(frozen=True)
-class Sketch:
-    patches: Sequence[Patch]
-    """Later ones cover earlier ones."""
-    caption: str
 
 
 @dataclass(frozen=True)

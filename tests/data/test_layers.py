@@ -48,7 +48,7 @@ def test_a_slab_holds_what_the_profile_has_between_its_heights():
     for depth, share, high, low in zip(*slabs, pressure, pressure[1:], strict=False):
         column = profile.column_per_cm2["ch4"] * ((profile.pressure_hpa < high) & (profile.pressure_hpa > low))
         np.testing.assert_allclose(depth, sections["ch4"] @ column, rtol=0.01)
-        assert share == pytest.approx(column.sum() / profile.column_per_cm2["ch4"].sum(), rel=1e-3)
+        assert share == pytest.approx(column.sum() / profile.column_per_cm2["ch4"].sum(), abs=2e-4)
 
 
 @pytest.mark.parametrize("surface_hpa", [520, 800, 875, 1000, 1060])

@@ -14,7 +14,7 @@ LIBRARY = Library("test", np.arange(1630.0, 1633), np.ones((len(NAMES), 3)), NAM
 
 def read(text):
     Path("s.csv").write_text(text, encoding="utf-8")
-    return read_selection(Path("s.csv"), LIBRARY)
+    return read_selection(Path("s.csv"), LIBRARY)[:2]
 
 
 @pytest.mark.parametrize("geometry", [(), ("shape", "lattice_nm", "width_nm")])

@@ -5,9 +5,9 @@ import pytest
 from support import BEST_FOR_NOISE, BEST_FOR_TYPICAL, PUBLISHED_BEST, QUICK_FLAGS, REAL, Word, problem_of, write_library
 
 import ofs
+from ofs.optics.shifts import shifted
 from ofs.selection.fabrication import shifted_times
 from ofs.simulator.plain import retrieve_plain
-from ofs.simulator.shifts import shifted
 
 GOOD = [1295, 2344, 2458, 3056, 4241, 231, 1568, 1236]
 SOURCES = "noise pixel_gain filter_gain filter_shift surface_1 surface_2 surface_3 surface_4"

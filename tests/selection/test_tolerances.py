@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ofs.selection.built_slabs import BuiltSlab
+from ofs.selection.tolerances import balanced_normals
 from support import REAL, config_of, problem_of
 
 import ofs
@@ -16,8 +18,6 @@ from ofs.filters.reading import read_recipe
 from ofs.optics.films.curve import film_curves
 from ofs.review import as_built
 from ofs.selection import exact, fabrication
-from ofs.selection.built_slabs import BuiltSlab
-from ofs.selection.tolerances import balanced_normals
 from ofs.simulator.linearized import squared_error
 
 HEAD = "f_number: 7\nmaterials: {H: 3.44, L: 1.444}\nsubstrate: L\naccuracy: coarse\nfamilies:\n"

@@ -6,12 +6,12 @@ from scipy.interpolate import CubicHermiteSpline
 from support import BEST_FOR_TYPICAL, REAL, problem_of
 
 import ofs
+from ofs.optics.shifts import pulled_back, shifted
 from ofs.simulator.draws import draw
 from ofs.simulator.linearized import linearize
 from ofs.simulator.pixels import group_pixels
 from ofs.simulator.plain import measure_plain, retrieve_plain
 from ofs.simulator.real_errors import retrieval, tables
-from ofs.simulator.shifts import pulled_back, shifted
 
 GOOD = [1295, 2344, 2458, 3056, 4241, 231, 1568, 1236, 3831, 255, 1513, 3870, 2703, 2389, 276, 1974]
 EVERY_TERM = {"base": "typical", "light_path": 0.01, "atmosphere": {"aerosol": 0.02, "stray": 0.001}}

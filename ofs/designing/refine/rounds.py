@@ -1,13 +1,14 @@
 """Refinement: rounds that each propose new geometries, solve them, and design again.
 
 A round asks where the curves that are known would serve best if they could be shifted (`shifts.py`), and solves the
-geometries that should bring them there (`neighbours.py`). The next round corrects what this one missed. Rounds go on
-until they stop helping, in two stages:
+geometries that should bring them there, which their family knows. The next round corrects what this one missed. Rounds
+go on until they stop helping, in these stages:
 
 1. Exploring, which only slabs need. Curves may move far, and other fills (the holes' width over the lattice) are tried.
    All solves are coarse.
 2. Settling. All solves are fine. Curves move little, unless the library has only films and so skipped the first stage.
    Only these curves, and the library's own if they are not coarse, make up the refined library.
+3. Tuning, for families whose filters share their sizes, as those of a wafer do (`tuning.py`).
 
 A design is judged by its total: the root mean square of the target's relative error, from all sources together.
 
@@ -15,6 +16,7 @@ Every choice follows from the config and the curves, and each solved curve is ke
 stopped resumes by going through its rounds again, which then takes seconds.
 """
 
+import functools
 import itertools
 import logging
 import math
@@ -26,19 +28,20 @@ import numpy as np
 from ofs import progress
 from ofs.arrays import Floats, Ints
 from ofs.data.computed import computed_library
-from ofs.designing.refine.neighbours import Neighbours
 from ofs.designing.refine.record import Refinement, with_required
 from ofs.designing.refine.shifts import Shifted, shifted_design
+from ofs.designing.refine.tuning import Solved, Tuner
 from ofs.designing.saturation import Saturation
 from ofs.designing.search import find_quickly
 from ofs.designing.specification import Specification
 from ofs.errors import InputError
-from ofs.filters.recipe import FilmGeometry, Filter, Recipe
+from ofs.filters.family import Filter
+from ofs.filters.neighbours import Span
+from ofs.filters.recipe import Recipe
 from ofs.optics.slabs.resolution import Accuracy
 from ofs.problem.config import Config
-from ofs.problem.constraints import search_space
+from ofs.problem.constraints import excludes_name, search_space
 from ofs.problem.problem import Problem
-from ofs.selection.built_slabs import equivalent_shift_nm
 
 log = logging.getLogger(__name__)
 
@@ -67,8 +70,6 @@ _EXPLORING = Stage("exploring", "coarse", 30.0, tuple((0, -x, x) for x in (0.04,
 _SETTLING = Stage("settling", "fine", 3.0, ((0, 0), (0,), (0,), (0,), (0,)), 0.4)
 # From its second round on, a stage ends when a round lowers the total by less than this share.
 _LEAST_IMPROVEMENT = 0.003
-# Independent errors in a film's layers move its curve by about this share of what one error common to them all would.
-_SHIFT_BY_LAYERS = 0.5
 
 
 def check_refinable(problem: Problem) -> Recipe:
@@ -92,7 +93,8 @@ class Refiner:
         self._own: Curves = {recipe.filters[index]: curves[index] for index in space.allowed}
         self._excluded = set(recipe.filters) - set(self._own)
         self._required = [recipe.filters[index] for index in space.required]
-        self._neighbours = Neighbours(recipe, step_nm)
+        self._step_nm = step_nm
+        self._spans = {name: Span.of(list(own.values()), step_nm) for name, own in recipe.by_family().items()}
         self._reach_nm: dict[Filter, tuple[float, float]] = {}
         self._totals: list[float] = []
         self._solved = 0
@@ -100,14 +102,26 @@ class Refiner:
     def refine(self) -> tuple[Recipe, Floats, Refinement]:
         """The refined library's recipe, its curves, of shape (filters, bins), and how they came about."""
         self._totals.append(self._best(self._own)[1])
-        explored = self._rounds(_EXPLORING, self._own, self._own) if self._recipe.has_slabs else self._own
+        explored = self._rounds(_EXPLORING, self._own, self._own) if self._recipe.is_slow else self._own
         accurate = {one: curve for one, curve in self._own.items() if not self._recipe.with_filters([one]).coarse}
-        settled = self._rounds(_SETTLING, explored, accurate)
-        recipe = replace(self._recipe, accuracy="fine").with_filters(settled)
+        settled = self._rounds(_SETTLING, explored, accurate) if self._has_neighbours() else accurate
+        library = Solved(replace(self._recipe, accuracy="fine").with_filters(settled), np.array(list(settled.values())))
+        specify = functools.partial(self._specification, required=self._required_ids(settled))
+        tuner = Tuner(self._config, self._problem, self._step_nm, specify)
+        library, renamed = tuner.tune(library)
         refinement = Refinement(
-            self._totals, self._recipe.coarse, self._solved, self._required_ids(settled), recipe.fingerprint
+            self._totals + tuner.totals,
+            self._recipe.coarse,
+            self._solved + tuner.solved,
+            [library.recipe.filters.index(renamed[one]) for one in self._required],
+            library.recipe.fingerprint,
         )
-        return recipe, np.array(list(settled.values())), refinement
+        return library.recipe, library.curves, refinement
+
+    def _has_neighbours(self) -> bool:
+        recipe = self._recipe
+        each = (recipe.family_of(one).nearest(recipe, one, self._spans[one.family], 0.0, 0.0) for one in self._own)
+        return any(next(nearest, None) for nearest in each)
 
     def _rounds(self, stage: Stage, guide: Curves, known: Curves) -> Curves:
         """Run one stage, and return the `known` curves together with those that it adds.
@@ -136,20 +150,34 @@ class Refiner:
         filters, (config, problem) = list(guide), self._problem_on(guide)
         for one in filters:
             if one not in self._reach_nm:
-                self._reach_nm[one] = self._neighbours.reach_nm(one)
+                self._reach_nm[one] = self._recipe.family_of(one).reach_nm(self._recipe, one, self._spans[one.family])
         reach_nm = np.array([self._reach_nm[one] for one in filters])
         sliding = config.as_drawn().changed(fabrication_nm=self._equivalent_fabrication_nm())
-        farthest_nm = stage.farthest_nm if self._recipe.has_slabs else _EXPLORING.farthest_nm
+        farthest_nm = stage.farthest_nm if self._recipe.is_slow else _EXPLORING.farthest_nm
         design = shifted_design(sliding, problem, reach_nm, farthest_nm)
 
         wishes: list[tuple[Shifted, float]] = [(one, change) for change in fill_changes for one in design.members]
         wishes += [(one, 0.0) for one in design.runners_up[: math.ceil(stage.runners_up * self._size)]]
         new = dict.fromkeys(one for one in self._required if one not in known)
         for wish, fill_change in wishes:
-            nearest = self._neighbours.nearest(filters[wish.filter_id], wish.shift_nm, fill_change)
-            untried = (one for one in nearest if one not in known and one not in new and one not in self._excluded)
+            own = filters[wish.filter_id]
+            nearest = self._recipe.family_of(own).nearest(
+                self._recipe, own, self._spans[own.family], wish.shift_nm, fill_change
+            )
+            untried = (one for one in nearest if one not in known and one not in new and self._is_allowed(one))
             new |= dict.fromkeys(itertools.islice(untried, 1))
         return list(new)
+
+    def _is_allowed(self, one: Filter) -> bool:
+        return one not in self._excluded and not excludes_name(self._config, one.name) and not self._recipe.fault(one)
+
+    def _specification(self, library: Solved, required: list[int]) -> Specification:
+        """Of the design, on this library."""
+        config = with_required(self._config, required)
+        problem = Problem(
+            self._problem.config, computed_library("refined", library.recipe, library.curves), self._problem.atmosphere
+        )
+        return Specification(Saturation(config, problem).config_without_them(), problem)
 
     def _problem_on(self, curves: Mapping[Filter, Floats]) -> tuple[Config, Problem]:
         """The design's problem on a library of these curves."""
@@ -171,16 +199,6 @@ class Refiner:
 
     def _equivalent_fabrication_nm(self) -> float:
         """The standard deviation of one shift that stands for all fabrication errors, for the median filter."""
-        recipe, tolerances = self._recipe, self._problem.fabrication(self._config).tolerances
-        centre_nm = recipe.illumination.centre_nm
-
-        def shift_nm(one: Filter, name: str) -> float:
-            if isinstance(one, FilmGeometry):
-                return _SHIFT_BY_LAYERS * centre_nm
-            return equivalent_shift_nm(recipe.slab(one), name, centre_nm)
-
-        each = [
-            math.hypot(*(size * shift_nm(one, name) for family, name, size in tolerances if family == one.family))
-            for one in self._own
-        ]
+        recipe = self._recipe.with_tolerance(dict(self._config.tolerance))
+        each = [recipe.family_of(one).spread_nm(recipe, one) for one in self._own]
         return math.hypot(self._config.fabrication_nm, float(np.median(each)))

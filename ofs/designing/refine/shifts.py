@@ -20,12 +20,12 @@ from ofs.data.library import Library
 from ofs.designing.saturation import Saturation
 from ofs.designing.search import find_quickly
 from ofs.designing.specification import Specification
+from ofs.optics.shifts import shifted
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
 from ofs.selection.fabrication import shifted_times
 from ofs.simulator.pixels import group_pixels
-from ofs.simulator.shifts import shifted
 
 # Every curve is tried at this many evenly spaced shifts in each direction.
 _SHIFTS_EACH_WAY = 120

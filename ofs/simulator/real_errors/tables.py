@@ -19,9 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
+from ofs.optics.shifts import CUBICS, TAPS, moved
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.real_errors.skeleton import GREY, REACH, Air, Skeleton
-from ofs.simulator.shifts import CUBICS, TAPS, moved
 from ofs.simulator.strips import Strips
 from ofs.simulator.terms import Slot
 

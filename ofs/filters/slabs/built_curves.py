@@ -15,14 +15,15 @@ points. Interpolating the curves themselves would blur a resonance instead of mo
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ofs.arrays import Floats
 from ofs.filters.materials.reading import TABLE_MARGIN_NM
-from ofs.filters.recipe import Recipe
+from ofs.optics.illumination import Illumination
+from ofs.optics.shifts import shifted
 from ofs.optics.slabs.geometry import Slab
-from ofs.simulator.shifts import shifted
 
 _NODE = math.sqrt(3)
 # Curves are solved past both ends of the window, by this many standard deviations of their shift.
@@ -61,14 +62,15 @@ class BuiltSlab:
     The solves are coarse. They are tied to `drawn`, the library's own curve, so that small errors give that curve.
     """
 
-    def __init__(self, slab: Slab, drawn: Floats, recipe: Recipe, deviations: Mapping[str, float]) -> None:
-        light = recipe.illumination
+    def __init__(self, slab: Slab, drawn: Floats, light: Illumination, deviations: Mapping[str, float]) -> None:
+        from ofs.optics.slabs.curve import slab_curve
+
         centre_nm = light.centre_nm
         usual_nm = {name: abs(size * equivalent_shift_nm(slab, name, centre_nm)) for name, size in deviations.items()}
         margin_nm = _MARGIN_DEVIATIONS * math.hypot(*usual_nm.values()) + _COARSE_ERROR * centre_nm
         margin = math.ceil(min(margin_nm, TABLE_MARGIN_NM) / light.step_nm)
         wider = replace(light, first_nm=light.first_nm - margin * light.step_nm, bins=light.bins + 2 * margin)
-        solve = replace(recipe, illumination=wider, accuracy="coarse").slab_curve
+        solve = partial(slab_curve, illumination=wider, accuracy="coarse")
         self._window = slice(margin, margin + light.bins)
 
         nominal = solve(slab)

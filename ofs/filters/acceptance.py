@@ -1,0 +1,64 @@
+"""What a coater measures of a film: its passband at normal incidence."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ofs.arrays import Floats
+from ofs.filters.workshop import Acceptance
+from ofs.optics.films.stack import Film
+from ofs.optics.illumination import Illumination
+
+# The passband is looked for within this share of the wavelength on either side, in so many bins.
+_SEARCHED, _SEARCH_BINS = 0.03, 4000
+_BINS_IN_A_PASSBAND, _MOST_BINS = 40, 1500
+_NINE_IN_TEN = 5, 95
+
+
+def acceptance_of(
+    drawn: Film, built: Sequence[Film], shifts_nm: Floats, near_nm: float, spread_nm: float
+) -> Acceptance | None:
+    """The peak is the middle between the half-power points, which serves a flat or rippled top too.
+
+    `built` may be empty. `shifts_nm` moves each build further, and `spread_nm` is about how far the builds scatter.
+    """
+    found = _passbands([drawn], near_nm, _SEARCHED * near_nm, _SEARCH_BINS)[0]
+    if np.isnan(found).any():
+        return None
+    peak_nm, fwhm_nm, _ = found
+    own = _passbands([drawn], peak_nm, 2 * fwhm_nm, 20 * _BINS_IN_A_PASSBAND)[0]
+    reach_nm = min(2 * fwhm_nm + 5 * spread_nm, near_nm / 4)
+    bins = min(_MOST_BINS, math.ceil(2 * reach_nm / fwhm_nm * _BINS_IN_A_PASSBAND))
+    builds = _passbands(built, peak_nm, reach_nm, bins) if built else np.tile(own, (len(shifts_nm), 1))
+    builds[:, 0] += shifts_nm
+    builds = builds[~np.isnan(builds).any(axis=1)]
+    known = len(builds) and (built or shifts_nm.any())
+    ends = np.percentile(builds, _NINE_IN_TEN, axis=0).T.tolist() if known else [[None, None]] * 3
+    values = np.where(np.isnan(own), found, own).tolist()
+    return Acceptance(*((value, low, high) for value, (low, high) in zip(values, ends, strict=True)))
+
+
+def _passbands(films: Sequence[Film], near_nm: float, reach_nm: float, bins: int) -> Floats:
+    """Shape (films, 3): the peak, the full width at half maximum and the top transmission, or NaN without any."""
+    from ofs.optics.films.curve import film_curves
+
+    light = Illumination(near_nm - reach_nm, 2 * reach_nm / bins, bins + 1, None)
+    return np.array([_passband(light.wavelength_nm, curve, near_nm) for curve in film_curves(films, light)])
+
+
+def _passband(wavelength_nm: Floats, curve: Floats, near_nm: float) -> tuple[float, float, float]:
+    """Of the nearest one that reaches half of the curve's maximum."""
+    high = np.flatnonzero(curve >= curve.max() / 2)
+    top = int(high[np.abs(wavelength_nm[high] - near_nm).argmin()])
+    while True:  # climb to the highest point between the half-power points
+        low = np.flatnonzero(curve < curve[top] / 2)
+        if not 0 < (place := int(np.searchsorted(low, top))) < len(low):
+            return math.nan, math.nan, math.nan
+        before, after = low[place - 1 : place + 1]
+        if (highest := int(before + curve[before:after].argmax())) == top:
+            break
+        top = highest
+    left = np.interp(curve[top] / 2, curve[[before, before + 1]], wavelength_nm[[before, before + 1]])
+    right = np.interp(curve[top] / 2, curve[[after, after - 1]], wavelength_nm[[after, after - 1]])
+    return (left + right) / 2, right - left, curve[top]

@@ -1,0 +1,1 @@
+"""Thin films that are each coated in a run of their own."""

@@ -1,0 +1,1 @@
+"""Photonic-crystal slabs: a lattice of holes in one film."""
