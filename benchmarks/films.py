@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.harness import Bench, Cost, seconds_of
 from ofs.arrays import Floats
 from ofs.data.computed import builtin_recipe
-from ofs.filters.recipe import FilmGeometry
+from ofs.filters.coating import Coating
 from ofs.optics.films import cells
 from ofs.optics.films.curve import film_curves
 from ofs.optics.films.kernel import inverse_amplitudes
@@ -64,7 +64,7 @@ _PEERS: dict[str, tuple[Peer, int, float]] = {
 def films(bench: Bench) -> None:
     """A peer is charged only for as many points as our cubature samples, as if it knew where to put them."""
     recipe = builtin_recipe("builtin:films")
-    every = [recipe.film(one) for one in recipe.filters if isinstance(one, FilmGeometry)]
+    every = [family.film(recipe, one) for one in recipe.filters if isinstance(family := recipe.family_of(one), Coating)]
     with mock.patch.object(cells, "inverse_amplitudes", wraps=inverse_amplitudes) as kernel:
         film_curves(every, recipe.illumination)
     points = sum(len(call.args[1]) for call in kernel.call_args_list) * cells.ORDER**2

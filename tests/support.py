@@ -71,3 +71,11 @@ def wait_for(condition, seconds=180):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
+
+
+def film_of(recipe, one):
+    return recipe.family_of(one).film(recipe, one)
+
+
+def slab_of(recipe, one):
+    return recipe.family_of(one).slab(recipe, one)

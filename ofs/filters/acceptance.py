@@ -30,7 +30,10 @@ def acceptance_of(
     own = _passbands([drawn], peak_nm, 2 * fwhm_nm, 20 * _BINS_IN_A_PASSBAND)[0]
     reach_nm = min(2 * fwhm_nm + 5 * spread_nm, near_nm / 4)
     bins = min(_MOST_BINS, math.ceil(2 * reach_nm / fwhm_nm * _BINS_IN_A_PASSBAND))
-    builds = _passbands(built, peak_nm, reach_nm, bins) if built else np.tile(own, (len(shifts_nm), 1))
+    builds = np.tile(own, (len(shifts_nm), 1))
+    if built:  # the wider bins blur every film alike, so what counts is each one's difference from the drawn one
+        on_wider_bins = _passbands([drawn, *built], peak_nm, reach_nm, bins)
+        builds += on_wider_bins[1:] - on_wider_bins[0]
     builds[:, 0] += shifts_nm
     builds = builds[~np.isnan(builds).any(axis=1)]
     known = len(builds) and (built or shifts_nm.any())

@@ -118,7 +118,7 @@ class Assessment:
         )
         return self._with_flight(budget, few.in_flight) if few.in_flight else budget
 
-    def _without_steps(self) -> dict[str, float | None]:
+    def _without_steps(self) -> dict[str, OverBuilds | None]:
         fabrication, found = self.built.fabrication, {}
         if not fabrication.tolerances:
             return {}

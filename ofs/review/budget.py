@@ -61,8 +61,8 @@ class OverBuilds:
     scenes: list[float | None] = field(default_factory=list)
     """The total in each scene. Of very many, only those that stand for all have one."""
     surfaces: OverSurfaces | None = None
-    without_steps: dict[str, float | None] = field(default_factory=dict)
-    """The total if the process leaves out a step, such as trimming. None if some builds then have no unique fit."""
+    without_steps: dict[str, "OverBuilds | None"] = field(default_factory=dict)
+    """The same if the process leaves out a step, such as trimming. None if some builds then have no unique fit."""
 
     @property
     def tail_decides(self) -> bool:

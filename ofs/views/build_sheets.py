@@ -53,9 +53,13 @@ def costliest_sentence(budget: Budget) -> str | None:
 def steps_sentences(budget: Budget) -> list[str]:
     """For each step that the process could leave out, whether the design needs it."""
     built, sentences = budget.as_built, []
-    for step, total in built.without_steps.items() if built else ():
-        gives = "some builds have no unique fit" if total is None else f"the total as built is {total:.1%}"
-        is_needed = built is not None and (total is None or total > _NEEDED_ABOVE * built.rms)
+    for step, other in built.without_steps.items() if built else ():
+        gives = "some builds have no unique fit"
+        if other and other.tail_decides:
+            gives = f"the median build gives {other.median:.1%}, and one in ten over {other.p90:.0%}"
+        elif other:
+            gives = f"the total as built is {other.rms:.1%}"
+        is_needed = built is not None and (other is None or other.rms > _NEEDED_ABOVE * built.rms)
         sentences.append(f"It {'needs' if is_needed else 'can do without'} {step}: without that, {gives}.")
     return sentences
 

@@ -11,14 +11,15 @@ import pytest
 import ofs
 from ofs.data.computed import builtin_recipe
 from ofs.designing.refine import rounds, shifts
-from ofs.designing.refine.neighbours import Neighbours
 from ofs.experiment import solving
-from ofs.filters.recipe import SlabGeometry
+from ofs.filters.neighbours import Span
+from ofs.filters.slabs.family import SlabGeometry
 from ofs.optics.illumination import Illumination
 from ofs.optics.slabs import resolution
 from ofs.optics.slabs.curve import slab_curve
 from ofs.optics.slabs.resolution import Resolution
 from ofs.review import review
+from tests.support import slab_of
 
 FILMS = """
 f_number: 7
@@ -57,6 +58,11 @@ def films(step_nm):
 def listed(folder):
     with Path(folder, "filters.csv").open(encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
+
+
+def nearest(recipe, one, step_nm, shift_nm, wider_by=0.0):
+    span = Span.of(list(recipe.by_family()[one.family].values()), step_nm)
+    return recipe.family_of(one).nearest(recipe, one, span, shift_nm, wider_by)
 
 
 def test_refining_a_sparse_grid_of_films_reaches_the_best_of_a_dense_one(cli):
@@ -118,14 +124,14 @@ def test_coarse_slabs_are_solved_again_and_a_stopped_refinement_resumes(cli, mon
 def test_a_neighbour_moves_a_resonance_by_about_the_shift_that_was_asked_for(shift_nm):
     recipe, light = builtin_recipe("builtin:slabs"), Illumination(1635.0, 0.2, 175, None)
     start = SlabGeometry("holes", "circle", 840.0, 280.0)
-    pair = start, next(Neighbours(recipe, None).nearest(start, shift_nm))
-    zeros = [slab_curve(recipe.slab(one), light, Resolution(5, 0, 4, 1e-3)).argmin() for one in pair]
+    pair = start, next(nearest(recipe, start, None, shift_nm))
+    zeros = [slab_curve(slab_of(recipe, one), light, Resolution(5, 0, 4, 1e-3)).argmin() for one in pair]
     assert np.diff(light.wavelength_nm[zeros]) == pytest.approx(shift_nm, rel=0.25)
 
 
 def test_neighbours_keep_to_the_ranges_and_the_fill_of_their_family():
     recipe = builtin_recipe("builtin:slabs")
-    near = Neighbours(recipe, 5.0).nearest(SlabGeometry("holes", "square", 1200.0, 920.0), 20, wider_by=0.1)
+    near = nearest(recipe, SlabGeometry("holes", "square", 1200.0, 920.0), 5.0, 20, wider_by=0.1)
     for one in itertools.islice(near, 50):
         assert (one.lattice_nm <= 1200, one.width_nm <= 920, one.lattice_nm % 5, one.width_nm % 5) == (True, True, 0, 0)
         assert recipe.slab_family(one).allows(one.lattice_nm, one.width_nm)

@@ -11,8 +11,10 @@ import ofs
 from ofs.data.computed import BUILTIN_FOLDER, builtin_recipe
 from ofs.data.sources import load_library
 from ofs.errors import InputError
+from ofs.filters.films.family import FilmGeometry
 from ofs.filters.reading import read_recipe
-from ofs.filters.recipe import FilmGeometry, SlabGeometry
+from ofs.filters.slabs.family import SlabGeometry
+from tests.support import film_of, slab_of
 
 RECIPE = """\
 window_nm: [1625, 1669.8]
@@ -48,8 +50,8 @@ def test_filters_follow_the_order_of_the_recipe():
     slabs = [SlabGeometry("holes", shape, *size) for shape in ("circle", "square") for size in sizes]
     assert list(recipe.filters) == films + slabs
     assert (recipe.illumination.bins, recipe.illumination.f_number, recipe.coarse) == (225, 7, False)
-    assert recipe.film(films[0]).thickness_nm[:2] == pytest.approx([1625 / 4 / 3.44, 1625 / 4 / 1.444])
-    assert recipe.slab(slabs[0]).thickness_nm == 415
+    assert film_of(recipe, films[0]).thickness_nm[:2] == pytest.approx([1625 / 4 / 3.44, 1625 / 4 / 1.444])
+    assert slab_of(recipe, slabs[0]).thickness_nm == 415
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ofs.optics.films.curve import film_curves
+from ofs.optics.films.formula import FormulaError, parse_formula, starred
 from ofs.optics.films.plain import transmittance
-from ofs.optics.films.stack import Film, FormulaError, parse_formula, starred
+from ofs.optics.films.stack import Film
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
 

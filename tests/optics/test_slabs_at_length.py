@@ -13,6 +13,7 @@ from ofs.optics.materials import Material
 from ofs.optics.slabs.curve import slab_curve
 from ofs.optics.slabs.resolution import resolution_for
 from ofs.optics.slabs.sweep import cone_samples
+from tests.support import slab_of
 
 pytestmark = pytest.mark.slow
 
@@ -62,7 +63,7 @@ def test_the_sweep_agrees_with_fmmax(one, f_number):
 def test_the_design_from_the_built_in_slabs_does_not_feed_on_ripples():
     library, design = builtin_library("builtin:slabs"), ofs.design(library="builtin:slabs")
     recipe, curves = library.recipe, []
-    for one in (recipe.slab(recipe.filters[index]) for index in design.filters):
+    for one in (slab_of(recipe, recipe.filters[index]) for index in design.filters):
         usual = resolution_for(one, recipe.illumination, recipe.accuracy)
         curves.append(slab_curve(one, recipe.illumination, replace(usual, samples=4 * usual.samples)))
     denser = write_library("denser.csv", library.wavelength_nm, np.array(curves), design.names)

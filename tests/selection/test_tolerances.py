@@ -2,12 +2,11 @@
 
 import dataclasses
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from ofs.selection.built_slabs import BuiltSlab
-from ofs.selection.tolerances import balanced_normals
 from support import REAL, config_of, problem_of
 
 import ofs
@@ -15,10 +14,14 @@ from ofs.data.computed import computed_library
 from ofs.data.sources import load_atmosphere
 from ofs.errors import InputError
 from ofs.filters.reading import read_recipe
+from ofs.filters.sampling import balanced_normals
+from ofs.filters.slabs.built_curves import BuiltSlab
 from ofs.optics.films.curve import film_curves
+from ofs.optics.slabs.curve import slab_curve
 from ofs.review import as_built
 from ofs.selection import exact, fabrication
 from ofs.simulator.linearized import squared_error
+from tests.support import film_of, slab_of
 
 HEAD = "f_number: 7\nmaterials: {H: 3.44, L: 1.444}\nsubstrate: L\naccuracy: coarse\nfamilies:\n"
 FILMS = f"""{HEAD}
@@ -55,7 +58,7 @@ def best(films):
 def test_as_built_is_what_builds_that_are_solved_one_by_one_give(films, best, rng):
     problem, recipe = problem_of(library=films, **REAL), read_recipe(films)
     model, squares = problem.models[0], []
-    drawn = [recipe.film(recipe.filters[index]) for index in best["recipe"]]
+    drawn = [film_of(recipe, recipe.filters[index]) for index in best["recipe"]]
     curves = [
         film_curves(
             [
@@ -147,12 +150,13 @@ def slabs(tolerance):
 
 def test_a_built_slab_is_close_to_one_that_is_solved_with_all_its_errors():
     recipe = slabs("{}")
-    slab = recipe.slab(recipe.filters[0])
-    drawn = recipe.slab_curve(slab)
-    built = BuiltSlab(slab, drawn, recipe, {"thickness_nm": 1, "index": 0.002, "width_nm": 2})
+    slab = slab_of(recipe, recipe.filters[0])
+    solve = partial(slab_curve, illumination=recipe.illumination, accuracy=recipe.accuracy)
+    drawn = solve(slab)
+    built = BuiltSlab(slab, drawn, recipe.illumination, {"thickness_nm": 1, "index": 0.002, "width_nm": 2})
     errors = {"thickness_nm": np.array([0, 1.2]), "index": np.array([0, 0.5]), "width_nm": np.array([0, -1.0])}
     unchanged, changed = built.curves(errors, np.zeros(2))
-    solved = recipe.slab_curve(
+    solved = solve(
         dataclasses.replace(slab, thickness_nm=416.2, width_nm=278, material=slab.material.with_index_error(0.001))
     )
     assert unchanged == pytest.approx(drawn, abs=1e-9)

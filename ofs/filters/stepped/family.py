@@ -210,7 +210,9 @@ class SteppedFamily(Coating[SteppedGeometry]):
     def layer_rows(self, conditions: Conditions, strips: Mapping[SteppedGeometry, int]) -> list[LayerRow]:
         """In the order of the work, so the etches follow the starred layer. A mask that opens nothing is left out."""
         name, star = next(iter(strips)).family, self._star(conditions)
-        rows: list[LayerRow] = [row | {"step": "deposit"} for row in self.deposit_rows(conditions, name, self.centre_nm)]
+        rows: list[LayerRow] = [
+            row | {"step": "deposit"} for row in self.deposit_rows(conditions, name, self.centre_nm)
+        ]
         of_star: LayerRow = {key: rows[star][key] for key in ("name", "layer", "material")}
         etches: list[LayerRow] = []
         for mask, depth_nm in enumerate(self.masks_nm):
