@@ -11,8 +11,8 @@ from ofs.optics.films.stack import Film
 from ofs.optics.illumination import Illumination
 
 # The passband is looked for within this share of the wavelength on either side, in so many bins.
-_SEARCHED, _SEARCH_BINS = 0.03, 4000
-_BINS_IN_A_PASSBAND, _MOST_BINS = 40, 1500
+_SEARCHED, _SEARCH_BINS = 0.03, 2000
+_BINS_IN_A_PASSBAND, _MOST_BINS = 16, 1500
 _NINE_IN_TEN = 5, 95
 
 
@@ -27,8 +27,8 @@ def acceptance_of(
     if np.isnan(found).any():
         return None
     peak_nm, fwhm_nm, _ = found
-    own = _passbands([drawn], peak_nm, 2 * fwhm_nm, 20 * _BINS_IN_A_PASSBAND)[0]
-    reach_nm = min(2 * fwhm_nm + 5 * spread_nm, near_nm / 4)
+    own = _passbands([drawn], peak_nm, 2 * fwhm_nm, 50 * _BINS_IN_A_PASSBAND)[0]
+    reach_nm = min(1.5 * fwhm_nm + 4 * spread_nm, near_nm / 4)
     bins = min(_MOST_BINS, math.ceil(2 * reach_nm / fwhm_nm * _BINS_IN_A_PASSBAND))
     builds = np.tile(own, (len(shifts_nm), 1))
     if built:  # the wider bins blur every film alike, so what counts is each one's difference from the drawn one

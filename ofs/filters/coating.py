@@ -33,7 +33,7 @@ Errors = Mapping[str, Floats]
 """For each tolerance that acts, its errors in its own unit, of shape (builds, values)."""
 
 _SECONDS_PER_BIN = 2e-6
-_BUILDS_FOR_ACCEPTANCE = 200
+_BUILDS_FOR_ACCEPTANCE = 100
 _parsed = functools.lru_cache(parse_formula)
 
 

@@ -19,6 +19,8 @@ from ofs.selection.fabrication import Builds, Fabrication
 _FRESH_BUILDS, FEWEST_BUILDS = 1000, 200
 # Among near twins, a rare build leaves a line of the gas uncovered. It takes more builds to weigh those to 1%.
 _FRESH_BUILDS_FOR_TOLERANCES = 4000
+# Filters with tolerances must be solved again, so a selection that only gives context gets fewer.
+_ROUGH_BUILDS = 400
 
 
 class AsBuilt:
@@ -29,6 +31,7 @@ class AsBuilt:
     ) -> None:
         """Being `thorough` takes more builds, and solves slabs again instead of shifting them."""
         count = _FRESH_BUILDS_FOR_TOLERANCES if thorough and fabrication.tolerances else _FRESH_BUILDS
+        count = _ROUGH_BUILDS if fabrication.tolerances and not thorough else count
         count = max(FEWEST_BUILDS, count // len(problem.models)) if fabrication else 1
         self.problem, self.layout, self.fabrication = problem, layout, fabrication
         self.builds: Builds = fabrication.fresh(layout.filters, count, rng, thorough)

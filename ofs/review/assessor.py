@@ -126,9 +126,8 @@ class Assessment:
         for name, step in {name: one.TOLERANCES[name].step for one in families for name in one.tolerance}.items():
             if step and (without := replace(fabrication, changes={**fabrication.changes, name: "none"})):
                 rng = stream(self.config.seed, "fresh builds")
-                found[step] = finite(
-                    AsBuilt(self.in_few_scenes, self.layout, without, rng, self._thorough).errors.total
-                )
+                built = AsBuilt(self.in_few_scenes, self.layout, without, rng, thorough=False)
+                found[step] = built.totals() if built.errors.identifiable else None
         return found
 
     def _with_flight(self, budget: Budget, flight: Problem) -> Budget:

@@ -14,7 +14,7 @@ from ofs.optics.illumination import Illumination
 
 _FEWEST_SOLVES = 16
 # A master curve has this many bins for each of the library's. It must give one film's own curves to within the error.
-_FINER, _LARGEST_ERROR = 4, 1e-3
+_FINER, _LARGEST_ERROR = 3, 2e-3
 
 
 def film_builds(order: Order, rng: np.random.Generator) -> SolvedBuilds:

@@ -12,14 +12,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictFloat, field_validator
 
+from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.filters.coating import COATING_TOLERANCES, Coating, Errors, read_stack
 from ofs.filters.conditions import Conditions
 from ofs.filters.family import Filter, Made, Order, ToleranceKind
 from ofs.filters.keys import MOST_NM, Length, check_centres, listed
 from ofs.filters.places import Place
-from ofs.filters.solved_builds import SolvedBuilds, solves_for
 from ofs.filters.stepped import tuning
+from ofs.filters.stepped.builds import WaferBuilds
 from ofs.filters.stepped.trimming import trimmed_nm
 from ofs.filters.workshop import Etch, LayerRow
 from ofs.formats.numbers import number_in
@@ -28,7 +29,6 @@ from ofs.optics.films.stack import Film
 from ofs.settings import Settings
 
 MOST_MASKS = 12
-_FEWEST_WAFERS = 100
 
 
 class SteppedKeys(Settings):
@@ -87,11 +87,11 @@ class SteppedFamily(Coating[SteppedGeometry]):
             raise InputError(f"{place.under('masks_nm')}: {cause}")
         return family
 
-    def _star(self, conditions: Conditions) -> int:
+    def star(self, conditions: Conditions) -> int:
         return starred(self.layers(conditions))[0]
 
     def _too_deep(self, conditions: Conditions) -> str | None:
-        thickness_nm = self.deposited(conditions, self.centre_nm).thickness_nm[self._star(conditions)]
+        thickness_nm = self.deposited(conditions, self.centre_nm).thickness_nm[self.star(conditions)]
         if sum(self.masks_nm) < thickness_nm:
             return None
         return (
@@ -138,38 +138,45 @@ class SteppedFamily(Coating[SteppedGeometry]):
         return self.centre_nm
 
     def film(self, conditions: Conditions, one: SteppedGeometry) -> Film:
-        return self.deposited(conditions, self.centre_nm).thinned(self._star(conditions), one.etched_nm)
+        return self.deposited(conditions, self.centre_nm).thinned(self.star(conditions), one.etched_nm)
 
     def error_counts(self, conditions: Conditions) -> dict[str, int]:
         return super().error_counts(conditions) | {"etch_nm": len(self.masks_nm), "trim_nm": 1}
 
+    def etched_nm(self, one: SteppedGeometry, errors: Errors) -> Floats:
+        """Shape (builds,): how deep the masks really etch this filter."""
+        depths_nm = errors.get("etch_nm", np.zeros((len(next(iter(errors.values()))), len(self.masks_nm))))
+        return one.etched_nm + depths_nm[:, self._masks_of(one.step)].sum(axis=1)
+
+    def _trimmed_nm(self, conditions: Conditions, wafers: Sequence[Film], errors: Errors) -> Floats:
+        off_nm = errors["trim_nm"][:, 0] if "trim_nm" in errors else np.zeros(len(wafers))
+        return trimmed_nm(
+            self.deposited(conditions, self.centre_nm), wafers, self.star(conditions), self.centre_nm, off_nm
+        )
+
+    def spacer_excess_nm(self, conditions: Conditions, errors: Errors) -> Floats:
+        """Shape (builds,): the error in the drawn stack's spacer alone that would put its peak where each wafer's is."""
+        wafers = self.coated(conditions, self.centre_nm, errors)
+        removed_nm = self._trimmed_nm(conditions, wafers, errors) if "trim_nm" in self.tolerance else 0
+        return self._trimmed_nm(conditions, wafers, {}) - removed_nm
+
     def built(self, conditions: Conditions, one: SteppedGeometry, errors: Errors) -> list[Film]:
-        wafers, star = self.coated(conditions, self.centre_nm, errors), self._star(conditions)
-        removed_nm = np.full(len(wafers), one.etched_nm)
-        if "etch_nm" in errors:
-            removed_nm += errors["etch_nm"][:, self._masks_of(one.step)].sum(axis=1)
+        wafers, star, removed_nm = (
+            self.coated(conditions, self.centre_nm, errors),
+            self.star(conditions),
+            self.etched_nm(one, errors),
+        )
         if "trim_nm" in self.tolerance:
-            off_nm = errors["trim_nm"][:, 0] if "trim_nm" in errors else np.zeros(len(wafers))
-            removed_nm += trimmed_nm(self.deposited(conditions, self.centre_nm), wafers, star, self.centre_nm, off_nm)
+            removed_nm += self._trimmed_nm(conditions, wafers, errors)
         return [wafer.thinned(star, depth_nm) for wafer, depth_nm in zip(wafers, removed_nm.tolist(), strict=True)]
 
     @classmethod
     def make(cls, order: Order, rng: np.random.Generator) -> Made:
-        """A build takes all of a family's filters from the same wafer."""
-        wafers = min(solves_for(order, _FEWEST_WAFERS), order.count + order.count % 2)
-        names = dict.fromkeys(one.family for one in order.filters.values())
-        errors = {name: order.families[name].draw(order.conditions, wafers, rng) for name in names}
-        taken = {name: rng.permutation(max(order.count, wafers))[: order.count] % wafers for name in names}
-        family_of = {column: one.family for column, one in order.filters.items()}
-        return SolvedBuilds(
-            order,
-            {at: errors[name] for at, name in family_of.items()},
-            {at: taken[name] for at, name in family_of.items()},
-        )
+        return WaferBuilds(order, rng)
 
     def spread_nm(self, conditions: Conditions, one: SteppedGeometry) -> float:
         """The spacer holds most of a cavity's light, so the peak follows its thickness nearly in proportion."""
-        film, star, sizes = self.deposited(conditions, self.centre_nm), self._star(conditions), self.errors
+        film, star, sizes = self.deposited(conditions, self.centre_nm), self.star(conditions), self.errors
         by_etches = sizes.get("etch_nm", 0) * math.sqrt(one.step.bit_count()) / film.thickness_nm[star]
         if "trim_nm" in self.tolerance:
             return math.hypot(self.tolerance["trim_nm"], self.centre_nm * by_etches)
@@ -209,7 +216,7 @@ class SteppedFamily(Coating[SteppedGeometry]):
 
     def layer_rows(self, conditions: Conditions, strips: Mapping[SteppedGeometry, int]) -> list[LayerRow]:
         """In the order of the work, so the etches follow the starred layer. A mask that opens nothing is left out."""
-        name, star = next(iter(strips)).family, self._star(conditions)
+        name, star = next(iter(strips)).family, self.star(conditions)
         rows: list[LayerRow] = [
             row | {"step": "deposit"} for row in self.deposit_rows(conditions, name, self.centre_nm)
         ]

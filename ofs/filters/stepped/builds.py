@@ -1,0 +1,100 @@
+"""The errors of wafers. A build takes all of a family's filters from the same wafer.
+
+With one cavity, an error in any layer acts as an error in the spacer does: it changes the phase of a round trip. So a
+built filter is nearly the drawn stack with another spacer, and one table of curves against the spacer's thickness
+serves every wafer. That is used for searches and comparisons, once it has been checked against a few wafers that are
+solved in full. A design's own total always comes from wafers that are solved in full.
+"""
+
+import functools
+from collections.abc import Collection
+
+import numpy as np
+
+from ofs.arrays import Floats
+from ofs.filters.family import Order
+from ofs.filters.solved_builds import SolvedBuilds, solves_for
+from ofs.optics.films.stack import Film
+from ofs.optics.illumination import Illumination
+from ofs.optics.shifts import taps
+
+_FEWEST_WAFERS, _CHECKED_WAFERS = 200, 8
+# The table may misplace a peak by a few hundredths of its width, which is far less than the errors themselves do.
+_LARGEST_ERROR = 0.05
+
+
+class WaferBuilds(SolvedBuilds):
+    def __init__(self, order: Order, rng: np.random.Generator) -> None:
+        wafers = min(solves_for(order, _FEWEST_WAFERS), order.count + order.count % 2)
+        names = dict.fromkeys(one.family for one in order.filters.values())
+        errors = {name: order.families[name].draw(order.conditions, wafers, rng) for name in names}
+        taken = {name: rng.permutation(max(order.count, wafers))[: order.count] % wafers for name in names}
+        family_of = {column: one.family for column, one in order.filters.items()}
+        super().__init__(
+            order,
+            {at: errors[name] for at, name in family_of.items()},
+            {at: taken[name] for at, name in family_of.items()},
+        )
+        self._of_family, self._excess_nm = errors, functools.cache(self._spacer_excess_nm)
+        self._table_holds = functools.cache(self._check_table)
+
+    def solve(self, column: int, acting: tuple[str, ...]) -> Floats:
+        family = self.order.filters[column].family
+        in_full = self.order.thorough and len(acting) == len(self.order.families[family].errors)
+        return (
+            super().solve(column, acting)
+            if in_full or not self._table_holds(family)
+            else self._looked_up(column, acting)
+        )
+
+    def _spacer_excess_nm(self, name: str, acting: Collection[str]) -> Floats:
+        errors = {key: self._of_family[name][key] for key in acting}
+        return np.asarray(self.order.families[name].spacer_excess_nm(self.order.conditions, errors))
+
+    def _looked_up(self, column: int, acting: tuple[str, ...]) -> Floats:
+        one, conditions = self.order.filters[column], self.order.conditions
+        family, errors = self.order.families[one.family], {key: self.errors[column][key] for key in acting}
+        table = _table(family.deposited(conditions, family.centre_nm), family.star(conditions), conditions.illumination)
+        return table.curves(family.etched_nm(one, errors) - self._excess_nm(one.family, acting))
+
+    def _check_table(self, name: str) -> bool:
+        """On the filter that passes most light, since one whose peak lies outside the window would show nothing."""
+        from ofs.optics.films.curve import film_curves
+
+        order, family = self.order, self.order.families[name]
+        column = max(
+            (at for at, one in order.filters.items() if one.family == name), key=lambda at: order.drawn[at].sum()
+        )
+        errors = {key: values[:_CHECKED_WAFERS] for key, values in self._of_family[name].items()}
+        solved = film_curves(
+            family.built(order.conditions, order.filters[column], errors), order.conditions.illumination
+        )
+        return bool(
+            np.abs(self._looked_up(column, tuple(errors))[:_CHECKED_WAFERS] - solved).max()
+            <= _LARGEST_ERROR * solved.max()
+        )
+
+
+class _Table:
+    """The curves of one stack at even steps of its spacer's thickness. Each is solved when it is first needed."""
+
+    def __init__(self, film: Film, spacer: int, light: Illumination) -> None:
+        self._film, self._spacer, self._light = film, spacer, light
+        self._step_nm = film.thickness_nm[spacer] * light.step_nm / light.centre_nm
+        """It moves a peak by a little less than a bin."""
+        self._solved: dict[int, Floats] = {}
+
+    def curves(self, removed_nm: Floats) -> Floats:
+        """Shape (depths, bins), by cubic interpolation."""
+        from ofs.optics.films.curve import film_curves
+
+        nodes, weights, _ = taps(removed_nm / self._step_nm)
+        needed, rows = np.unique(nodes, return_inverse=True)
+        if missing := [node for node in needed.tolist() if node not in self._solved]:
+            films = [self._film.thinned(self._spacer, node * self._step_nm) for node in missing]
+            self._solved |= zip(missing, film_curves(films, self._light), strict=True)
+        known = np.array([self._solved[node] for node in needed.tolist()])
+        return np.maximum(np.einsum("dt,dtb->db", weights, known[rows.reshape(nodes.shape)]), 0)
+
+
+_table = functools.lru_cache(maxsize=4)(_Table)
