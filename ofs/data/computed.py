@@ -30,7 +30,7 @@ _BUILTIN_UNIT = 1e-5
 def computed_library(source: str, recipe: Recipe, curves: Floats) -> Library:
     """`curves` has shape (filters, bins)."""
     families = (f"{name}: {family.description}" for name, family in recipe.families.items())
-    notes = f"computed by ofs {recipe.description}", *families
+    notes = f"computed by ofs {recipe.description}", *families, *recipe.material_notes
     names = tuple(one.name for one in recipe.filters)
     wavelength_nm = np.round(recipe.illumination.wavelength_nm, 7)
     return Library(source, wavelength_nm, curves, names, recipe.filters, notes, recipe)
@@ -122,7 +122,8 @@ def read_curves(folder: Path, recipe: Recipe) -> Floats | None:
     curves = np.empty((len(recipe.filters), recipe.illumination.bins), dtype=np.float32)
     try:
         with (folder / CURVES).open("rb") as file:
-            file.readline()
+            if file.readline().startswith(b"#"):  # a remark for other readers stands above the titles
+                file.readline()
             for column, line in zip(curves.T, file, strict=True):
                 column[:] = np.array(line.split(b",")[1:], dtype=float)
     except (OSError, ValueError):

@@ -13,6 +13,7 @@ from ofs.optics.illumination import Illumination
 # The passband is looked for within this share of the wavelength on either side, in so many bins.
 _SEARCHED, _SEARCH_BINS = 0.03, 2000
 _BINS_IN_A_PASSBAND, _MOST_BINS = 16, 1500
+_SUBDIVISIONS = 10
 _NINE_IN_TEN = 5, 95
 
 
@@ -37,17 +38,24 @@ def acceptance_of(
     builds[:, 0] += shifts_nm
     builds = builds[~np.isnan(builds).any(axis=1)]
     known = len(builds) and (built or shifts_nm.any())
-    ends = np.percentile(builds, _NINE_IN_TEN, axis=0).T.tolist() if known else [[None, None]] * 3
     values = np.where(np.isnan(own), found, own).tolist()
-    return Acceptance(*((value, low, high) for value, (low, high) in zip(values, ends, strict=True)))
+    if not known:
+        return Acceptance(*((value, None, None) for value in values))
+    # Where every error lowers a value, as it may a peak's height, a perfect part must still be accepted.
+    each = zip(values, np.percentile(builds, _NINE_IN_TEN, axis=0).T.tolist(), strict=True)
+    return Acceptance(*((value, min(low, value), max(high, value)) for value, (low, high) in each))
 
 
 def _passbands(films: Sequence[Film], near_nm: float, reach_nm: float, bins: int) -> Floats:
     """Shape (films, 3): the peak, the full width at half maximum and the top transmission, or NaN without any."""
+    from scipy.interpolate import CubicSpline
+
     from ofs.optics.films.curve import film_curves
 
     light = Illumination(near_nm - reach_nm, 2 * reach_nm / bins, bins + 1, None)
-    return np.array([_passband(light.wavelength_nm, curve, near_nm) for curve in film_curves(films, light)])
+    between_nm = np.linspace(*light.wavelength_nm[[0, -1]], _SUBDIVISIONS * bins + 1)
+    curves = CubicSpline(light.wavelength_nm, film_curves(films, light), axis=1)(between_nm)
+    return np.array([_passband(between_nm, curve, near_nm) for curve in curves])
 
 
 def _passband(wavelength_nm: Floats, curve: Floats, near_nm: float) -> tuple[float, float, float]:

@@ -47,7 +47,9 @@ class _Reader:
         self._top = Place(path, self._document.lines)
         self._keys = self._top.validate(keys.RecipeKeys, self._document.value)
         self._illumination = self._read_illumination()
-        self._materials = {name: self._read_material(name, given) for name, given in self._keys.materials.items()}
+        read = {name: self._read_material(name, given) for name, given in self._keys.materials.items()}
+        self._materials = {name: material for name, (material, _) in read.items()}
+        self._read_as = {name: how for name, (_, how) in read.items()}
 
     def recipe(self) -> Recipe:
         conditions = Conditions(self._illumination, self._materials, self._keys.substrate, self._keys.accuracy)
@@ -82,7 +84,7 @@ class _Reader:
             )
         return Illumination(first_nm, step_nm, bins, self._keys.f_number)
 
-    def _read_material(self, name: str, given: Any) -> Material:
+    def _read_material(self, name: str, given: Any) -> tuple[Material, str]:
         _check_name(name, self._place("materials", name))
         return read_material(given, self._top.under("materials", name), self._illumination)
 
@@ -124,7 +126,7 @@ class _Reader:
             *(nm for one in recipe.filters for nm in recipe.family_of(one).needed_nm(one)),
         ]
         materials = with_needed_rows(recipe.materials, needed_nm, self._top.under("materials"))
-        return dataclasses.replace(recipe, materials=materials)
+        return dataclasses.replace(recipe, materials=materials, read_as=self._read_as)
 
 
 @functools.cache

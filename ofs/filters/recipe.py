@@ -4,7 +4,7 @@ import functools
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ class Recipe(Conditions):
     families: dict[str, AnyFamily]
     filters: tuple[AnyFilter, ...]
     """A filter's place here is its id in the library."""
+    read_as: dict[str, str] = field(default_factory=dict, compare=False)
+    """How each material was read, in words."""
 
     def family_of(self, one: Filter) -> AnyFamily:
         return self.families[one.family]
@@ -50,6 +52,19 @@ class Recipe(Conditions):
             dict.fromkeys(self.family_of(one).PLURAL for one in self.filters if self.family_of(one).SLOW)
         )
         return f"{light}, with {slow} at {self.accuracy} accuracy" if slow else light
+
+    @property
+    def indices(self) -> dict[str, complex]:
+        """Each material's n + ik at the window's centre."""
+        return {name: complex(one.index(self.illumination.centre_nm)) for name, one in self.materials.items()}
+
+    @property
+    def material_notes(self) -> list[str]:
+        return [
+            f"{name} has n = {index.real:.5f} and k = {index.imag:.3g} at {self.illumination.centre_nm:g} nm"
+            + (f", from {self.read_as[name]}" if name in self.read_as else "")
+            for name, index in self.indices.items()
+        ]
 
     @property
     def tolerances(self) -> tuple[Tolerance, ...]:

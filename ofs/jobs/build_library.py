@@ -73,6 +73,10 @@ class BuildLibrary:
             "families": counts,
             **{key: value for key, value in recipe.as_keys().items() if key in ("window_nm", "step_nm", "f_number")},
             "accuracy": recipe.accuracy if recipe.is_slow else None,
+            "materials": {
+                name: {"n": index.real, "k": index.imag, "read_as": recipe.read_as.get(name)}
+                for name, index in recipe.indices.items()
+            },
         }
         if not json["complete"]:
             waiting = "This shard is done. The last one to finish, or a repeat without --shard, writes the library."
@@ -83,6 +87,7 @@ class BuildLibrary:
             f"{recipe.description}",
             (Column("family"), Column("filters", ",d"), Column("what they are")),
             rows,
+            [f"{note}." for note in recipe.material_notes],
         )
         return Outcome(json, [sheet], [f"Library: {self.out}", "Give that folder to any command as --library."])
 

@@ -12,6 +12,7 @@ import yaml
 import ofs
 from ofs.arrays import Floats, fingerprint
 from ofs.data.computed import CURVES, FILTERS, FORMAT_VERSION, MARKER, RECIPE, read_marker
+from ofs.data.spectra.statements import plain_marker
 from ofs.errors import InputError
 from ofs.filters.reading import read_recipe
 from ofs.filters.recipe import Recipe
@@ -112,7 +113,8 @@ def claim_library_folder(folder: Path, recipe: Recipe, filters_csv: str) -> None
 def write_curves(folder: Path, recipe: Recipe, curves: Floats) -> None:
     """In single precision, of which nine digits lose nothing. A recipe allows no name that would need quoting."""
     curves, content = curves.astype(np.float32), io.BytesIO()
-    content.write(",".join(["wavelength_nm", *(one.name for one in recipe.filters)]).encode() + b"\n")
+    names = [one.name for one in recipe.filters]
+    content.write(f"{plain_marker(names)}{','.join(['wavelength_nm', *names])}\n".encode())
     line = b"%.12g" + b",%.9g" * len(curves) + b"\n"
     for wavelength_nm, values in zip(recipe.illumination.wavelength_nm, curves.T, strict=True):
         content.write(line % (wavelength_nm, *values.tolist()))

@@ -70,7 +70,7 @@ def coater_section(review: Review, recipe: Recipe, config: Config) -> Section:
 def _indices_sheet(recipe: Recipe) -> Sheet:
     centre_nm = recipe.illumination.centre_nm
     used = [name for family in recipe.by_family() for name in recipe.families[family].materials(recipe)]
-    indices = {name: complex(recipe.materials[name].index(centre_nm)) for name in (*used, recipe.substrate)}
+    indices = {name: recipe.indices[name] for name in (*used, recipe.substrate)}
     columns = [Column("material"), Column("n", ".4f"), Column("k", ".2g"), Column("dispersion")]
     rows = [(name, n.real, n.imag, len(recipe.materials[name].n) > 1) for name, n in indices.items()]
     return Sheet(f"The indices that are assumed, at {centre_nm:.0f} nm", columns, rows)

@@ -1,7 +1,9 @@
 """The key `materials` of a recipe."""
 
+import itertools
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictFloat, model_validator
@@ -9,8 +11,12 @@ from pydantic import Field, StrictFloat, model_validator
 from ofs import limits
 from ofs.errors import InputError
 from ofs.filters.keys import Length
-from ofs.filters.materials.table import MOST_INDEX, checked_material, read_table_file
+from ofs.filters.materials.columns import MOST_INDEX, Column, material_of
+from ofs.filters.materials.dispersion import CAUCHY, SELLMEIER, tabulated
+from ofs.filters.materials.files import file_columns
+from ofs.filters.materials.table import Quantity, TableReader
 from ofs.filters.places import Place
+from ofs.formats.wavelengths import OPTICAL_NM
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
 from ofs.paths import user_path
@@ -37,27 +43,79 @@ class TableKeys(Settings):
         return self
 
 
-def read_material(given: Any, place: Place, light: Illumination) -> Material:
-    """One material, as the recipe gives it at `place`. A table must cover the window."""
-    if isinstance(given, str):
+class FileKeys(Settings):
+    file: str
+    unit: Literal["nm", "um", "angstrom", "eV", "cm-1"] | None = None
+    quantity: Quantity | None = None
+
+
+class SellmeierKeys(Settings):
+    """n² = 1 + Σ B λ² / (λ² − C), with λ in µm."""
+
+    B: tuple[StrictFloat, ...] = Field(min_length=1, max_length=8)
+    C: tuple[StrictFloat, ...]
+
+    @model_validator(mode="after")
+    def _come_in_pairs(self) -> Self:
+        if len(self.B) != len(self.C):
+            raise ValueError("B and C must have the same number of values; each C is in µm²")
+        return self
+
+
+class FormulaKeys(Settings):
+    sellmeier: SellmeierKeys | None = None
+    cauchy: tuple[StrictFloat, ...] | None = Field(None, min_length=1, max_length=6)
+    """n = A + B / λ² + C / λ⁴ + ..., with λ in µm."""
+    k: float = Field(0.0, ge=0, le=MOST_INDEX)
+
+
+def read_material(given: Any, place: Place, light: Illumination) -> tuple[Material, str]:
+    """One material as the recipe gives it at `place`, with words for how it was read. A table must cover the window."""
+    keys = {"file": given} if isinstance(given, str) else given if isinstance(given, dict) else {"n": given}
+    window_nm = light.first_nm, float(light.wavelength_nm[-1])
+    if "file" in keys:
+        own = place.validate(FileKeys, keys)
         try:
-            material = read_table_file(user_path(given, folder=place.path.parent))
+            path, reader = (
+                user_path(own.file, folder=place.path.parent),
+                TableReader(window_nm, own.unit, own.quantity, str(place)),
+            )
+            columns, how = file_columns(path, reader, window_nm)
+            material, source, how = material_of(columns, window_nm, str(path)), own.file, f"{path.name}: {how}"
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    elif isinstance(given, dict) and "wavelength_nm" in given:
-        table = place.validate(TableKeys, given)
-        k = None if table.k is None else np.array(table.k)
-        material = checked_material(np.array(table.wavelength_nm), np.array(table.n), k, str(place))
+    elif keys.keys() & {"wavelength_nm", "sellmeier", "cauchy"}:
+        columns, how = (_listed_columns if "wavelength_nm" in keys else _formula_columns)(keys, place)
+        material, source = material_of(columns, window_nm, str(place)), "the table"
     else:
-        constant = place.validate(ConstantKeys, given if isinstance(given, dict) else {"n": given})
-        return Material.constant(constant.n, constant.k)
-    first_nm, last_nm = light.wavelength_nm[[0, -1]]
-    if not (material.covers(first_nm) and material.covers(last_nm)):
+        constant = place.validate(ConstantKeys, keys)
+        return Material.constant(constant.n, constant.k), "a constant"
+    if not all(map(material.covers, window_nm)):
         raise InputError(
-            f"{place}: {coverage(material, given if isinstance(given, str) else 'the table')}, "
-            f"and the window is {first_nm:g} to {last_nm:g} nm"
+            f"{place}: {coverage(material, source)}, and the window is {window_nm[0]:g} to {window_nm[1]:g} nm"
         )
-    return material
+    return material, how
+
+
+def _listed_columns(keys: dict[str, Any], place: Place) -> tuple[dict[str, Column], str]:
+    table = place.validate(TableKeys, keys)
+    if (np.diff(wavelength_nm := np.array(table.wavelength_nm)) <= 0).any():
+        raise InputError(f"{place}: the wavelengths must rise")
+    given = {"n": table.n, "k": table.k}
+    columns = {name: Column(wavelength_nm, np.array(one), lambda _: str(place)) for name, one in given.items() if one}
+    return columns, "a table in the recipe"
+
+
+def _formula_columns(keys: dict[str, Any], place: Place) -> tuple[dict[str, Column], str]:
+    own = place.validate(FormulaKeys, keys)
+    if own.sellmeier and not own.cauchy:
+        formula, name, terms = SELLMEIER, "Sellmeier", list(zip(own.sellmeier.B, own.sellmeier.C, strict=True))
+    elif own.cauchy and not own.sellmeier:
+        formula, name, terms = CAUCHY, "Cauchy", [(factor, -2.0 * order) for order, factor in enumerate(own.cauchy)]
+    else:
+        raise InputError(f"{place}: give either sellmeier or cauchy")
+    n = tabulated(formula, [0.0, *itertools.chain(*terms)], OPTICAL_NM, f"{place}, with λ in µm")
+    return {"n": n, "k": replace(n, values=np.full(len(n.values), own.k))}, f"{name}'s formula"
 
 
 def with_needed_rows(

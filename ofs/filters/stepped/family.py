@@ -155,7 +155,7 @@ class SteppedFamily(Coating[SteppedGeometry]):
         )
 
     def spacer_excess_nm(self, conditions: Conditions, errors: Errors) -> Floats:
-        """Shape (builds,): the error in the drawn stack's spacer alone that would put its peak where each wafer's is."""
+        """Shape (builds,): the error of the spacer alone that would put the drawn peak where each wafer's is."""
         wafers = self.coated(conditions, self.centre_nm, errors)
         removed_nm = self._trimmed_nm(conditions, wafers, errors) if "trim_nm" in self.tolerance else 0
         return self._trimmed_nm(conditions, wafers, {}) - removed_nm
