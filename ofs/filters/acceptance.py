@@ -53,7 +53,7 @@ def _passbands(films: Sequence[Film], near_nm: float, reach_nm: float, bins: int
     from ofs.optics.films.curve import film_curves
 
     light = Illumination(near_nm - reach_nm, 2 * reach_nm / bins, bins + 1, None)
-    between_nm = np.linspace(*light.wavelength_nm[[0, -1]], _SUBDIVISIONS * bins + 1)
+    between_nm = np.linspace(near_nm - reach_nm, near_nm + reach_nm, _SUBDIVISIONS * bins + 1)
     curves = CubicSpline(light.wavelength_nm, film_curves(films, light), axis=1)(between_nm)
     return np.array([_passband(between_nm, curve, near_nm) for curve in curves])
 

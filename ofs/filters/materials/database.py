@@ -29,9 +29,10 @@ def database_columns(text: str, path: str, window_nm: tuple[float, float]) -> tu
     entries, lines = parse_yaml("\n" * text.count("\n", 0, found.start()) + found[0], path)
     columns: dict[str, Column] = {}
     kinds = []
-    for number, entry in enumerate(entries["DATA"] if isinstance(entries["DATA"], list) else [None]):
+    for number, given in enumerate(entries["DATA"] if isinstance(entries["DATA"], list) else [None]):
+        entry = given if isinstance(given, dict) else {}
         place = f"{path}, line {lines.get(('DATA', number, 'type'), lines.get(('DATA',), 1))}"
-        kinds.append(kind := str(entry.get("type") if isinstance(entry, dict) else entry).strip())
+        kinds.append(kind := str(entry.get("type", "")).strip())
         if kind in _TABLES:
             new = _table(entry, _TABLES[kind], place, window_nm)
         elif (formula := re.fullmatch(r"formula (\d)", kind)) and int(formula[1]) in FORMULAS:

@@ -22,7 +22,9 @@ _NOT_READ = {
         f"this is SOPRA's .nk format, which has no column of wavelengths; {_EXPORT}"
     ),
     r"(?m)^Kind:.*\n^Model:": f"this is the own format of OpenFilters; {_COEFFICIENTS}",
-    r"(?i)\A.*\n\s*(cauchy|sellmeier|genosc|lorentz|tauc)\b.*\n(?!\s*(nk|e1e2))": f"this is a model, not a table; {_COEFFICIENTS}",
+    r"(?i)\A.*\n\s*(cauchy|sellmeier|genosc|lorentz|tauc)\b.*\n(?!\s*(nk|e1e2))": (
+        f"this is a model, not a table; {_COEFFICIENTS}"
+    ),
 }
 """The formats of other programs, by how each begins."""
 
