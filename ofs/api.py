@@ -168,9 +168,17 @@ def read_results(folder: AnyPath) -> Results:
 
 
 @single_threaded()
-def compare(*folders: AnyPath, reference: str | None = None, on: Measure = "objective") -> Comparison:
-    """Rank the algorithms in these folders, and test a reference against the others."""
-    options = validate(CompareOptions, {"reference": reference, "on": on}, lambda _: "")
+def compare(
+    *folders: AnyPath,
+    reference: str | None = None,
+    on: Measure = "objective",
+    all_pairs: bool = False,
+    at: int | None = None,
+    target: float | None = None,
+) -> Comparison:
+    """Rank the algorithms in these folders, and test a reference against the others. The keywords are its flags."""
+    asked = {"reference": reference, "on": on, "all_pairs": all_pairs, "at": at, "target": target}
+    options = validate(CompareOptions, plain_values(asked), lambda _: "")
     show_open_runs(paths := [user_path(folder, "folder") for folder in folders])
     return Compare(Context(), paths, options).comparison
 

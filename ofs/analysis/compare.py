@@ -1,18 +1,38 @@
 """Ranks algorithms, and tests a reference against each of the others."""
 
+import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
+from ofs.analysis.running_time import RunningTime
 from ofs.analysis.series import Measure, Series
 from ofs.analysis.statistics import holm, mann_whitney, median_interval, welch
+from ofs.arrays import Floats, Ints
 from ofs.errors import InputError, suggest
+from ofs.settings import Settings
 
 ALPHA = 0.05
 """The level of significance."""
 _ENOUGH_RUNS = 10
+_GIVEN = {
+    "evaluations": "budgets",
+    "samples": "samples per evaluation",
+    "final_samples": "samples for the answer",
+    "reevaluate": "shares for re-evaluation",
+    "size": "sizes",
+    "shares": "kinds of shares",
+    "fabrication_nm": "errors of fabrication",
+    "tolerance": "tolerances",
+}
+"""What an algorithm is given besides the problem and its own settings, by the name in its config."""
+
+Verdict = Literal["better", "worse", "undecided"]
+Answers = Sequence[tuple[Ints, float]]
+"""Each run's selection, and its value."""
 
 
 @dataclass(frozen=True)
@@ -35,15 +55,15 @@ class Rank:
     """Every answer has more than ¾·M different filters: the paper's C(x) > 12."""
     all_distinct: bool
     grey_box: bool = False
-    """It models the instrument from the curves and the target's absorption."""
+    """It sees more than ids, the metric and values: the spectra, or the variances."""
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """Tests of the reference `a` against another algorithm `b`.
+    """Tests of one algorithm `a`, which is the reference unless all pairs are tested, against another `b`.
 
     The Mann–Whitney U test (`mwu`) is one-sided, for `a` being smaller, and Welch's test is two-sided. The `holm`
-    values are corrected for the number of algorithms that the reference is tested against.
+    values are corrected for the number of pairs that are tested.
     """
 
     a: str
@@ -55,6 +75,10 @@ class Contrast:
     welch_p_holm: float | None
     a12: float
     """Vargha and Delaney's effect size: the chance that a run of `a` beats a run of `b`."""
+    two_sided_p: float
+    two_sided_p_holm: float | None
+    """Of the Mann–Whitney U test. The verdict rests on this one."""
+    verdict: Verdict
 
 
 @dataclass(frozen=True)
@@ -65,35 +89,73 @@ class Comparison:
     ranking: list[Rank]
     tests: list[Contrast]
     warnings: list[str]
+    all_pairs: bool = False
+    at: int | None = None
+    """The number of evaluations after which the runs were judged, if that was not at their end."""
+    target: float | None = None
+    running_times: list[RunningTime] = field(default_factory=list)
 
 
-def check_reference(reference: str | None, labels: Sequence[str]) -> None:
-    if reference is not None and reference not in labels:
+def check_reference(reference: str | None, labels: Sequence[str], folders: Sequence[str]) -> None:
+    """It is a label, or the name of a folder, which in a study is that of the job."""
+    if reference is not None and reference not in (*labels, *folders):
         raise InputError(f"reference: no results have the label '{reference}'{suggest(reference, labels)}")
 
 
-def compare_series(series: Sequence[Series], on: Measure, reference: str | None, seed: int) -> Comparison:
-    """If no reference is named, it is the algorithm with the least median."""
-    values = {item.label: item.values(on) for item in series}
-    check_reference(reference, list(values))
+def compare_series(
+    series: Sequence[Series],
+    on: Measure,
+    reference: str | None,
+    seed: int,
+    all_pairs: bool = False,
+    early: Mapping[str, Answers] | None = None,
+) -> Comparison:
+    """If no reference is named, it is the algorithm with the least median. `early` replaces the answers, by label."""
+    answers = early or {
+        item.label: list(zip((run.selection for run in item.runs), item.values(on).tolist(), strict=True))
+        for item in series
+    }
+    values = {label: np.array([value for _, value in own]) for label, own in answers.items()}
+    by_folder = {member.folder.name: item.label for item in series for member in item.members}
+    check_reference(reference, list(values), list(by_folder))
     size = series[0].members[0].config.size
-    ranking = sorted((_rank(item, on, size, seed) for item in series), key=lambda rank: rank.median)
-    a = reference or ranking[0].label
+    ranking = sorted((_rank(item, answers[item.label], size, seed) for item in series), key=lambda rank: rank.median)
+    a = ranking[0].label if reference is None else reference if reference in values else by_folder[reference]
     others = [rank.label for rank in ranking if rank.label != a]
-    by_ranks = [mann_whitney(values[a], values[b]) for b in others]
-    by_means = [welch(values[a], values[b]) for b in others]
-    tests = [
-        Contrast(a, b, p, method, p_holm, welch_p, welch_holm, a12)
-        for b, (p, method, a12), p_holm, welch_p, welch_holm in zip(
-            others, by_ranks, holm([p for p, _, _ in by_ranks]), by_means, holm(by_means), strict=True
+    pairs = list(itertools.combinations([a, *others], 2)) if all_pairs else [(a, b) for b in others]
+    tests = _contrasts(pairs, values)
+    return Comparison(on, size, a, ranking, tests, _cautions(series, ranking, on, tests), all_pairs)
+
+
+def _contrasts(pairs: Sequence[tuple[str, str]], values: Mapping[str, Floats]) -> list[Contrast]:
+    by_ranks = [mann_whitney(values[a], values[b]) for a, b in pairs]
+    by_means = [welch(values[a], values[b]) for a, b in pairs]
+    either_way = [mann_whitney(values[a], values[b], "two-sided")[0] for a, b in pairs]
+    corrected = zip(holm([p for p, _, _ in by_ranks]), holm(by_means), holm([*either_way]), strict=True)
+    tests = []
+    for number, (p_holm, welch_holm, two_sided_holm) in enumerate(corrected):
+        p, method, a12 = by_ranks[number]
+        verdict: Verdict = "undecided" if (two_sided_holm or 0) >= ALPHA else "better" if a12 > 0.5 else "worse"
+        tests.append(
+            Contrast(
+                *pairs[number],
+                p,
+                method,
+                p_holm,
+                by_means[number],
+                welch_holm,
+                a12,
+                either_way[number],
+                two_sided_holm,
+                verdict,
+            )
         )
-    ]
-    return Comparison(on, size, a, ranking, tests, _cautions(series, ranking, on, a))
+    return tests
 
 
-def _rank(item: Series, on: Measure, size: int, seed: int) -> Rank:
-    values = item.values(on)
-    fewest = min(len(set(run.filters)) for run in item.runs)
+def _rank(item: Series, answers: Answers, size: int, seed: int) -> Rank:
+    values = np.array([value for _, value in answers])
+    fewest = min(len(set(selection.tolist())) for selection, _ in answers)
     return Rank(
         item.label,
         len(values),
@@ -109,20 +171,39 @@ def _rank(item: Series, on: Measure, size: int, seed: int) -> Rank:
     )
 
 
-def too_few_to_tell(ranking: Sequence[Rank], reference: str) -> list[str]:
-    """The labels against which the reference could win every pair of runs, and still fail Holm's correction."""
+def _too_few_to_tell(ranking: Sequence[Rank], tests: Sequence[Contrast]) -> list[str]:
+    """The labels against which another could win every pair of runs, and still fail Holm's correction."""
     runs = {rank.label: rank.runs for rank in ranking}
-    n = runs.pop(reference)
-    # The least p that n runs against m can give is 1 over the number of ways to order them.
-    return [label for label, m in runs.items() if math.comb(n + m, n) <= len(runs) / ALPHA]
+    # The least two-sided p that n runs against m can give is 2 over the number of ways to order them.
+    hopeless = (t.b for t in tests if math.comb(runs[t.a] + runs[t.b], runs[t.a]) <= 2 * len(tests) / ALPHA)
+    return list(dict.fromkeys(hopeless))
 
 
-def _cautions(series: Sequence[Series], ranking: list[Rank], on: Measure, reference: str) -> list[str]:
-    cautions = []
+def _unequal_terms(series: Sequence[Series]) -> Iterator[str]:
+    """A sentence for each thing that the algorithms were not given alike."""
+    configs = {item.label: item.members[0].config for item in series}
+    given = {words: {label: getattr(one, key) for label, one in configs.items()} for key, words in _GIVEN.items()}
+    for key in ("exclude", "require"):
+        given[f"filters to {key}"] = {label: getattr(one.constraints, key) for label, one in configs.items()}
+    for words, values in given.items():
+        texts = {label: _in_short(value) for label, value in values.items()}
+        usual = max(every := list(values.values()), key=every.count)
+        if others := [f"{label} had {texts[label]}" for label, value in values.items() if value != usual]:
+            yield f"The {words} differ: {', '.join(others)}, and the rest {_in_short(usual)}."
+
+
+def _in_short(value: Any) -> str:
+    if isinstance(value, tuple):
+        return " ".join(map(str, value[:5])) + " ..." * (len(value) > 5) or "none"
+    return str({key: size for key, size in value if size is not None} if isinstance(value, Settings) else value)
+
+
+def _cautions(series: Sequence[Series], ranking: list[Rank], on: Measure, tests: Sequence[Contrast]) -> list[str]:
+    cautions = list(_unequal_terms(series))
     runs = {rank.label: rank.runs for rank in ranking}
     if few := [f"{label} ({count})" for label, count in runs.items() if count < _ENOUGH_RUNS]:
         cautions.append(f"Too few runs for a reliable interval or test: {', '.join(few)}. Use {_ENOUGH_RUNS} or more.")
-    if hopeless := too_few_to_tell(ranking, reference):
+    if hopeless := _too_few_to_tell(ranking, tests):
         cautions.append(
             f"With so few runs, even winning every pair may not be significant against {', '.join(hopeless)}."
         )

@@ -39,6 +39,22 @@ def true_quality(item: Series, stops: Ints, judge: Judge) -> Floats:
     return curves
 
 
+def answers_at(item: Series, evaluations: int, problem: Problem, seed: int) -> list[tuple[Ints, float]]:
+    """What each run would have returned after so many evaluations, with its objective from fresh draws.
+
+    At and after a run's end, that is its real answer with its stored score.
+    """
+    objective, samples, found = problem.objective(), item.members[0].config.final_samples, []
+    for number, (run, trace) in enumerate(zip(item.runs, item.each_trace(["objective", "filters"]), strict=True)):
+        if evaluations >= len(trace):
+            found.append((run.selection, run.objective))
+            continue
+        row = _leaders(trace["objective"].to_numpy(), run.details.get(RECOMMENDED))[evaluations - 1]
+        selection, rng = selections_of(trace)[row], stream(seed, "at", item.label, number)
+        found.append((selection, objective.estimate(selection, samples, rng).objective))
+    return found
+
+
 def _leaders(values: Floats, recommended: Any) -> Ints:
     """After each evaluation, the row of the trace that the run would have returned."""
     is_record = np.r_[True, values[1:] < np.minimum.accumulate(values)[:-1]]

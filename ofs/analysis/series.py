@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ofs.arrays import Floats
+from ofs.optimizers.interface import USES
 from ofs.optimizers.registry import ALGORITHMS
 from ofs.store.manifest import RESULT_KEYS
 from ofs.store.results import Results
@@ -23,7 +24,7 @@ Measure = Literal["objective", "best-observed"]
 _INFORMED, _GREY_BOX = "†", "‡"
 _FOOTNOTES = {
     _INFORMED: "uses the model's Jacobian, which the black-box algorithms do not see.",
-    _GREY_BOX: "is a grey box: it models the instrument from the filters' curves and the target's absorption.",
+    _GREY_BOX: "is a grey box: it sees the filters' curves and the target's absorption, or the variance of each value.",
 }
 
 
@@ -45,7 +46,7 @@ class Series:
     @property
     def grey_box(self) -> bool:
         algorithm = ALGORITHMS.get(str(self.members[0].config.algo))
-        return algorithm is not None and algorithm.grey_box
+        return (algorithm is not None and algorithm.grey_box) or any(run.details.get(USES) for run in self.runs)
 
     @property
     def marked_label(self) -> str:

@@ -22,14 +22,14 @@ def median_interval(values: Floats, seed: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def mann_whitney(a: Floats, b: Floats) -> tuple[float, str, float]:
-    """The one-sided p that `a` is smaller, the method used, and the chance that a run of `a` beats one of `b`."""
+def mann_whitney(a: Floats, b: Floats, alternative: str = "less") -> tuple[float, str, float]:
+    """The p, by default one-sided for `a` being smaller, the method, and the chance that `a` beats `b` in a run."""
     from scipy.stats import mannwhitneyu
 
     pairs = len(a) * len(b)
     exact = pairs <= _EXACT_PAIRS and len(np.union1d(a, b)) == len(a) + len(b)
     method = "exact" if exact else "asymptotic"
-    result = mannwhitneyu(a, b, alternative="less", method=method)
+    result = mannwhitneyu(a, b, alternative=alternative, method=method)
     p = float(result.pvalue)
     return 1.0 if math.isnan(p) else p, method, 1 - float(result.statistic) / pairs
 

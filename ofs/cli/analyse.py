@@ -11,8 +11,10 @@ from ofs.cli.terminal import deliver
 from ofs.errors import InputError
 
 Reference = Annotated[
-    str | None, Option(metavar="LABEL", help="The algorithm to test against the others. Default: the best.")
+    str | None, Option(metavar="LABEL", help="The label or job to test against the others. Default: the best.")
 ]
+Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="The ends of that axis.")]
+Scale = Annotated[str | None, Option(metavar="linear|log", help="The scale of that axis.")]
 
 
 def compare(
@@ -20,6 +22,9 @@ def compare(
     reference: Reference = None,
     on: shared.On = None,
     first_runs: shared.FirstRuns = None,
+    all_pairs: Annotated[bool, Option("--all-pairs", help="Test every pair, and not only the reference.")] = False,
+    at: Annotated[int | None, Option(metavar="N", help="Judge what each run would return after N evaluations.")] = None,
+    target: Annotated[float | None, Option(metavar="F", help="Count the evaluations to reach this objective.")] = None,
     form: Annotated[
         Literal["csv", "markdown", "latex"] | None, Option("--format", help="Print the table in this format.")
     ] = None,
@@ -40,7 +45,8 @@ def compare(
     if form and as_json:
         raise InputError("--format and --json exclude each other; use --out to write the other form to a file")
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
-    options = shared.options_of(CompareOptions, reference=reference, on=on, first_runs=first_runs)
+    asked = {"all_pairs": all_pairs, "at": at, "target": target}
+    options = shared.options_of(CompareOptions, reference=reference, on=on, first_runs=first_runs, **asked)
     files = [out] if out else []
     if form:
         job = Compare(context, folders, options, files)
@@ -108,6 +114,13 @@ def plot(
         ),
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A .png, .pdf or .svg file. Default: KIND.png.")] = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
+    xscale: Scale = None,
+    yscale: Scale = None,
+    smooth: Annotated[
+        int | None, Option(metavar="N", help="For 'objective': average blocks of N evaluations. Default: 42 blocks.")
+    ] = None,
     on: shared.On = None,
     first_runs: shared.FirstRuns = None,
     config: shared.ConfigFile = None,
@@ -124,7 +137,8 @@ def plot(
     from ofs.jobs.plot import Plot, PlotOptions
 
     context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
-    options = shared.options_of(PlotOptions, kind=kind, on=on, first_runs=first_runs)
+    axes = {"xlim": xlim and xlim.split(","), "ylim": ylim and ylim.split(","), "xscale": xscale, "yscale": yscale}
+    options = shared.options_of(PlotOptions, kind=kind, on=on, first_runs=first_runs, smooth=smooth, **axes)
     deliver(lambda: Plot(context, inputs or [], options, out or Path(f"{kind}.png")).run(), as_json)
 
 

@@ -111,3 +111,26 @@ def bias_variance(
         config, sets, library=library, atmosphere=atmosphere, seed=seed, size=size, samples=samples
     )
     _run("bias-variance", context, out, as_json, points=points)
+
+
+def landscape(
+    metrics: Metrics = None,
+    walks: Annotated[int | None, Option(metavar="N", help="Random walks for each metric. Default: 20.")] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="The length of a walk. Default: 1000.")] = None,
+    nearest: Annotated[
+        int | None, Option(metavar="N", help="Under d1 and d2, step to one of the N nearest filters. Default: 10.")
+    ] = None,
+    out: shared.OutFolder = None,
+    config: shared.ConfigFile = None,
+    sets: shared.Sets = None,
+    library: shared.LibraryPath = None,
+    atmosphere: shared.AtmospherePath = None,
+    seed: shared.Seed = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Measure how rugged the objective is, under Hamming distance, d1 and d2.
+
+    Example: ofs landscape --walks 10 --out runs/landscape
+    """
+    context = shared.context_of(config, sets, library=library, atmosphere=atmosphere, seed=seed)
+    _run("landscape", context, out, as_json, metrics=metrics, walks=walks, steps=steps, nearest=nearest)

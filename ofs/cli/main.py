@@ -33,6 +33,7 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
         experiments.neighbourhood,
         experiments.mutation_precision,
         experiments.bias_variance,
+        experiments.landscape,
     ],
     "Input": [data.describe, data.algorithms, data.build_library, data.build_atmosphere],
 }

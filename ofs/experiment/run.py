@@ -13,7 +13,7 @@ from ofs.arrays import Ints
 from ofs.errors import OfsError
 from ofs.experiment.seeds import NumberedStreams, stream
 from ofs.experiment.task import Task, build_optimizer
-from ofs.optimizers.interface import Optimizer
+from ofs.optimizers.interface import USES, Optimizer
 from ofs.problem.problem import Problem
 from ofs.simulator.objective import Estimate
 from ofs.store.manifest import origin_of
@@ -75,17 +75,25 @@ class Run:
 
     def _search(self, optimizer: Optimizer, complete: Callable[[Ints], Ints]) -> Answer:
         """`complete` turns what the optimizer asks for into whole selections of library ids."""
-        config, trace = self._task.config, self.trace
+        config, trace, wants_variances = self._task.config, self.trace, getattr(optimizer, "wants_variances", False)
         while (left := config.evaluations - len(trace)) and len(asked := optimizer.ask()):
             values = [self.evaluate(selection) for selection in complete(asked[:left])]
             if len(values) == len(asked):
-                optimizer.tell(asked, np.array(values))
+                variances = (
+                    [np.array([one.standard_error**2 for one in trace.estimates[-len(values) :]])]
+                    if wants_variances
+                    else []
+                )
+                optimizer.tell(asked, np.array(values), *variances)
         if not trace:
             raise OfsError(f"{config.algo} asked for no evaluations")
         recommended = getattr(optimizer, "recommend", lambda: None)()
         trace.seconds = time.monotonic() - self._began
         chosen = None if recommended is None else complete(recommended[None])[0]
-        return self.answer(chosen, getattr(optimizer, "details", {}))
+        details = getattr(optimizer, "details", {})
+        return self.answer(
+            chosen, details | {USES: [*details.get(USES, []), "variances"]} if wants_variances else details
+        )
 
     def estimate(self, selection: Ints, number: int) -> Estimate:
         """The noise depends only on the run and on the evaluation's number, so a resumed run draws the same."""

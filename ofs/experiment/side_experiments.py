@@ -37,8 +37,11 @@ def _metric_among(*known: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+MetricsOrHamming = Annotated[tuple[Annotated[str, _metric_among(HAMMING, *METRICS)], ...], Field(min_length=1)]
+
+
 class NeighbourhoodOptions(Settings):
-    metrics: tuple[Annotated[str, _metric_among(HAMMING, *METRICS)], ...] = Field((HAMMING, *METRICS), min_length=1)
+    metrics: MetricsOrHamming = (HAMMING, *METRICS)
     points: int = Field(32, ge=1, le=1000)
     delta_min: float | None = Field(None, gt=0)
 

@@ -7,6 +7,7 @@ from ofs.experiment.optimize import plan_runs, run_plans
 from ofs.jobs.context import Context
 from ofs.jobs.job import Outcome
 from ofs.jobs.resuming import continuing
+from ofs.problem.idle_settings import warn_of_disobeyed
 from ofs.store.results import Results
 from ofs.views.score_sheets import answer_sheets, closing_lines, runs_sheet, score_warnings
 from ofs.warning_log import warn_of
@@ -15,6 +16,7 @@ from ofs.warning_log import warn_of
 class Optimize:
     def __init__(self, context: Context, out: Path | None, execution: Execution | None = None) -> None:
         self.plan = plan_runs(*continuing(context, out).problem(), out)
+        warn_of_disobeyed(self.plan.config, context.layers)
         self.manifest = self.plan.manifest
         self._execution = execution or Execution()
 

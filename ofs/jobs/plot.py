@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ofs.analysis.quality import judge_of
 from ofs.analysis.series import Measure, footnotes, group_series
@@ -16,12 +16,11 @@ from ofs.jobs.output_paths import check_image_file
 from ofs.jobs.picks import Picks
 from ofs.jobs.selections import Selection
 from ofs.jobs.sources import SELECTION_KINDS, find_sources, sources_of_one_problem
-from ofs.jobs.stored_problem import stored_problem
+from ofs.jobs.stored_problem import own_problem, stored_problem
 from ofs.optimizers.dd_ea import DdEaSettings
 from ofs.paths import user_path
 from ofs.settings import Settings, validate
 from ofs.store.atomic import write_file
-from ofs.store.manifest import Manifest
 from ofs.store.records import Record
 from ofs.store.results import open_results
 from ofs.views.score_sheets import data_line
@@ -50,6 +49,20 @@ class PlotOptions(Settings):
     on: Measure = "objective"
     first_runs: int | None = Field(None, ge=1)
     format: Literal["png", "pdf", "svg"] = "png"
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
+    xscale: Literal["linear", "log"] | None = None
+    yscale: Literal["linear", "log"] | None = None
+    smooth: int | None = Field(None, ge=1)
+    """How many evaluations each point of the plot `objective` is the mean of."""
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.smooth and self.kind != "objective":
+            raise ValueError("only the plot 'objective' is smoothed")
+        if any(limits and limits[0] >= limits[1] for limits in (self.xlim, self.ylim)):
+            raise ValueError("the limits of an axis must rise, such as 1e-5,1e-3")
+        return self
 
     @field_validator("kind")
     @classmethod
@@ -104,18 +117,23 @@ class Drawing:
             context.note_unused(first)
             self._config, self.data = context.config(first), first.manifest.data.model_dump()
             return
-        self._config, self._problem = stored_problem(context, first, simulating=kind == "convergence")
-        self.data = self._problem.data
         if first and kind == "convergence":
-            asked = Manifest.of(first.manifest.kind, self._config, self._problem)
-            if differences := asked.problem_differences(first.manifest):
-                raise InputError(f"plot convergence judges runs on their own problem, but here {differences[0]}")
+            self._config, self._problem = own_problem(context, first, "plot convergence")
+        else:
+            self._config, self._problem = stored_problem(context, first, simulating=False)
+        self.data = self._problem.data
 
     def image(self, form: str) -> bytes:
         """The bytes of the figure's file. `form` is png, pdf or svg."""
-        from ofs.views.plots.canvas import render
+        from ofs.views.plots.canvas import render, set_axis
 
-        draw = self._painter()
+        paint, options = self._painter(), self._options
+
+        def draw(figure: "Figure") -> None:
+            paint(figure)
+            set_axis(figure, "x", options.xscale, options.xlim)
+            set_axis(figure, "y", options.yscale, options.ylim)
+
         return render(draw, self._footer, form)
 
     def _painter(self) -> Callable[["Figure"], None]:
@@ -140,7 +158,7 @@ class Drawing:
         if kind == "convergence":
             judge = judge_of(self._problem, self._sources[0].manifest.config.samples, config.seed)
             return partial(runs.convergence, series=series, judge=judge)
-        return partial(runs.observed, series=series, column=kind.replace("-", "_"))
+        return partial(runs.observed, series=series, column=kind.replace("-", "_"), smooth=self._options.smooth)
 
     def _selections_painter(self) -> Callable[["Figure"], None]:
         from ofs.views.plots import selections

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ofs.analysis.diverse import DiverseOptions, diverse_set
+from ofs.analysis.landscape import LandscapeOptions, landscape
 from ofs.errors import InputError
 from ofs.experiment import side_experiments
 from ofs.jobs.context import Context
@@ -31,6 +32,7 @@ EXPERIMENTS: dict[str, tuple[type[Settings], Callable[[Config, Problem, Any], Re
     "neighbourhood": (side_experiments.NeighbourhoodOptions, side_experiments.neighbourhood),
     "mutation-precision": (side_experiments.MutationOptions, side_experiments.mutation_precision),
     "bias-variance": (side_experiments.BiasOptions, side_experiments.bias_variance),
+    "landscape": (LandscapeOptions, landscape),
     "sizes": (SizesOptions, best_by_size),
 }
 

@@ -7,6 +7,7 @@ from ofs.jobs.context import Context
 from ofs.jobs.sources import Source
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
+from ofs.store.manifest import Manifest
 
 
 def stored_problem(
@@ -42,6 +43,14 @@ def stored_problem(
     if not (context.gives("atmosphere") or (config.atmosphere is None and context.gives("grid"))):
         _check_fingerprint(source, problem, "atmosphere")
         _check_derivatives(source, problem)
+    return config, problem
+
+
+def own_problem(context: Context, source: Source, command: str) -> tuple[Config, Problem]:
+    """The same for a command that judges a folder's runs anew, and so must not change their problem."""
+    config, problem = stored_problem(context, source)
+    if differences := Manifest.of(source.manifest.kind, config, problem).problem_differences(source.manifest):
+        raise InputError(f"{command} judges runs on their own problem, but here {differences[0]}")
     return config, problem
 
 

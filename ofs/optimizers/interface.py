@@ -10,6 +10,8 @@ from ofs.optimizers.metrics import Metric
 
 RECOMMENDED = "recommended"
 """The key in `details` for pairs [n, e]: after n evaluations, the answer would have been evaluation e, both from 1."""
+USES = "uses"
+"""The key in `details` for what a run used beyond ids, the metric and values: 'spectra', 'variances' or both."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,9 @@ class Optimizer(Protocol):
 
     An optimizer may also have a dict `details`, which is stored with the run, and a method `recommend()`, which
     returns its answer. Without that method the answer is the selection with the least observed value.
+
+    If it has an attribute `wants_variances` that is true, `tell` gets a third argument: the variance of each value,
+    which is its standard error squared.
     """
 
     def ask(self) -> Ints:

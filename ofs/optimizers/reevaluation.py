@@ -26,6 +26,7 @@ class Reevaluating:
         """The evaluations that are left for the rounds of halving."""
         self._own_budget = search.budget - self._reserve
         self._optimizer = build(dataclasses.replace(search, budget=self._own_budget))
+        self.wants_variances = getattr(self._optimizer, "wants_variances", False)
         self._asked = 0
         """How many selections the optimizer last asked for."""
         self._done = 0
@@ -47,7 +48,7 @@ class Reevaluating:
         rows = np.array([self._first[filters][1] for filters in self._candidates])
         return rows[np.arange(self._reserve // _rounds(len(rows))) % len(rows)]
 
-    def tell(self, selections: Ints, values: Floats) -> None:
+    def tell(self, selections: Ints, values: Floats, *variances: Floats) -> None:
         for selection, value in zip(selections, values.tolist(), strict=True):
             self._done += 1
             self._first.setdefault(_filters(selection), (self._done, selection.copy()))
@@ -57,7 +58,7 @@ class Reevaluating:
             self._candidates = sorted(self._candidates, key=self._mean)[: (len(self._candidates) + 1) // 2]
             self._recommended.append([self._done, self._first[self._candidates[0]][0]])
         elif len(values) == self._asked:  # a batch that was cut short is not told
-            self._optimizer.tell(selections, values)
+            self._optimizer.tell(selections, values, *variances)
 
     def recommend(self) -> Ints | None:
         return self._first[self._candidates[0]][1] if self._recommended else self._own_answer()

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ofs.optimizers.registry import ALGORITHMS
 from ofs.problem.config import Config
 from ofs.problem.overrides import Layer
 from ofs.settings import Key
@@ -24,6 +25,25 @@ def warn_of_idle_settings(config: Config, given: Sequence[Layer], every: Sequenc
         warn_of_typed(given, ["library_format"], "on the built-in library")
     if config.simulator is None:
         warn_of_typed(given, ["simulator_settings"], "without a plug-in simulator")
+
+
+def warn_of_disobeyed(config: Config, given: Sequence[Layer]) -> None:
+    """Warn of the keys that were given for a search, and that its algorithm does not obey."""
+    algorithm, asked = ALGORITHMS.get(str(config.algo)), config.constraints.distinct
+    idle: dict[Key, str] = {}
+    if (keeps := algorithm is not None and algorithm.keeps_distinct(asked)) != asked:
+        idle["constraints", "distinct"] = "never repeats a filter" if keeps else "may repeat filters"
+    if algorithm and not algorithm.uses_metric:
+        idle["metric",] = "uses no metric"
+    if algorithm and algorithm.informed:
+        idle["reevaluate",] = "does not choose by noisy values"
+    if config.settings.get("accept") != "welch" and algorithm:
+        idle["settings", "significance"] = "tests nothing unless accept is welch"
+    if config.settings.get("steps") == "heavy-tailed" and algorithm:
+        idle |= {("settings", key): "draws heavy-tailed steps from δmin to δmax" for key in ("mean_step", "gamma")}
+    for key, why in idle.items():
+        if any(key == leaf for layer in given for leaf in _leaves(layer.values)):
+            log.warning("'%s' has no effect on %s, which %s", ".".join(map(str, key)), config.algo, why)
 
 
 def warn_of_typed(given: Sequence[Layer], keys: Iterable[str], when: str) -> None:

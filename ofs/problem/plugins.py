@@ -1,6 +1,7 @@
 """Users' own optimizers, metrics and simulators: importing them, and checking what they return."""
 
 import contextlib
+import dataclasses
 import inspect
 import json
 import pkgutil
@@ -16,7 +17,7 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints, plain_values
 from ofs.errors import InputError, OfsError, excerpt
-from ofs.optimizers.interface import Search
+from ofs.optimizers.interface import USES, Search, Spectra
 from ofs.optimizers.metrics import Metric
 from ofs.simulator.parameters import Scene
 
@@ -109,23 +110,35 @@ class PluginSimulator:
         return errors
 
 
+class _WatchedSpectra(Spectra):
+    """Notes whether any of its arrays is read, so that a comparison can mark the optimizer that did."""
+
+    was_read = False
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "__dict__" or name in Spectra.__dataclass_fields__:
+            object.__setattr__(self, "was_read", True)
+        return object.__getattribute__(self, name)
+
+
 class PluginOptimizer:
     """A user's optimizer, with what it asks for checked."""
 
     def __init__(self, name: str, search: Search, settings: dict[str, Any]) -> None:
         self._name = name
-        self._search = search
+        self._search, self._spectra = search, search.spectra and _WatchedSpectra(**vars(search.spectra))
         factory = load_plugin(name)
         with _blame(name):
-            self._optimizer = factory(search, **settings)
+            self._optimizer = factory(dataclasses.replace(search, spectra=self._spectra), **settings)
+            self.wants_variances = bool(getattr(self._optimizer, "wants_variances", False))
 
     def ask(self) -> Ints:
         with _blame(self._name):
             return self._checked(self._optimizer.ask())
 
-    def tell(self, selections: Ints, values: Floats) -> None:
+    def tell(self, selections: Ints, values: Floats, *variances: Floats) -> None:
         with _blame(self._name):
-            self._optimizer.tell(selections, values)
+            self._optimizer.tell(selections, values, *variances)
 
     def recommend(self) -> Ints | None:
         if not hasattr(self._optimizer, "recommend"):
@@ -136,7 +149,8 @@ class PluginOptimizer:
     @property
     def details(self) -> dict[str, Any]:
         with _blame(self._name):
-            return json.loads(json.dumps(plain_values(dict(getattr(self._optimizer, "details", {}))), allow_nan=False))
+            own = json.loads(json.dumps(plain_values(dict(getattr(self._optimizer, "details", {}))), allow_nan=False))
+        return dict(own) | ({USES: ["spectra"]} if getattr(self._spectra, "was_read", False) else {})
 
     def _checked(self, returned: Any) -> Ints:
         size, filters = self._search.size, self._search.filters

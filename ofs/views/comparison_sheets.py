@@ -1,19 +1,21 @@
 """A comparison as tables."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, fields
 from typing import Literal
 
-from ofs.analysis.compare import ALPHA, Comparison, Contrast, Rank, too_few_to_tell
+from ofs.analysis.compare import ALPHA, Comparison, Contrast
 from ofs.analysis.series import footnotes, marked_label
 from ofs.views.p_values import PValues
 from ofs.views.sheet import Column, Sheet, to_csv, to_latex, to_markdown
 
 Format = Literal["csv", "markdown", "latex"]
 FORMAT_OF_SUFFIX: dict[str, Format] = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
-SIGNATURE = rb"^label,runs,median,median_low|Ranking by (re-evaluated|best observed)"
+SIGNATURE = rb"^label,runs,median,median_low|^a,b,mwu_p|Ranking by (re-evaluated|best observed)"
 """A pattern that every file of a comparison matches. It marks the files that a later comparison may replace."""
 
+# Scripts may read a CSV file's columns by their places, so new ones go last.
+_FIRST_TESTS = ("mwu_p", "mwu_method", "mwu_p_holm", "welch_p", "welch_p_holm", "a12")
+_LATER_TESTS = ("two_sided_p", "two_sided_p_holm", "verdict")
 _MEASURES = {"objective": "re-evaluated objective", "best-observed": "best observed value"}
 
 
@@ -41,54 +43,58 @@ def comparison_sheets(comparison: Comparison, data_line: str) -> list[Sheet]:
         distinct,
         data_line,
         *footnotes(ranking),
-        *_unequal_budgets(ranking),
     ]
-    sheets = [Sheet(f"Ranking by {_MEASURES[comparison.on]}", columns, rows, [*notes, *comparison.warnings])]
+    when = f", after {comparison.at:,} evaluations" if comparison.at else ""
+    sheets = [Sheet(f"Ranking by {_MEASURES[comparison.on]}{when}", columns, rows, [*notes, *comparison.warnings])]
     if comparison.tests:
         sheets.append(_tests_sheet(comparison, names))
+    if comparison.running_times:
+        sheets.append(_running_times_sheet(comparison, names))
     return sheets
-
-
-def _unequal_budgets(ranking: Sequence[Rank]) -> list[str]:
-    """A note on the algorithms that had another number of evaluations than most, if there are any."""
-    budgets = [rank.budget for rank in ranking]
-    usual = max(budgets, key=budgets.count)
-    others = [f"{rank.label} had {rank.budget}" for rank in ranking if rank.budget != usual]
-    return [f"The budget was {usual} evaluations, but {', '.join(others)}."] if others else []
 
 
 def _tests_sheet(comparison: Comparison, names: dict[str, str]) -> Sheet:
     titles = ("MWU p", "Holm", "Welch p", "Holm")
-    columns = (Column("against"), *map(PValues, titles), Column("A12", ".2f"), Column("better"))
-    undecided = too_few_to_tell(comparison.ranking, comparison.reference)
-
-    def verdict(test: Contrast) -> str:
-        return "yes" if (test.mwu_p_holm or 0) < ALPHA else "too few runs" if test.b in undecided else "no"
-
-    rows = [(names[t.b], t.mwu_p, t.mwu_p_holm, t.welch_p, t.welch_p_holm, t.a12, verdict(t)) for t in comparison.tests]
+    columns = (Column("algorithm"), Column("against"), *map(PValues, titles), Column("A12", ".2f"), Column("verdict"))
+    rows = [
+        (names[t.a], names[t.b], t.two_sided_p, t.two_sided_p_holm, t.welch_p, t.welch_p_holm, t.a12, t.verdict)
+        for t in comparison.tests
+    ]
     note = (
-        "The Mann-Whitney U test (MWU) is one-sided, and Welch's test two-sided. "
-        "A12 is the chance that a run of the reference wins. "
-        f"'Better' means MWU p < {ALPHA} after Holm's correction."
+        "The Mann-Whitney U test (MWU) and Welch's test are two-sided. "
+        f"A12 is the chance that a run of the {'first algorithm' if comparison.all_pairs else 'reference'} wins. "
+        f"A verdict needs MWU p < {ALPHA} after Holm's correction."
     )
-    return Sheet(f"Is {names[comparison.reference]} better?", columns, rows, [note])
+    if comparison.all_pairs:
+        return Sheet("Every pair", columns, rows, [note])
+    return Sheet(f"Is {names[comparison.reference]} better?", columns[1:], [row[1:] for row in rows], [note])
+
+
+def _running_times_sheet(comparison: Comparison, names: dict[str, str]) -> Sheet:
+    columns = (Column("label"), Column("runs that do", ".0%"), Column("their median", ",.0f"), Column("ERT", ",.0f"))
+    rows = [(names[one.label], one.reached, one.median_evaluations, one.ert) for one in comparison.running_times]
+    what = "it observes such a value" if comparison.on == "best-observed" else "what it would return is truly that good"
+    note = (
+        f"A run reaches the target once {what}. The expected running time (ERT) is the evaluations of all runs, each "
+        "until then or until its end, over the number that reach it."
+    )
+    return Sheet(f"Evaluations to reach {comparison.target:g}", columns, rows, [note])
 
 
 def comparison_text(comparison: Comparison, data_line: str, form: Format) -> str:
     if form != "csv":
         render = to_markdown if form == "markdown" else to_latex
         return "\n".join(map(render, comparison_sheets(comparison, data_line)))
-    tested = [field.name for field in fields(Contrast) if field.name not in ("a", "b")]
+    basis = {"on": comparison.on, "data": data_line}
+    if comparison.all_pairs:
+        pairs = ([*asdict(test).values(), *basis.values(), comparison.at] for test in comparison.tests)
+        return to_csv([*(field.name for field in fields(Contrast)), *basis, "at"], pairs)
     tests = {test.b: asdict(test) for test in comparison.tests}
-    header = [*(field.name for field in fields(Rank)), "reference", *tested, "on", "data"]
-    rows = [
-        [
-            *asdict(rank).values(),
-            comparison.reference,
-            *map(tests.get(rank.label, {}).get, tested),
-            comparison.on,
-            data_line,
-        ]
-        for rank in comparison.ranking
-    ]
-    return to_csv(header, rows)
+    times = {one.label: asdict(one) for one in comparison.running_times}
+    rows = []
+    for rank in comparison.ranking:
+        test, time = tests.get(rank.label, {}), times.get(rank.label, {})
+        row = asdict(rank) | {"reference": comparison.reference} | {key: test.get(key) for key in _FIRST_TESTS} | basis
+        row |= {key: test.get(key) for key in _LATER_TESTS} | {"at": comparison.at, "target": comparison.target}
+        rows.append(row | {key: time.get(key) for key in ("reached", "median_evaluations", "ert")})
+    return to_csv(list(rows[0]), (list(row.values()) for row in rows))

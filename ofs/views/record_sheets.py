@@ -42,6 +42,28 @@ def _bias_variance(record: Record) -> Sheet:
     return Sheet.of_facts("Squared bias over variance, for random selections", facts)
 
 
+def _landscape(record: Record) -> Sheet:
+    columns = {
+        "metric": Column("metric"),
+        "autocorrelation": Column("autocorrelation", ".3f"),
+        "correlation_length": Column("length", ".1f"),
+        "fdc_random": Column("FDC, random", ".3f"),
+        "fdc_near": Column("FDC, near", ".3f"),
+    }
+    optimum = "proven optimum" if record.summary["proven"] else "best selection found, which is not proven"
+    note = (
+        "The autocorrelation is that of the log of the linearized objective over one step of a random walk, and the "
+        f"length is in steps. FDC is its correlation with the distance from the {optimum}: over random selections, "
+        "and over those that keep some of its filters."
+    )
+    return Sheet(
+        "How rugged the landscape is",
+        list(columns.values()),
+        [[row[key] for key in columns] for row in record.rows],
+        [note],
+    )
+
+
 def _sizes(record: Record) -> Sheet:
     keys = ("size", "types", "linearized", "lower_bound", "objective", "precision", "precision_ppb")
     columns = (Column("M", "d"), Column("types", "d"), LINEARIZED, Column("lower bound", ".3e"), OBJECTIVE, *PRECISION)
@@ -73,6 +95,7 @@ RECORD_SHEETS: dict[str, Callable[[Record], Sheet]] = {
     "sizes": _sizes,
     "neighbourhood": _neighbourhood,
     "mutation-precision": _mutation_precision,
+    "landscape": _landscape,
     "bias-variance": _bias_variance,
 }
 

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ofs.errors import InputError
 from ofs.views.sheet import MADE_BY, printable
 
 # Okabe and Ito's colours, without the yellow that is faint on white.
@@ -56,6 +57,21 @@ def render(draw: Callable[[Figure], None], footer: str, form: str) -> bytes:
         no_date = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form, {})
         figure.savefig(out, format=form, dpi=130, metadata={"Creator": MADE_BY, **no_date})
     return out.getvalue()
+
+
+def set_axis(figure: Figure, which: str, scale: str | None, limits: tuple[float, float] | None) -> None:
+    """Give the x or y axis of every panel the scale and the limits that a user asks for."""
+    for axes in (one for one in figure.axes if one.get_label() != "<colorbar>"):
+        own, (low, high) = getattr(axes, f"get_{which}scale")(), limits or getattr(axes, f"get_{which}lim")()
+        if (scale or own) == "log" and limits and low <= 0:
+            raise InputError(f"{which}lim: a logarithmic axis starts above 0; for {low:g}, set {which}scale to linear")
+        if scale and scale != own:
+            axes.set(**{f"{which}scale": scale})
+            if scale == "log":
+                log_axis(axes, which, "g")
+                low = low if low > 0 else getattr(axes.dataLim, f"minpos{which}")
+        if limits or scale:
+            axes.set(**{f"{which}lim": (low, high)})
 
 
 def line_style(index: int, **changes: Any) -> dict[str, Any]:

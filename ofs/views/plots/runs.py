@@ -87,19 +87,21 @@ def convergence(figure: Figure, series: Sequence[Series], judge: Judge) -> None:
     chart.finish(title, f"true objective ({'simulated afresh' if simulated else 'linearized'})")
 
 
-def observed(figure: Figure, series: Sequence[Series], column: str) -> None:
-    """The mean over runs of one column of their traces, `objective` or `best_so_far`, as the paper draws it."""
+def observed(figure: Figure, series: Sequence[Series], column: str, smooth: int | None = None) -> None:
+    """The mean over runs of one column of their traces, `objective` or `best_so_far`, as the paper draws it.
+
+    Single evaluations scatter too much to read, so `objective` is averaged in blocks of `smooth` of them.
+    """
     chart, best = _Chart(figure, series), column == "best_so_far"
+    block = smooth or -(-chart.longest // _OBSERVED_POINTS)
     for item in series:
         runs = _curves(item, column)
         mean = runs.mean(axis=0)
-        ends = np.unique(
-            np.linspace(1, len(mean), _BEST_SO_FAR_POINTS if best else _OBSERVED_POINTS).round().astype(int)
-        )
         if best:
+            ends = np.unique(np.linspace(1, len(mean), _BEST_SO_FAR_POINTS).round().astype(int))
             chart.curve(item, ends, mean[ends - 1], runs[:, ends - 1])
-        else:  # single evaluations scatter too much to read, so they are averaged between the points drawn
-            starts = np.r_[0, ends[:-1]]
+        else:
+            ends = np.minimum((starts := np.arange(0, len(mean), block)) + block, len(mean))
             chart.curve(item, ends, np.add.reduceat(mean, starts) / (ends - starts))
     chart.level(series[0].members[0].yardsticks.baseline.objective, "baseline", **YARDSTICK)
     chart.axes.set_xlim(0, None)
@@ -108,7 +110,7 @@ def observed(figure: Figure, series: Sequence[Series], column: str) -> None:
         quartiles = ", with quartiles" if chart.banded else ""
         title = f"Mean best so far{quartiles}: lucky values, better than the truth"
     else:
-        title = "Mean objective of the selections tried"
+        title = "Mean objective of the selections tried, " + (f"in blocks of {block}" if block > 1 else "not smoothed")
     chart.finish(title, "observed objective (mean D²)")
 
 
