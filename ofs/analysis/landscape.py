@@ -49,7 +49,7 @@ def landscape(config: Config, problem: Problem, options: LandscapeOptions) -> Re
     replaced = rng.random(anywhere.shape).argsort(axis=1) <= rng.integers(size, size=(len(anywhere), 1))
     samples = {"random": anywhere, "near": np.where(replaced, anywhere, optimum.selection)}
     values = {name: fitness(sample) for name, sample in samples.items()}
-    starts, rows = rng.integers(filters, size=(options.walks, size)), []
+    starts, rows = rng.integers(filters, size=(options.walks, size)), list[dict[str, Any]]()
     with progress.task("walking", len(options.metrics), "metrics") as step:
         for name in dict.fromkeys(options.metrics):
             step(len(rows))

@@ -15,12 +15,27 @@ from llvmlite import binding as llvm  # type: ignore[import-untyped, unused-igno
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
+from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
 from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from ofs.compiled.lowering import ShortLowering
+
+
+def check_private_parts() -> None:
+    """Raises AttributeError for one that is missing. Otherwise that would show only when a function is compiled."""
+    needed = {
+        JITCodeLibrary: ("_optimize_functions", "_optimize_final_module", "_finalize_final_module"),
+        Lower: ("lower_getitem", "lower_setitem", "delvar"),
+        Compiler: ("define_pipelines", "compile_extra"),
+        NativeLowering: ("lowering_class",),
+        llvm: ("create_pipeline_tuning_options", "create_pass_builder"),
+    }
+    for owner, names in needed.items():
+        for name in names:
+            getattr(owner, name)
 
 
 def register_helper(function: Callable[..., Any], error_model: str) -> None:

@@ -37,8 +37,16 @@ class Grid(Settings):
         return self
 
     def window_for(self, library: Library) -> tuple[float, float]:
-        """The first and the last wavelength to use: those of the library, unless a window is given."""
-        return self.window_nm or (float(library.wavelength_nm[0]), float(library.wavelength_nm[-1]))
+        """The first and the last wavelength to use: those of the library, unless a window is given.
+
+        A stretch at either end in which no filter passes anything is no part of the library's own window.
+        """
+        if self.window_nm:
+            return self.window_nm
+        lit, last = np.flatnonzero(library.transmission.any(axis=0)), len(library.wavelength_nm) - 1
+        first_lit, last_lit = (lit[0], lit[-1]) if len(lit) > 1 else (0, last)
+        ends = (first_lit if first_lit > 1 else 0), (last_lit if last_lit < last - 1 else last)
+        return float(library.wavelength_nm[ends[0]]), float(library.wavelength_nm[ends[1]])
 
 
 def cell_edges(centres: Floats) -> Floats:

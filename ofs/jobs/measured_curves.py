@@ -1,5 +1,6 @@
 """A design judged on other curves of its filters, such as those that the lab measured once they were made."""
 
+import contextlib
 import dataclasses
 import logging
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ import numpy as np
 
 from ofs.data.grid import PAPER_STEP_NM, SLACK_NM, Grid
 from ofs.data.library import Library
+from ofs.data.sources import load_library
 from ofs.data.spectra.reading import listed
 from ofs.errors import InputError, suggest
 from ofs.jobs.context import Context
@@ -17,8 +19,10 @@ from ofs.jobs.stored_problem import stored_problem
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.review.findings import Review
+from ofs.review.scans import scan_warnings
 from ofs.store.manifest import read_manifest
 from ofs.store.records import Record
+from ofs.warning_log import warn_of
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +53,10 @@ def problem_on_other_curves(context: Context, source: Source, *, simulating: boo
     on_its_grid = dataclasses.replace(source, manifest=source.manifest.model_copy(update={"config": config}))
     config, problem = stored_problem(context, on_its_grid, simulating=simulating, by_name=True)
     log.info("The filters of %s are found by name in %s.", source.folder, problem.library.source)
+    scan = problem.library_as_read
+    with contextlib.suppress(InputError):  # a fault far from the window is no reason to refuse the scan
+        scan = load_library(config.library, config.library_format)
+    warn_of(scan_warnings(review, scan, config.instrument.band_pass))
     return config, problem
 
 

@@ -54,7 +54,7 @@ class Report:
         with collected_warnings() as self._input_warnings:
             self._sources = find_sources(folders, context.planned, ["optimize", "design", *RECORD_SHEETS])
         labels = [str(s.manifest.config.label) for s in self._sources if s.manifest.kind == "optimize"]
-        check_reference(options.reference, labels)
+        check_reference(options.reference, labels, [source.folder.name for source in self._sources])
 
     def run(self) -> Outcome:
         title, first = self._options.title, self._sources[0]

@@ -1,5 +1,10 @@
 """Loads the problem of a results folder again, and checks that its data are those that the folder was made with."""
 
+import contextlib
+import logging
+import os.path
+from pathlib import Path
+
 from ofs.data.computed import is_builtin
 from ofs.designing.refine.record import is_refined
 from ofs.errors import InputError
@@ -8,6 +13,10 @@ from ofs.jobs.sources import Source
 from ofs.problem.config import Config
 from ofs.problem.problem import Problem
 from ofs.store.manifest import Manifest
+
+log = logging.getLogger(__name__)
+
+_LEVELS = 4
 
 
 def stored_problem(
@@ -35,7 +44,10 @@ def stored_problem(
         )
     for kind in ("library", "atmosphere"):
         if (path := getattr(config, kind)) and not (path.exists() or is_builtin(path)) and not context.gives(kind):
-            raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
+            if (moved := _moved_along(context, config, source, kind)) is None:
+                raise InputError(f"{source.folder}: its {kind} is no longer at {path}; say where it is with --{kind}")
+            log.info("The %s of %s has moved to %s.", kind, source.folder, moved)
+            config = config.changed(**{kind: moved})
     config, problem = context.problem(config)
     if not by_name:  # Ids mean nothing in another library.
         _check_fingerprint(source, problem, "library")
@@ -44,6 +56,26 @@ def stored_problem(
         _check_fingerprint(source, problem, "atmosphere")
         _check_derivatives(source, problem)
     return config, problem
+
+
+def _moved_along(context: Context, config: Config, source: Source, kind: str) -> Path | None:
+    """Where the data lie if they were moved together with the results folder, and still have their fingerprint.
+
+    The end of their old path is tried below the results folder, and below each of the few folders above it.
+    """
+    old, folder, wanted = getattr(config, kind).parts, source.folder.resolve(), getattr(source.manifest.data, kind)
+    ends = [Path(*old[-length:]) for length in range(1, min(len(old), _LEVELS + 1))]
+    for path in (above / end for above in (folder, *folder.parents[:_LEVELS]) for end in ends):
+        with contextlib.suppress(InputError):
+            if not os.path.exists(path):
+                continue
+            if kind == "library":
+                found = context.load.library(config.changed(library=path)).fingerprint
+            else:
+                found = context.load(config.changed(atmosphere=path)).atmosphere.fingerprint
+            if found == wanted.fingerprint:
+                return path
+    return None
 
 
 def own_problem(context: Context, source: Source, command: str) -> tuple[Config, Problem]:

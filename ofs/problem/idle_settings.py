@@ -33,10 +33,6 @@ def warn_of_disobeyed(config: Config, given: Sequence[Layer]) -> None:
     idle: dict[Key, str] = {}
     if (keeps := algorithm is not None and algorithm.keeps_distinct(asked)) != asked:
         idle["constraints", "distinct"] = "never repeats a filter" if keeps else "may repeat filters"
-    if algorithm and not algorithm.uses_metric:
-        idle["metric",] = "uses no metric"
-    if algorithm and algorithm.informed:
-        idle["reevaluate",] = "does not choose by noisy values"
     if config.settings.get("accept") != "welch" and algorithm:
         idle["settings", "significance"] = "tests nothing unless accept is welch"
     if config.settings.get("steps") == "heavy-tailed" and algorithm:
