@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ofs.simulator.parameters import Scene
     from ofs.store.results import Results
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Atmosphere",

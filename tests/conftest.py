@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from brief_review import brief_review
 from hypothesis import settings
-from support import SHARED, write_library
+from support import SHARED, WAFER, write_library
 
+import ofs
 from ofs.cli.main import main
 from ofs.data.sources import load_atmosphere
 from ofs.data.synthetic import synthetic_library
@@ -67,6 +69,17 @@ def small_library(tmp_path_factory):
     rows = library.transmission[library.sharpest(900)[::30]]
     path = tmp_path_factory.mktemp("data") / "small.csv"
     return write_library(path, library.wavelength_nm, rows, [f"f{i}" for i in range(len(rows))])
+
+
+@pytest.fixture(scope="session")
+def wafer_design(tmp_path_factory):
+    """Ten types from a small wafer, designed for flight and for its tolerances. Do not change its folder."""
+    folder = tmp_path_factory.mktemp("wafer")
+    (folder / "wafer.yaml").write_text(WAFER)
+    with brief_review():
+        return ofs.design(
+            library=folder / "wafer.yaml", size=10, uncertainty="flight", final_samples=20, out=folder / "d"
+        )
 
 
 @pytest.fixture

@@ -79,3 +79,27 @@ def film_of(recipe, one):
 
 def slab_of(recipe, one):
     return recipe.family_of(one).slab(recipe, one)
+
+
+WAFER = """\
+window_nm: [1640, 1669.8]
+f_number: 7
+materials: {H: 3.44, L: 1.444}
+substrate: L
+families:
+  w:
+    stack: (HL)^2 24H* (LH)^2
+    centre_nm: 1670
+    masks_nm: [3, 6, 12, 24]
+    tolerance: {layer: 0.005, etch_nm: 0.2, trim_nm: 0.2}
+"""
+"""A small wafer, of 16 filters."""
+FILM_DESIGN = [2, 395, 680, 695, 696, 697, 698, 704, 705, 706, 707, 708, 715, 716, 885, 886]
+"""What `ofs design --library builtin:films` chooses."""
+FILMS = REAL | {"library": "builtin:films", "tolerance": "none"}
+BRIGHT = {"albedo": 0.3, "solar_zenith_deg": 30}
+
+
+def rows_of(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
