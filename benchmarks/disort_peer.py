@@ -1,4 +1,4 @@
-"""The reflectance of a scene with aerosol by PythonicDISORT (Ho 2024), which the tests and the benchmark compare with."""
+"""The reflectance with aerosol by PythonicDISORT (Ho 2024), which the tests and the benchmark compare with."""
 
 import math
 import warnings

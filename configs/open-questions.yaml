@@ -7,7 +7,7 @@ jobs:
 
   # 1. Do other steps mend the distance-driven EA?
   - {job: optimize, name: paper-steps, algo: dd-ea, metric: d1, label: the paper's steps}
-  - {job: optimize, name: short, algo: dd-ea, metric: d1, settings: {mean_step: 0.001}, label: short steps}
+  - {job: optimize, name: short, algo: dd-ea, metric: d1, settings: {mean_step: 0.01}, label: short steps}
   - {job: optimize, name: adaptive, algo: dd-ea, metric: d1, settings: {steps: adaptive}, label: adaptive steps}
   - {job: optimize, name: heavy, algo: dd-ea, metric: d1, settings: {steps: heavy-tailed}, label: heavy-tailed steps}
   - {job: compare, name: steps, inputs: [ea, paper-steps, short, adaptive, heavy], all_pairs: true}

@@ -47,7 +47,7 @@ def test_noise_free_signals_give_the_truth_back(scene, more, rng):
 
 
 def test_a_known_aerosol_with_light_from_an_independent_solver():
-    """DISORT solves some dozens of points, and a smooth function of the gases' depths carries its answer to the rest."""
+    """DISORT solves some dozens of points, and a smooth function of the gases' depths carries that to the rest."""
     problem = problem_of(**FILMS, scene={"aerosol": "dust"})
     model = problem.model(problem.scenes[0].model_copy(update={"ch4_ppb": 2400, "albedo": 0.1, "solar_zenith_deg": 50}))
     gases = np.array([model.scene.amount(gas) * model.spectrum.depth[gas] for gas in ("ch4", "h2o", "co2")])
