@@ -8,11 +8,14 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.simulator.forward import ForwardModel
 
-_STREAMS, _MOMENTS = 16, 64
+_STREAMS, _MOMENTS = 32, 64
 
 
 def reflectance(model: ForwardModel, points: Ints) -> Floats:
-    """At these points of the model's spectrum, seen from straight above. The gases lie in three layers."""
+    """At these points of the model's spectrum, seen from straight above.
+
+    It solves the aerosol's layer and the gas below. The gas above only dims the light on its way in and out.
+    """
     from PythonicDISORT import pydisort
     from PythonicDISORT.subroutines import interpolate
 
@@ -23,22 +26,22 @@ def reflectance(model: ForwardModel, points: Ints) -> Floats:
     sun, moments, found = 1 / scene.air_masses[0], aerosol.asymmetry ** np.arange(_MOMENTS), []
     for point in points:
         scattering = aerosol.optical_depth * float(aerosol.spectral_shape(spectrum.wavelength_nm[point]))
-        depths = np.maximum(gases[::-1, point], 1e-10) + np.array([0, scattering, 0])
-        albedos = np.array([0, aerosol.single_scattering_albedo * scattering / depths[1], 0])
+        depths = np.maximum(gases[1::-1, point], 1e-10) + np.array([scattering, 0])
+        albedos = np.array([aerosol.single_scattering_albedo * scattering / depths[0], 0])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             *_, intensity = pydisort(
                 depths.cumsum(),
                 albedos,
                 _STREAMS,
-                np.tile(moments, (3, 1)),
+                np.tile(moments, (2, 1)),
                 sun,
                 1.0,
                 0.0,
                 NLeg=_STREAMS,
                 NFourier=1,
                 BDRF_Fourier_modes=[scene.albedo],
-                f_arr=np.full(3, moments[_STREAMS]),
+                f_arr=np.full(2, moments[_STREAMS]),
             )
         found.append(math.pi * float(interpolate(intensity)(1.0, 0.0, 0.0)) / sun)
-    return np.array(found)
+    return np.array(found) * np.exp(-scene.air_mass * gases[2, points])

@@ -109,6 +109,7 @@ def _signals(problem: Problem, layout: Layout, albedo: Floats, plume: Floats, rn
             at = table.at(np.repeat(geometry[:, row : row + 1], amounts.size, axis=1))
             light = at.light(amounts, albedo[row].ravel()[some])
             signal[row, some] = light.signal[row] + (light.by_terms[:, row] * terms[:, some]).sum(axis=0)
+            signal[row, some] += light.bend[row] * (table.drifts @ terms[:, some]) ** 2
             by_shift[row, some] = light.by_shift[row]
 
     clean = signal.reshape(albedo.shape)

@@ -17,7 +17,7 @@ from ofs.simulator.terms import NOISE, describe
 
 # A fit ends with a step whose squared length is below this, in standard deviations. The next would be far shorter.
 _LAST_STEP = 0.1
-_MOST_STEPS = 20
+_FREE_STEPS, _MOST_STEPS = 3, 20
 _PINNED = 1e16
 """The precision that holds a parameter on its bound."""
 _DIFFERENCE = 1e-6
@@ -62,22 +62,31 @@ class Fitter:
         state[: self._gases] = self._table.amounts.start[:, None]
         results, active = np.full((len(Fitted._fields), count), np.nan), np.arange(count)
         results[-1] = 0
+        share, last = np.ones(count), np.zeros((self._gases, count))
         for number in range(_MOST_STEPS):
             light = self._light(at, state, signals if number == 0 else None)
             jacobian = np.concatenate([light.by_gases, light.by_albedo[None][: self._fits_albedo], light.by_terms])
             variances = self._variances(light)
             weights = self._weights(variances)
             residual = signals - light.signal - np.einsum("tfn,tn->fn", light.by_terms, state[self.free :])
+            if number:
+                drift = self._table.drifts @ state[self.free :]
+                residual -= light.bend * drift**2
+                jacobian[self.free + np.flatnonzero(self._table.drifts)] += 2 * light.bend * drift
             step, lower, length = self._step(jacobian, weights, residual, state)
+            # A gas that the filters hardly see can swing from side to side. Each swing then halves the steps.
+            if number >= _FREE_STEPS:
+                share = np.where((step[: self._gases] * last).sum(axis=0) < 0, share / 2, share)
+            step, last = share * step, step[: self._gases]
             state += step
-            done = ~(length > _LAST_STEP)
+            done = ~(length * share**2 > _LAST_STEP)
             if done.mean() > 0.5 or number == _MOST_STEPS - 1:  # to drop a few would cost more than it saves
                 residual -= np.einsum("tfn,tn->fn", jacobian, step)
                 found = self._results(state, jacobian, variances, weights, residual, lower)
                 results[:, active[done]] = found[:, done]
                 if not len(rest := np.flatnonzero(~done)):
                     break
-                at, active = at.among(rest), active[rest]
+                at, active, share, last = at.among(rest), active[rest], share[rest], last[:, rest]
                 signals, state = signals.take(rest, axis=1), state.take(rest, axis=1)
         return Fitted(*results)
 
@@ -120,7 +129,16 @@ class Fitter:
             beyond: NDArray[np.bool_] = (np.abs(allowed - step[free]) > 1e-9) & (precision[free] == 0)
             if not len(some := np.flatnonzero(beyond.any(axis=0))):
                 break
-            precision[free][beyond], pull[free][beyond] = _PINNED, _PINNED * allowed[beyond]
+            # The squared overshoot over the parameter's variance is what holding it costs. The costliest is held first.
+            rows = beyond.argmax(axis=0)
+            if len(several := np.flatnonzero(beyond.sum(axis=0) > 1)):
+                own, units = lower.take(several, axis=-1), np.eye(len(step))[free, :, None] * np.ones(len(several))
+                variances = np.array([solve(own, unit)[row] for row, unit in enumerate(units)])
+                rows[several] = ((allowed - step[free])[:, several] ** 2 / variances * beyond[:, several]).argmax(
+                    axis=0
+                )
+            rows = rows[some]
+            precision[rows, some], pull[rows, some] = _PINNED, _PINNED * allowed[rows, some]
             held = factorize(*(part.take(some, axis=-1) for part in (jacobian, weights, precision)))
             step[:, some] = solve(held, pull.take(some, axis=1))
         step[free] = np.clip(state[free] + step[free], self._lower, self._upper) - state[free]

@@ -7,7 +7,7 @@ A filter's signal over ground of albedo A has the form of a spectrum (Chandrasek
 `path` is the light that the air scatters back, and `spherical` the share of the ground's light that it returns to the
 ground. Both are 0 in clear air. These two and log(ground) are polynomials in the amounts of gas, whose coefficients are
 polynomials in the geometry. All are fitted to the exact model of `simulator/forward.py`. The error terms are small, so
-they enter through their Jacobian.
+they enter through their Jacobian. Only a drift of the filters also enters in the second order, since peaks are narrow.
 """
 
 import logging
@@ -51,6 +51,8 @@ class Light(NamedTuple):
     """By one standard deviation of each shared error term."""
     by_shift: Floats
     """By a shift of the filter, in nm."""
+    bend: Floats
+    """What a drift of all filters adds in the second order, for one standard deviation squared."""
 
 
 class SignalTable:
@@ -59,6 +61,8 @@ class SignalTable:
         """Of the problem's first scene, with the layout's filters alone and with every error term."""
         self.grid, self.amounts = grid, Amounts.of(model)
         self.offsets = model.effects("offset")[len(model.parameters) :, None, None]
+        self.drifts = np.sign(model.effects("shift")[len(model.parameters) :])
+        """Shape (error terms,): 1 for the drift of all filters, and 0 for the others."""
         nodes, own, fitted = grid.nodes(), own_geometry(model), []
         samples = self.amounts.samples()
         at_samples = self.amounts.polynomials(samples, self.amounts.degrees)[0].T
@@ -124,7 +128,7 @@ class TableAt:
         log_ground, *scattering = (combine(block, polynomials, which) for block, which in each)
         ground = self.sun_cosine * np.exp(log_ground[0])
         jacobians = combine(self.blocks[-1], polynomials[:1], _PARABOLA).reshape(
-            -1, len(table.offsets) + 1, *ground.shape
+            -1, len(table.offsets) + 2, *ground.shape
         )
         if scattering:
             path, spherical = scattering
@@ -135,8 +139,8 @@ class TableAt:
         else:
             signal, by_albedo = ground * albedo, ground
             by_gases, by_terms = signal * log_ground[1:], signal * jacobians[0]
-        by_terms[:-1] += table.offsets
-        return Light(signal, by_albedo, by_gases, by_terms[:-1], by_terms[-1])
+        by_terms[:-2] += table.offsets
+        return Light(signal, by_albedo, by_gases, by_terms[:-2], *by_terms[-2:])
 
 
 def _model(problem: Problem, layout: Layout, changes: dict[str, Any]) -> ForwardModel:
@@ -194,7 +198,7 @@ def _jacobians(
 ) -> Floats:
     """Shape (3, values): the coefficients of a parabola in the first gas, at one geometry.
 
-    The values have the shape (parts, error terms + 1, filters), where the last row is for a shift. They are the
+    The values have the shape (parts, error terms + 2, filters), where the last rows are as in `Light`. They are the
     derivatives over cos(sun) · ground, without the offset. In clear air there is one part, which is in
     proportion to the albedo. With aerosol the parts go with the powers 0, 1 and 2 of A / (1 − A · spherical).
     """
@@ -204,19 +208,21 @@ def _jacobians(
     ground = np.exp(parts[0]) * math.cos(math.radians(models[0].scene.solar_zenith_deg))
 
     def relative(model: ForwardModel, node: Floats) -> Floats:
-        """Shape (error terms + 1, filters)."""
+        """Shape (error terms + 2, filters)."""
         state = model.truth.copy()
         state[amounts.in_state] = node
         by_terms = model.jacobian(model.transmission, state, layout.strips) - model.effects("offset")
         by_shift = model.transmission @ model.by_shift(model.spectrum.per_bin(model.electrons(state)))
-        return np.vstack([by_terms.T[len(model.parameters) :], by_shift])
+        drift_nm = model.physics.uncertainty.shift_nm
+        less, own, more = (model.signals(model.transmission, state, shift_nm=nm) for nm in (-drift_nm, 0, drift_nm))
+        return np.vstack([by_terms.T[len(model.parameters) :], by_shift, (less + more) / 2 - own])
 
     # A model holds the derivatives by the aerosol for its own scene's gas alone, and they grow with that gas.
     needs_own_air = bool(models[0].physics.uncertainty.aerosol) and not models[0].target.is_local
     found = []
     for node, step in zip(nodes.T, _JACOBIAN_STEPS, strict=True):
         found.append([relative(model, node) for model in (with_amount(node[0]) if needs_own_air and step else models)])
-    by_albedo = np.array(found) / ground[:, None, None]  # (nodes, albedos, error terms + 1, filters)
+    by_albedo = np.array(found) / ground[:, None, None]  # (nodes, albedos, error terms + 2, filters)
     if len(models) == 1:
         values = by_albedo / _ALBEDOS[-1]
     else:

@@ -130,7 +130,7 @@ def search_of(rng):
 
 @pytest.mark.parametrize("gain", [0.15, 0.3])
 def test_welchs_rule_agrees_with_scipy(gain, rng):
-    ea = Ea(search_of(rng), EaSettings(parents=1, offspring=1, accept="welch"))
+    ea = Ea(search_of(rng), EaSettings(parents=1, offspring=1, mean_changes=3, accept="welch"))
     ea.tell(ea.ask(), np.ones(1), np.full(1, 0.01))
     ea.tell(mutant := ea.ask(), np.array([1 - gain]), np.full(1, 0.01))
     p = stats.ttest_ind_from_stats(

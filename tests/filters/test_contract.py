@@ -59,7 +59,10 @@ def test_builds_repeat_and_every_tolerance_acts(library):
     np.testing.assert_array_equal(built(), built())
     tiny = dict.fromkeys(library.recipe.families["f"].TOLERANCES, 1e-9)
     np.testing.assert_allclose(built(**tiny), np.tile(library.transmission, (8, 1, 1)), atol=2e-3)
-    assert all(np.ptp(built(one), axis=0).max() > 1e-7 for one in library.recipe.tolerances)
+    kinds = library.recipe.families["f"].TOLERANCES
+    for one in library.recipe.tolerances:  # a step such as trimming may undo another error
+        without_steps = {name: "none" for name, kind in kinds.items() if kind.step and name != one.name}
+        assert np.ptp(built(one, **without_steps), axis=0).max() > 1e-7
     assert library.recipe.families["f"].spread_nm(library.recipe, library.recipe.filters[1]) > 0
 
 

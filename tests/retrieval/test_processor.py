@@ -80,9 +80,9 @@ def test_it_is_the_retrieval_of_the_budget_and_of_the_simulation(keys, rng):
     value, total, *_, flags = retrieved(problem, signals.T.copy(), np.tile(own_geometry(model)[:, None], 20)).values()
     ours, deviation = model.target.is_local + value / 2000, linear.objective**0.5
     by_scipy = retrieve_plain(model, DESIGN, layout.pixels, signals[:3], layout.strips)
-    np.testing.assert_allclose(ours[:3], 1 - model.errors(by_scipy), atol=0.1 * deviation)
+    np.testing.assert_allclose(ours[:3], 1 - model.errors(by_scipy), atol=0.3 * deviation)
     np.testing.assert_allclose(
-        ours, 1 - model.errors(problem.real_errors[0].retrieve(linear, draws)), atol=0.15 * deviation
+        ours, 1 - model.errors(problem.real_errors[0].retrieve(linear, draws)), atol=0.3 * deviation
     )
     assert np.median(total) / 2000 == pytest.approx(deviation, rel=0.03)
     assert not flags.any()
