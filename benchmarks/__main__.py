@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bayes, films, reading, real, scale, slabs, speed, surrogate
+from benchmarks import bayes, films, flight, reading, real, scale, slabs, speed, surrogate
 from benchmarks.harness import Bench
 from ofs.threads import single_threaded
 
@@ -21,6 +21,10 @@ PARTS = {
     "design": real.design,
     "films": films.films,
     "film-designs": films.film_designs,
+    "flight-designs": flight.flight_designs,
+    "last-release": flight.against_the_last_release,
+    "aerosol": flight.aerosol,
+    "retrieving": flight.retrieving,
     "slabs": slabs.slabs,
     "surrogate": surrogate.surrogate,
     "reading": reading.reading,
