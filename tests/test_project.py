@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, finish, start, traces
 
+import pytest
+from brief_review import brief_review
 import ofs
 
 # Each may import only from those before it.
@@ -82,8 +84,20 @@ def test_the_examples_of_the_docs_run():
 
 def test_links_in_the_docs_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (path := page.parent / target if target else page).exists(), (page, target)
+            if heading:
+                titles = re.findall(r"(?m)^#+ (.*)$", path.read_text(encoding="utf-8"))
+                assert heading in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in titles], (page, heading)
+
+
+def test_the_readmes_first_design_gives_its_figure(cli):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    design, observe = re.findall(r"(?m)^ofs (.*)$", readme)[:2]
+    with brief_review():
+        found = cli(design, "--json --set final_samples=20").json
+    assert found["as_built"]["rms"] == pytest.approx(float(re.search(r"in flight, .*?([\d.]+)%", readme)[1]) / 100, rel=0.01)
+    assert cli(observe, "--json").json["recovered"] == pytest.approx(1, abs=0.3)
 
 
 def test_a_wheel_runs_outside_the_checkout_with_nowhere_to_cache():
