@@ -9,10 +9,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from brief_review import brief_review
 from support import ROOT, finish, start, traces
 
-import pytest
-from brief_review import brief_review
 import ofs
 
 # Each may import only from those before it.
@@ -88,7 +87,10 @@ def test_links_in_the_docs_lead_somewhere():
             assert (path := page.parent / target if target else page).exists(), (page, target)
             if heading:
                 titles = re.findall(r"(?m)^#+ (.*)$", path.read_text(encoding="utf-8"))
-                assert heading in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in titles], (page, heading)
+                assert heading in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in titles], (
+                    page,
+                    heading,
+                )
 
 
 def test_the_readmes_first_design_gives_its_figure(cli):
@@ -96,7 +98,9 @@ def test_the_readmes_first_design_gives_its_figure(cli):
     design, observe = re.findall(r"(?m)^ofs (.*)$", readme)[:2]
     with brief_review():
         found = cli(design, "--json --set final_samples=20").json
-    assert found["as_built"]["rms"] == pytest.approx(float(re.search(r"in flight, .*?([\d.]+)%", readme)[1]) / 100, rel=0.01)
+    assert found["as_built"]["rms"] == pytest.approx(
+        float(re.search(r"in flight, .*?([\d.]+)%", readme)[1]) / 100, rel=0.01
+    )
     assert cli(observe, "--json").json["recovered"] == pytest.approx(1, abs=0.3)
 
 

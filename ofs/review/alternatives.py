@@ -18,7 +18,7 @@ from ofs.simulator.linearized import squared_error
 # The page shows the design over grounds from water to desert, under suns from overhead to low.
 _ALBEDOS = (0.03, 0.05, 0.1, 0.15, 0.3, 0.5, 0.8)
 _SUN_ZENITHS_DEG = (0, 40, 60, 70, 80)
-_BUILDS_FOR_SUBSTITUTES = 1000
+_BUILDS_FOR_SUBSTITUTES = 400
 
 
 def substitutes(specification: Specification, design: Assessment) -> list[Substitute | None]:

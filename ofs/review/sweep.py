@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ofs.designing.layout import Layout
-from ofs.designing.search import find_best, find_quickly
+from ofs.designing.search import find_best, find_for_context
 from ofs.designing.specification import Specification
 from ofs.review.assessor import Assessment, Assessor
 from ofs.review.budget import OverBuilds
@@ -50,7 +50,7 @@ def sweep_point(specification: Specification, setting: dict[str, Any]) -> SweepP
 
 def quick_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
     """From a quick search, and not simulated."""
-    proof, problem = find_quickly(specification), specification.problem
+    proof, problem = find_for_context(specification), specification.problem
     found = Assessor(specification.config, problem).assess(Layout.of(problem, proof.selection), thorough=False)
     return point_of(specification, setting, found, proof.details())
 

@@ -67,7 +67,7 @@ def answer(budget: Budget, config: ProblemConfig) -> str:
 
 def floor_sentence(budget: Budget) -> str:
     """How far averaging can take the total."""
-    shown, of_what = budget.on_one_basis(), "Of that"
+    shown, of_what = budget.on_one_basis(), "Of the total"
     if budget.trusted_total != shown.total or (budget.as_built and budget.as_built.tail_decides):
         basis = "is the root mean square as built" if budget.is_built else "the curves as drawn have"
         of_what = f"Of the {shown.total:.2%} that {basis} to first order"

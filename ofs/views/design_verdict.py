@@ -112,15 +112,15 @@ def _meaning_of_the_headline(review: Review) -> Iterator[str]:
             f"{errors_in_words(built)}. Each type is measured once it is made. Nine builds in ten stay below "
             f"{built.p90:.2%}."
         )
-    if costliest := costliest_sentence(design):
-        yield costliest
-    yield from steps_sentences(design)
     if design.disagrees:
         yield (
             f"First-order theory gives {design.total:.2%} and the simulation {design.simulated_total:.2%}. Where "
             "they disagree, assume the larger, and take the error budget and the proof only as a rough guide."
         )
     yield floor_sentence(design)
+    if costliest := costliest_sentence(design):
+        yield costliest
+    yield from steps_sentences(design)
 
 
 def _proof(review: Review, config: Config) -> str:

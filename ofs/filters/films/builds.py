@@ -12,7 +12,7 @@ from ofs.filters.family import Order
 from ofs.filters.solved_builds import SolvedBuilds, solves_for
 from ofs.optics.illumination import Illumination
 
-_FEWEST_SOLVES = 16
+_FEWEST_SOLVES = 8
 # A master curve has this many bins for each of the library's. It must give one film's own curves to within the error.
 _FINER, _LARGEST_ERROR = 3, 2e-3
 

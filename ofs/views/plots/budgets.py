@@ -40,7 +40,7 @@ def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
         labels = [f"→ {error:.2f}" if error > longest else f"{error:.2f}" for error in errors]
         axes.bar_label(bars, labels, padding=2, fontsize=7)
         entries.append((bars, short(label)))
-    axes.set_yticks(range(len(names)), [short(name, 48) for name in names])
+    axes.set_yticks(range(len(names)), [short(name, 60) for name in names])
     for group, (first, *_) in groups.items():
         rule = len(names) - len(sources) + sources.index(first) - 0.5
         axes.axhline(rule, color=BLACK, linewidth=0.5)
