@@ -12,7 +12,7 @@ import yaml
 import ofs
 from ofs.arrays import Floats, fingerprint
 from ofs.data.computed import CURVES, FILTERS, FORMAT_VERSION, MARKER, RECIPE, read_marker
-from ofs.data.spectra.statements import plain_marker
+from ofs.data.spectra.own_tables import remark_for
 from ofs.errors import InputError
 from ofs.filters.reading import read_recipe
 from ofs.filters.recipe import Recipe
@@ -114,7 +114,8 @@ def write_curves(folder: Path, recipe: Recipe, curves: Floats) -> None:
     """In single precision, of which nine digits lose nothing. A recipe allows no name that would need quoting."""
     curves, content = curves.astype(np.float32), io.BytesIO()
     names = [one.name for one in recipe.filters]
-    content.write(f"{plain_marker(names)}{','.join(['wavelength_nm', *names])}\n".encode())
+    titles = ",".join(["wavelength_nm", *names])
+    content.write(f"{remark_for(titles, names)}{titles}\n".encode())
     line = b"%.12g" + b",%.9g" * len(curves) + b"\n"
     for wavelength_nm, values in zip(recipe.illumination.wavelength_nm, curves.T, strict=True):
         content.write(line % (wavelength_nm, *values.tolist()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ofs.data.spectra.statements import plain_marker
+from ofs.data.spectra.own_tables import remark_for
 from ofs.problem.scoring import NO_INFORMATION
 from ofs.review.findings import FilterList, Review
 from ofs.review.sweep import SweepPoint
@@ -37,7 +37,8 @@ def filters_csv(filters: FilterList) -> str:
 
 def curves_csv(review: Review, names: Sequence[str], curves: Sequence[Sequence[float]]) -> str:
     """In the plainest layout of a library."""
-    return plain_marker(names) + to_csv(["wavelength_nm", *names], zip(review.wavelength_nm, *curves, strict=True))
+    titles = ["wavelength_nm", *names]
+    return remark_for(to_csv(titles, []), names) + to_csv(titles, zip(review.wavelength_nm, *curves, strict=True))
 
 
 def sweep_sheet(title: str, points: Sequence[SweepPoint], notes: Sequence[str] = ()) -> Sheet:

@@ -35,6 +35,14 @@ def read_file(path: Path, reading: Reading) -> list[Curves]:
     tables, direction = read_contents(path, kind := check_file(path), reading.form.encoding), reading.form.wavelengths
     if isinstance(tables, dict):
         tables, direction = Arrays(path, kind.name, tables, reading).tables(), "down"
+    parts = wanted_curves(tables, path, direction, reading)
+    if kind is TEXT:
+        _refuse_cut_off(parts)
+    return parts
+
+
+def wanted_curves(tables: list[Table], path: Path, direction: str | None, reading: Reading) -> list[Curves]:
+    """Those of a file's tables. `direction` is the way in which wavelength runs, if that is known."""
     in_name = Meaning(mention=_mention_in_name(path, in_folder=bool(reading.file)) if len(tables) == 1 else "")
     parts = []
     for table, unit, quantity in _with_statements(tables):
@@ -51,10 +59,7 @@ def read_file(path: Path, reading: Reading) -> list[Curves]:
             parts.append(replace(part, label=f"{subject} {part.label}".strip()) if subject else part)
     if not parts:
         raise NothingWantedError(f"{tables[0].place(-1)}: found no wavelengths")
-    parts = choose(parts, reading)
-    if kind is TEXT:
-        _refuse_cut_off(parts)
-    return list(map(without_quantities, parts))
+    return list(map(without_quantities, choose(parts, reading)))
 
 
 def _mention_in_name(path: Path, in_folder: bool) -> str:

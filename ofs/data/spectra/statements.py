@@ -105,10 +105,3 @@ def mention_in(text: str) -> str:
     if not (found := _MENTION.search(text)) or "transmi" in text.lower():
         return ""
     return "reflectance" if found[1].lower() == "reflectance" else "absorbance"
-
-
-def plain_marker(names: Sequence[str]) -> str:
-    """The line to write above 'wavelength_nm,NAME,...' so that it reads back as it is. Most names need none."""
-    has_meaning = any(meaning.kind or meaning.percent or not meaning.sample for meaning in map(parse, names))
-    is_odd = any(names_axis(name) or not name[:1].isalpha() or "(" in name for name in names)
-    return f"# {PLAIN_MARK}\n" if has_meaning or is_odd else ""

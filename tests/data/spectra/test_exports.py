@@ -9,8 +9,8 @@ from exports import NAMES, NM, OD, WRITERS, T, header, jcamp, matlab, mixed, row
 from support import SHARED
 
 from ofs.data.sources import load_library
+from ofs.data.spectra.own_tables import remark_for
 from ofs.data.spectra.reading import LibraryFormat
-from ofs.data.spectra.statements import plain_marker
 from ofs.errors import InputError
 from ofs.views.sheet import to_csv
 
@@ -195,8 +195,9 @@ def test_a_setting_never_overrules_what_the_file_states(layout, form):
     [("a", "b", "c"), ("R1", "T1", "x Abs"), ("1650", "1660", "=A1"), ("nm", "b (%)", "dark"), ("a (1)", "y", "#3")],
 )
 def test_a_table_that_ofs_wrote_reads_back_whatever_the_names(names):
-    text = plain_marker(names) + to_csv(["wavelength_nm", *names], np.c_[NM, T.T].tolist())
-    assert text.startswith("wavelength_nm") == (names[0] == "a")
+    titles = ["wavelength_nm", *names]
+    text = remark_for(to_csv(titles, []), names) + to_csv(titles, np.c_[NM, T.T].tolist())
+    assert text.startswith("wavelength_nm") == names[0].startswith("a")
     library = load(write("curves.csv", text))
     assert (library.names, library.transmission.tolist()) == (names, T.tolist())
 
