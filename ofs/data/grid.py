@@ -37,16 +37,21 @@ class Grid(Settings):
         return self
 
     def window_for(self, library: Library) -> tuple[float, float]:
-        """The first and the last wavelength to use: those of the library, unless a window is given.
+        """The first and the last wavelength to use: those of the library, unless a window is given."""
+        return self.window_nm or (float(library.wavelength_nm[0]), float(library.wavelength_nm[-1]))
 
-        A stretch at either end in which no filter passes anything is no part of the library's own window.
+    def without_dark_ends(self, library: Library) -> Self:
+        """With a window that leaves out any stretch at either end in which no filter passes light.
+
+        A window that is given stays as it is. A single dark point is the foot of a curve, and no such stretch.
         """
-        if self.window_nm:
-            return self.window_nm
         lit, last = np.flatnonzero(library.transmission.any(axis=0)), len(library.wavelength_nm) - 1
-        first_lit, last_lit = (lit[0], lit[-1]) if len(lit) > 1 else (0, last)
-        ends = (first_lit if first_lit > 1 else 0), (last_lit if last_lit < last - 1 else last)
-        return float(library.wavelength_nm[ends[0]]), float(library.wavelength_nm[ends[1]])
+        if self.window_nm or len(lit) < 2:
+            return self
+        ends = [lit[0] if lit[0] > 1 else 0, lit[-1] if lit[-1] < last - 1 else last]
+        if ends == [0, last]:
+            return self
+        return self.model_copy(update={"window_nm": tuple(library.wavelength_nm[ends].tolist())})
 
 
 def cell_edges(centres: Floats) -> Floats:

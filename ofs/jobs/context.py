@@ -38,6 +38,8 @@ class Context:
     load: Loader = field(default_factory=Loader)
     real: bool = False
     """Whether the defaults are those of a real instrument, and not those of the paper's."""
+    keeps_dark_ends: bool = False
+    """Whether the default window is the library's whole range, even where no filter passes light."""
 
     def config(self, source: Source | None = None) -> Config:
         """The job's config. With a source, it is the one that made that folder, except where the user changes it."""
@@ -68,9 +70,13 @@ class Context:
     def problem(self, config: Config | None = None) -> tuple[Config, Problem]:
         """Load the problem of this config, or else of the job's own. Return it with the config to store and show.
 
-        In that config, `uncertainty: typical` is replaced with the typical terms that this atmosphere allows.
+        In that config, `uncertainty: typical` is replaced with the typical terms that this atmosphere allows. The job's
+        own config also gets its window, if that is narrower than the library. So a stored config means what it says.
         """
-        config = config or self.config()
+        if config is None:
+            config = self.config()
+            if not self.keeps_dark_ends:
+                config = config.changed(grid=config.grid.without_dark_ends(self.load.library(config)))
         problem = self.load(config)
         return config.changed(uncertainty=problem.config.uncertainty), problem
 

@@ -30,6 +30,7 @@ def describe_data(config: ProblemConfig, list_filters: bool, plot: Path | None =
     if plot:
         check_image_file(plot)
     library = load_library(config.library, config.library_format, config.grid.window_nm)
+    config = config.model_copy(update={"grid": config.grid.without_dark_ends(library)})
     atmosphere = load_atmosphere(config.atmosphere, config.grid.window_for(library))
     identical = [[library.names[index] for index in ids] for ids in library.identical]
     try:

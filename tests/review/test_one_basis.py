@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from brief_review import brief_review
-from support import FILM_DESIGN, FILMS, ROOT, config_of, problem_of, write_library
+from support import FILM_DESIGN, FILMS, QUICK, REAL, ROOT, config_of, problem_of, write_library
 
 import ofs
+from ofs.data.grid import Grid
 from ofs.data.sources import load_library
+from ofs.data.spectra.own_tables import remark_for
 from ofs.designing.layout import Layout
 from ofs.filters.reading import read_recipe
 from ofs.review.assessor import Assessor
@@ -93,6 +95,18 @@ def test_bins_that_no_filter_passes_change_nothing():
     assert padded == pytest.approx(own)
 
 
+def test_a_folder_that_was_begun_with_dark_ends_keeps_them():
+    films = problem_of(**FILMS).library
+    curves, keys = np.pad(films.transmission[FILM_DESIGN], ((0, 0), (100, 0))), REAL | QUICK | {"size": 6, "budget": 3}
+    keys["library"] = write_library("padded.csv", (1605 + 0.2 * np.arange(325)).round(6), curves, "abcdefghijklmnop")
+    with pytest.MonkeyPatch.context() as release_3:
+        release_3.setattr(Grid, "without_dark_ends", lambda grid, _: grid)
+        old, both = (ofs.optimize("random", out=out, runs=runs, **keys) for out, runs in (("old", 1), ("both", 2)))
+    assert ofs.error_budget("old", samples=2).linearized == pytest.approx(old.best.linearized)
+    assert ofs.optimize("random", out="old", runs=2, **keys).runs == both.runs
+    assert ofs.optimize("random", out="new", **keys).config.grid.window_nm == (1625, 1669.8)
+
+
 @pytest.mark.parametrize(
     ("outside", "every", "words"), [(0, 1, None), (0.4, 1, "optical density"), (0, 8, "too coarse")]
 )
@@ -121,3 +135,8 @@ def test_a_librarys_curves_read_back_whatever_its_family_is_called(name):
     again = load_library(Path("out/curves.csv"))
     assert again.names == built.names
     np.testing.assert_allclose(again.transmission, built.transmission, rtol=1e-6)
+
+
+def test_only_names_that_would_be_misread_get_a_remark_above_the_titles():
+    for names, is_misread in ((["1.50-1660", "narrow (one)-3"], False), (["a", "OD"], True), (["dB-1", "dB-2"], True)):
+        assert bool(remark_for(",".join(["wavelength_nm", *names]), names)) == is_misread
