@@ -19,6 +19,7 @@ jobs:
   - {job: neighbourhood, points: 6}
   - {job: mutation-precision, steps: 10, points: 2}
   - {job: bias-variance, points: 50}
+  - {job: landscape, walks: 2, steps: 20}
   - {job: plot, kind: convergence}
   - {job: plot, kind: best-so-far}
   - {job: plot, kind: profiles, inputs: [exchange], format: svg}
@@ -27,4 +28,6 @@ jobs:
   - {job: build-library, recipe: "builtin:films"}
   - {job: design, size: 8}
   - {job: error-budget, selections: [design, baseline], samples: 500}
+  - {job: observe, design: design}
+  - {job: retrieve, design: design, signals: observe}
   - {job: report, title: Smoke test}

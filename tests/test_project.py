@@ -84,13 +84,12 @@ def test_the_examples_of_the_docs_run():
 def test_links_in_the_docs_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-            assert (path := page.parent / target if target else page).exists(), (page, target)
+            path = page.parent / target if target else page
+            assert path.exists(), (page, target)
             if heading:
                 titles = re.findall(r"(?m)^#+ (.*)$", path.read_text(encoding="utf-8"))
-                assert heading in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in titles], (
-                    page,
-                    heading,
-                )
+                anchors = [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in titles]
+                assert heading in anchors, (page, heading)
 
 
 def test_the_readmes_first_design_gives_its_figure(cli):

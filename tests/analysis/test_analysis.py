@@ -64,16 +64,17 @@ def test_compare_pools_seeds_drops_copies_and_refuses_other_problems(cli):
     assert "did you mean 'random'" in cli("compare a --reference rando", status=2).err
 
 
-def test_verdict_tells_too_few_runs_from_no(cli):
+def test_the_verdict_is_better_worse_or_undecided(cli):
     ofs.optimize("exchange", out="a", runs=4, settings={"restarts": 1}, **QUICK)
     ofs.optimize("random", out="b", runs=4, budget=1, **QUICK)
 
     def last_cells(flags):
         return re.findall(r"\| ([\d.]+) \| ([a-z ]+) \|\n", cli("compare a b --format markdown", flags).out)[-1]
 
-    assert last_cells("--first-runs 3") == ("1.00", "too few runs")
-    assert last_cells("--first-runs 4") == ("1.00", "yes")
-    assert last_cells("--reference random") == ("0.00", "no")
+    assert last_cells("--first-runs 3") == ("1.00", "undecided")
+    assert "even winning every pair" in cli("compare a b --first-runs 3").err
+    assert last_cells("--first-runs 4") == ("1.00", "better")
+    assert last_cells("--reference random") == ("0.00", "worse")
 
 
 def test_no_p_value_is_shown_as_zero():

@@ -134,7 +134,7 @@ def test_neighbours_keep_to_the_ranges_and_the_fill_of_their_family():
     near = nearest(recipe, SlabGeometry("holes", "square", 1200.0, 920.0), 5.0, 20, wider_by=0.1)
     for one in itertools.islice(near, 50):
         assert (one.lattice_nm <= 1200, one.width_nm <= 920, one.lattice_nm % 5, one.width_nm % 5) == (True, True, 0, 0)
-        assert recipe.slab_family(one).allows(one.lattice_nm, one.width_nm)
+        assert recipe.family_of(one).allows(one.lattice_nm, one.width_nm)
 
 
 @pytest.mark.parametrize(

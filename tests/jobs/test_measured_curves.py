@@ -68,7 +68,6 @@ def test_the_walkthrough_works_word_for_word(cli, small_library):
     shutil.copy(small_library, "library.csv")
     Path("my.yaml").write_text((ROOT / "configs/design.yaml").read_text() + "final_samples: 20\nsettings: {nodes: 5}\n")
     for command in before:
-        designed = cli(command)
+        designed = cli(command, "--json")
     shutil.copy("runs/design/curves.csv", "measured.csv")
-    total = re.search(r"a total error in CH4 of (\S+%)", designed.out)[1]
-    assert f"a total error in CH4 of {total}" in cli(last).out
+    assert f"a total error in CH4 of {designed.json['total']:.2%}" in cli(last).out
