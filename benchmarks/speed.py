@@ -89,8 +89,8 @@ def breakdown(bench: Bench) -> None:
     total = functions["execute"].cumtime
     shares = {
         "bounded fits, with their polynomial": functions["fit_in_box"].cumtime,
-        "drawing the noise": functions["standard_normals"].cumtime,
-        "grouping pixels and linearizing": functions["group_pixels"].cumtime + functions["linearize"].cumtime,
+        "drawing the noise": functions["fill_normals"].cumtime,
+        "grouping pixels and linearizing": functions["_starts"].cumtime,
         "the optimizer's sampling": functions["ask"].cumtime + functions["tell"].cumtime,
     }
     for name, seconds in {**shares, "boxes, moments, seeds and the trace": total - sum(shares.values())}.items():
@@ -111,8 +111,10 @@ def _evaluation_seconds(keys: dict[str, Any]) -> Floats:
     rows = selections_of(ofs.optimize("umda-u-pls-dist", **keys).traces(["filters"]))
 
     class Replay:
+        """It asks for one selection at a time, as a user's own loop does."""
+
         def __init__(self, search: ofs.Search) -> None:
-            self._batches = iter(np.split(rows, len(rows) // 50))
+            self._batches = iter(rows[:, None])
 
         def ask(self) -> Ints:
             return next(self._batches)

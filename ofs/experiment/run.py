@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT_SECONDS = 5.0
 """At most about this much work is lost when a run is killed."""
+_AT_ONCE = 64
 
 Advance = Callable[[int, str | None], None]
 """Is called with the number of evaluations that are done, and with a note when the best value changes."""
@@ -77,23 +78,19 @@ class Run:
         """`complete` turns what the optimizer asks for into whole selections of library ids."""
         config, trace, wants_variances = self._task.config, self.trace, getattr(optimizer, "wants_variances", False)
         while (left := config.evaluations - len(trace)) and len(asked := optimizer.ask()):
-            values = [self.evaluate(selection) for selection in complete(asked[:left])]
-            if len(values) == len(asked):
-                variances = (
-                    [np.array([one.standard_error**2 for one in trace.estimates[-len(values) :]])]
-                    if wants_variances
-                    else []
-                )
-                optimizer.tell(asked, np.array(values), *variances)
+            estimates = self._evaluate_each(complete(asked[:left]))
+            if len(estimates) == len(asked):
+                variances = [np.array([one.standard_error**2 for one in estimates])] if wants_variances else []
+                optimizer.tell(asked, np.array([one.objective for one in estimates]), *variances)
         if not trace:
             raise OfsError(f"{config.algo} asked for no evaluations")
         recommended = getattr(optimizer, "recommend", lambda: None)()
         trace.seconds = time.monotonic() - self._began
         chosen = None if recommended is None else complete(recommended[None])[0]
         details = getattr(optimizer, "details", {})
-        return self.answer(
-            chosen, details | {USES: [*details.get(USES, []), "variances"]} if wants_variances else details
-        )
+        if wants_variances:
+            details = details | {USES: [*details.get(USES, []), "variances"]}
+        return self.answer(chosen, details)
 
     def estimate(self, selection: Ints, number: int) -> Estimate:
         """The noise depends only on the run and on the evaluation's number, so a resumed run draws the same."""
@@ -101,10 +98,27 @@ class Run:
 
     def evaluate(self, selection: Ints) -> float:
         """Add this selection to the trace, and return its noisy objective."""
+        number = len(self.trace)
+        replayed = self._replayed(selection, number) if number < len(self._saved) else None
+        self._add(selection, estimate := replayed or self.estimate(selection, number))
+        return estimate.objective
+
+    def _evaluate_each(self, selections: Ints) -> list[Estimate]:
+        """The same for each row. Those that no checkpoint holds are simulated some dozens at a time."""
+        trace, first = self.trace, len(self.trace)
+        while len(rest := selections[len(trace) - first :]):
+            if len(trace) < len(self._saved):
+                self.evaluate(rest[0])
+                continue
+            some = rest[:_AT_ONCE]
+            rngs = map(self._noise, range(len(trace), len(trace) + len(some)))
+            estimates = self._objective.estimates(some, self._task.config.samples, rngs)
+            for selection, estimate in zip(some, estimates, strict=True):
+                self._add(selection, estimate)
+        return trace.estimates[first:]
+
+    def _add(self, selection: Ints, estimate: Estimate) -> None:
         trace = self.trace
-        number = len(trace.estimates)
-        replayed = self._replayed(selection, number) if number < len(self._saved.estimates) else None
-        estimate = replayed or self.estimate(selection, number)
         trace.selections.append(selection)
         trace.estimates.append(estimate)
         trace.seconds = (now := time.monotonic()) - self._began
@@ -114,8 +128,7 @@ class Run:
         if estimate.objective < self._best:
             self._best, note = estimate.objective, f"best {estimate.objective:.2e}"
         if self._advance:
-            self._advance(number + 1, note)
-        return estimate.objective
+            self._advance(len(trace.estimates), note)
 
     def _replayed(self, selection: Ints, number: int) -> Estimate | None:
         """The saved estimate of this evaluation, if it is of this selection."""

@@ -8,8 +8,11 @@ The last factor is left out if there is no metric, and wherever it would make ev
 
 Each draw inverts the cumulative sum of the weights at a uniform number. To make that quick, the filters are cut into
 blocks, and only each block's total weight is kept up to date. The single weights are worked out for the one block in
-which the uniform number falls.
+which the uniform number falls. A generation draws the same few filters again and again, so what each adds to the
+blocks' totals is worked out once, and anew only for the blocks that have lost a filter to the selection.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +23,22 @@ from ofs.optimizers.metrics import Metric
 
 # Filters in a block. It must be a multiple of the number of lanes. Twice as many were slower on the paper's library.
 _BLOCK = 128
+
+
+class _Workspace(NamedTuple):
+    left: Floats
+    """Shape (filters,): p, but 0 for the filters that are drawn."""
+    plain_totals: Floats
+    distance_totals: Floats
+    """Shape (blocks,), like `plain_totals`: each block's weight with the factor of distance, and without it."""
+    losses: Ints
+    """Shape (blocks,): how many of each block's filters are drawn."""
+    weights: Floats
+    """Shape (_BLOCK,): the weights within one block."""
+    added: Floats
+    """Shape (rows, blocks): Σ p[j] · distance(j, d) over each block, with a row for each filter d drawn so far."""
+    row_in_added: Ints
+    """Shape (filters,): each filter's row, or −1."""
 
 
 class DistinctSampler:
@@ -34,35 +53,34 @@ class DistinctSampler:
         """Selections of the shape of `uniforms`, which is (selections, size). p has the shape (filters,)."""
         selections, padded_p = np.empty(uniforms.shape, dtype=np.int64), np.zeros(self._padded)
         padded_p[: len(p)] = p
-        p_totals = padded_p.reshape(-1, _BLOCK).sum(axis=1)
-        scratch = np.empty_like(p_totals), np.empty_like(p_totals), np.empty(_BLOCK)
-        _draw(padded_p, p_totals, self._coordinates, uniforms, selections, padded_p.copy(), *scratch)
+        blocks = self._padded // _BLOCK
+        work = _Workspace(
+            left=padded_p.copy(),
+            plain_totals=np.empty(blocks),
+            distance_totals=np.empty(blocks),
+            losses=np.empty(blocks, dtype=np.int64),
+            weights=np.empty(_BLOCK),
+            added=np.empty((min(len(p), uniforms.size), blocks)),
+            row_in_added=np.full(self._padded, -1),
+        )
+        _draw(padded_p, padded_p.reshape(-1, _BLOCK).sum(axis=1), self._coordinates, uniforms, selections, work)
         return selections
 
 
 @jit_as_written
 def _draw(
-    p: Floats,
-    p_totals: Floats,
-    coordinates: Floats,
-    uniforms: Floats,
-    selections: Ints,
-    left: Floats,
-    plain_totals: Floats,
-    distance_totals: Floats,
-    weights: Floats,
+    p: Floats, p_totals: Floats, coordinates: Floats, uniforms: Floats, selections: Ints, work: _Workspace
 ) -> None:
     """Fill in the selections. `p_totals` has the sum of p over each block.
 
     `coordinates` has no rows without a metric, one row of φ, or a row of distances for each filter.
-
-    The other arrays are working space. `left` is p, but 0 for the filters that are drawn. The two totals are each
-    block's weight without the factor of distance and with it, and `weights` holds the weights within one block.
     """
+    left, plain_totals, distance_totals, losses, weights, added, row_in_added = work
+    rows_in_use = 0
     for row in range(len(uniforms)):
         drawn = selections[row]
         for block in range(len(p_totals)):
-            plain_totals[block], distance_totals[block] = p_totals[block], 0.0
+            plain_totals[block], distance_totals[block], losses[block] = p_totals[block], 0.0, 0
         for position in range(len(drawn)):
             by_distance = _sum(distance_totals, 0, len(distance_totals)) > 0
             totals = distance_totals if by_distance else plain_totals
@@ -70,14 +88,24 @@ def _draw(
             start = block * _BLOCK
             _fill_weights(left, coordinates, drawn, position if by_distance else 0, start, weights)
             within, _ = _invert(weights, rest)
-            drawn[position] = start + within
+            drawn[position] = newest = start + within
 
-            left[start + within] = weights[within] = 0.0
+            left[newest] = weights[within] = 0.0
+            losses[block] += 1
             plain_totals[block] = _sum(left, start, start + _BLOCK)
             if by_distance:
                 distance_totals[block] = _sum(weights, 0, _BLOCK)
-            if len(coordinates):
-                _add_distances(left, coordinates, drawn[position], distance_totals)
+            if len(coordinates) == 0 or position == len(drawn) - 1:
+                continue
+            if row_in_added[newest] < 0:
+                row_in_added[newest], rows_in_use = rows_in_use, rows_in_use + 1
+                for block in range(len(p_totals)):
+                    added[row_in_added[newest], block] = _weighted_distances(p, coordinates, newest, block)
+            for block in range(len(p_totals)):
+                if losses[block]:
+                    distance_totals[block] += _weighted_distances(left, coordinates, newest, block)
+                else:
+                    distance_totals[block] += added[row_in_added[newest], block]
         for position in range(len(drawn)):
             left[drawn[position]] = p[drawn[position]]
 
@@ -121,14 +149,13 @@ def _fill_weights(left: Floats, coordinates: Floats, drawn: Ints, count: int, st
 
 
 @inlined
-def _add_distances(left: Floats, coordinates: Floats, newest: int, totals: Floats) -> None:
-    """Add to each block's total what the distances from the newest filter contribute."""
-    offset, origin = _row_of(coordinates, newest)
-    for block in range(len(totals)):
-        added = broadcast(0.0)
-        for at in range(block * _BLOCK, (block + 1) * _BLOCK, WIDTH):
-            added = multiply_add(load(left, at), abs(load(coordinates, offset + at) - origin), added)
-        totals[block] += sum_of_lanes(added)
+def _weighted_distances(p: Floats, coordinates: Floats, filter_id: int, block: int) -> float:
+    """Σ p[j] · distance(j, filter) over one block."""
+    offset, origin = _row_of(coordinates, filter_id)
+    total = broadcast(0.0)
+    for at in range(block * _BLOCK, (block + 1) * _BLOCK, WIDTH):
+        total = multiply_add(load(p, at), abs(load(coordinates, offset + at) - origin), total)
+    return sum_of_lanes(total)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -12,10 +12,12 @@ from ofs.arrays import Ints
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.objective import (
     Aggregate,
+    BuiltinSimulator,
     Estimate,
     Simulator,
     aggregate_estimates,
     estimate,
+    estimates_together,
     linearized_objective,
 )
 from ofs.simulator.pixels import as_selection, pixel_counts
@@ -111,6 +113,14 @@ class Objective:
 
     def estimate(self, filters: Ints, samples: int, rng: np.random.Generator) -> Estimate:
         return aggregate_estimates(self._per_scene(filters, samples, rng), self.aggregate)
+
+    def estimates(self, selections: Ints, samples: int, rngs: Iterable[np.random.Generator]) -> Iterator[Estimate]:
+        """For each row of `selections`, with a random generator of its own, which is done with before the next."""
+        simulator, (count, size) = self.simulator, selections.shape
+        retrieval = simulator.for_many_selections(samples, size) if isinstance(simulator, BuiltinSimulator) else None
+        if retrieval and count > 1:
+            return estimates_together(retrieval, selections, samples, rngs)
+        return (self.estimate(selection, samples, rng) for selection, rng in zip(selections, rngs, strict=True))
 
     def score(self, filters: Ints, samples: int, rng: np.random.Generator) -> Score:
         estimates = self._per_scene(filters, samples, rng)

@@ -160,7 +160,7 @@ def linearize(
         return laid_out and Linearization(sensitivity, filters, counts, laid_out.estimator, strips)
     estimator = np.empty((len(sensitivity.target) if sensitivity.optimal else sensitivity.free, len(filters)))
     weights = sensitivity.weights(filters, counts)
-    if not _fill_estimator(sensitivity.jacobian, filters, weights, sensitivity.free, estimator):
+    if not fill_estimator(sensitivity.jacobian, filters, weights, sensitivity.free, estimator):
         return None
     return Linearization(sensitivity, filters, counts, estimator)
 
@@ -172,7 +172,7 @@ def squared_error(sensitivity: Sensitivity, filters: Ints, counts: Floats, strip
 
 
 @jit_as_written
-def _fill_estimator(jacobian: Floats, filters: Ints, weights: Floats, free: int, estimator: Floats) -> bool:
+def fill_estimator(jacobian: Floats, filters: Ints, weights: Floats, free: int, estimator: Floats) -> bool:
     """Compute G without forming JᵀWJ, which would square its condition. Returns False if the parameters lack rank.
 
     Let A be √W·J with a row added for each prior. Then G is the filters' columns of the pseudo-inverse A⁺, times √W.
@@ -219,7 +219,7 @@ def fill_estimators(jacobian: Floats, weights: Floats, free: int, estimators: Fl
     identifiable = True
     for build in range(builds):
         rows = np.arange(build * size, (build + 1) * size)
-        identifiable = identifiable and _fill_estimator(jacobian, rows, weights[build], free, estimators[build])
+        identifiable = identifiable and fill_estimator(jacobian, rows, weights[build], free, estimators[build])
     return identifiable
 
 

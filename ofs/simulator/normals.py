@@ -23,8 +23,12 @@ _WARM_UP = 12
 def standard_normals(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
     """Stands in for `rng.standard_normal(shape)`."""
     out = np.empty(shape)
-    fill_normals(rng.bit_generator.random_raw(3), out.ravel())
+    fill_normals(key_from(rng), out.ravel())
     return out
+
+
+def key_from(rng: np.random.Generator) -> Words:
+    return rng.bit_generator.random_raw(3)
 
 
 @jit

@@ -59,6 +59,11 @@ class BuiltinSimulator:
         linear = linearize(model.sensitivity, *groups, self._placement(*groups) if self._placement else None)
         return None if linear is None else retrieval.errors(linear, samples, rng)
 
+    def for_many_selections(self, samples: int, size: int) -> NoiseOnly | None:
+        """The retrieval that simulates several selections together, if it can serve the whole of such an estimate."""
+        is_plain = len(self.real_errors) == 1 and self._placement is None and samples <= _batch_size(size)
+        return self._first if is_plain and isinstance(self._first, NoiseOnly) else None
+
 
 class Estimate(NamedTuple):
     """What some draws say of a selection."""
@@ -109,10 +114,26 @@ def estimate(
     sum1 = sum2 = sum4 = 0.0
     for errors in error_batches(simulator, filters, model.scene, samples, rng):
         if errors is None:
-            worst = model.largest_error
-            return Estimate(worst**2, 0.0, samples, 0.0, worst, identifiable=False)
+            return _unidentifiable(model, samples)
         first, second, fourth = _power_sums(errors)
         sum1, sum2, sum4 = sum1 + first, sum2 + second, sum4 + fourth
+    return _from_sums(sum1, sum2, sum4, samples)
+
+
+def estimates_together(
+    retrieval: NoiseOnly, selections: Ints, samples: int, rngs: Iterable[np.random.Generator]
+) -> Iterator[Estimate]:
+    """What `estimate` gives for each row of `selections` with its own generator, in less time."""
+    for errors in retrieval.errors_of_each(selections, samples, rngs):
+        yield _unidentifiable(retrieval.model, samples) if errors is None else _from_sums(*_power_sums(errors), samples)
+
+
+def _unidentifiable(model: ForwardModel, samples: int) -> Estimate:
+    return Estimate(model.largest_error**2, 0.0, samples, 0.0, model.largest_error, identifiable=False)
+
+
+def _from_sums(sum1: float, sum2: float, sum4: float, samples: int) -> Estimate:
+    """From the sums of D, D² and D⁴."""
     variance = max(0.0, sum4 - sum2**2 / samples) / (samples - 1)
     precision = math.sqrt(max(0.0, sum2 - sum1**2 / samples) / (samples - 1))
     return Estimate(sum2 / samples, variance, samples, sum1 / samples, precision, identifiable=True)

@@ -15,12 +15,12 @@ def pixel_counts(size: int, pixels: int) -> Ints:
 def group_pixels(selection: Ints, pixels: int) -> tuple[Ints, Floats]:
     """The distinct filters in rising order, and the pixels behind each. A retrieval sees only each group's mean."""
     filters, counts = np.empty(len(selection), dtype=np.int64), np.empty(len(selection))
-    found = _fill_groups(np.ascontiguousarray(selection, dtype=np.int64), pixels, filters, counts)
+    found = fill_groups(np.ascontiguousarray(selection, dtype=np.int64), pixels, filters, counts)
     return (filters, counts) if found == len(filters) else (filters[:found], counts[:found])
 
 
 @jit_as_written
-def _fill_groups(selection: Ints, pixels: int, filters: Ints, counts: Floats) -> int:
+def fill_groups(selection: Ints, pixels: int, filters: Ints, counts: Floats) -> int:
     """Fill the start of `filters` and `counts` by an insertion sort, and return how many distinct filters there are."""
     each, remainder, found = pixels // len(selection), pixels % len(selection), 0
     for position in range(len(selection)):

@@ -46,15 +46,16 @@ def test_every_algorithm_resumes_without_repeating_an_evaluation(algo, small_lib
     settings = {"initial_points": 6, "candidates": 20, "refit_growth": 3} if algo == "bo" else {}
     keys = {"library": small_library, "size": 5, "budget": 20 if algo == "bo" else 70, "settings": settings, **QUICK}
     whole = ofs.optimize(algo, out="whole", **keys)
-    original, count = Objective.estimate, []
+    original, count = Objective.estimates, []
 
     def interrupted_once(*arguments):
-        count.append(1)
-        if len(count) == min(9, whole.best.evaluations):
-            raise KeyboardInterrupt
-        return original(*arguments)
+        for estimate in original(*arguments):
+            count.append(1)
+            if len(count) == min(9, whole.best.evaluations):
+                raise KeyboardInterrupt
+            yield estimate
 
-    monkeypatch.setattr(Objective, "estimate", interrupted_once)
+    monkeypatch.setattr(Objective, "estimates", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         ofs.optimize(algo, out="broken", **keys)
     assert ofs.optimize(algo, out="broken", **keys).runs == whole.runs

@@ -30,8 +30,8 @@ def common(small_library):
 @pytest.mark.parametrize(("budget", "size"), [(1, 16), (7, 4), (67, 7), (63, 30)])
 def test_budget_and_trace(case, common, budget, size, monkeypatch):
     calls = []
-    original = Objective.estimate
-    monkeypatch.setattr(Objective, "estimate", lambda *a: calls.append(a[1].tolist()) or original(*a))
+    original = Objective.estimates
+    monkeypatch.setattr(Objective, "estimates", lambda *a: calls.extend(a[1].tolist()) or original(*a))
     results = ofs.optimize(**case, **common | {"budget": budget, "size": size})
     trace, algorithm = traces(results.folder), ALGORITHMS[case["algo"]]
     assert trace["filters"] == calls

@@ -53,6 +53,16 @@ def test_groups_equal_a_count_of_the_pixels(rng):
         np.testing.assert_array_equal(group_pixels(selection, 101), expected)
 
 
+@pytest.mark.parametrize("samples", [64, 101])
+def test_selections_that_are_simulated_together_get_the_estimates_of_each_alone(samples, rng):
+    """Among them are a good one, poor ones, one with repeats, and one that is not identifiable."""
+    objective, selections = problem_of().objective(), rng.integers(4374, size=(8, 16))
+    selections[:3] = GOOD, GOOD[:8] * 2, GOOD[:2] * 8
+    together = list(objective.estimates(selections, samples, map(np.random.default_rng, range(8))))
+    assert together == [objective.estimate(x, samples, np.random.default_rng(n)) for n, x in enumerate(selections)]
+    assert [one.identifiable for one in together[:3]] == [True, True, False]
+
+
 def test_a_draws_fit_does_not_depend_on_its_neighbours_in_the_register(rng):
     """A poor selection, whose draws take different numbers of steps and reach the bounds."""
     model = problem_of(scene={"albedo": 0.01, "solar_zenith_deg": 84}).models[0]

@@ -12,7 +12,6 @@ from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
 from ofs.compiled.lanes import (
     WIDTH,
-    LaneArray,
     as_lanes,
     broadcast,
     dot,
@@ -29,6 +28,8 @@ from ofs.simulator.noise_only.step import Interval
 
 # A fit that ends this close to a face of the box, in s, has ended on it.
 _ON_FACE = 1e-9
+# A good selection needs about 20 terms. Each filter's coefficients are kept for up to this many.
+_KEPT_TERMS = 64
 
 
 class Box(NamedTuple):
@@ -42,6 +43,8 @@ class Box(NamedTuple):
     """As multiples of the true albedo."""
     true_target: float
     """The true amount of the first gas."""
+    by_filter: Floats
+    """Shape (filters, kept terms): the series' coefficients for each filter's signal, or NaN until they are needed."""
 
 
 class Catalogue(NamedTuple):
@@ -55,15 +58,19 @@ class Catalogue(NamedTuple):
     """Shape (filters,)."""
 
 
-def box_around_truth(gases: Gases, share: float) -> Box:
-    """The box that reaches this share of each gas's allowed range to either side, but not past the bounds."""
+def box_around_truth(gases: Gases, share: float, filters: int) -> Box:
+    """The box that reaches this share of each gas's allowed range to either side, but not past the bounds.
+
+    It serves one catalogue, which has so many filters.
+    """
     lower = np.maximum(gases.lower, gases.truth - share * gases.range)
     upper = np.minimum(gases.upper, gases.truth + share * gases.range)
     series = expand(gases, lower, upper)
     true_s = (series.centre - gases.truth) / np.where(series.half_width > 0, series.half_width, np.inf)
     least_s = np.where(upper < gases.upper, _ON_FACE - 1, -np.inf)
     greatest_s = np.where(lower > gases.lower, 1 - _ON_FACE, np.inf)
-    return Box(series, true_s, least_s, greatest_s, gases.albedo_bounds, float(gases.truth[0]))
+    by_filter = np.full((filters, min(_KEPT_TERMS, len(series.degrees))), np.nan)
+    return Box(series, true_s, least_s, greatest_s, gases.albedo_bounds, float(gases.truth[0]), by_filter)
 
 
 @jit_as_written
@@ -97,8 +104,9 @@ def fit_in_box(
         return False
     padded = size + -size % FILTERS_AT_ONCE
     coefficients = zero_lanes(terms, padded // WIDTH)
-    for term in range(terms):
-        _project(catalogue.transmission, filters, roots, series.coefficients, term, coefficients)
+    for f in range(size):
+        for term in range(terms):
+            coefficients[term, f // WIDTH, f % WIDTH] = roots[f] * _coefficient(box, catalogue, filters[f], term)
     response_of_s = np.empty((AXES, size))
     for axis in range(AXES):
         for f in range(size):
@@ -165,9 +173,12 @@ def _largest_error(remainder: Floats, curve: Floats) -> float:
 
 
 @inlined
-def _project(
-    transmission: Floats, filters: Ints, roots: Floats, by_bin: Floats, term: int, by_filter: LaneArray
-) -> None:
-    """Turn one term's coefficients for the light in each bin into those for each filter's weighted signal."""
-    for f in range(len(filters)):
-        by_filter[term, f // WIDTH, f % WIDTH] = roots[f] * dot(transmission[filters[f]], by_bin[term])
+def _coefficient(box: Box, catalogue: Catalogue, filter_id: int, term: int) -> float:
+    """One term's coefficient for a filter's signal, from those for the light in each bin."""
+    is_kept = term < box.by_filter.shape[1]
+    if is_kept and not math.isnan(box.by_filter[filter_id, term]):
+        return box.by_filter[filter_id, term]
+    coefficient = dot(catalogue.transmission[filter_id], box.series.coefficients[term])
+    if is_kept:
+        box.by_filter[filter_id, term] = coefficient
+    return coefficient

@@ -205,35 +205,23 @@ def _plus_term(sums: FourSums, coefficients: LaneArray, term: int, first: int, v
 
 @inlined
 def _inner_products(series: LaneArray, observed: LaneArray) -> InnerProducts:
-    products = _no_products()
+    """In two passes over the filters, since all 15 sums at once would not fit in a processor's 16 registers."""
+    gg = ge = ee = gj0 = gj1 = gj2 = ej0 = ej1 = ej2 = broadcast(0.0)
     for f in range(len(observed)):
-        products = _plus_filter(products, series[f, 0], (series[f, 1], series[f, 2], series[f, 3]), observed[f])
-    return products
+        g, j0, j1, j2 = series[f, 0], series[f, 1], series[f, 2], series[f, 3]
+        e = observed[f] - g
+        gg, ge, ee = multiply_add(g, g, gg), multiply_add(g, e, ge), multiply_add(e, e, ee)
+        gj0, gj1, gj2 = multiply_add(g, j0, gj0), multiply_add(g, j1, gj1), multiply_add(g, j2, gj2)
+        ej0, ej1, ej2 = multiply_add(e, j0, ej0), multiply_add(e, j1, ej1), multiply_add(e, j2, ej2)
+    jj00 = jj01 = jj02 = jj11 = jj12 = jj22 = broadcast(0.0)
+    for f in range(len(observed)):
+        j0, j1, j2 = series[f, 1], series[f, 2], series[f, 3]
+        jj00, jj01, jj02 = multiply_add(j0, j0, jj00), multiply_add(j0, j1, jj01), multiply_add(j0, j2, jj02)
+        jj11, jj12, jj22 = multiply_add(j1, j1, jj11), multiply_add(j1, j2, jj12), multiply_add(j2, j2, jj22)
+    return InnerProducts(gg, ge, ee, (gj0, gj1, gj2), (ej0, ej1, ej2), (jj00, jj01, jj02, jj11, jj12, jj22))
 
 
 @inlined
 def _no_products() -> InnerProducts:
     zero = broadcast(0.0)
     return InnerProducts(zero, zero, zero, (zero, zero, zero), (zero, zero, zero), (zero, zero, zero, zero, zero, zero))
-
-
-@inlined
-def _plus_filter(products: InnerProducts, g: Lanes, derivatives: Vector, observed: Lanes) -> InnerProducts:
-    j0, j1, j2 = derivatives
-    gg, ge, ee, gj, ej, jj = products
-    e = observed - g
-    return InnerProducts(
-        multiply_add(g, g, gg),
-        multiply_add(g, e, ge),
-        multiply_add(e, e, ee),
-        (multiply_add(g, j0, gj[0]), multiply_add(g, j1, gj[1]), multiply_add(g, j2, gj[2])),
-        (multiply_add(e, j0, ej[0]), multiply_add(e, j1, ej[1]), multiply_add(e, j2, ej[2])),
-        (
-            multiply_add(j0, j0, jj[0]),
-            multiply_add(j0, j1, jj[1]),
-            multiply_add(j0, j2, jj[2]),
-            multiply_add(j1, j1, jj[3]),
-            multiply_add(j1, j2, jj[4]),
-            multiply_add(j2, j2, jj[5]),
-        ),
-    )
