@@ -47,3 +47,15 @@ def is_number(cell: str) -> bool:
 def is_gap(cell: str) -> bool:
     """Whether a cell is one of the ways to write that a value is missing."""
     return bool(re.fullmatch(r"[-+]?(nan|inf(inity)?|n/?a|null|none|#.*|)", cell, re.IGNORECASE))
+
+
+def comma_fault(text: str) -> str | None:
+    """What to tell someone who wrote a number with a comma where none may stand. None for any other text."""
+    text = text.strip()
+    if "," not in text:
+        return None
+    if re.fullmatch(r"[1-9]\d?,\d{3}", text):
+        meant = float(text.replace(",", ""))
+    elif math.isnan(meant := number_in(text)):
+        return None
+    return f"a number has no comma; if {text} means {meant:.12g}, write that"

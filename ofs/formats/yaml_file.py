@@ -1,5 +1,7 @@
 """YAML as people expect it: 1e-4 is a number, 010 is ten, `on` is a word, and no key is given twice."""
 
+import itertools
+import logging
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,13 +10,18 @@ import yaml
 
 from ofs import limits
 from ofs.errors import InputError
+from ofs.formats.numbers import comma_fault
 from ofs.formats.text import read_text
 from ofs.settings import Key
 
+log = logging.getLogger(__name__)
+
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}(?<!_)")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_LONGEST_GROUP = 3  # digits behind a comma that stands within a number
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _TOO_DEEP = f"nested deeper than the limit of {limits.YAML_DEPTH} levels"
+_TEXT_IN_SQUARE_BRACKETS = re.compile(r": +\[[^\n,]{0,200}\] *[^\s,\]}]\Z")
 # The parser in C is some twenty times faster, but not every build of PyYAML has it.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -49,6 +56,8 @@ def parse_yaml(text: str, origin: str) -> Document:
         cause = _TOO_DEEP if "nesting depth" in str(error.problem) else str(error.problem)
         if mark is not None and text[mark.index :].startswith("\t"):
             cause = "a tab is used; indent with spaces"
+        elif mark is not None and _TEXT_IN_SQUARE_BRACKETS.search(text[: mark.index + 1]):
+            cause += "; text that begins with [ needs quotes"
         raise InputError(f"{origin}, line {mark.line + 1 if mark else 1}: not valid YAML: {cause}") from None
     builder = _Builder(origin)
     return Document(None if root is None else builder.build(root, ()), builder.lines)
@@ -86,6 +95,7 @@ class _Builder:
             raise self._error(node, f"with its aliases expanded, the file is over the limit of {limit}")
         self.lines.setdefault(key, node.start_mark.line + 1)
         if isinstance(node, yaml.SequenceNode):
+            self._warn_of_split_numbers(node)
             return [self.build(item, (*key, index), depth + 1) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.ScalarNode):
             return node.value if node.style else _plain_scalar(node.value)
@@ -93,6 +103,9 @@ class _Builder:
 
     def _mapping(self, node: yaml.Node, key: Key, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
+        for (_, before), (name_node, value_node) in itertools.pairwise(node.value):
+            if value_node.value == "" and (cause := _split_number(before, name_node)):  # as in {step: 0,5}
+                raise self._error(name_node, cause)
         for name_node, value_node in node.value:
             if not isinstance(name := name_node.value, str):
                 raise self._error(name_node, "a key must be a word")
@@ -107,8 +120,36 @@ class _Builder:
             own = defaults | own
         return own
 
+    def _warn_of_split_numbers(self, node: yaml.Node) -> None:
+        """[1,2,3] is three numbers. In [4,5, 9] the spaces tell otherwise, and in [2,03] the zero does."""
+        pairs = list(itertools.pairwise(node.value))
+        has_spaces = any(_characters_between(*pair) > 1 for pair in pairs)
+        for before, after in pairs:
+            cause = _split_number(before, after)
+            if cause and len(after.value) <= _LONGEST_GROUP and (has_spaces or re.match(r"0\d", after.value)):
+                place = f"{self.origin}, line {after.start_mark.line + 1}"
+                log.warning("%s: %s and %s are read as two numbers, since %s", place, before.value, after.value, cause)
+                return
+
     def _error(self, node: yaml.Node, cause: str) -> InputError:
         return InputError(f"{self.origin}, line {node.start_mark.line + 1}: {cause}")
+
+
+def _characters_between(before: yaml.Node, after: yaml.Node) -> int:
+    """Or 0, if they are on different lines."""
+    is_same_line = before.end_mark.line == after.start_mark.line
+    return int(after.start_mark.column - before.end_mark.column) if is_same_line else 0
+
+
+def _split_number(before: yaml.Node, after: yaml.Node) -> str | None:
+    """The likely meaning of two whole numbers with nothing but a comma between them."""
+    are_whole = all(
+        isinstance(one.value, str) and one.value.isdecimal() and not getattr(one, "style", None)
+        for one in (before, after)
+    )
+    if are_whole and _characters_between(before, after) == 1:
+        return comma_fault(f"{before.value},{after.value}")
+    return None
 
 
 def _plain_scalar(text: str) -> Any:
