@@ -27,7 +27,15 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _CLOSED_BY = {"(": ")", "[": "]"}
-_LOST_SUPERSCRIPT = re.compile(r"([(\[][^()\[\]]*|)([)\]])([0-9]+)\s*([A-Za-z]|[(\[])")
+# A letter or a bracket, as a doubt shows it. Of brackets within brackets, only the closing one is matched.
+_GROUP = r"(?P<group>[(\[][^()\[\]]*[)\]]|[)\]]|[A-Za-z]\*?)"
+_THEN = r"(?=(?P<then>[A-Za-z(\[]))"
+_NUMBER_BETWEEN = re.compile(rf"(?={_GROUP}(?P<before>\s*)(?P<number>[1-9][0-9]*(?:\.[0-9]+)?)(?P<after>\s*){_THEN})")
+_REPEATS_AND_A_FACTOR = re.compile(rf"\^\s*(?P<repeats>[1-9])(?P<factor>[1-9][0-9]*){_THEN}")
+_WHOLE_FACTOR = re.compile(r"(?:^|(?<=[\s(\[]))(?P<number>[2-9]|[1-9][0-9]+)\s*(?P<opening>[(\[])")
+_REPEATED_LAST_LETTER = re.compile(
+    rf"(?<![A-Za-z])(?P<others>[A-Za-z]+)(?P<last>[A-Za-z])(?P<power>\^[0-9]+|\^\{{[0-9]+\}}|[{_SUPERSCRIPTS}]+)"
+)
 
 
 class Layer(NamedTuple):
@@ -55,7 +63,7 @@ def parse_formula(formula: str, letters: Sequence[str]) -> tuple[Layer, ...]:
     while position < end:
         position += len(formula[position:]) - len(formula[position:].lstrip())
         if not (token := _TOKEN.match(formula, position)):
-            raise FormulaError(position, _unreadable(formula[position]))
+            raise FormulaError(position, _unreadable(formula[position:]))
         factor = outer_factor * float(token["factor"] or 1)
         if factor == 0:
             raise FormulaError(position, "a layer has no thickness")
@@ -95,13 +103,64 @@ def parse_formula(formula: str, letters: Sequence[str]) -> tuple[Layer, ...]:
 
 
 def doubts(formula: str) -> Iterator[str]:
-    """Both readings of each number that touches a closing bracket. Copying from a paper turns (HL)⁵H into (HL)5H."""
-    for found in _LOST_SUPERSCRIPT.finditer(formula):
-        group, number, then = (found[1] or "(…") + found[2], found[3], found[4] if found[4].isalpha() else "(…)"
+    """Both readings of each part of a sound formula that people also write for something else."""
+    yield from _lost_carets(formula)
+    for found in _REPEATS_AND_A_FACTOR.finditer(formula):
+        repeats, factor, then = found["repeats"], found["factor"], _shown(found["then"])
         yield (
-            f"{found[0]!r} is read as {group} once, and then {then} at {number} times its thickness. Write "
-            f"'{group} {number}{then}' if that is meant, or '{group}^{number} {then}' for {number} repeats"
+            f"'^{repeats}{factor}{then}' is read as {repeats}{factor} repeats. Write '^{repeats}{factor} {then}' if "
+            f"that is meant, or '^{repeats} {factor}{then}' for {repeats} repeats and a thicker layer"
         )
+    for found in _WHOLE_FACTOR.finditer(formula):
+        number, end = found["number"], _end_of_bracket(formula, found.start("opening"))
+        group = formula[found.start("opening") : end]
+        is_repeated = formula[end:].lstrip().startswith(("^", *_SUPERSCRIPTS))
+        if not is_repeated and not formula[: found.start()].rstrip().endswith(("^", "/")):
+            yield (
+                f"'{number}{group}' is read as {group} once, at {number} times its thickness. Write "
+                f"'{number}.0{group}' if that is meant, or '{group}^{number}' for {number} repeats"
+            )
+    for found in _REPEATED_LAST_LETTER.finditer(formula):
+        others, last, power = found["others"], found["last"], found["power"]
+        yield (
+            f"{found[0]!r} repeats only {last}. Write '{others} {last}{power}' if that is meant, or "
+            f"'({others}{last}){power}' to repeat them all"
+        )
+
+
+def _lost_carets(formula: str) -> Iterator[str]:
+    """Copying from a paper turns (HL)⁵H into (HL)5H or (HL) 5 H, and (HL)⁵0.5H into (HL)50.5H."""
+    shown_up_to = 0
+    for found in _NUMBER_BETWEEN.finditer(formula):
+        group, number, then = _shown(found["group"]), found["number"], _shown(found["then"])
+        touches_a_bracket = not found["before"] and group[-1] in ")]"
+        # The first digit may be the repeats, and the others a factor.
+        has_factor = re.match(r"\d([1-9]|0\.)", number) is not None
+        may_be_repeats = number.isdigit() or has_factor
+        if may_be_repeats and (touches_a_bracket or found["after"]) and found.end("number") > shown_up_to:
+            shown_up_to = found.end("number")
+            others = [f"'{group}^{number} {then}' for {number} repeats"] if number.isdigit() else []
+            if has_factor:
+                others.append(f"'{group}^{number[0]} {number[1:]}{then}' for {number[0]} repeats")
+            yield (
+                f"{formula[found.start() : found.end('then')]!r} is read as {group} once, and then {then} at {number} "
+                f"times its thickness. Write '{group} {number}{then}' if that is meant, or {', or '.join(others)}"
+            )
+
+
+def _shown(part: str) -> str:
+    """A lone bracket stands for all that it holds."""
+    return "(…)" if part in "()[]" else part
+
+
+def _end_of_bracket(formula: str, opening: int) -> int:
+    """The position after the bracket that closes the one at `opening`."""
+    depth = 0
+    for position in range(opening, len(formula)):
+        depth += (formula[position] in "([") - (formula[position] in ")]")
+        if depth == 0:
+            return position + 1
+    return len(formula)
 
 
 def starred(layers: Sequence[Layer]) -> tuple[int, ...]:
@@ -109,7 +168,11 @@ def starred(layers: Sequence[Layer]) -> tuple[int, ...]:
     return tuple(place for place, layer in enumerate(layers) if layer.starred)
 
 
-def _unreadable(character: str) -> str:
+def _unreadable(rest: str) -> str:
+    """Why the rest of a formula does not begin with anything that has a meaning."""
+    character = "," if re.match(r"[0-9]+,[0-9]", rest) else rest[0]
+    if re.match(r"[0-9]+/[0-9]", rest):
+        return "write a fraction as 0.5H or H/2"
     if character == "^":
         return "'^' needs a whole number of repeats"
     if character == "*":
