@@ -1,8 +1,10 @@
 """What the kinds of family share that are stacks of thin films: the formula, its errors, and the coater's files."""
 
+import cmath
 import functools
 import itertools
 import logging
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +17,8 @@ from ofs.errors import InputError, excerpt
 from ofs.filters.acceptance import acceptance_of
 from ofs.filters.conditions import Conditions
 from ofs.filters.family import F, Family, ToleranceKind
-from ofs.filters.materials.reading import coverage
+from ofs.filters.keys import least_centre_nm, too_small
+from ofs.filters.materials.reading import why_not_covered
 from ofs.filters.places import Place
 from ofs.filters.sampling import balanced_normals
 from ofs.filters.workshop import DARKEST, LIGHTEST, SKETCH_SIZE, Acceptance, LayerRow, Patch, Sketch
@@ -34,6 +37,10 @@ Errors = Mapping[str, Floats]
 
 _SECONDS_PER_BIN = 2e-6
 _BUILDS_FOR_ACCEPTANCE = 100
+# An earlier solver cut a stack's total decay off at exp(−40). The margin is for centres across the window.
+_MOST_DECAY_BEFORE_MEND = 39.0
+# A layer in which the amplitude falls by exp(−5) passes less than 1e-4 of the light.
+_OPAQUE_DECAY = 5.0
 _parsed = functools.lru_cache(parse_formula)
 
 
@@ -76,9 +83,12 @@ class Coating(Family[F]):
         return self.deposited(conditions, self.centre_of(one))
 
     def fault(self, conditions: Conditions, one: F) -> str | None:
+        centre_nm = self.centre_of(one)
+        if centre_nm < least_centre_nm(conditions.illumination.first_nm):
+            return f"centre_nm: {too_small([centre_nm], 0)}"
         for letter in self.materials(conditions):
-            if not (material := conditions.materials[letter]).covers(self.centre_of(one)):
-                return f"{coverage(material, f'the table of {letter}')}, and centre_nm is {self.centre_of(one):g}"
+            if not (material := conditions.materials[letter]).covers(centre_nm):
+                return f"the table of {letter} {why_not_covered(material, centre_nm)}, and centre_nm is {centre_nm:g}"
         if (thickness_nm := sum(self.film(conditions, one).thickness_nm)) > limits.FILM_THICKNESS_NM:
             return f"the stack is {thickness_nm:,.0f} nm thick, over the limit of {limits.FILM_THICKNESS_NM:,} nm"
         return None
@@ -99,8 +109,27 @@ class Coating(Family[F]):
         indices = np.array(
             [conditions.materials[name].index(light.wavelength_nm) for name in self.materials(conditions)]
         )
-        is_evanescent = indices.real.min() < light.numerical_aperture and not indices.imag.any()
-        return ("lossless layers in which the wave does not propagate",) if is_evanescent else ()
+        # Where any layer absorbed, the earlier solver followed the decay in all of them, but only up to a total.
+        if indices.real.min() < light.numerical_aperture and not indices.imag.any():
+            return ("lossless layers in which the wave does not propagate",)
+        if self._tunnelling_decay(conditions) > _MOST_DECAY_BEFORE_MEND:
+            return ("stacks in which light tunnels through very many layers",)
+        return ()
+
+    def _tunnelling_decay(self, conditions: Conditions) -> float:
+        """The sum of Im δ over the thin layers in which the wave does not propagate, at the rim of the cone.
+
+        Such layers may together pass most light, which absorbing or thick ones do not. It is for a stack that is
+        centred on the window.
+        """
+        light, total = conditions.illumination, 0.0
+        for layer in self.layers(conditions):
+            index = complex(conditions.materials[layer.letter].index(light.centre_nm))
+            q = cmath.sqrt(index**2 - light.numerical_aperture**2)
+            decay = math.pi / 2 * layer.quarter_waves * q.imag / index.real
+            if q.imag > q.real and decay < _OPAQUE_DECAY:
+                total += decay
+        return total
 
     def error_counts(self, conditions: Conditions) -> dict[str, int]:
         """How many independent errors one run has, for each tolerance."""

@@ -22,8 +22,11 @@ log = logging.getLogger(__name__)
 _BLANK = ' \t\f\v\xa0,;|"'
 
 
-def read_delimited(origin: Origin, text: str, separator: str | None = None) -> list[Table]:
-    """One table for each block of numbers. With a separator, the text is a sheet's and needs no detection."""
+def read_delimited(origin: Origin, text: str, separator: str | None = None, *, is_ragged: bool = False) -> list[Table]:
+    """One table for each block of numbers. With a separator, the text is a sheet's and needs no detection.
+
+    If it `is_ragged`, a short row lacks its last values, and is not refused as damage.
+    """
     lines = [line for line in enumerate(text.split("\n"), start=1) if line[1].strip().strip(_BLANK)]
     shapes = shapes_of([line for _, line in lines])
     detected = detect(origin, lines, shapes)
@@ -33,17 +36,17 @@ def read_delimited(origin: Origin, text: str, separator: str | None = None) -> l
         _check_last_cell(dialect, blocks[-1].rows)
     if footer and _begins_a_block(footer, blocks):
         raise InputError(f"{origin.at(footer[-1][0])}: a last block has no rows, so the file looks cut off")
-    return [_table(dialect, block, footer) for block in blocks]
+    return [_table(dialect, block, footer, is_ragged) for block in blocks]
 
 
-def _table(dialect: Dialect, block: Block, footer: list[Line]) -> Table:
+def _table(dialect: Dialect, block: Block, footer: list[Line], is_ragged: bool) -> Table:
     header = find_header(dialect, block)
     rows, origin = header.rows, dialect.origin
     if not rows:
         raise NoTableError(f"{origin.at(header.line)}: no rows follow the header")
     check_cells(origin.at(header.line), len(rows) * len(header.titles))
     mark = dialect.decimal_mark(rows)
-    cells = functools.cache(lambda: _cells(dialect, header))
+    cells = functools.cache(lambda: _cells(dialect, header, is_ragged))
 
     @functools.cache
     def labels(column: int) -> list[str]:
@@ -141,7 +144,7 @@ def _first_cells(dialect: Dialect, header: Header) -> list[str] | None:
     return [text.partition(separator)[0].strip() for text in texts]
 
 
-def _cells(dialect: Dialect, header: Header) -> list[list[str]]:
+def _cells(dialect: Dialect, header: Header, is_ragged: bool) -> list[list[str]]:
     """The cells of each row, one for each title. Only remarks may stand to the right of the last column."""
     width, found = len(header.titles), []
     # Where curves with axes of their own stand side by side, a row may end with any of them.
@@ -149,7 +152,9 @@ def _cells(dialect: Dialect, header: Header) -> list[list[str]]:
     for line in header.rows:
         cells = dialect.split(line)
         extra = next((cell for cell in cells[width:] if cell.strip()), "")
-        is_short = len(cells) < width and len(cells) not in ends
+        # Titles that are too many for the first row may not be these columns' at all.
+        may_be_short = len(cells) in ends or (is_ragged and line is not header.rows[0])
+        is_short = len(cells) < width and not may_be_short
         if is_short or (extra and (is_number(extra) or re.match(r"\s*[-+.,]?\d", cells[width]))):
             cause = f"{len(dialect.filled(line))} values under {width} columns"
             if is_short and line is header.rows[-1]:

@@ -4,11 +4,14 @@ Fields vary in time as exp(−iωt), so a positive extinction coefficient k abso
 """
 
 import bisect
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ofs.arrays import Complexes, Floats
+
+ROUNDING_NM = 1e-6
+"""A table may end this far short of a wavelength that it is to cover."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class Material:
     wavelength_nm: tuple[float, ...]
     n: tuple[float, ...]
     k: tuple[float, ...]
+    gaps_nm: tuple[tuple[float, float], ...] = field(default=(), compare=False)
+    """The rows on either side of each place where faulty ones were left out."""
 
     @classmethod
     def constant(cls, n: float, k: float = 0.0) -> "Material":
@@ -29,14 +34,17 @@ class Material:
         return np.asarray(n + 1j * k)
 
     def covers(self, wavelength_nm: float) -> bool:
-        """A table may end a rounding error short of it."""
-        return len(self.n) == 1 or self.wavelength_nm[0] - 1e-6 <= wavelength_nm <= self.wavelength_nm[-1] + 1e-6
+        is_within = self.wavelength_nm[0] - ROUNDING_NM <= wavelength_nm <= self.wavelength_nm[-1] + ROUNDING_NM
+        return len(self.n) == 1 or (is_within and self.gap_at(wavelength_nm) is None)
+
+    def gap_at(self, wavelength_nm: float) -> tuple[float, float] | None:
+        return next((gap_nm for gap_nm in self.gaps_nm if gap_nm[0] < wavelength_nm < gap_nm[1]), None)
 
     def between(self, first_nm: float, last_nm: float) -> "Material":
         """Only the rows that decide the index between these wavelengths."""
         start = max(0, bisect.bisect_right(self.wavelength_nm, first_nm) - 1)
         rows = slice(start, bisect.bisect_left(self.wavelength_nm, last_nm) + 1)
-        return Material(self.wavelength_nm[rows], self.n[rows], self.k[rows])
+        return Material(self.wavelength_nm[rows], self.n[rows], self.k[rows], self.gaps_nm)
 
     def with_index_error(self, error: float) -> "Material":
         """The same material with `error` added to n at every wavelength."""

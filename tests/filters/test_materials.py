@@ -13,6 +13,7 @@ from ofs.filters.reading import read_recipe
 from ofs.optics.films.formula import parse_formula
 
 NM = np.arange(1500, 1801, 100)
+FINE_NM = np.arange(1000, 2001, 50)
 INDEX = 2 + 30 / NM + 1j * NM * 1e-6
 
 
@@ -43,6 +44,20 @@ LAYOUTS = {
     "eV above": table("fit 3\neV\nNK", 1239.841984 / NM, N, K, separator="\t"),
     "permittivity above": table("fit 4\nAngstroms\nE1E2", 10 * NM, EPSILON.real, EPSILON.imag, separator="\t"),
     "permittivity": table("Wavenumber (cm-1),ε'',ε'", 1e7 / NM, EPSILON.imag, EPSILON.real),
+    "named": table(
+        "Opt. Const. of A vs. nm\nnm\te2 Gen-Osc\te1 Gen-Osc", NM, EPSILON.imag, EPSILON.real, separator="\t"
+    ),
+    "in words": table("Wavelength (nm),Refractive index (imaginary),Real part of the refractive index", NM, K, N),
+    "primes": table("lambda (um),n',n''", NM / 1e3, N, K),
+    "counted rows": table("Index,hv (eV),n,k", range(4), 1239.841984 / NM, N, K),
+    "errors beside": table("Wavelength (nm),n,n (error),±k,k,Temperature (K)", NM, N, K, N, K, NM),
+    "axes to the right": table("n,wl,k,wl", N, NM / 1e3, K[::-1], NM[::-1] / 1e3),
+    "short block of k": table("wl,n", FINE_NM / 1e3, np.interp(FINE_NM, NM, N)) + table("wl,k", NM[1:3] / 1e3, K[1:3]),
+    "short far row": table("wl,n,k\n0.5,2,0\n0.6,2", NM / 1e3, N, K),
+    "wl in metres": table("wl,n,k", NM / 1e9, N, K),
+    "comments above": table("# eV\n# nk", 1239.841984 / NM, N, K, separator=" "),
+    "unit just above": table("Refractive index\nnm", NM, N, K, separator="\t"),
+    "remark on energy": table("# converted from energy in eV\nWavelength,n,k", NM / 1e3, N, K),
     "database": YAML.format("nk") + re.sub("(?m)^(?=.)", " " * 8, table("", NM / 1e3, N, K, separator=" ")),
 }
 
@@ -63,6 +78,52 @@ def test_a_guess_is_warned_of_and_a_key_settles_it(cli, caplog):
         said = cli(command)
         assert "H has n = 2.018" in said.out
         assert "Warning" not in said.err
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (table("Wavelength (nm),n,Extinction coefficient (1/cm)", NM, N, K), "no column is k"),
+        (table("Wavelength (nm),n,k (x10^-3)", NM, N, K), "no column is k"),
+        (table("Wavelength (nm),n,e2", NM, N, K), "not used: 'e2'"),
+        (table("nm,<e1>,<e2>", NM, N, K), "pseudo value"),
+        (table("# fitted to the permittivity", NM, N, K), "taken as e1 and e2"),
+        (table("Wavelength,n", [1500, 4000, 9000], N[:3]), "unit: um"),
+        (table("wl,n", [0.5, 0.6, 10], N[:3]), "no n between 600 and 10000 nm"),
+    ],
+)
+def test_a_doubtful_table_is_warned_of(text, words, caplog):
+    Path("film.txt").write_text(text, encoding="utf-8")
+    recipe_of("film.txt")
+    assert words in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (table("Index,Wavelength (nm),k", range(1, 5), NM, K), "none of 'Index'"),
+        (table("nm,n_o,k_o,n_e,k_e", NM, N, K, N, K), "both 'n_o' and 'n_e' are n"),
+        (table("nm,n (group)", NM, N), "is n"),
+    ],
+)
+def test_another_column_is_not_taken_for_n(text, words):
+    Path("film.txt").write_text(text)
+    with pytest.raises(InputError, match=words):
+        recipe_of("film.txt")
+
+
+def test_a_faulty_row_counts_only_near_the_window_or_a_centre():
+    Path("film.csv").write_text(table("wl,n,k\n0.5,2.2,0\n0.6,2.1,0\n0.9,2,-1", NM / 1e3, N, K))
+    assert recipe_of("film.csv", centre="550").materials["H"].index(550) == pytest.approx(2.15)
+    with pytest.raises(InputError, match="faulty rows between 600 and 1500 nm"):
+        recipe_of("film.csv", centre="900")
+
+
+def test_a_recipe_may_replace_a_files_k():
+    Path("film.csv").write_text(table("wl,n", NM / 1e3, N) + "wl,k\n0.4,0.1\n1,0\n")
+    with pytest.raises(InputError, match=r"the k of film\.csv covers only 400 to 1000 nm.*k: 0"):
+        recipe_of("film.csv")
+    assert recipe_of("{file: film.csv, k: 0.001}").materials["H"].index(1600) == pytest.approx(N[1] + 0.001j)
 
 
 @pytest.mark.parametrize(
@@ -125,26 +186,76 @@ def test_formulas_as_designers_write_them(formula):
     assert parse_formula(formula, "HL") == parse_formula("(0.5H L 0.5H)^2", "HL")
 
 
-def test_a_number_after_a_bracket_shows_both_readings(caplog):
-    recipe_of(stack="(HL)^5 H (HL) 5H")
+@pytest.mark.parametrize(
+    ("stack", "as_read", "other"),
+    [
+        ("(HL)5H", "(HL) 5H", "(HL)^5 H"),
+        ("(HL) 5 H", "(HL) 5H", "(HL)^5 H"),
+        ("(HL)50.5H", "(HL) 50.5H", "(HL)^5 0.5H"),
+        ("(HL)32H", "(HL) 32H", "(HL)^3 2H"),
+        ("(HL)^32H", "^32 H", "^3 2H"),
+        ("H2 L", "H 2L", "H^2 L"),
+        ("3(HL)", "3.0(HL)", "(HL)^3"),
+        ("HL^3", "H L^3", "(HL)^3"),
+    ],
+)
+def test_a_formula_with_two_readings_shows_both(stack, as_read, other, caplog):
+    recipe_of(stack=stack)
+    assert f"'{as_read}' if that is meant" in caplog.text
+    assert f"'{other}'" in caplog.text
+
+
+def test_a_plain_formula_is_not_doubted(caplog):
+    recipe_of(stack="(HL)^5 H (HL) 5H (HL)^10H (HL)0.5H H2LH 2(HL)^3 3.0(HL) (HL)^ 2 (H/2 L H/2)^12 (LH)")
     assert not caplog.text
-    recipe_of(stack="(HL)5H")
-    assert all(reading in caplog.text for reading in ("'(HL) 5H'", "'(HL)^5 H'"))
 
 
 @pytest.mark.parametrize(
     ("centre", "meant"),
     [
         ("1.65", "write 1650"),
+        ("1.65e-6", "write 1650"),
         ("1,650", "means 1650"),
         ("[1,650]", "means 1650"),
+        ("[2,000]", "means 2000"),
         ("1650,5", "1650.5"),
+        ("1.650,5", "1650.5"),
         ("[1650,5]", "1650.5"),
+        ("{from: 1,626, to: 1,668, step: 3}", "means 1626"),
+        ("{from: 1626, to: 1668, step: 0,5}", "means 0.5"),
+        ("{from: 1626, to: 1.668, step: 1}", "write 1668"),
     ],
 )
 def test_a_mistyped_centre_is_caught_with_its_meaning(centre, meant):
-    with pytest.raises(InputError, match=f"line 9: families.a.centre_nm.*{meant}"):
+    with pytest.raises(InputError, match=f"line 9: .*{meant}"):
         recipe_of(centre=centre)
+
+
+@pytest.mark.parametrize(
+    ("keys", "meant"),
+    [
+        ({"centre": "[1650,125]"}, "means 1650.125"),
+        ({"centre": "16500"}, "write 1650"),
+        ({"material": "{cauchy: [2,1, 0]}"}, "means 2.1"),
+    ],
+)
+def test_a_number_that_may_be_mistyped_is_warned_of(keys, meant, caplog):
+    recipe_of(**keys)
+    assert meant in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("material", "stack", "is_mended"),
+    [
+        ("{n: 0.0001, k: 2}", "(0.0000242H 0.7L)^45", False),
+        ("{n: 0.0001, k: 2}", "(0.0000242H 0.7L)^55", True),
+        ("{n: 0.15, k: 11.5}", "H 2L H", False),
+        ("0.05", "HL", True),
+    ],
+)
+def test_a_fingerprint_changes_only_where_the_solver_was_wrong(material, stack, is_mended):
+    recipe = recipe_of(material, stack)
+    assert (recipe.fingerprint != recipe.fingerprint_with(())) == is_mended
 
 
 def test_an_opaque_library_is_called_that(cli):

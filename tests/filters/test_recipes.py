@@ -83,12 +83,18 @@ def test_a_size_is_a_range_a_list_or_one_value(given, centres_nm):
         ("[0.24, 0.76]", "[0.01, 0.02]", "line 16: families.holes.fill: no width and lattice"),
         ("material: H", "material: Si", "line 12: families.holes.slab.material: 'Si' is not a material"),
         ("layer: 0.0005", "layer: 5", "line 10"),
-        ("layer: 0.0005", "index: 0.001", "unknown key 'families.two-cavity.tolerance.index'"),
-        ("    slab: {material: H, thickness_nm: 415}\n", "", "either a 'stack'"),
+        ("layer: 0.0005", "etch_nm: 1", "unknown key 'families.two-cavity.tolerance.etch_nm'"),
+        ("    slab: {material: H, thickness_nm: 415}\n", "", "either 'stack', for thin films"),
         ("  holes:", "  =holes:", "a name begins with a letter or a digit"),
         ("f_number: 7\n", "", "'f_number' is missing"),
         ("f_number: 7", "f_number: 0.3", "line 2"),
-        ("[1625, 1669.8]", "[1.625, 1.669]", "line 1: window_nm"),
+        ("[1625, 1669.8]", "[1.625, 1.669]", "line 1: window_nm: 1.625 nm is far too small; if 1.625 µm is meant"),
+        ("1669.8]", "1669,8]", "if 1669,8 means 1669.8"),
+        ("accuracy: fine", "step_nm: 0,2", "if 0,2 means 0.2"),
+        ("415}", "415,5}", "line 12: a number has no comma; if 415,5 means 415.5"),
+        ("3.44", "3,44", "if 3,44 means 3.44"),
+        ("(HL)^3 2H", "[HL]^3 2H", "text that begins with [ needs quotes"),
+        ("2H", "0,5H", "write a fraction with a point"),
         ("[1625, 1669.8]", "[400, 90000]", "the limit is from 2 to 20,000"),
         ("substrate: L", "substrate: glass", "line 4: substrate: 'glass' is not a material"),
         ("H: 3.44", "H: {n: 3.44, k: -0.1}", "line 3: materials.H.k"),
@@ -142,6 +148,13 @@ def test_a_table_adds_filters_of_any_geometry():
     assert recipe.filters[-2:] == (SlabGeometry("holes", "cross", 811.5, 333), FilmGeometry("two-cavity", 1700))
     Path("mine.csv").write_text("family,shape,lattice_nm,width_nm\nholes,cross,800,333\nholes,cross,800,900\n")
     with pytest.raises(InputError, match=r"mine\.csv, line 3: a cross hole"):
+        recipe_with("accuracy", "filters: mine.csv\naccuracy")
+
+
+@pytest.mark.parametrize(("row", "meant"), [("two-cavity,1.65", "write 1650"), ("holes,,circle,0.8,0.4", "write 800")])
+def test_micrometres_in_a_table_of_filters_are_caught(row, meant):
+    Path("mine.csv").write_text(f"family,centre_nm,shape,lattice_nm,width_nm\n{row}\n")
+    with pytest.raises(InputError, match=f"line 2: .*{meant}"):
         recipe_with("accuracy", "filters: mine.csv\naccuracy")
 
 
