@@ -50,7 +50,7 @@ def solve_curves(recipe: Recipe, folder: Path, backend: Backend) -> Floats | Non
 
     curves = np.empty((len(recipe.filters), recipe.illumination.bins))
     for rows, part in parts:
-        if (solved := part.curves()) is None:
+        if (solved := part.read()) is None:
             return None
         curves[rows] = solved
     return curves

@@ -15,6 +15,8 @@ from ofs.simulator.spectrum import MOST_ADDED_AIR
 
 GEOMETRY = ("solar_zenith_deg", "view_zenith_deg", "surface_pressure_hpa")
 """The keys of a scene that a sounding has its own values of. A geometry has shape (3, soundings), in this order."""
+SUN, VIEW, PRESSURE = GEOMETRY
+UNITS = {SUN: "degrees", VIEW: "degrees", PRESSURE: "hPa"}
 
 LOWEST_SUN_DEG, _WIDEST_VIEW_DEG = 85.0, 75.0
 _LEAST_PRESSURE_HPA, _MOST_PRESSURE_HPA = 300.0, 1100.0
@@ -55,7 +57,8 @@ class GeometryGrid:
 
     @classmethod
     def around(cls, geometry: Floats) -> "GeometryGrid":
-        return cls(np.column_stack([np.abs(geometry).min(axis=1), np.abs(geometry).max(axis=1)]))
+        unsigned = np.abs(geometry)  # the light is the same for a view to either side
+        return cls(np.column_stack([unsigned.min(axis=1), unsigned.max(axis=1)]))
 
     @cached_property
     def _ends(self) -> Floats:
@@ -63,16 +66,21 @@ class GeometryGrid:
 
     @cached_property
     def _counts(self) -> list[int]:
+        """The number of nodes along each axis."""
         widths = np.diff(self._ends)[:, 0]
         return [1 if width < 1e-9 else 2 + round(_NODES_PER_E_FOLD * width + 0.45) for width in widths.tolist()]
 
     def nodes(self) -> Floats:
         """Shape (3, nodes)."""
-        each = zip(self._ends.tolist(), self._counts, strict=True)
-        sun, view, pressure = (low + (high - low) * (chebpts1(count) + 1) / 2 for (low, high), count in each)
+        logarithms = []
+        for (low, high), count in zip(self._ends, self._counts, strict=True):
+            logarithms.append(low + (high - low) * (chebpts1(count) + 1) / 2)
+        sun, view, pressure = logarithms
         axes = [np.degrees(np.arccos(np.exp(-sun))), np.degrees(np.arccos(np.exp(-view))), np.exp(pressure)]
-        exact = [own[:1] if len(axis) == 1 else axis for axis, own in zip(axes, self.box, strict=True)]
-        return np.array(list(itertools.product(*exact))).T
+        for axis, (least, _) in zip(axes, self.box, strict=True):
+            if len(axis) == 1:
+                axis[0] = least  # exactly, which the way through the logarithm does not give
+        return np.array(list(itertools.product(*axes))).T
 
     def basis(self, geometry: Floats) -> Floats:
         """Shape (nodes, soundings): the products of Chebyshev polynomials, as many as there are nodes."""

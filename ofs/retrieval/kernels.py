@@ -34,9 +34,11 @@ def factorize(jacobian: Floats, weights: Floats, precision: Floats) -> Floats:
     The shapes are (terms or more, filters, soundings), (filters, soundings) and (terms, soundings). A sounding whose
     matrix is singular gets NaN.
     """
-    (terms, soundings), filters = precision.shape, len(weights)
+    terms, soundings = precision.shape
+    filters = len(weights)
     lower = np.empty((terms, terms, soundings))
-    weighted, total = np.empty((filters, soundings)), np.empty(soundings)
+    weighted = np.empty((filters, soundings))
+    total = np.empty(soundings)
     for i in range(terms):
         for f in range(filters):
             for n in range(soundings):
@@ -63,7 +65,8 @@ def factorize(jacobian: Floats, weights: Floats, precision: Floats) -> Floats:
 def solve(lower: Floats, right: Floats) -> Floats:
     """Shape (terms, soundings): x with LLᵀx = right, for L from `factorize`."""
     terms, soundings = right.shape
-    x, total = np.empty((terms, soundings)), np.empty(soundings)
+    x = np.empty((terms, soundings))
+    total = np.empty(soundings)
     for i in range(terms):
         for n in range(soundings):
             total[n] = right[i, n]

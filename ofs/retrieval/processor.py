@@ -10,7 +10,7 @@ from ofs.errors import InputError
 from ofs.problem.problem import Problem
 from ofs.retrieval.fit import Fitted, Fitter
 from ofs.retrieval.flags import Flag
-from ofs.retrieval.geometry import LOWEST_SUN_DEG, GeometryGrid, is_served
+from ofs.retrieval.geometry import GEOMETRY, LOWEST_SUN_DEG, PRESSURE, GeometryGrid, is_served
 from ofs.retrieval.signal_table import SignalTable
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import linearize
@@ -20,6 +20,8 @@ from ofs.simulator.targets import amount_unit
 _AT_ONCE = 360
 # A good sounding is flagged for its χ² once in this many.
 _FALSE_ALARMS = 1e-5
+FLAG_ROW = -1
+"""Of a processor's result."""
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,17 @@ class Product:
     scale: float
     """The amount, in that unit, that a relative change of 1 stands for."""
     zero: float
-    """The relative target at which the amount is 0."""
+    """The relative target at which the amount is 0. That is 1 for a plume, and otherwise 0."""
 
     @classmethod
     def of(cls, model: ForwardModel) -> "Product":
         """A gas whose mixing ratio the atmosphere does not state is given as a multiple of the atmosphere's amount."""
-        name, zero = model.target.parameters[0], float(model.target.is_local)
+        name = model.target.parameters[0]
+        zero = 1.0 if model.target.is_local else 0.0
         if (ppb := model.target_ppb) is None:
             return cls(name, "scale", model.scene.amount(name), zero)
-        unit, size = amount_unit(1.0, ppb)
-        return cls(name, unit, ppb / size, zero)
+        unit, ppb_in_unit = amount_unit(1.0, ppb)
+        return cls(name, unit, ppb / ppb_in_unit, zero)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -52,17 +55,18 @@ class Product:
 def screen(problem: Problem, signals: Floats, geometry: Floats) -> Ints:
     """Shape (soundings,): the flags that are plain without a fit, for signals of shape (filters, soundings)."""
     layers = problem.atmosphere.layers
-    served = is_served(geometry, layers.surface_pressure_hpa if layers else None)
+    has_sun, has_view, has_pressure = is_served(geometry, layers.surface_pressure_hpa if layers else None)
     at_night = (geometry[0] > LOWEST_SUN_DEG) & (geometry[0] <= 180)
     known = np.isfinite(signals)
-    least, most = (extreme.reduce(np.where(known, signals, np.nan), axis=0) for extreme in (np.fmin, np.fmax))
+    finite = np.where(known, signals, np.nan)
+    least, most = np.fmin.reduce(finite, axis=0), np.fmax.reduce(finite, axis=0)
     faults = {
         Flag.MISSING: ~known.all(axis=0),
         Flag.NEGATIVE: (least < 0) | (most == 0),
         # A pixel that has saturated reads the full well, so a signal that is within rounding of it counts too.
         Flag.SATURATED: problem.instrument.overflows(most * (1 + 1e-6)),
         Flag.NIGHT: at_night,
-        Flag.BAD_GEOMETRY: ~((served[0] | at_night) & served[1] & served[2]),
+        Flag.BAD_GEOMETRY: ~((has_sun | at_night) & has_view & has_pressure),
     }
     return np.sum([int(flag) * where for flag, where in faults.items()], axis=0)
 
@@ -76,22 +80,39 @@ class Processor:
         if linearize(problem.models[0].sensitivity, layout.filters, layout.pixels, layout.strips) is None:
             raise InputError("these filters cannot tell the fitted parameters apart, so nothing can be retrieved")
         self.table = SignalTable(problem, layout, grid)
-        self.product, self._fit = Product.of(self.table.model), Fitter(self.table, layout.pixels, problem.physics)
+        self.product = Product.of(self.table.model)
+        self._fit = Fitter(self.table, layout.pixels, problem.physics)
         self._freedom = max(1, len(layout.filters) - self._fit.free)
         self._largest_cost = float(chdtri(self._freedom, _FALSE_ALARMS))
 
     def __call__(self, signals: Floats, geometry: Floats, flags: Ints) -> Floats:
         """Shape (columns, soundings), with the rows of `Product.columns`. The flags are those of `screen`."""
-        results, good = np.full((len(self.product.columns), len(flags)), np.nan), np.flatnonzero(flags == 0)
-        results[-1] = flags
+        results = np.full((len(self.product.columns), len(flags)), np.nan)
+        results[FLAG_ROW] = flags
+        good = np.flatnonzero(flags == 0)
         with np.errstate(all="ignore"):  # a sounding that cannot be fitted ends in NaN, and is flagged for that
             for start in range(0, len(good), _AT_ONCE):
                 some = good[start : start + _AT_ONCE]
-                results[:, some] = self._rows(self._fit(signals.take(some, axis=1), geometry.take(some, axis=1)))
+                own_geometry = geometry.take(some, axis=1)
+                fitted = self._fit(signals.take(some, axis=1), own_geometry)
+                results[:, some] = self._rows(fitted, self._scale(own_geometry[GEOMETRY.index(PRESSURE)]))
         return results
 
-    def _rows(self, fitted: Fitted) -> Floats:
+    def _scale(self, pressure_hpa: Floats) -> Floats | float:
+        """`Product.scale` over ground at each pressure.
+
+        The air above a mountain has another mean mixing ratio, above all of water. The model allows for that in CH4.
+        """
+        model = self.table.model
+        layers, gas = model.spectrum.layers, model.target.gas
+        if gas == "ch4" or layers is None or gas not in layers.ppb_above:
+            return self.product.scale
+        mean_ppb = layers.weights(pressure_hpa) @ (layers.ppb_above[gas] * layers.pressure_hpa) / pressure_hpa
+        return self.product.scale * mean_ppb / layers.column_ppb[gas]
+
+    def _rows(self, fitted: Fitted, scale: Floats | float) -> Floats:
         relative = [fitted.target - self.product.zero, fitted.total_error, fitted.random_error, fitted.local_error]
-        values = np.where(fitted.found, [*(self.product.scale * np.array(relative)), fitted.albedo], np.nan)
-        flags = int(Flag.POOR_FIT) * (fitted.cost > self._largest_cost) + int(Flag.NO_FIT) * (fitted.found == 0)
+        values = np.vstack([scale * np.array(relative), fitted.albedo])
+        values[:, ~fitted.is_found] = np.nan
+        flags = np.where(fitted.cost > self._largest_cost, Flag.POOR_FIT, 0) | np.where(fitted.is_found, 0, Flag.NO_FIT)
         return np.vstack([values, fitted.cost / self._freedom, flags])

@@ -1,4 +1,4 @@
-"""Finds the signals and the geometry of soundings among the fields of a file, and reads them in blocks."""
+"""The signals and the geometry of soundings, which are read in blocks from the fields of a file or from arrays."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,170 +8,147 @@ from typing import Any
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.data.spectra.reading import listed
-from ofs.errors import InputError, excerpt, suggest
-from ofs.formats.fields.arrays import UNNAMED
-from ofs.formats.fields.field import ROW, Field, Fields
-from ofs.retrieval.geometry import GEOMETRY
+from ofs.errors import InputError, excerpt
+from ofs.formats.fields.field import UNNAMED, Field, Fields
+from ofs.retrieval.geometry import GEOMETRY, UNITS
+from ofs.retrieval.signal_fields import find_signals, require_each_once, require_numbers
 
-# Each unit that a file may state, with what it is in the unit of the key. Any other is refused.
-_ANGLES = {"degree": 1.0, "deg": 1.0, "°": 1.0, "radian": 180 / math.pi, "rad": 180 / math.pi}
-_UNITS = dict(zip(GEOMETRY, (_ANGLES, _ANGLES, {"hpa": 1.0, "mbar": 1.0, "millibar": 1.0, "pa": 0.01}), strict=True))
-_AXES = {1: (ROW,), 2: ("y", "x")}
-"""What the soundings' axes are called where the file does not say."""
+# Each unit that a file may state, in the singular, with what it is in the unit of the key. Any other is refused.
+_SCALES = {
+    "degrees": {"degree": 1.0, "deg": 1.0, "°": 1.0, "radian": 180 / math.pi, "rad": 180 / math.pi},
+    "hPa": {"hpa": 1.0, "mbar": 1.0, "millibar": 1.0, "pa": 0.01, "kpa": 10.0},
+}
+_LOCATING = ("coordinates", "grid_mapping")
+"""The attributes by which the CF conventions tie values to places on the Earth."""
 
 
 class Soundings:
     def __init__(self, fields: Fields, names: Sequence[str], defaults: Floats, source: str) -> None:
         """`names` are the filters', `defaults` is the geometry of shape (3,) for what the file lacks."""
-        self._source, self._defaults, self._names = source, defaults, names
-        self._along: tuple[str, list[int]] | None = None
-        """If one field holds all signals: its dimension of names, and each filter's place along that."""
-        if any(name in fields for name in names) or not (stacked := self._stacked(fields)):
-            self._require(list(fields), "column or variable")
-            signals, used = [fields[name] for name in names], set(names)
-        else:
-            signals, used = [stacked[1]], stacked[0]
-        own = {name: size for name, size in signals[0].sizes.items() if not self._along or name != self._along[0]}
-        axes = _AXES.get(len(own)) or tuple(f"axis_{axis}" for axis in range(len(own)))
-        renamed = {name: new if name.startswith(UNNAMED) else name for name, new in zip(own, axes, strict=True)}
-        self.sizes = {renamed[name]: size for name, size in own.items()}
+        self._defaults = defaults
+        self._signals = find_signals(fields, names, source)
+        self.sizes = self._signals.sizes
         """The dimensions along which the soundings lie."""
-        self._signals = [
-            replace(one, sizes={renamed.get(k, k): size for k, size in one.sizes.items()}) for one in signals
-        ]
-        self.others = {name: self._named(name, field) for name, field in fields.items() if name not in used}
+        if not self.count:
+            raise InputError(f"{source}: it holds no soundings")
+        self.others = {name: self._named(name, one) for name, one in fields.items() if name not in self._signals.used}
         """All else in the file, the geometry included."""
-        self._check()
-
-    def _stacked(self, fields: Fields) -> tuple[set[str], Field] | None:
-        """The one array with a dimension of names, and the names of the fields that go with that dimension."""
-        for title, labels in fields.items():
-            first = labels.stored((slice(0, 1),)) if len(labels.sizes) == 1 and all(labels.sizes.values()) else None
-            if first is None or first.dtype.kind != "O" or not set(known := labels.whole().tolist()) & set(self._names):
-                continue
-            self._require(known, f"entry of {excerpt(title)}")
-            (dimension,) = labels.sizes
-            along = {
-                name: one for name, one in fields.items() if name != title and _axes_of(one, dimension, len(known))
-            }
-            arrays = [name for name, one in along.items() if len(one.sizes) > 1] or list(along)
-            if len(arrays := [name for name in arrays if name in ("signal", "signals")] or arrays) != 1:
-                raise InputError(
-                    f"{self._source}: one array must hold the signals along {excerpt(title)}, and {len(arrays)} could; "
-                    "call it 'signals'"
-                )
-            # Of several unnamed axes that are as long as the list of names, the last is taken.
-            axis = _axes_of(fields[arrays[0]], dimension, len(known))[-1]
-            self._along = axis, [known.index(name) for name in self._names]
-            return {title, arrays[0], *(() if dimension.startswith(UNNAMED) else along)}, fields[arrays[0]]
-        return None
-
-    def _require(self, known: Sequence[str], what: str) -> None:
-        if missing := [name for name in self._names if name not in known]:
-            hint = suggest(missing[0], [name for name in known if name not in self._names])
-            hint = hint if hint.endswith("?") else "; each filter's signals go by its name in the design's filters.csv"
-            raise InputError(f"{self._source}: there is no {what} for {listed(missing)}{hint}")
-        if doubled := [name for name in self._names if known.count(name) > 1]:
-            raise InputError(f"{self._source}: there is more than one {what} for {listed(doubled)}")
+        self.given = [key for key in GEOMETRY if key in self.others]
+        """The keys of the geometry that the file has."""
+        for key in self.given:
+            self._check_geometry(key, source)
+        self._scales = {key: _scale(key, self.others[key], source) for key in self.given}
 
     def _named(self, title: str, field: Field) -> Field:
         """With a name for each axis. Unnamed axes are those of the soundings if their lengths leave no doubt."""
         if not any(name.startswith(UNNAMED) for name in field.sizes):
             return field
-        shape, names = tuple(field.sizes.values()), [f"{title}_{axis}" for axis in range(len(field.sizes))]
-        fitting = [name for name, size in self.sizes.items() if (size,) == shape]
+        shape = tuple(field.sizes.values())
+        as_long = [name for name, size in self.sizes.items() if (size,) == shape]
         if shape == tuple(self.sizes.values()):
             names = list(self.sizes)
-        elif title in fitting or len(fitting) == 1:
-            names = [title] if title in fitting else fitting
+        elif title in as_long:
+            names = [title]
+        elif len(as_long) == 1:
+            names = as_long
+        else:
+            names = [f"{title}_{axis}" for axis in range(len(shape))]
         return replace(field, sizes=dict(zip(names, shape, strict=True)))
 
-    def _check(self) -> None:
-        if not self.count:
-            raise InputError(f"{self._source}: it holds no soundings")
-        for name, field in zip(self._names, self._signals, strict=False):
-            if not self._along and field.sizes != self.sizes:
-                raise InputError(
-                    f"{self._source}: {name} has the dimensions {field.sizes}, and {self._names[0]} {self.sizes}"
-                )
-        for name in self.given:
-            if not self.others[name].sizes.items() <= self.sizes.items():
-                raise InputError(
-                    f"{self._source}: {name} has the dimensions {self.others[name].sizes}, which are not among those "
-                    f"of the signals, {self.sizes}; give it one value, or one for each sounding"
-                )
+    def _check_geometry(self, key: str, source: str) -> None:
+        field = self.others[key]
+        require_numbers(key, field, source)
+        if math.prod(field.sizes.values()) != 1 and not field.sizes.items() <= self.sizes.items():
+            raise InputError(
+                f"{source}: {key} has the dimensions {field.sizes}, which are not among those of the signals, "
+                f"{self.sizes}; give it one value, or one for each sounding"
+            )
 
     @property
     def count(self) -> int:
         return math.prod(self.sizes.values())
 
     @property
-    def coordinates(self) -> list[str]:
-        """The fields that the signals name as their coordinates, such as a latitude and a longitude."""
-        return [name for name in str(self._signals[0].attributes.get("coordinates", "")).split() if name in self.others]
-
-    @property
-    def given(self) -> list[str]:
-        """The keys of the geometry that the file has."""
-        return [name for name in GEOMETRY if name in self.others]
+    def locating_attributes(self) -> dict[str, str]:
+        """Those of the signals that name their coordinates and their map projection, as far as these pass through."""
+        found = {}
+        for key in _LOCATING:
+            words = str(self._signals.first.attributes.get(key, "")).split()
+            if kept := [word for word in words if word.removesuffix(":") in self.others]:
+                found[key] = " ".join(kept)
+        return found
 
     def read(self, place: Mapping[str, slice]) -> tuple[Floats, Floats]:
-        """The signals, of shape (filters, soundings), and the geometry."""
-        if self._along:
-            (dimension, rows), (field,) = self._along, self._signals
-            every = self._numbers("the signals", field, {dimension: slice(0, field.sizes[dimension]), **place})
-            signals = every.reshape(field.sizes[dimension], -1)[rows]
-        else:
-            signals = np.array([self._numbers(*each, place) for each in zip(self._names, self._signals, strict=True)])
+        """The signals, of shape (filters, soundings), and the geometry, of shape (3, soundings)."""
+        signals = self._signals.read(place)
         geometry = np.repeat(self._defaults[:, None], signals.shape[1], axis=1)
-        for name in self.given:
-            geometry[GEOMETRY.index(name)] = self._numbers(name, self.others[name], place) * self._scale(name)
+        for key in self.given:
+            field = self.others[key]
+            is_one_value = math.prod(field.sizes.values()) == 1
+            values = field.numbers(dict.fromkeys(field.sizes, slice(0, 1)) if is_one_value else place)
+            geometry[GEOMETRY.index(key)] = values * self._scales[key]
         return signals, geometry
 
-    def _numbers(self, name: str, field: Field, place: Mapping[str, slice]) -> Floats:
-        if (values := field.values(place)).dtype.kind not in "iuf":
-            raise InputError(f"{self._source}: {name} should hold real numbers")
-        return values.astype(float)
 
-    def _scale(self, name: str) -> float:
-        unit = str(self.others[name].attributes.get("units", "")).strip()
-        if unit and (scale := _UNITS[name].get(unit.lower().removesuffix("s"))) is None:
-            raise InputError(f"{self._source}: {name} is in {excerpt(unit)}, and must be in {name.rpartition('_')[2]}")
-        return scale if unit and scale else 1.0
-
-
-def _axes_of(field: Field, dimension: str, length: int) -> list[str]:
-    """The field's axes that could be this dimension. An unnamed one could be any unnamed axis of its length."""
-    if dimension.startswith(UNNAMED):
-        return [name for name, size in field.sizes.items() if name.startswith(UNNAMED) and size == length]
-    return [name for name in field.sizes if name == dimension]
+def _scale(key: str, field: Field, source: str) -> float:
+    """What the unit that the field states is in the unit of the key."""
+    if not (unit := str(field.attributes.get("units", "")).strip()):
+        return 1.0
+    if (scale := _SCALES[UNITS[key]].get(unit.lower().removesuffix("s"))) is None:
+        raise InputError(f"{source}: {key} is in {excerpt(unit)}, and must be in {UNITS[key]}")
+    return scale
 
 
 def fields_of_arrays(signals: Any, names: Sequence[str], geometry: Mapping[str, Any]) -> Fields:
-    """From the arguments of `ofs.retrieve`. A mapping of signals may hold the geometry too."""
+    """From the arguments of `ofs.retrieve`. The signals may hold the geometry too, and `geometry` replaces that.
 
-    def numbers(name: str, values: Any) -> Floats:
-        try:
-            return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-        except (TypeError, ValueError):
-            raise InputError(f"{name}: should be an array of numbers, not {excerpt(values)}") from None
+    Arrays with named dimensions, as xarray's are, are matched by those. Others are broadcast as NumPy does it.
+    """
+    arrays = _arrays_by_name(signals, names) | {key: value for key, value in geometry.items() if value is not None}
+    fields = {name: _field_of(name, values) for name, values in arrays.items() if name not in GEOMETRY}
+    found = find_signals(fields, names, "signals")
+    has_dimensions = all(hasattr(values, "dims") for name, values in arrays.items() if name in found.used)
+    for key in (key for key in GEOMETRY if key in arrays):
+        fields[key] = field = _field_of(key, arrays[key])
+        if not (has_dimensions and hasattr(arrays[key], "dims")):
+            own, shape = tuple(field.sizes.values()), tuple(found.sizes.values())
+            try:
+                fields[key] = Field.of(np.broadcast_to(field.whole(), shape), tuple(found.sizes), **field.attributes)
+            except ValueError:
+                raise InputError(f"{key}: its shape {own} does not fit that of the soundings, {shape}") from None
+    return fields
 
+
+def _arrays_by_name(signals: Any, names: Sequence[str]) -> dict[str, Any]:
+    if hasattr(signals, "variables"):  # a Dataset of xarray
+        return {str(name): signals[name] for name in signals.variables}
     if hasattr(signals, "keys"):
-        arrays = {name: numbers(name, signals[name]) for name in (*names, *GEOMETRY) if name in signals}
-    elif (stacked := numbers("signals", signals)).shape[-1:] == (len(names),):
-        arrays = dict(zip(names, np.moveaxis(stacked, -1, 0), strict=True))
-    else:
+        keys = list(map(str, signals.keys()))
+        wanted = [*names, *(key for key in GEOMETRY if key in keys)]
+        require_each_once(wanted, keys, "signals")
+        by_title = dict(zip(keys, signals.keys(), strict=True))
+        return {name: signals[by_title[name]] for name in wanted}
+    coordinates = {str(name): values for name, values in getattr(signals, "coords", {}).items()}
+    if any(values.ndim == 1 and set(values.values.tolist()) & set(names) for values in coordinates.values()):
+        return coordinates | {"signals": signals}
+    stacked = signals if hasattr(signals, "dims") else _numbers("signals", signals)
+    if stacked.shape[-1:] != (len(names),):
         raise InputError(
             f"signals: the last axis must have the design's {len(names)} filters; the shape is {stacked.shape}"
         )
-    arrays |= {name: numbers(name, values) for name, values in geometry.items() if values is not None}
-    shape = next((arrays[name].shape for name in names if name in arrays), ())
-    fields = {}
-    for name, values in arrays.items():
-        try:
-            values = np.broadcast_to(values, shape) if name in GEOMETRY else values
-        except ValueError:
-            raise InputError(f"{name}: its shape {values.shape} does not fit that of the soundings, {shape}") from None
-        fields[name] = Field.of(values, tuple(f"axis_{axis}" for axis in range(np.ndim(values))))
-    return fields
+    geometry = {key: values for key, values in coordinates.items() if key in GEOMETRY}
+    return geometry | {name: stacked[..., number] for number, name in enumerate(names)}
+
+
+def _field_of(name: str, values: Any) -> Field:
+    if hasattr(values, "dims"):
+        return Field.of(values.values, tuple(map(str, values.dims)), units=values.attrs.get("units", ""))
+    numbers = _numbers(name, values)
+    return Field.of(numbers, tuple(f"{UNNAMED}{axis}" for axis in range(numbers.ndim)))
+
+
+def _numbers(name: str, values: Any) -> Floats:
+    try:
+        return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: should be an array of numbers, not {excerpt(values)}") from None

@@ -23,7 +23,10 @@ from ofs.store.manifest import UNFINISHED, changes
 
 @dataclass(frozen=True)
 class Part:
-    """The curves of a few filters. Its name is the fingerprint of their recipe, so it cannot be taken for another."""
+    """The array that one piece of long work gives, such as the curves of a few filters.
+
+    Its file is named by the fingerprint of all that it depends on, so it cannot be taken for another.
+    """
 
     path: Path
     shape: tuple[int, int]
@@ -33,19 +36,19 @@ class Part:
         return cls(folder / f"part-{recipe.fingerprint}.npy", (len(recipe.filters), recipe.illumination.bins))
 
     @staticmethod
-    def encode(curves: Floats) -> bytes:
-        np.save(buffer := io.BytesIO(), curves, allow_pickle=False)
+    def encode(values: Floats) -> bytes:
+        np.save(buffer := io.BytesIO(), values, allow_pickle=False)
         return buffer.getvalue()
 
-    def curves(self) -> Floats | None:
+    def read(self) -> Floats | None:
         """None where the file is missing or damaged."""
         with contextlib.suppress(OSError, ValueError, EOFError), self.path.open("rb") as file:
-            if (curves := np.lib.format.read_array(file)).shape == self.shape:
-                return curves
+            if (values := np.lib.format.read_array(file)).shape == self.shape:
+                return values
         return None
 
     def is_finished(self) -> bool:
-        return self.curves() is not None
+        return self.read() is not None
 
     def finish(self, content: bytes) -> None:
         write_file(self.path, content)

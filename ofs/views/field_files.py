@@ -14,6 +14,17 @@ from ofs.store.atomic import staged
 from ofs.views.sheet import as_plain_text
 
 SUFFIXES = (".nc", ".parquet", ".csv")
+_RECODING = {"scale_factor", "add_offset", "_Unsigned"}
+"""With one of these attributes, a stored number stands for another."""
+_MICROSECONDS = {
+    "day": 86400e6,
+    "hour": 3600e6,
+    "minute": 60e6,
+    "second": 1e6,
+    "millisecond": 1e3,
+    "microsecond": 1.0,
+    "nanosecond": 1e-3,
+}
 
 
 def write_fields(path: Path, fields: Fields, sizes: Mapping[str, int], attributes: Mapping[str, str]) -> None:
@@ -46,8 +57,9 @@ def _write_netcdf(path: Path, fields: Fields, attributes: Mapping[str, str]) -> 
                     file.createDimension(_legal(dimension), size)
             alike = {name: field for name, field in fields.items() if tuple(field.sizes.items()) == sizes}
             for place in places(dict(sizes)):
+                index = tuple(place.values())
                 for name, field in alike.items():
-                    values, more = _for_netcdf(field.stored(index := tuple(place.values())))
+                    values, more = _for_netcdf(field.stored(index))
                     if name not in variables:
                         variables[name] = _new_variable(file, name, field, values, more)
                     variables[name][index or ...] = values if values.ndim else values[()]
@@ -56,7 +68,7 @@ def _write_netcdf(path: Path, fields: Fields, attributes: Mapping[str, str]) -> 
 def _for_netcdf(values: NDArray[Any]) -> tuple[NDArray[Any], dict[str, Any]]:
     """The values in a type that NetCDF has, and the attributes that say what they were."""
     if values.dtype.kind in "Mm":
-        unit = "microseconds" + " since 1970-01-01" * (values.dtype.kind == "M")
+        unit = "microseconds since 1970-01-01" if values.dtype.kind == "M" else "microseconds"
         counts = values.astype(f"{values.dtype.kind}8[us]").astype(np.int64)
         return counts, {"units": unit, "_FillValue": np.iinfo(np.int64).min}
     if values.dtype.kind in "iufO":
@@ -65,13 +77,18 @@ def _for_netcdf(values: NDArray[Any]) -> tuple[NDArray[Any], dict[str, Any]]:
 
 
 def _new_variable(file: Any, name: str, field: Field, values: NDArray[Any], more: dict[str, Any]) -> Any:
-    attributes, legal = {**field.attributes, **more}, _legal(name)
+    """`values` is its first block, and `more` holds attributes beside the field's own."""
+    attributes = {**field.attributes, **more}
+    legal = _legal(name)
     while legal in file.variables:
         legal += "_"
-    kind, fill = str if values.dtype.kind == "O" else values.dtype, attributes.pop("_FillValue", None)
+    if legal != name or not attributes.keys() & {"long_name", "standard_name"}:
+        attributes.setdefault("long_name", name)
+    kind = str if values.dtype.kind == "O" else values.dtype
+    fill = attributes.pop("_FillValue", None)
     variable = file.createVariable(legal, kind, tuple(map(_legal, field.sizes)), fill_value=fill)
     variable.set_auto_maskandscale(False)
-    variable.setncatts(attributes | ({} if legal == name else {"long_name": name}))
+    variable.setncatts(attributes)
     return variable
 
 
@@ -80,7 +97,39 @@ def _blocks(fields: Fields, sizes: Mapping[str, int]) -> Iterator[dict[str, NDAr
     counts = {name: Field.of(np.arange(size), (name,)) for name, size in sizes.items() if name not in (*fields, ROW)}
     columns = counts | {name: field for name, field in fields.items() if field.sizes.keys() <= sizes.keys()}
     for place in places(sizes):
-        yield {name: field.values(place) for name, field in columns.items()}
+        yield {name: _for_table(field, place) for name, field in columns.items()}
+
+
+def _for_table(field: Field, place: Mapping[str, slice]) -> NDArray[Any]:
+    """A table has no attributes, so numbers are unpacked and times are dates. Whole numbers stay whole."""
+    if field.dtype.kind not in "iuf":
+        return field.flat(place)
+    values: NDArray[Any] = field.numbers(place)
+    missing = np.isnan(values)
+    if not field.attributes.keys() & _RECODING:
+        values = field.flat(place)
+        values = values.astype(values.dtype.newbyteorder("="))
+    if time_axis := _time_axis(field.attributes):
+        origin, step_us = time_axis
+        values = origin + np.rint(np.where(missing, 0, values) * step_us).astype("m8[us]")
+    return np.ma.masked_array(values, missing)
+
+
+def _time_axis(attributes: Mapping[str, Any]) -> tuple[np.datetime64, float] | None:
+    """The origin and the microseconds in a step, for units such as 'days since 2026-01-01' in the usual calendar."""
+    import netCDF4
+
+    step, since, origin = str(attributes.get("units", "")).partition(" since ")
+    if not since or (step_us := _MICROSECONDS.get(step.strip().lower().removesuffix("s"))) is None:
+        return None
+    calendar = str(attributes.get("calendar", "standard"))
+    try:
+        (start,) = netCDF4.num2date(
+            [0], f"seconds since {origin}", calendar, only_use_cftime_datetimes=False, only_use_python_datetimes=True
+        )
+    except ValueError:
+        return None
+    return np.datetime64(str(start), "us"), step_us
 
 
 def _write_table(path: Path, blocks: Iterator[dict[str, NDArray[Any]]], about: Mapping[str, str], as_csv: bool) -> None:
@@ -90,13 +139,11 @@ def _write_table(path: Path, blocks: Iterator[dict[str, NDArray[Any]]], about: M
 
     def table_of(block: dict[str, NDArray[Any]]) -> Any:
         guard = as_plain_text if as_csv else str
-        columns = [
-            list(map(guard, one)) if one.dtype.kind == "O" else one.astype(one.dtype.newbyteorder("="))
-            for one in block.values()
-        ]
-        return pa.table(
-            [pa.array(one, from_pandas=True) for one in columns], list(map(guard, block)), metadata=dict(about)
-        )
+        columns = []
+        for values in block.values():
+            cells = list(map(guard, values)) if values.dtype.kind == "O" else values
+            columns.append(pa.array(cells, from_pandas=True))
+        return pa.table(columns, list(map(guard, block)), metadata=dict(about))
 
     first = table_of(next(blocks))
     with path.open("wb") as file:

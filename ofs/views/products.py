@@ -5,9 +5,15 @@ from typing import Any
 import numpy as np
 
 from ofs.retrieval.flags import Flag
+from ofs.retrieval.geometry import PRESSURE, SUN, VIEW
 from ofs.retrieval.processor import Product
 
 _CF_UNITS = {"ppb": "1e-9", "ppm": "1e-6", "scale": "1"}
+GEOMETRY_ATTRIBUTES = {
+    SUN: {"units": "degree", "standard_name": "solar_zenith_angle"},
+    VIEW: {"units": "degree", "standard_name": "sensor_zenith_angle"},
+    PRESSURE: {"units": "hPa", "standard_name": "surface_air_pressure"},
+}
 
 
 def product_attributes(product: Product) -> dict[str, dict[str, Any]]:

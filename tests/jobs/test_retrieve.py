@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -14,6 +15,7 @@ import xarray as xr
 from support import ROOT, rows_of
 
 import ofs
+from ofs.errors import InputError
 from ofs.formats.fields import field, tables
 from ofs.jobs import retrieve
 
@@ -21,15 +23,20 @@ CLEAR = "--set uncertainty=typical"
 """Without aerosol the table of signals is made sooner."""
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def folder(wafer_design):
     return wafer_design.out
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def signals(wafer_design):
-    """Six soundings of the design's own scene, over ground from 0.8 to 1.3 times as bright."""
+    """Six soundings of the design's own scene, over ground from 0.8 to 1.3 times as bright. Do not change them."""
     return dict(zip(wafer_design.names, np.outer(wafer_design.signals_e, np.linspace(0.8, 1.3, 6)), strict=True))
+
+
+@pytest.fixture(scope="module")
+def wanted(folder, signals):
+    return ofs.retrieve(folder, signals, uncertainty="typical")["ch4_ppb"]
 
 
 def write_csv(columns, separator=",", mark=".", above="", **options):
@@ -71,8 +78,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("form", WRITERS)
-def test_every_format_gives_what_the_arrays_give(cli, folder, signals, form):
-    wanted = ofs.retrieve(folder, signals, uncertainty="typical")["ch4_ppb"]
+def test_every_format_gives_what_the_arrays_give(cli, folder, signals, wanted, form):
     said = cli("retrieve", folder, WRITERS[form](dict(reversed(signals.items()))), CLEAR, "--out m.csv --json")
     assert (said.json["soundings"], said.json["flagged"]) == (6, 0)
     assert "has no solar_zenith_deg" in said.err
@@ -84,6 +90,8 @@ def test_an_image_keeps_its_dimensions_and_follows_the_conventions(cli, folder, 
     image = image.assign_coords(lat=(("row", "col"), np.arange(6.0).reshape(2, 3), {"units": "degrees_north"}))
     image["solar_zenith_deg"] = "row", np.radians([70, 95]), {"units": "radian"}
     image["time"] = np.datetime64("2026-05-01T12:00", "ns")
+    image["crs"] = (), 0, {"grid_mapping_name": "latitude_longitude"}
+    image[next(iter(signals))].attrs["grid_mapping"] = "crs"
     image.to_netcdf("s.nc", encoding={"lat": {"dtype": "int16", "scale_factor": 0.5, "_FillValue": -1}})
     cli("retrieve", folder, "s.nc --out m.nc")
     with xr.open_dataset("m.nc") as found:
@@ -93,6 +101,39 @@ def test_an_image_keeps_its_dimensions_and_follows_the_conventions(cli, folder, 
         assert found.ch4_ppb[0, 2] == pytest.approx(2000, rel=1e-4)
         assert found.flag.values.tolist() == [[0] * 3, [8] * 3]
         assert found.flag.flag_meanings.split()[3] == "night"
+        assert found.ch4_ppb.grid_mapping == "crs"
+
+
+def test_arrays_with_named_dimensions_are_matched_by_name(folder, signals, wanted):
+    """By position, the sun of each row would be given to a column of this square image."""
+    image = xr.Dataset({name: (("y", "x"), one[:4].reshape(2, 2)) for name, one in signals.items()})
+    sun = xr.DataArray(np.radians([70, 95]), dims="y", attrs={"units": "rad"})
+    reversed_filters = image.to_array("filter").isel(filter=slice(None, None, -1))
+    for given, keys in ((image.assign(solar_zenith_deg=sun), {}), (reversed_filters, {"solar_zenith_deg": sun})):
+        found = ofs.retrieve(folder, given, uncertainty="typical", **keys)
+        np.testing.assert_allclose(found["ch4_ppb"], [wanted[:2], [np.nan, np.nan]], rtol=1e-9)
+
+
+def test_a_doubled_filter_is_refused_by_name_in_a_data_frame_and_in_groups(cli, folder, signals):
+    name, frame = next(iter(signals)), pd.DataFrame(signals)
+    words = f"more than one column or variable for '{name}'"
+    with pytest.raises(InputError, match=re.escape(words)):
+        ofs.retrieve(folder, pd.concat([frame, frame[name]], axis=1))
+    with h5py.File("s.h5", "w") as file:
+        file.update({f"a/{title}": values for title, values in signals.items()} | {f"b/{name}": signals[name]})
+    assert words in cli("retrieve", folder, "s.h5 --out m.nc", status=2).err
+
+
+def test_doubtful_units_and_titles_get_a_warning(cli, folder, signals):
+    dim = {name: one / 15 for name, one in signals.items()}
+    write_csv(
+        dim | {"Solar Zenith Deg": [70] * 6, "surface_pressure": [800] * 6, "flag": "abcdef", "input_flag": [1] * 6}
+    )
+    said = cli("retrieve", folder, CLEAR, "s.csv --out m.csv").err
+    assert "may be in other units" in said
+    assert "if 'surface_pressure' holds it" in said
+    assert "has no solar_zenith_deg" not in said
+    assert [rows_of("m.csv")[0][title] for title in ("input_flag", "input_input_flag")] == ["1", "a"]
 
 
 def test_a_bad_row_costs_no_other_and_text_stays_text(cli, folder, signals):
@@ -112,7 +153,7 @@ def test_a_bad_row_costs_no_other_and_text_stays_text(cli, folder, signals):
         (lambda columns: dict(list(columns.items())[1:]), "there is no column or variable for '{}'"),
         (lambda columns: columns | {f"{next(iter(columns))} ": range(6)}, "are both called '{}'"),
         (lambda columns: {name: one / 1e6 for name, one in columns.items()}, "seem to be in other units"),
-        (lambda columns: columns | {"surface_pressure_hpa": [101325] * 6}, "is it in hpa?"),
+        (lambda columns: columns | {"surface_pressure_hpa": [101325] * 6}, "is it in hPa?"),
     ],
 )
 def test_refusals_leave_nothing(cli, folder, signals, change, words):

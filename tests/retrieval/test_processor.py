@@ -72,19 +72,22 @@ def test_a_known_aerosol_with_light_from_an_independent_solver():
     ],
 )
 def test_it_is_the_retrieval_of_the_budget_and_of_the_simulation(keys, rng):
+    """All three fit the same signals. What is left comes from the weights, which here follow each sounding's signals.
+
+    Noise takes the CO2 of these filters to both of its bounds, so all three must also have the same bounds.
+    """
     problem = problem_of(**FILMS | keys)
     model, layout = problem.models[0], Layout.of(problem, DESIGN)
     linear = linearize(model.sensitivity, DESIGN, layout.pixels, layout.strips)
-    draws = draw(model, DESIGN, layout.pixels, 20, rng)
-    signals = measure_plain(model, DESIGN, draws, layout.strips)
-    value, total, *_, flags = retrieved(problem, signals.T.copy(), np.tile(own_geometry(model)[:, None], 20)).values()
+    signals = measure_plain(model, DESIGN, draw(model, DESIGN, layout.pixels, 60, rng), layout.strips)
+    signals[-1] = model.sensitivity.signal[DESIGN]  # the budget's total is that at the truth
+    value, total, *_, flags = retrieved(problem, signals.T.copy(), np.tile(own_geometry(model)[:, None], 60)).values()
     ours, deviation = model.target.is_local + value / 2000, linear.objective**0.5
-    by_scipy = retrieve_plain(model, DESIGN, layout.pixels, signals[:3], layout.strips)
-    np.testing.assert_allclose(ours[:3], 1 - model.errors(by_scipy), atol=0.3 * deviation)
-    np.testing.assert_allclose(
-        ours, 1 - model.errors(problem.real_errors[0].retrieve(linear, draws)), atol=0.3 * deviation
-    )
-    assert np.median(total) / 2000 == pytest.approx(deviation, rel=0.03)
+    by_scipy = 1 - model.errors(retrieve_plain(model, DESIGN, layout.pixels, signals[:3], layout.strips))
+    by_simulation = 1 - model.errors(problem.real_errors[0].retrieve_signals(linear, signals))
+    np.testing.assert_allclose(ours[:3], by_scipy, atol=0.3 * deviation)
+    assert np.sqrt(np.mean((ours - by_simulation) ** 2)) < 0.1 * deviation
+    assert total[-1] / 2000 == pytest.approx(deviation, rel=0.003)
     assert not flags.any()
 
 
@@ -108,3 +111,21 @@ def test_a_bad_sounding_gets_its_flag_and_costs_no_other():
     assert all(int(flag) & Flag.POOR_FIT or int(flag) & Flag.NO_FIT for flag in found["flag"][6:8])
     assert np.isnan(found["ch4_ppb"][1:6]).all()
     assert found["ch4_ppb"][[0, 8]] == pytest.approx(2000, rel=1e-4)
+
+
+def test_a_result_does_not_depend_on_how_long_the_other_fits_take(rng):
+    problem = problem_of(**FILMS)
+    clean, geometry = (np.tile(one, 30) for one in soundings(problem, [{}]))
+    signals = clean * rng.normal(1, 1e-3, clean.shape)
+    among_good = retrieved(problem, signals, geometry)
+    signals[:, 10:] *= rng.uniform(0.5, 1.5, (16, 20))
+    for name, among_bad in retrieved(problem, signals, geometry).items():
+        np.testing.assert_allclose(among_bad[:10], among_good[name][:10], rtol=1e-9)
+
+
+def test_a_mixing_ratio_is_that_of_the_air_above_the_soundings_own_ground():
+    problem = problem_of(**FILMS, target="h2o")
+    found = retrieved(problem, *soundings(problem, [{"surface_pressure_hpa": 795}]))
+    true_ppb = problem.spectrum.layers.over_ground(795).column_ppb["h2o"]
+    assert true_ppb < 0.6 * problem.spectrum.layers.column_ppb["h2o"]
+    assert found["h2o_ppm"] == pytest.approx(true_ppb / 1000, rel=0.01)

@@ -8,6 +8,7 @@ import csv
 import functools
 import io
 import itertools
+import math
 import re
 import tempfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -17,21 +18,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
 from ofs.errors import InputError, excerpt
+from ofs.formats.fields.columns import ColumnType, as_numbers, has_decimal_comma
 from ofs.formats.fields.field import BLOCK, ROW, Field, Fields, Index
 from ofs.formats.table import first_repeat, unguarded
 from ofs.formats.text import marked_encoding
 
 _SEPARATORS = ",;\t| "
 _MOST_LINES_ABOVE_TITLES = 200
-_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-# A column of other cells is taken for numbers only if that loses nothing, as it would for an id such as 007.
-_WHOLE = r"^(0|-?[1-9]\d{0,17})$"
-_PLAIN_NUMBER = r"^(|nan|NaN|-?(0|[1-9]\d{0,14})(\.\d*)?([eE][+-]?\d+)?)$"
 
 
 def table_fields(path: Path, kind: str, numeric: Collection[str], scratch: Path, stack: ExitStack) -> Fields:
@@ -40,30 +37,40 @@ def table_fields(path: Path, kind: str, numeric: Collection[str], scratch: Path,
     The temporary file lies in `scratch`, has no name, and lasts as long as the stack.
     """
     read = {"Parquet": _parquet_blocks, "Excel": _workbook_blocks}.get(kind, _text_blocks)
-    file, rows, kinds = stack.enter_context(tempfile.TemporaryFile(dir=scratch)), 0, {}  # noqa: SIM115
+    file = stack.enter_context(tempfile.TemporaryFile(dir=scratch))  # noqa: SIM115
+    types: dict[str, ColumnType] = {}
+    rows = 0
+    uses_decimal_comma = False
     with ExitStack() as writing:
         for block in _of_equal_size(read(path, numeric)):
-            columns = [
-                _as_numbers(c) if t in numeric else c for t, c in zip(block.column_names, block.columns, strict=True)
-            ]
-            block = pa.table(columns, block.column_names)
+            columns = dict(zip(block.column_names, block.columns, strict=True))
+            for title in columns:
+                if title in numeric:
+                    uses_decimal_comma = uses_decimal_comma or has_decimal_comma(columns[title])
+                    columns[title] = as_numbers(columns[title])
+                types.setdefault(title, ColumnType(may_hide_numbers=kind != "Parquet")).see(columns[title])
+            converted = pa.table(columns).combine_chunks()
             if not rows:
-                writer = writing.enter_context(pa.ipc.new_file(file, block.schema))
-                kinds = dict.fromkeys(block.column_names, "text" if kind == "Parquet" else "whole")
-            kinds = {title: _widened(so_far, block[title]) for title, so_far in kinds.items()}
-            writer.write_table(block.combine_chunks())
-            rows += len(block)
+                writer = writing.enter_context(pa.ipc.new_file(file, converted.schema))
+            writer.write_table(converted)
+            rows += len(converted)
     if not rows:
         raise InputError(f"{path}: the table has no rows")
+    if not uses_decimal_comma:
+        for column_type in types.values():
+            column_type.rule_out_decimal_comma()
     block_at = functools.lru_cache(maxsize=1)(pa.ipc.open_file(file).get_batch)
 
     def stored(title: str, index: Index) -> NDArray[Any]:
-        (part,) = index
-        blocks = range(part.start // BLOCK, -(-part.stop // BLOCK))
-        values = np.concatenate([_as_array(block_at(number)[title], kinds[title]) for number in blocks])
-        return values[part.start % BLOCK :][: part.stop - part.start]
+        (wanted,) = index
+        pieces = []
+        for number in range(wanted.start // BLOCK, math.ceil(wanted.stop / BLOCK)):
+            first = number * BLOCK
+            cells = block_at(number)[title][max(0, wanted.start - first) : wanted.stop - first]
+            pieces.append(types[title].convert(cells))
+        return np.concatenate(pieces)
 
-    return {title: Field({ROW: rows}, functools.partial(stored, title)) for title in kinds}
+    return {title: Field({ROW: rows}, functools.partial(stored, title), types[title].attributes) for title in types}
 
 
 def _of_equal_size(tables: Iterable[Any]) -> Iterator[Any]:
@@ -78,38 +85,6 @@ def _of_equal_size(tables: Iterable[Any]) -> Iterator[Any]:
         yield held
 
 
-def _is_text(column: Any) -> bool:
-    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
-
-
-def _as_numbers(column: Any) -> Any:
-    try:
-        return pc.cast(column, pa.float64(), safe=False)
-    except pa.ArrowException:
-        text = pc.replace_substring(pc.utf8_trim_whitespace(pc.cast(column, pa.string())), ",", ".")
-        return pc.cast(pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None), pa.float64())
-
-
-def _widened(kind: str, column: Any) -> str:
-    """'whole', 'number' or 'text': the narrowest that holds both this block of a column and the blocks before it."""
-    if kind == "whole" and pa.types.is_integer(column.type):
-        return kind
-    for candidate, pattern in (("whole", _WHOLE), ("number", _PLAIN_NUMBER))[kind != "whole" :]:
-        if kind != "text" and _is_text(column) and pc.all(pc.match_substring_regex(column, pattern)).as_py():
-            return candidate
-    return "text"
-
-
-def _as_array(column: Any, kind: str) -> NDArray[Any]:
-    if kind != "text":
-        column = pc.cast(column, pa.int64()) if kind == "whole" else _as_numbers(column)
-    elif not pa.types.is_primitive(column.type) or pa.types.is_time(column.type):
-        return np.array(["" if cell is None else str(cell) for cell in column.to_pylist()], dtype=object)
-    elif pa.types.is_boolean(column.type):
-        column = pc.cast(column, pa.int8())
-    return np.asarray(column.to_numpy(zero_copy_only=False))
-
-
 def _titles(path: Path, cells: Sequence[object], numeric: Collection[str]) -> list[str]:
     titles = [_title(cell, numeric) or f"column_{number}" for number, cell in enumerate(cells, start=1)]
     if repeat := first_repeat(titles):
@@ -119,8 +94,17 @@ def _titles(path: Path, cells: Sequence[object], numeric: Collection[str]) -> li
 
 
 def _title(cell: object, numeric: Collection[str]) -> str:
+    """One of `numeric` if the cell differs from only that one, and only in its case or in spaces for underscores."""
     text = "" if cell is None else str(cell)
-    return next((one for one in (text, text.strip(), unguarded(text.strip())) if one in numeric), text.strip())
+    for spelling in (text, text.strip(), unguarded(text.strip())):
+        if spelling in numeric:
+            return spelling
+    alike = [title for title in numeric if _folded(title) == _folded(text)]
+    return alike[0] if len(alike) == 1 else text.strip()
+
+
+def _folded(title: str) -> str:
+    return "_".join(title.casefold().split())
 
 
 def _known(cells: Sequence[object], numeric: Collection[str]) -> int:
@@ -133,11 +117,9 @@ def _no_header(path: Path, numeric: Collection[str]) -> InputError:
 
 def _table_of_rows(rows: Iterable[Sequence[str]], titles: list[str]) -> Any:
     """In a row with more or fewer cells than titles, nobody knows which cell is which, so all count as missing."""
-    kept = [
-        row[: len(titles)] if len(row) >= len(titles) and not any(row[len(titles) :]) else [""] * len(titles)
-        for row in rows
-    ]
-    return pa.table([pa.array([row[at] for row in kept], pa.string()) for at in range(len(titles))], titles)
+    width = len(titles)
+    kept = [row if len(row) >= width and not any(row[width:]) else [""] * width for row in rows]
+    return pa.table([pa.array([row[at] for row in kept], pa.string()) for at in range(width)], titles)
 
 
 def _parquet_blocks(path: Path, numeric: Collection[str]) -> Iterator[Any]:
@@ -170,14 +152,7 @@ def _workbook_blocks(path: Path, numeric: Collection[str]) -> Iterator[Any]:
 
 def _text_blocks(path: Path, numeric: Collection[str]) -> Iterator[Any]:
     with path.open(encoding=_encoding_of(path), errors="replace") as file:
-        for line in itertools.islice(file, _MOST_LINES_ABOVE_TITLES):
-            splits = {mark: _split([line.removeprefix("\ufeff").lstrip("# ")], mark)[0] for mark in _SEPARATORS}
-            separator = max(splits, key=lambda mark: _known(splits[mark], numeric))
-            if _known(splits[separator], numeric) > (len(splits[separator]) > 1 and line.startswith("#")):
-                break
-        else:
-            raise _no_header(path, numeric)
-        titles = _titles(path, splits[separator], numeric)
+        separator, titles = _read_header(file, path, numeric)
         while lines := list(itertools.islice(file, BLOCK)):
             text = "".join(lines)
             if text.count('"') % 2:  # a quoted cell goes on in the next lines
@@ -186,6 +161,20 @@ def _text_blocks(path: Path, numeric: Collection[str]) -> Iterator[Any]:
                 text = re.sub(rf"(?m)^#(?!N/A|[^\n]*{re.escape(separator)}[^ \n]).*\n?", "", text)
             if text.strip():
                 yield _table_of_text(text, separator, titles)
+
+
+def _read_header(lines: Iterable[str], path: Path, numeric: Collection[str]) -> tuple[str, list[str]]:
+    """The separator and the titles. It takes the lines up to the header, and no more."""
+    for line in itertools.islice(lines, _MOST_LINES_ABOVE_TITLES):
+        bare = line.removeprefix("\ufeff").lstrip("# ")
+        splits = {separator: _split([bare], separator)[0] for separator in _SEPARATORS}
+        known = {separator: _known(cells, numeric) for separator, cells in splits.items()}
+        separator = max(known, key=known.__getitem__)
+        # A remark may mention one of the titles among other words.
+        is_remark = line.startswith("#") or separator == " "
+        if known[separator] >= (2 if is_remark and len(splits[separator]) > 1 else 1):
+            return separator, _titles(path, splits[separator], numeric)
+    raise _no_header(path, numeric)
 
 
 def _encoding_of(path: Path) -> str:
