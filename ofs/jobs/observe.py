@@ -28,7 +28,7 @@ from ofs.simulator.plume import footprint_m
 from ofs.store.atomic import write_file
 from ofs.store.folders import check_place, contents, refuse_other_files
 from ofs.views.field_files import write_fields
-from ofs.views.products import product_attributes
+from ofs.views.products import GEOMETRY_ATTRIBUTES, product_attributes
 from ofs.views.score_sheets import data_line, scene_in_words
 from ofs.views.sheet import Sheet
 from ofs.warning_log import collected_warnings
@@ -38,6 +38,8 @@ log = logging.getLogger(__name__)
 _SIGNALS, _METHANE, _PICTURE = _FILES = "signals.nc", "methane.nc", "methane.png"
 _AXES = "y", "x"
 _FEWEST_AWAY = 10
+_NOTABLE_LOSS = 0.01
+"""A pass warns if footprints without a result hold more than this share of the plume."""
 
 
 class ObserveOptions(Settings):
@@ -48,7 +50,10 @@ class ObserveOptions(Settings):
 
 class ObserveJob:
     def __init__(self, context: Context, design: Path, options: ObserveOptions, out: Path) -> None:
-        self._context, self._design, self._options, self._out = context, design, options, out
+        self._context = context
+        self._design = design
+        self._options = options
+        self._out = out
         self._ground = read_ground(options.ground, options.ground_pixel_m) if options.ground else None
         check_place(out)
         refuse_other_files(out, [path for path in contents(out) if path.name not in _FILES])
@@ -63,19 +68,31 @@ class ObserveJob:
             problem.spectrum.layers_for("a plume", "Design for another atmosphere")
             if not config.uncertainty.registration_m:
                 log.warning("the design assumes perfect registration, as does this pass; add --set uncertainty=flight")
+            if not any(config.uncertainty.along_track):
+                log.warning(
+                    "the design's errors leave out that each strip sees the ground at its own angle, as it does in "
+                    "this pass, so many fits may be poor and miss the budget; add --set uncertainty=flight"
+                )
             ground = self._ground or synthetic_ground(
                 options.ground_pixel_m, footprint_m(problem.instrument), stream(config.seed, "ground")
             )
             flown = fly(problem, designed.layout, ground, options.source_kg_h, stream(config.seed, "pass"))
             signals = _signal_fields(designed, flown)
-            results, product = retrieve_arrays(designed, signals), Product.of(problem.models[0])
-            value, _, _, local, *_ = results.values()
+            results = retrieve_arrays(designed, signals)
+            product = Product.of(problem.models[0])
+            value, _total, _random, local, *_ = results.values()
             sensitivity = near_ground_response(problem.models[0], designed.layout)
             found = MethaneMap(flown.plume * product.scale, value, local, sensitivity)
             if found.away.sum() < _FEWEST_AWAY:
                 raise InputError(
                     f"only {found.away.sum()} soundings away from the plume have a result, since they saturate, are "
                     "too dark or lie in the plume; choose another scene.albedo, a larger image or a weaker source"
+                )
+            if found.lost_share > _NOTABLE_LOSS:
+                log.warning(
+                    "%.0f%% of the plume's mass lies in footprints without a result, and the share that is given back "
+                    "leaves those out; their flags say why, such as a column above retrieval.bounds.ch4",
+                    100 * found.lost_share,
                 )
             self._write(designed, ground, flown, signals, results, found)
         recovered, error = found.recovered() or (None, None)
@@ -107,7 +124,8 @@ class ObserveJob:
     ) -> None:
         from ofs.views.plots import canvas, maps
 
-        scene, basis = designed.problem.scenes[0], data_line(designed.problem.data, designed.config)
+        scene = designed.problem.scenes[0]
+        basis = data_line(designed.problem.data, designed.config)
         title = f"A leak of {self._options.source_kg_h:,.0f} kg/h in a wind of {scene.wind_m_per_s:g} m/s"
         draw = partial(maps.overpass, ground=ground, albedo=scene.albedo, flown=flown, found=found, title=title)
         picture = canvas.render(draw, f"Simulated: {scene_in_words(scene.numbers())}. {basis}", "png")
@@ -134,10 +152,11 @@ def _signal_fields(designed: Designed, flown: Overpass) -> Fields:
         "y": Field.of(flown.along_m / 1e3, ("y",), units="km", long_name="along the track", axis="Y"),
         "x": Field.of(flown.across_m / 1e3, ("x",), units="km", long_name="across the track", axis="X"),
         "filter": Field.of(designed.names, ("filter",), long_name="the filter type's name"),
-        "signals": Field.of(flown.signals, ("filter", *_AXES), units="1", long_name="electrons in a pixel"),
+        "signals": Field.of(flown.signals, ("filter", *_AXES), units="count", long_name="electrons in a pixel"),
     }
-    geometry = zip(GEOMETRY, own_geometry(designed.problem.models[0]), ("degree", "degree", "hPa"), strict=True)
-    return fields | {name: Field.of(value, (), units=unit) for name, value, unit in geometry}
+    for key, value in zip(GEOMETRY, own_geometry(designed.problem.models[0]), strict=True):
+        fields[key] = Field.of(value, (), **GEOMETRY_ATTRIBUTES[key])
+    return fields
 
 
 def _sheet(found: dict[str, Any], designed: Designed) -> Sheet:

@@ -12,7 +12,8 @@ _CROWN_HEIGHT = 2.0
 
 def brightness(sun: float, view: Floats) -> Floats:
     """For angles from the zenith in radians, in the plane of the sun. A positive view is from the sun's side."""
-    phase, secants = np.abs(sun - view), 1 / np.cos(sun) + 1 / np.cos(view)
+    phase = np.abs(sun - view)
+    secants = 1 / np.cos(sun) + 1 / np.cos(view)
     volumetric = ((np.pi / 2 - phase) * np.cos(phase) + np.sin(phase)) / (np.cos(sun) + np.cos(view)) - np.pi / 4
     t = np.arccos(np.clip(_CROWN_HEIGHT * np.abs(np.tan(sun) - np.tan(view)) / secants, -1, 1))
     overlap = (t - np.sin(t) * np.cos(t)) * secants / np.pi

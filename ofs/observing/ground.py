@@ -38,7 +38,8 @@ class Image:
         """Shape (...): the exact mean over rectangles with centres of shape (2, ...) and sides of shape (2,)."""
         from scipy.ndimage import map_coordinates
 
-        half, total = sides_m / 2 / self.pixel_m, np.zeros(centres_m.shape[1:])
+        half = sides_m / 2 / self.pixel_m
+        total = np.zeros(centres_m.shape[1:])
         for down, across in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
             corner = [centres_m[0] / self.pixel_m + down * half[0], centres_m[1] / self.pixel_m + across * half[1]]
             total += down * across * map_coordinates(self._sums, corner, order=1, mode="nearest")
@@ -93,7 +94,6 @@ def synthetic_ground(pixel_m: float, footprint_m: float, rng: np.random.Generato
     texture = np.fft.irfft2(spectrum, (side, side))
     farms = rng.uniform(0, side, (min(side**2, round((side_m / _PARCEL_M) ** 2)), 2))
     _, parcel = KDTree(farms).query(np.indices((side, side)).transpose(1, 2, 0), p=np.inf)
-    values = np.exp(
-        _PARCEL_CONTRAST * rng.normal(size=len(farms))[parcel] + _TEXTURE_CONTRAST * texture / texture.std()
-    )
+    crops = rng.normal(size=len(farms))
+    values = np.exp(_PARCEL_CONTRAST * crops[parcel] + _TEXTURE_CONTRAST * texture / texture.std())
     return Image(values / values.mean(), pixel_m)

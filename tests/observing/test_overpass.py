@@ -12,6 +12,7 @@ from support import ROOT, WAFER, rows_of
 from ofs.observing.brdf import brightness
 from ofs.observing.gaussian_plume import plume_kg_per_m2
 from ofs.observing.ground import Image
+from ofs.observing.methane_map import MethaneMap
 
 
 def test_a_footprints_mean_is_exact_between_pixels(rng):
@@ -29,6 +30,18 @@ def test_brightness_changes_by_about_a_percent_over_the_detector():
     ahead, middle, behind = brightness(np.radians(45), np.radians([1.83, 0, -1.83]))
     assert 0.005 < (ahead - behind) / 2 / middle < 0.02
     assert brightness(0.0, np.zeros(1)) == pytest.approx(0.343)
+
+
+def test_a_footprint_of_water_does_not_decide_a_maps_scatter():
+    retrieved, errors = np.array([[1990.0, 2010] * 50 + [3000]]), np.array([[10.0] * 100 + [500]])
+    found = MethaneMap(np.zeros_like(errors), retrieved, errors, sensitivity=1.3)
+    assert (found.background, found.scatter, found.expected) == pytest.approx((2000, 10.25, 10.05), abs=0.01)
+
+
+def test_a_map_tells_how_much_of_the_plume_has_no_result():
+    true = np.array([[0.0, 0, 0, 100, 300]])
+    found = MethaneMap(true, np.array([[2000, 2000, 2000, 2130, np.nan]]), np.ones_like(true), sensitivity=1.3)
+    assert (found.recovered()[0], found.lost_share) == pytest.approx((1, 0.75))
 
 
 @pytest.mark.parametrize(("image", "pixel_m"), [("olinda", 28.5), ("pennsylvania", 30)])
@@ -63,6 +76,7 @@ def test_a_study_observes_and_retrieves(cli, wafer_design):
     )
     observed, retrieved = (job["result"] for job in cli("run s.yaml --json").json["jobs"])
     assert (observed["recovered"], retrieved["soundings"]) == (None, observed["soundings"])
+    assert any("at its own angle" in warning for warning in observed["warnings"])
 
 
 @pytest.mark.parametrize(

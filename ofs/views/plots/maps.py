@@ -16,7 +16,8 @@ def overpass(figure: Figure, ground: Image, albedo: float, flown: Overpass, foun
     height_km, width_km = ground.size_m / 1e3
     figure.set_size_inches(11, 1.2 + 2.7 * min(2, max(0.3, height_km / width_km)))
     figure.suptitle(title, x=0.01, ha="left")
-    left, middle, right = panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    left, middle, right = panels
     step = max(1, max(ground.values.shape) // _MOST_PIXELS_SHOWN)
     top = albedo * (1 + 3 * ground.values.std())
     shown = left.imshow(
