@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 import tmm
 from brief_review import brief_review
-from support import FILMS, WAFER, problem_of, rows_of
+from support import FILMS, REAL, WAFER, config_of, problem_of, rows_of
 
 import ofs
 from ofs.data.computed import builtin_recipe
+from ofs.designing.refine.rounds import Refiner
 from ofs.filters.reading import read_recipe
+from ofs.filters.recipe import Recipe
 from ofs.jobs.context import Context
 from ofs.jobs.designed import Designed
 from ofs.optics.films.curve import film_curves
@@ -159,6 +161,15 @@ def test_refinement_tunes_the_wafer_and_drops_a_needless_mask():
     assert design.total < 0.7 * design.refinement.totals[0]
     assert (family.stack != "(HL)^2 8H* (LH)^2", len(family.masks_nm), family.tolerance) == (True, 3, {})
     assert "w-1" in design.names
+
+
+@pytest.mark.parametrize("constraints", [{"exclude": ["w-1", "w-3*"]}, {"require": ["w-2"]}])
+def test_dropping_a_mask_renames_no_filter_against_the_constraints(constraints):
+    Path("w.yaml").write_text(WAFER.replace("[3, 6, 12, 24]", "[900, 4, 8, 24]").replace("24H*", "8H*"))
+    keys = REAL | {"library": Path("w.yaml").resolve(), "size": 5, "tolerance": "none", "constraints": constraints}
+    recipe, _, refinement = Refiner(config_of(**keys), problem_of(**keys), 1.0, Recipe.curves).refine()
+    assert [one.name for one in recipe.filters] == [f"w-{step}" for step in range(0, 16, 2)]
+    assert [recipe.filters[index].name for index in refinement.required] == constraints.get("require", [])
 
 
 @pytest.mark.parametrize(

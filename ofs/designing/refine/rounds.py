@@ -108,7 +108,7 @@ class Refiner:
         library = Solved(replace(self._recipe, accuracy="fine").with_filters(settled), np.array(list(settled.values())))
         specify = functools.partial(self._specification, required=self._required_ids(settled))
         tuner = Tuner(self._config, self._problem, self._step_nm, specify)
-        library, renamed = tuner.tune(library)
+        library, renamed = tuner.tune(library, self._may_rename)
         refinement = Refinement(
             self._totals + tuner.totals,
             self._recipe.coarse,
@@ -170,6 +170,10 @@ class Refiner:
 
     def _is_allowed(self, one: Filter) -> bool:
         return one not in self._excluded and not excludes_name(self._config, one.name) and not self._recipe.fault(one)
+
+    def _may_rename(self, old: str, new: str) -> bool:
+        is_excluded = excludes_name(self._config, new) or any(one.name == new for one in self._excluded)
+        return old == new or not (is_excluded or any(one.name == old for one in self._required))
 
     def _specification(self, library: Solved, required: list[int]) -> Specification:
         """Of the design, on this library."""

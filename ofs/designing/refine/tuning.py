@@ -37,6 +37,9 @@ _MOST_ROUNDS, _MOST_SWEEPS, _BUILDS = 4, 3, 32
 # A change must lower the total by this share to be kept, and a step of the process by the second.
 _LEAST_GAIN, _LEAST_GAIN_OF_A_STEP = 2e-4, 0.01
 
+MayRename = Callable[[str, str], bool]
+"""Whether the user's constraints allow a filter with the first name to take the second."""
+
 
 @dataclass(frozen=True, eq=False)
 class Solved:
@@ -68,7 +71,7 @@ class Tuner:
         self.totals: list[float] = []
         self.solved = 0
 
-    def tune(self, library: Solved) -> tuple[Solved, dict[Filter, Filter]]:
+    def tune(self, library: Solved, may_rename: MayRename) -> tuple[Solved, dict[Filter, Filter]]:
         """The tuned library, and what each filter of the given one has become. One that is dropped is left out."""
         first = library.recipe
         tunable = [name for name in first.by_family() if first.families[name].small_changes(1.0, self._step_nm)]
@@ -77,10 +80,8 @@ class Tuner:
         selection, total = self._best(library)
         with progress.task("refining: tuning", _MOST_ROUNDS + 1, "rounds") as step:
             for name in tunable:
-                for other in filter(
-                    None, (library.with_family(name, one) for one in first.families[name].other_starts())
-                ):
-                    if (found := self._best(other))[1] < total:
+                for family in first.families[name].other_starts():
+                    if (other := library.with_family(name, family)) and (found := self._best(other))[1] < total:
                         library, (selection, total) = other, found
             self._note(total)
             for number in range(_MOST_ROUNDS):
@@ -92,7 +93,7 @@ class Tuner:
                     break
                 library, (selection, total) = tuned, found
                 self._note(total)
-        library, renamed = self._without_needless_steps(library, selection, total)
+        library, renamed = self._without_needless_steps(library, selection, total, may_rename)
         return library, {first.filters[index]: one for index, one in renamed.items()}
 
     def _note(self, total: float) -> None:
@@ -113,9 +114,8 @@ class Tuner:
             for _ in range(_MOST_SWEEPS):
                 before = least
                 for number in range(len(chosen.recipe.families[name].small_changes(scale_nm, self._step_nm))):
-                    tried = chosen.with_family(
-                        name, chosen.recipe.families[name].small_changes(scale_nm, self._step_nm)[number]
-                    )
+                    changes = chosen.recipe.families[name].small_changes(scale_nm, self._step_nm)
+                    tried = chosen.with_family(name, changes[number])
                     if tried and (total := self._total(tried, pixels)) < least * (1 - _LEAST_GAIN):
                         chosen, least = tried, total
                 if least == before:
@@ -137,9 +137,13 @@ class Tuner:
         return math.sqrt(Criterion.of(builds.sensitivities(problem.models), config.aggregate).value(every, pixels))
 
     def _without_needless_steps(
-        self, library: Solved, selection: Ints, total: float
+        self, library: Solved, selection: Ints, total: float, may_rename: MayRename
     ) -> tuple[Solved, dict[int, Filter]]:
-        """With the filter that each id has become."""
+        """With the filter that each id has become.
+
+        A family that would have to rename its filters against the constraints stays as it is, and only loses the
+        filters that need those steps.
+        """
         specification, recipe = self._specify(library), library.recipe
         steps = steps_of(recipe, selection)
         for fewer, narrower in fewer_steps(specification, steps):
@@ -150,9 +154,12 @@ class Tuner:
             steps = fewer
         families, renamed = dict(recipe.families), dict[int, Filter]()
         for name, filters in recipe.by_family().items():
-            families[name], kept = families[name].keeping(steps, list(filters.values()))
+            simpler, kept = families[name].keeping(steps, list(filters.values()))
+            if all(may_rename(old.name, new.name) for old, new in kept.items()):
+                families[name] = simpler
+            else:
+                kept = {one: one for one in kept}
             renamed |= {index: kept[one] for index, one in filters.items() if one in kept}
         ids = sorted(renamed)
-        return Solved(
-            replace(recipe, families=families).with_filters(map(renamed.__getitem__, ids)), library.curves[ids]
-        ), renamed
+        recipe = replace(recipe, families=families).with_filters(renamed[index] for index in ids)
+        return Solved(recipe, library.curves[ids]), renamed
