@@ -134,22 +134,22 @@ def _contrasts(pairs: Sequence[tuple[str, str]], values: Mapping[str, Floats]) -
     corrected = zip(holm([p for p, _, _ in by_ranks]), holm(by_means), holm([*either_way]), strict=True)
     tests = []
     for number, (p_holm, welch_holm, two_sided_holm) in enumerate(corrected):
-        p, method, a12 = by_ranks[number]
+        (a, b), (p, method, a12) = pairs[number], by_ranks[number]
         verdict: Verdict = "undecided" if (two_sided_holm or 0) >= ALPHA else "better" if a12 > 0.5 else "worse"
-        tests.append(
-            Contrast(
-                *pairs[number],
-                p,
-                method,
-                p_holm,
-                by_means[number],
-                welch_holm,
-                a12,
-                either_way[number],
-                two_sided_holm,
-                verdict,
-            )
+        contrast = Contrast(
+            a=a,
+            b=b,
+            mwu_p=p,
+            mwu_method=method,
+            mwu_p_holm=p_holm,
+            welch_p=by_means[number],
+            welch_p_holm=welch_holm,
+            a12=a12,
+            two_sided_p=either_way[number],
+            two_sided_p_holm=two_sided_holm,
+            verdict=verdict,
         )
+        tests.append(contrast)
     return tests
 
 
@@ -185,16 +185,16 @@ def _unequal_terms(series: Sequence[Series]) -> Iterator[str]:
     given = {words: {label: getattr(one, key) for label, one in configs.items()} for key, words in _GIVEN.items()}
     for key in ("exclude", "require"):
         given[f"filters to {key}"] = {label: getattr(one.constraints, key) for label, one in configs.items()}
+    given["values of constraints.distinct"] = {label: one.constraints.distinct for label, one in configs.items()}
     for words, values in given.items():
-        texts = {label: _in_short(value) for label, value in values.items()}
         usual = max(every := list(values.values()), key=every.count)
-        if others := [f"{label} had {texts[label]}" for label, value in values.items() if value != usual]:
+        if others := [f"{label} had {_in_short(value)}" for label, value in values.items() if value != usual]:
             yield f"The {words} differ: {', '.join(others)}, and the rest {_in_short(usual)}."
 
 
 def _in_short(value: Any) -> str:
     if isinstance(value, tuple):
-        return " ".join(map(str, value[:5])) + " ..." * (len(value) > 5) or "none"
+        return " ".join(map(str, value if len(value) <= 5 else [*value[:5], "..."])) or "none"
     return str({key: size for key, size in value if size is not None} if isinstance(value, Settings) else value)
 
 

@@ -75,10 +75,8 @@ def random_walk(
         if metric is None:
             other = (own + rng.integers(1, filters)) % filters
         else:
-            distances, count = (
-                np.where(np.arange(filters) == own, np.inf, metric.distances(own)),
-                min(options.nearest, filters - 1),
-            )
+            distances = np.where(np.arange(filters) == own, np.inf, metric.distances(own))
+            count = min(options.nearest, filters - 1)
             other = rng.choice(np.sort(np.argpartition(distances, count - 1)[:count]))
         walk[step] = walk[step - 1]
         walk[step, position] = other

@@ -117,6 +117,13 @@ def test_a_plug_in_that_sees_more_is_marked_and_unequal_samples_are_warned_of():
     assert last.runs[0].details["variances"] == pytest.approx(last.traces()["variance"].to_numpy() / 200)
 
 
+def test_an_algorithm_that_may_repeat_filters_had_other_terms(small_library):
+    for label, distinct in (("strict", True), ("free", False)):
+        keys = {"library": small_library, "size": 5, "constraints": {"distinct": distinct}}
+        ofs.optimize("exchange", out=label, label=label, settings={"restarts": 1}, **keys, **QUICK)
+    assert any("constraints.distinct differ" in warning for warning in ofs.compare("strict", "free").warnings)
+
+
 def test_a_key_that_is_not_obeyed_is_warned_of_and_a_bare_study_is_not(cli):
     said = cli("optimize --algo umda-u --budget 2 --set constraints.distinct=true", QUICK_FLAGS).err
     assert "'constraints.distinct' has no effect on umda-u, which may repeat filters" in said
