@@ -53,10 +53,8 @@ def retrieving(bench: Bench) -> None:
         bench.command(
             f"{_FILMS} --set tolerance=none --set uncertainty={uncertainty} --out {folder}/d", with_data=False
         )
-        designed, command = (
-            Designed.of(Context(), folder / "d"),
-            f"retrieve {folder}/d {folder}/s.nc --out {folder}/m.nc",
-        )
+        designed = Designed.of(Context(), folder / "d")
+        command = f"retrieve {folder}/d {folder}/s.nc --out {folder}/m.nc"
         _write_signals(folder / "s.nc", designed, 1000)
         bench.command(command, with_data=False)
         signals, suns = _write_signals(folder / "s.nc", designed, 10**6)

@@ -134,7 +134,7 @@ class Builds:
         They have all the errors or only one, and are those of all builds or of the first `count`.
         """
         matrix, step_nm = np.hstack(matrices), float(np.diff(self._fabrication.library.wavelength_nm).mean())
-        own_shifts_nm = self._own_shifts_nm[:count] * (only is None)
+        own_shifts_nm = np.zeros_like(self._own_shifts_nm[:count]) if only else self._own_shifts_nm[:count]
         shifts_nm, to_solve = own_shifts_nm.copy(), []
         for column, (family, made) in self._made.items():
             acting = [one.name for one in self._fabrication.tolerances if one.family == family and only in (None, one)]

@@ -268,7 +268,7 @@ class DesignPage:
     def _ideal(self) -> Section:
         from ofs.views.plots.budgets import ideal
 
-        review, drawn = self._review, " as drawn" * bool(self._design.as_built)
+        review, drawn = self._review, " as drawn" if self._design.as_built else ""
         lead = [
             f"On the same pixels, ideal masks that pass or block each bin give {self._error(review.ideal_total)}, "
             f"against this library's {self._design.total:.2%}{drawn}.",

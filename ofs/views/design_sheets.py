@@ -49,14 +49,15 @@ def sweep_sheet(title: str, points: Sequence[SweepPoint], notes: Sequence[str] =
     if len(set(windows := [_window(point) for point in points])) > 1:
         columns[Column("window, nm")] = list(windows)
     # With errors of fabrication the total as built leads, and what is known only as drawn says so.
-    drawn, first = " as drawn" * any(point.as_built for point in points), points[0]
-    amounts = Amounts(first.total, first.total_ppb)
+    drawn = " as drawn" if any(point.as_built for point in points) else ""
+    amounts = Amounts(points[0].total, points[0].total_ppb)
     columns |= {
         Column("types", "d"): [len(point.filters) for point in points],
         Column("as built" if drawn else "total", ".2%"): [point.expected_total for point in points],
         amounts.column: [amounts.cell(p.total_ppb and p.total_ppb * p.expected_total / p.total) for p in points],
         Column("±", ".2%"): [point.as_built.standard_error if point.as_built else None for point in points],
         Column("median", ".2%"): [point.as_built.median if point.as_built else None for point in points],
+        Column("90%", ".2%"): [point.as_built.p90 if point.as_built else None for point in points],
         Column("as drawn", ".2%"): [point.total if drawn else None for point in points],
         Column(f"lower bound{drawn}", ".2%"): [point.lower_bound**0.5 for point in points],
         Column("proven"): [None if point.as_built else _proven(point) for point in points],

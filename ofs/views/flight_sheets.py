@@ -1,7 +1,5 @@
 """What people are shown of a selection in flight: the leak that it finds, aerosol, and the light on its pixels."""
 
-import math
-
 import numpy as np
 
 from ofs.problem.config import ProblemConfig
@@ -11,7 +9,10 @@ from ofs.views.score_sheets import in_units
 from ofs.views.sheet import Column, Sheet
 
 _MOST_ROWS = 64
-_NO_LAYERS = "needs an atmosphere with layers, which 'ofs build-atmosphere' writes"
+_NO_LAYERS = (
+    "The total in flight and the smallest leak are not known: each needs an atmosphere with layers, which "
+    "'ofs build-atmosphere' writes."
+)
 
 
 def is_for_flight(budget: Budget) -> bool:
@@ -37,9 +38,7 @@ def flight_sentence(budget: Budget) -> str | None:
     if not budget.signals_e or is_for_flight(budget):
         return None
     if budget.in_flight is None:
-        return (
-            None if budget.aerosols else f"The total in flight and the smallest leak are not known: each {_NO_LAYERS}."
-        )
+        return None if budget.aerosols else _NO_LAYERS
     limit = budget.detection_limit_in_flight_kg_h
     leak = "" if limit is None else f", and the smallest leak {limit:,.0f} kg/h"
     total = in_units(budget.in_flight, budget.in_ppb(budget.in_flight))
@@ -56,9 +55,10 @@ def aerosol_sentence(budget: Budget, config: ProblemConfig) -> str | None:
     if not budget.aerosols:
         return None
     biases = ", ".join(f"{bias:+.2%} under {name}" for name, bias in budget.aerosols.items())
-    basis = [" for the curves as drawn"] * bool(budget.as_built) + [" in the worst scene"] * (len(budget.scenes) > 1)
+    where = " in the worst scene" if len(budget.scenes) > 1 else ""
+    basis = ", for the curves as drawn" if budget.as_built else ""
     shared = " A whole image shares it, so it does not hide a plume." if config.measured.is_local else ""
-    return f"Aerosol that the retrieval does not know of biases it by {biases}{','.join(basis)}.{shared}"
+    return f"Aerosol that the retrieval does not know of biases it by {biases}{where}{basis}.{shared}"
 
 
 def flight_sentences(budget: Budget, config: ProblemConfig) -> list[str]:
@@ -74,27 +74,10 @@ def radiometry_sheet(title: str, budget: Budget, config: ProblemConfig) -> Sheet
     instrument, signals = config.instrument, np.array(budget.signals_e)
     columns = [Column("strip", "d"), Column("name"), Column("electrons", ",.0f"), Column("signal/noise", ",.0f")]
     columns += [Column("of full well", ".1%"), Column("gain, %/ke⁻", "+.3g"), Column("at the edge", ".1%")]
-    rows = [
-        (
-            place,
-            name,
-            signal,
-            signal * math.sqrt(pixels / max(signal + instrument.dark_variance, 1e-12)),
-            well,
-            1e5 * gain,
-            edge,
-        )
-        for place, name, pixels, signal, well, gain, edge in zip(
-            budget.places,
-            budget.names,
-            budget.pixels,
-            budget.signals_e,
-            instrument.well_share(signals).tolist(),
-            budget.gain,
-            budget.edge_shares,
-            strict=True,
-        )
-    ]
+    signal_to_noise = signals * np.sqrt(budget.pixels / np.maximum(signals + instrument.dark_variance, 1e-12))
+    percent_per_1000 = 100 * 1000 * np.array(budget.gain)
+    figures = (signals, signal_to_noise, instrument.well_share(signals), percent_per_1000, np.array(budget.edge_shares))
+    rows = list(zip(budget.places, budget.names, *(one.tolist() for one in figures), strict=True))
     notes = [
         f"A measurement sums {instrument.coadds} readings of {1e3 * instrument.exposure_s:.2f} ms each. The electrons "
         "are those of one pixel in one measurement, and the signal-to-noise ratio is that of the mean of a type's "

@@ -44,10 +44,7 @@ def mask_gds(recipe: Recipe, pixels: Sequence[int], settings: MaskSettings) -> b
     for number, (one, (left_um, right_um)) in enumerate(zip(recipe.filters, strips_um, strict=True), start=1):
         etches = recipe.family_of(one).etches(one)
         for etch in etches:
-            layer, name = (
-                layers[etch.layer],
-                re.sub(r"\W", "_", f"T{number}_{etch.label}".replace(".", "p"), flags=re.ASCII)[:_LONGEST_NAME],
-            )
+            layer, name = layers[etch.layer], _cell_name(f"T{number}_{etch.label}")
             if not etch.holes_nm:
                 detector.add(gdstk.rectangle((left_um, 0), (right_um, settings.length_um), layer))
                 continue
@@ -70,6 +67,11 @@ def mask_gds(recipe: Recipe, pixels: Sequence[int], settings: MaskSettings) -> b
     with tempfile.TemporaryDirectory() as folder:  # gdstk writes only to a named file
         library.write_gds(path := Path(folder, "mask.gds"), timestamp=_NO_DATE)
         return path.read_bytes()
+
+
+def _cell_name(text: str) -> str:
+    """In the few characters that GDSII allows, with a p for a decimal point."""
+    return re.sub(r"\W", "_", text.replace(".", "p"), flags=re.ASCII)[:_LONGEST_NAME]
 
 
 def _runs(corners_um: Floats, pitch_um: float, start_um: float, stop_um: float) -> list[tuple[float, int]]:

@@ -43,13 +43,11 @@ class FilmGeometry(Filter):
 
 @dataclass(frozen=True, kw_only=True)
 class FilmFamily(Coating[FilmGeometry]):
-    PLURAL, MARKS, KEYS, FILTER, TOLERANCES = (
-        "thin films",
-        frozenset({"stack"}),
-        FilmKeys,
-        FilmGeometry,
-        COATING_TOLERANCES,
-    )
+    PLURAL = "thin films"
+    MARKS = frozenset({"stack"})
+    KEYS = FilmKeys
+    FILTER = FilmGeometry
+    TOLERANCES = COATING_TOLERANCES
 
     @classmethod
     def read(cls, keys: FilmKeys, conditions: Conditions, place: Place) -> Self:

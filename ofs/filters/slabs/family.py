@@ -62,7 +62,11 @@ class SlabFamily(Family[SlabGeometry]):
     fill: tuple[float, float] | None
     """The least and the largest."""
 
-    PLURAL, MARKS, KEYS, FILTER, SLOW = "slabs", frozenset({"slab"}), SlabKeys, SlabGeometry, True
+    PLURAL = "slabs"
+    MARKS = frozenset({"slab"})
+    KEYS = SlabKeys
+    FILTER = SlabGeometry
+    SLOW = True
     TOLERANCES = {  # noqa: RUF012
         "thickness_nm": ToleranceKind("the film's thickness", 50),
         "index": ToleranceKind("the film's index", 0.1),

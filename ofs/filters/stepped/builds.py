@@ -29,23 +29,17 @@ class WaferBuilds(SolvedBuilds):
         names = dict.fromkeys(one.family for one in order.filters.values())
         errors = {name: order.families[name].draw(order.conditions, wafers, rng) for name in names}
         taken = {name: rng.permutation(max(order.count, wafers))[: order.count] % wafers for name in names}
-        family_of = {column: one.family for column, one in order.filters.items()}
-        super().__init__(
-            order,
-            {at: errors[name] for at, name in family_of.items()},
-            {at: taken[name] for at, name in family_of.items()},
-        )
+        errors_by_column = {column: errors[one.family] for column, one in order.filters.items()}
+        super().__init__(order, errors_by_column, {column: taken[one.family] for column, one in order.filters.items()})
         self._of_family, self._excess_nm = errors, functools.cache(self._spacer_excess_nm)
         self._table_holds = functools.cache(self._check_table)
 
     def solve(self, column: int, acting: tuple[str, ...]) -> Floats:
         family = self.order.filters[column].family
         in_full = self.order.thorough and len(acting) == len(self.order.families[family].errors)
-        return (
-            super().solve(column, acting)
-            if in_full or not self._table_holds(family)
-            else self._looked_up(column, acting)
-        )
+        if in_full or not self._table_holds(family):
+            return super().solve(column, acting)
+        return self._looked_up(column, acting)
 
     def _spacer_excess_nm(self, name: str, acting: Collection[str]) -> Floats:
         errors = {key: self._of_family[name][key] for key in acting}
@@ -61,18 +55,13 @@ class WaferBuilds(SolvedBuilds):
         """On the filter that passes most light, since one whose peak lies outside the window would show nothing."""
         from ofs.optics.films.curve import film_curves
 
-        order, family = self.order, self.order.families[name]
-        column = max(
-            (at for at, one in order.filters.items() if one.family == name), key=lambda at: order.drawn[at].sum()
-        )
+        order, family, conditions = self.order, self.order.families[name], self.order.conditions
+        columns = [column for column, one in order.filters.items() if one.family == name]
+        column = max(columns, key=lambda column: order.drawn[column].sum())
         errors = {key: values[:_CHECKED_WAFERS] for key, values in self._of_family[name].items()}
-        solved = film_curves(
-            family.built(order.conditions, order.filters[column], errors), order.conditions.illumination
-        )
-        return bool(
-            np.abs(self._looked_up(column, tuple(errors))[:_CHECKED_WAFERS] - solved).max()
-            <= _LARGEST_ERROR * solved.max()
-        )
+        solved = film_curves(family.built(conditions, order.filters[column], errors), conditions.illumination)
+        looked_up = self._looked_up(column, tuple(errors))[:_CHECKED_WAFERS]
+        return bool(np.abs(looked_up - solved).max() <= _LARGEST_ERROR * solved.max())
 
 
 class _Table:

@@ -68,7 +68,10 @@ class SteppedFamily(Coating[SteppedGeometry]):
     masks_nm: tuple[float, ...]
     """The depth of each etch."""
 
-    PLURAL, MARKS, KEYS, FILTER = "stepped films", frozenset({"stack", "masks_nm"}), SteppedKeys, SteppedGeometry
+    PLURAL = "stepped films"
+    MARKS = frozenset({"stack", "masks_nm"})
+    KEYS = SteppedKeys
+    FILTER = SteppedGeometry
     TOLERANCES = COATING_TOLERANCES | {
         "etch_nm": ToleranceKind("each mask's depth", 50),
         "trim_nm": ToleranceKind("the peak after trimming", 50, step="trimming"),
@@ -161,11 +164,8 @@ class SteppedFamily(Coating[SteppedGeometry]):
         return self._trimmed_nm(conditions, wafers, {}) - removed_nm
 
     def built(self, conditions: Conditions, one: SteppedGeometry, errors: Errors) -> list[Film]:
-        wafers, star, removed_nm = (
-            self.coated(conditions, self.centre_nm, errors),
-            self.star(conditions),
-            self.etched_nm(one, errors),
-        )
+        wafers, star = self.coated(conditions, self.centre_nm, errors), self.star(conditions)
+        removed_nm = self.etched_nm(one, errors)
         if "trim_nm" in self.tolerance:
             removed_nm += self._trimmed_nm(conditions, wafers, errors)
         return [wafer.thinned(star, depth_nm) for wafer, depth_nm in zip(wafers, removed_nm.tolist(), strict=True)]
@@ -208,11 +208,11 @@ class SteppedFamily(Coating[SteppedGeometry]):
         """A wafer keeps its first mask if it needs none."""
         kept = [mask for mask in range(len(self.masks_nm)) if self._mask_name(filters[0].family, mask) in steps] or [0]
         family = replace(self, masks_nm=tuple(self.masks_nm[mask] for mask in kept))
-        return family, {
-            one: family._filter(one.family, sum(1 << kept.index(mask) for mask in self._masks_of(one.step)))
-            for one in filters
-            if set(self._masks_of(one.step)) <= set(kept)
-        }
+        renamed = {}
+        for one in filters:
+            if set(masks := self._masks_of(one.step)) <= set(kept):
+                renamed[one] = family._filter(one.family, sum(1 << kept.index(mask) for mask in masks))
+        return family, renamed
 
     def layer_rows(self, conditions: Conditions, strips: Mapping[SteppedGeometry, int]) -> list[LayerRow]:
         """In the order of the work, so the etches follow the starred layer. A mask that opens nothing is left out."""

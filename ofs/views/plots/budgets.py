@@ -1,5 +1,6 @@
 """Figures of error budgets and of designs."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,9 +23,9 @@ _LONGEST_BAR = 4
 def budget(figure: Figure, budgets: NamedBudgets, target: str) -> None:
     """Bars for the total error, its random and systematic parts, and each source, with a rule between groups."""
     budgets = [(name, one) for name, one in budgets if one.total]
-    basis = (
-        " as built" if all(one.is_built for _, one in budgets) else " as drawn" * any(b.as_built for _, b in budgets)
-    )
+    basis = " as drawn" if any(one.as_built for _, one in budgets) else ""
+    if all(one.is_built for _, one in budgets):
+        basis = " as built"
     budgets = [(name, one) for (name, _), one in zip(budgets, on_one_basis(budgets), strict=True)]
     groups = grouped_sources([one for _, one in budgets])
     sources = [name for names in groups.values() for name in names]
@@ -83,16 +84,13 @@ def sizes(figure: Figure, review: Review) -> None:
     is_built = any(one.as_built for one in review.sizes)
     own_total = (review.design.expected_total if is_built else review.design.total) or 0
     (best,) = axes.plot(counts, [100 * one.expected_total for one in review.sizes], **line_style(0))
+    legend = [(best, "best found, as built" if is_built else "best found")]
+    if any(one.as_built and one.as_built.tail_decides for one in review.sizes):
+        medians = [100 * ((one.as_built and one.as_built.median) or math.nan) for one in review.sizes]
+        legend.append((axes.plot(counts, medians, **line_style(1))[0], "its median build"))
     (bound,) = axes.plot(counts, [100 * one.lower_bound**0.5 for one in review.sizes], **YARDSTICK)
     (own,) = axes.plot(len(review.design.filters), 100 * own_total, "*", color=BLACK, markersize=13)
-    side_legend(
-        axes,
-        [
-            (best, "best found" + ", as built" * is_built),
-            (bound, "lower bound" + " as drawn" * is_built),
-            (own, "this design"),
-        ],
-    )
+    side_legend(axes, [*legend, (bound, "lower bound as drawn" if is_built else "lower bound"), (own, "this design")])
     axes.set(xscale="log", xlabel="filter types, M", ylabel="total error (%)")
     axes.set_xticks(counts, map(str, counts))
     axes.xaxis.set_minor_locator(NullLocator())
