@@ -16,6 +16,8 @@ from ofs.optics.slabs.curve import slab_curve, unsolvable
 from ofs.optics.slabs.direct import transmission
 from ofs.optics.slabs.fourier import Pattern
 from ofs.optics.slabs.geometry import SHAPES, Slab, outline
+from ofs.optics.slabs.polynomial import fit
+from ofs.optics.slabs.ports import Ports
 from ofs.optics.slabs.resolution import Resolution, resolution_for
 from ofs.optics.slabs.scattering import tangent_over_root
 from ofs.optics.slabs.sweep import cone_samples
@@ -223,3 +225,25 @@ def test_large_lattices_and_fine_details_get_more_orders():
     )
     assert large.sweep_radius > usual.sweep_radius == thin.sweep_radius
     assert min(large.normal_radius, thin.normal_radius) > usual.normal_radius
+
+
+def test_a_fit_that_makes_no_progress_is_given_up_early():
+    ports = Ports(np.zeros((2, 2), dtype=int), np.array([True, False]), 2.0)
+    points = []
+
+    def oscillating(point):
+        points.append(point)
+        return np.exp(40j * point[2]) * np.eye(4)
+
+    assert fit(oscillating, ports, in_cone=True, tolerance=1e-4) is None
+    assert len(points) < 60
+
+
+def test_a_slab_that_one_polynomial_cannot_fit_is_swept_in_narrower_bands(monkeypatch):
+    """With only its lowest degrees, the fit fails for an ordinary slab as it does for a thick one."""
+    one, light = slab("circle", 1000, 500), replace(PARALLEL, step_nm=3.0, bins=16)
+    whole = slab_curve(one, light, "coarse")
+    monkeypatch.setattr("ofs.optics.slabs.polynomial._DEGREES", range(3, 6))
+    in_parts = slab_curve(one, light, "coarse")
+    assert not np.array_equal(in_parts, whole)
+    assert in_parts == pytest.approx(whole, abs=5e-3)

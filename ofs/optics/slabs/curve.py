@@ -16,6 +16,8 @@ __all__ = ["Accuracy", "slab_curve", "unsolvable"]
 
 # One sweep serves a band whose width is at most this share of its wavelength.
 _WIDEST_BAND = 0.06
+# A band that no polynomial fits is cut into so many parts, at most so many times. Halves would mostly fail again.
+_PARTS_OF_A_CUT, _MOST_CUTS = 4, 2
 # Within a band, the film's index keeps this close to a straight line. Such an error moves a resonance by 0.05 nm.
 _INDEX_TOLERANCE = 1e-4
 # Past these limits a slab would take many minutes, or its scattering matrix would no longer be smooth. The last two
@@ -47,10 +49,22 @@ def unsolvable(slab: Slab, illumination: Illumination) -> str | None:
 
 def slab_curve(slab: Slab, illumination: Illumination, accuracy: Accuracy | Resolution) -> Floats:
     """Shape (bins,): the transmission, as a fraction. `sweep.py` describes the method."""
-    from ofs.optics.slabs.sweep import Sweep  # late, so that reading a library does not import SciPy
-
     resolution = accuracy if isinstance(accuracy, Resolution) else resolution_for(slab, illumination, accuracy)
-    return np.concatenate([Sweep(smooth, band, resolution).curve() for smooth, band in _bands(slab, illumination)])
+    return np.concatenate([_swept(smooth, band, resolution) for smooth, band in _bands(slab, illumination)])
+
+
+def _swept(slab: Slab, band: Illumination, resolution: Resolution, cuts_left: int = _MOST_CUTS) -> Floats:
+    """A thick slab may change too quickly for one polynomial, and is then swept in narrower bands."""
+    from ofs.optics.slabs.sweep import NotSmoothError, Sweep  # late, so that reading a library does not import SciPy
+
+    try:
+        return Sweep(slab, band, resolution).curve()
+    except NotSmoothError:
+        if cuts_left == 0 or band.bins == 1:
+            raise
+    parts = np.array_split(band.wavelength_nm, min(_PARTS_OF_A_CUT, band.bins))
+    bands = [replace(band, first_nm=float(part[0]), bins=len(part)) for part in parts]
+    return np.concatenate([_swept(slab, one, resolution, cuts_left - 1) for one in bands])
 
 
 def _bands(slab: Slab, light: Illumination) -> Iterator[tuple[Slab, Illumination]]:

@@ -22,6 +22,9 @@ from ofs.optics.slabs.ports import SQUARE_SYMMETRIES, Ports
 
 # The total degrees that are tried, in this order.
 _DEGREES = range(3, 15)
+# A fit is given up if by this degree its error has not halved, and is still of the matrix's own size. The remaining
+# degrees would take twice as long again, and even a pure oscillation that is so fast needs more than they offer.
+_DEGREE_OF_PROGRESS, _HOPELESS_ERROR = 8, 0.3
 # The number of solves for each unknown coefficient. With fewer, small residuals would not show that the fit is good
 # between the solves.
 _OVERSAMPLING = 1.6
@@ -87,6 +90,7 @@ def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, toler
     """
     lower, sets = np.tri(2 * len(ports), dtype=bool), EntrySets(ports)
     solved: list[Complexes] = []
+    errors: list[float] = []
     for degree in _DEGREES:
         exponents, points, monomials, pseudoinverse = _least_squares(degree, in_cone)
         solved += [sets.folded(solve(point)[lower]) for point in points[len(solved) :]]
@@ -97,6 +101,9 @@ def fit(solve: Callable[[Floats], Complexes], ports: Ports, in_cone: bool, toler
         error = math.sqrt(2) * max(np.linalg.norm(sets.unfolded(a - b)) for a, b in zip(fitted, solved, strict=True))
         if error <= tolerance:
             return MatrixPolynomial(ports, sets, exponents, coefficients * (1 - error))
+        errors.append(float(error))
+        if degree == _DEGREE_OF_PROGRESS and min(errors) > max(errors[0] / 2, _HOPELESS_ERROR):
+            break
     return None
 
 

@@ -45,6 +45,10 @@ band's longest wavelength to 1 at its shortest.
 _SAMPLES_AT_ONCE = 8
 
 
+class NotSmoothError(OfsError):
+    """No polynomial fits the scattering matrix over this cone and band."""
+
+
 def cone_samples(count: int) -> tuple[Floats, Floats]:
     """Points spread evenly over an eighth of the unit disc, of shape (count, 2), and over a bin, from −½ to ½.
 
@@ -75,7 +79,7 @@ class Sweep:
         # Closing ports magnifies the first fit's error a few times.
         both_faces = fit(self._corrected_solver(ports), ports, in_cone, tolerance / 4)
         if both_faces is None:
-            raise OfsError(
+            raise NotSmoothError(
                 f"the {slab.shape} slab with lattice {slab.lattice_nm:g} nm and width {slab.width_nm:g} nm changes too "
                 "quickly over the cone to be interpolated; try a larger f-number or a thinner slab"
             )
