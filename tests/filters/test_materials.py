@@ -53,6 +53,8 @@ LAYOUTS = {
     "errors beside": table("Wavelength (nm),n,n (error),±k,k,Temperature (K)", NM, N, K, N, K, NM),
     "axes to the right": table("n,wl,k,wl", N, NM / 1e3, K[::-1], NM[::-1] / 1e3),
     "short block of k": table("wl,n", FINE_NM / 1e3, np.interp(FINE_NM, NM, N)) + table("wl,k", NM[1:3] / 1e3, K[1:3]),
+    "blocks with remarks": table("wl,n,MSE", FINE_NM / 1e3, np.interp(FINE_NM, NM, N), FINE_NM)
+    + table("wl,k,MSE", NM[1:3] / 1e3, K[1:3], NM[1:3]),
     "short far row": table("wl,n,k\n0.5,2,0\n0.6,2", NM / 1e3, N, K),
     "wl in metres": table("wl,n,k", NM / 1e9, N, K),
     "comments above": table("# eV\n# nk", 1239.841984 / NM, N, K, separator=" "),

@@ -132,6 +132,7 @@ def test_a_material_is_interpolated_from_its_table(table):
         ("wavelength_nm,n\n1500,3.5\n1650,3.4\n", "si.csv covers only 1500 to 1650 nm, and the window is 1625 to"),
         ("wavelength_nm,psi,delta\n1500,3.5,1\n1700,3.4,1\n", "line 1: none of 'wavelength_nm', 'psi', 'delta' is n"),
         ("wavelength_nm,n,k\n1500,3.5,0\n1600,3.5,\n1700,3.4,0\n", "si.csv, line 3"),
+        ("nm;n;k\n1500,5;3,5;0.1\n1700,5;3,4;0.1\n", "'0.1' does not have the decimal mark of the rest"),
         ("wavelength_nm,n,k\n1500,3.5,0\n1700,3.4,-1\n", "k is -1 at 1700 nm"),
     ],
 )

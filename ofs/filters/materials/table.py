@@ -39,6 +39,11 @@ class _Source(NamedTuple):
     def title(self) -> str:
         return layout.titles_of(self.table)[self.column]
 
+    def place(self, row: int) -> str:
+        """With what is wrong with the row's cell, if it holds text that is no number."""
+        is_unread = np.isnan(self.table.values[row, self.column]) and self.table.labels(self.column)[row]
+        return self.table.place(row) + (f" ({self.table.fault(row, self.column)})" if is_unread else "")
+
 
 class TableReader:
     """`unit` and `quantity` are what the recipe says, where the file does not."""
@@ -130,7 +135,7 @@ class TableReader:
             title, hint = "", Hint(self._unit, "as the recipe states")
         else:
             hint = self._hint(title, axis, [*first_table.heading, *table.heading])
-        column, note = column_of(axis, table.values[:, source.column], title, table.place, hint, self._window_nm)
+        column, note = column_of(axis, table.values[:, source.column], title, source.place, hint, self._window_nm)
         if not hint.unit and _unit_is_a_guess(title, axis):
             self._warn(
                 f"nothing says what unit the axis of {table.origin} has, so it is read with {note.partition(';')[0]}. "

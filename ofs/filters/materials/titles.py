@@ -101,13 +101,14 @@ def is_axis_title(title: str) -> bool:
 
 
 def is_header(line: str) -> bool:
-    """Whether a line has only the titles of an axis and of parts, as `wl,k` has, whatever separates them."""
-    for separators in (r'[\t,;|"]', r'[\s,;|"]'):
-        cells = [cell.strip() for cell in re.split(separators, line[:_LONGEST_TITLE]) if cell.strip()]
-        others = [cell for cell in cells if not read_title(cell)]
-        if 0 < len(others) < len(cells) and all(is_only_axis(cell) or is_only_a_unit(cell) for cell in others):
-            return True
-    return False
+    """Whether a line has the titles of an axis and of a part, as `wl,k` has, whatever separates them."""
+    cells = [cell.strip() for cell in re.split(r'[\t,;|"]', line[:_LONGEST_TITLE])]
+    if len(cells) == 1:  # separated by spaces, so that any other word may make it a remark
+        cells = cells[0].split()
+        if not all(read_title(cell) or is_only_axis(cell) or is_only_a_unit(cell) for cell in cells):
+            return False
+    titles = filter(None, map(read_title, cells))
+    return any(map(is_only_axis, cells)) and any(title.is_sure for title in titles)
 
 
 def is_only_a_unit(line: str) -> bool:
