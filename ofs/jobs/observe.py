@@ -149,8 +149,8 @@ class ObserveJob:
 
 def _signal_fields(designed: Designed, flown: Overpass) -> Fields:
     fields = {
-        "y": Field.of(flown.along_m / 1e3, ("y",), units="km", long_name="along the track", axis="Y"),
-        "x": Field.of(flown.across_m / 1e3, ("x",), units="km", long_name="across the track", axis="X"),
+        "y": Field.of(flown.along_m / 1e3, ("y",), units="km", long_name="along the track"),
+        "x": Field.of(flown.across_m / 1e3, ("x",), units="km", long_name="across the track"),
         "filter": Field.of(designed.names, ("filter",), long_name="the filter type's name"),
         "signals": Field.of(flown.signals, ("filter", *_AXES), units="count", long_name="electrons in a pixel"),
     }

@@ -8,6 +8,7 @@ import numpy as np
 
 from ofs import progress
 from ofs.arrays import Floats
+from ofs.data.spectra.reading import listed
 from ofs.designing.layout import Layout
 from ofs.errors import InputError, excerpt
 from ofs.formats.fields.field import places
@@ -33,11 +34,16 @@ def survey(soundings: Soundings, problem: Problem, layout: Layout, source: str) 
     brightness = _Brightness(problem, layout)
     boxes = []
     any_in_range = np.zeros(len(GEOMETRY), dtype=bool)
+    has_any_signal = np.zeros(len(layout.filters), dtype=bool)
     done = 0
     with progress.task("checking", soundings.count, "soundings") as step:
         for place in places(soundings.sizes):
             signals, geometry = soundings.read(place)
             flags = screen(problem, signals, geometry)
+            if (flags & Flag.MISSING).all():
+                has_any_signal |= np.isfinite(signals).any(axis=1)
+            else:
+                has_any_signal[:] = True
             any_in_range |= is_served(geometry, layers.surface_pressure_hpa if layers else None).any(axis=1)
             any_in_range[GEOMETRY.index(SUN)] |= (flags & Flag.NIGHT).any()
             if (good := flags == 0).any():
@@ -49,6 +55,8 @@ def survey(soundings: Soundings, problem: Problem, layout: Layout, source: str) 
     for key in soundings.given:
         if not any_in_range[GEOMETRY.index(key)]:
             raise InputError(f"{source}: no value of {key} is in range; is it in {UNITS[key]}?")
+    if empty := [problem.library.names[index] for index in layout.filters[~has_any_signal]]:
+        log.warning("%s holds no number for %s, so no sounding has a result", source, listed(empty))
     brightness.check(source)
     grid = GeometryGrid.around(np.hstack(boxes) if boxes else own_geometry(problem.models[0])[:, None])
     _warn_of_the_geometry(soundings, grid, source)

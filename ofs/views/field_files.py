@@ -82,10 +82,14 @@ def _new_variable(file: Any, name: str, field: Field, values: NDArray[Any], more
     legal = _legal(name)
     while legal in file.variables:
         legal += "_"
+    if " since " in str(attributes.get("units", "")) and name in (*field.sizes, "time"):
+        attributes.setdefault("standard_name", "time")
     if legal != name or not attributes.keys() & {"long_name", "standard_name"}:
         attributes.setdefault("long_name", name)
     kind = str if values.dtype.kind == "O" else values.dtype
     fill = attributes.pop("_FillValue", None)
+    if tuple(field.sizes) == (name,) and fill is not None and np.isnan(fill):
+        fill = None  # xarray gives this to every coordinate, and the CF conventions forbid it there
     variable = file.createVariable(legal, kind, tuple(map(_legal, field.sizes)), fill_value=fill)
     variable.set_auto_maskandscale(False)
     variable.setncatts(attributes)
@@ -124,12 +128,12 @@ def _time_axis(attributes: Mapping[str, Any]) -> tuple[np.datetime64, float] | N
         return None
     calendar = str(attributes.get("calendar", "standard"))
     try:
-        (start,) = netCDF4.num2date(
+        start = netCDF4.num2date(
             [0], f"seconds since {origin}", calendar, only_use_cftime_datetimes=False, only_use_python_datetimes=True
         )
     except ValueError:
         return None
-    return np.datetime64(str(start), "us"), step_us
+    return np.asarray(start, dtype="M8[us]")[0], step_us
 
 
 def _write_table(path: Path, blocks: Iterator[dict[str, NDArray[Any]]], about: Mapping[str, str], as_csv: bool) -> None:

@@ -124,6 +124,13 @@ def test_a_doubled_filter_is_refused_by_name_in_a_data_frame_and_in_groups(cli, 
     assert words in cli("retrieve", folder, "s.h5 --out m.nc", status=2).err
 
 
+def test_a_column_without_any_number_is_named(cli, folder, signals):
+    name = next(iter(signals))
+    said = cli("retrieve", folder, CLEAR, write_csv(signals | {name: [""] * 6}), "--out m.csv --json")
+    assert f"holds no number for '{name}'" in said.err
+    assert said.json["flags"] == {"missing": 6}
+
+
 def test_doubtful_units_and_titles_get_a_warning(cli, folder, signals):
     dim = {name: one / 15 for name, one in signals.items()}
     write_csv(

@@ -34,7 +34,7 @@ def column(path, title):
 @pytest.mark.parametrize(
     ("text", "signals", "others"),
     [
-        ("a;b\n1234,5;-52,1\n2.345,5;7\n1;\n", ["1234.5", "2345.5", "1"], ["-52.1", "7", ""]),
+        ("a;b\n1 234,5;-52,1\n2.345,5;7\n1;\n", ["1234.5", "2345.5", "1"], ["-52.1", "7", ""]),
         ('a,b\n"1,234.5","1,5"\n"1,234,567",7\nn/a,8\n', ["1234.5", "1234567", ""], ["1,5", "7", "8"]),
         ("a,b\n1,20260501120001\n2,3\n4\n", ["1", "2", ""], ["20260501120001", "3", ""]),
         (f"a,b\n1,{LONG_ID}\n2,3\n4,0.5\n", ["1", "2", "4"], [str(LONG_ID), "3", "0.5"]),
@@ -56,10 +56,10 @@ def test_whole_numbers_stay_whole_beside_a_missing_one():
 
 def test_netcdf_keeps_its_integers_and_gives_a_table_dates():
     times = np.array(["2026-05-01T12:00", "2026-05-02T00:30"], dtype="M8[ns]")
-    given = xr.Dataset({"a": ("n", [1.0, 2.0]), "id": ("n", [LONG_ID, 3]), "time": ("n", times)}, {"n": [5, 6]})
+    given = xr.Dataset({"a": ("n", [1.0, 2.0]), "id": ("n", [LONG_ID, 3]), "time": ("n", times)}, {"n": [5.5, 6]})
     given.to_netcdf("s.nc")
     found = xr.load_dataset(copied("s.nc", "m.nc"))
-    assert (found.id.values.tolist(), found.n.dtype) == ([LONG_ID, 3], np.int64)
+    assert (found.id.values.tolist(), found.time.standard_name) == ([LONG_ID, 3], "time")
     assert "_FillValue" not in found.n.encoding  # the CF conventions forbid it for a coordinate
     table = pq.read_table(copied("s.nc", "m.parquet"))
     assert (table["id"].to_pylist(), list(table["time"].to_numpy())) == ([LONG_ID, 3], list(times))

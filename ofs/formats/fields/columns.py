@@ -11,7 +11,7 @@ from ofs.formats.numbers import number_in
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 # A comma with three digits after it, and at most three before, could also stand between thousands.
-_WITH_DECIMAL_COMMA = r"^\s*-?(\d+,(\d{1,2}|\d{4,})|\d{4,},\d+)([eE][+-]?\d+)?\s*$"
+_WITH_DECIMAL_COMMA = r"(\d,(\d{1,2}|\d{4,})|\d{4},\d+)([eE][+-]?\d+)?\s*$"
 # A column of text is taken for numbers only if that loses nothing, as it would for an id such as 007.
 _PATTERNS = {
     "whole": r"^ *(|0|-?[1-9]\d{0,17}) *$",
