@@ -72,10 +72,7 @@ def test_a_known_aerosol_with_light_from_an_independent_solver():
     ],
 )
 def test_it_is_the_retrieval_of_the_budget_and_of_the_simulation(keys, rng):
-    """All three fit the same signals. What is left comes from the weights, which here follow each sounding's signals.
-
-    Noise takes the CO2 of these filters to both of its bounds, so all three must also have the same bounds.
-    """
+    """All three fit the same signals. They differ by the weights, which here follow each sounding's signals."""
     problem = problem_of(**FILMS | keys)
     model, layout = problem.models[0], Layout.of(problem, DESIGN)
     linear = linearize(model.sensitivity, DESIGN, layout.pixels, layout.strips)
@@ -89,6 +86,14 @@ def test_it_is_the_retrieval_of_the_budget_and_of_the_simulation(keys, rng):
     assert np.sqrt(np.mean((ours - by_simulation) ** 2)) < 0.1 * deviation
     assert total[-1] / 2000 == pytest.approx(deviation, rel=0.003)
     assert not flags.any()
+
+
+def test_a_gas_that_is_hardly_seen_may_go_as_far_as_its_bound():
+    """Noise takes the fit of CO2 beyond the table in many draws, and the simulation lets it go there."""
+    problem = problem_of(**FILMS)
+    found = retrieved(problem, *soundings(problem, [{"gases": {"co2": 9}}]))
+    assert found["ch4_ppb"] == pytest.approx(2000, rel=1e-3)
+    assert found["chi2"] < 1e-3
 
 
 def test_the_scatter_is_the_stated_random_error(rng):
