@@ -42,6 +42,8 @@ def _in_nm(given: Any) -> Any:
 
 
 Length = Annotated[StrictFloat, Field(ge=LEAST_NM, le=MOST_NM), BeforeValidator(_in_nm)]
+Depth = Annotated[StrictFloat, Field(ge=0.01, le=MOST_NM), BeforeValidator(_without_a_comma)]
+"""Of an etch, as a mean over its area, which may be less than an atom."""
 
 
 def steps(first: float, last: float, step: float) -> int:

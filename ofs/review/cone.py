@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ofs.data.library import Library
 from ofs.problem.config import Config
 
-# The default instrument is f/7.4, and the built-in curves are for f/8. A larger difference is worth a warning.
+# The default instrument is f/7.4, and the built-in curves are for f/7. A larger difference is worth a warning.
 _F_NUMBERS_AGREE = 0.15
 
 

@@ -90,8 +90,9 @@ def _acceptance_sheet(review: Review) -> Sheet:
     ]
     note = (
         "The peak is the middle between the half-power points, and the width the distance between them. Nine builds in "
-        f"ten fall within each range. In the camera's cone, peaks lie lower and at shorter wavelengths. {ACCEPTANCE} "
-        "has this table."
+        "ten fall within each range. The ranges follow from the stated tolerances alone, so widen them by the error of "
+        "your measurement, and by any loss in the layers. In the camera's cone, peaks lie lower and at shorter "
+        f"wavelengths. {ACCEPTANCE} has this table."
     )
     return Sheet("What each part should measure at normal incidence", columns, rows, [note])
 

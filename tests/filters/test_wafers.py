@@ -179,6 +179,7 @@ def test_dropping_a_mask_renames_no_filter_against_the_constraints(constraints):
         ("(LH)", "(L*H)", "marks 3"),
         ("12, 24]", "12, 2900]", "line 9: families.w.masks_nm: together they etch 2921 nm"),
         ("centre_nm: 1670", "centre_nm: [1660, 1670]", "line 8: families.w.centre_nm: a wafer has one centre"),
+        ("[3, 6, 12, 24]", "4,5", "if 4,5 means 4.5"),
         ("[3, 6, 12, 24]", str([1] * 13), "the limit of 12"),
         (
             "    masks_nm: [3, 6, 12, 24]\n    tolerance: {layer: 0.005, etch_nm: 0.2, trim_nm: 0.2}\n",

@@ -22,13 +22,11 @@ from ofs.filters.slabs.built_curves import equivalent_shift_nm
 from ofs.filters.slabs.holes import holes, sketch_of
 from ofs.filters.slabs.moves import MISS_PER_DETOUR, SAME_FORM, moves
 from ofs.filters.workshop import Etch, Sketch
-from ofs.optics.slabs.geometry import SHAPES, Slab
+from ofs.optics.slabs.geometry import LEAST_LATTICE_NM, SHAPES, Slab
 from ofs.settings import Settings
 
 # Seconds of one core for a slab of the built-in kind, with 225 bins. Its lattice holds about two waves in the film.
 _USUAL_SECONDS, _USUAL_BINS, _USUAL_WAVES = {"coarse": 0.7, "fine": 7.0}, 225, 2.1
-# No light of the window resolves a lattice below this.
-_LEAST_LATTICE_NM = 20.0
 
 
 class SlabFilmKeys(Settings):
@@ -92,7 +90,7 @@ class SlabFamily(Family[SlabGeometry]):
             if len(missing) == 3 and has_table:
                 return iter(())
             raise InputError(f"{place}: '{missing[0]}' is missing")
-        check_sizes(keys.lattice_nm, _LEAST_LATTICE_NM, place.under("lattice_nm"))
+        check_sizes(keys.lattice_nm, LEAST_LATTICE_NM, place.under("lattice_nm"))
         check_sizes(keys.width_nm, 2, place.under("width_nm"), refuse=False)
         check_sizes([self.thickness_nm], 2, place.under("slab", "thickness_nm"), refuse=False)
         if len(keys.lattice_nm) * len(keys.width_nm) > 10 * limits.RECIPE_FILTERS:

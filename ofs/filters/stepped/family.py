@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, StrictFloat, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from ofs.arrays import Floats
 from ofs.errors import InputError, excerpt
 from ofs.filters.coating import COATING_TOLERANCES, Coating, Errors, read_stack
 from ofs.filters.conditions import Conditions
 from ofs.filters.family import Filter, Made, Order, ToleranceKind
-from ofs.filters.keys import MOST_NM, Length, check_centres, listed
+from ofs.filters.keys import Depth, Length, check_centres, listed
 from ofs.filters.places import Place
 from ofs.filters.stepped import tuning
 from ofs.filters.stepped.builds import WaferBuilds
@@ -34,7 +34,7 @@ MOST_MASKS = 12
 class SteppedKeys(Settings):
     stack: str = Field(max_length=20_000)
     centre_nm: Length
-    masks_nm: Annotated[tuple[Annotated[StrictFloat, Field(ge=0.01, le=MOST_NM)], ...], BeforeValidator(listed)]
+    masks_nm: Annotated[tuple[Depth, ...], BeforeValidator(listed)]
 
     @field_validator("centre_nm", mode="before")
     @classmethod

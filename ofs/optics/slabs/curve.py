@@ -9,7 +9,7 @@ import numpy as np
 from ofs.arrays import Floats
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
-from ofs.optics.slabs.geometry import Slab
+from ofs.optics.slabs.geometry import LEAST_LATTICE_NM, Slab
 from ofs.optics.slabs.resolution import Accuracy, Resolution, lattice_in_waves, resolution_for
 
 __all__ = ["Accuracy", "slab_curve", "unsolvable"]
@@ -25,8 +25,6 @@ _INDEX_TOLERANCE = 1e-4
 _SMALLEST_F_NUMBER, _LARGEST_LATTICE, _THICKEST = 2.0, 5.0, 3.0
 # In a cone wider than this f-number, the limit on the thickness falls in proportion.
 _F_NUMBER_FOR_THICKEST = 5.0
-# No light resolves a lattice below this, so such a number is in another unit.
-_LEAST_LATTICE_NM = 20.0
 
 
 def unsolvable(slab: Slab, illumination: Illumination) -> str | None:
@@ -36,7 +34,7 @@ def unsolvable(slab: Slab, illumination: Illumination) -> str | None:
         return f"slabs can be solved for an f-number of {_SMALLEST_F_NUMBER:g} or more"
     if (film.real < 1).any() or (film.imag > film.real / 2).any():
         return "a slab must be a dielectric, with n of 1 or more and k of at most n/2"
-    if slab.lattice_nm < _LEAST_LATTICE_NM:
+    if slab.lattice_nm < LEAST_LATTICE_NM:
         meant = f"if {slab.lattice_nm:g} µm is meant, write {1000 * slab.lattice_nm:g}"
         return f"a lattice of {slab.lattice_nm:g} nm is far too small; {meant}"
     if slab.lattice_nm > (limit := slab.lattice_nm * _LARGEST_LATTICE / lattice_in_waves(slab, illumination)):

@@ -10,6 +10,9 @@ import numpy as np
 from ofs.arrays import Floats
 from ofs.optics.materials import Material
 
+LEAST_LATTICE_NM = 20.0
+"""No light resolves a lattice below this, so such a number is in another unit."""
+
 SHAPES = ("circle", "cross", "cross-hw", "octagon", "square", "square-bcc")
 
 # The width of a cross's bars over their length. Both were fitted to the curves of the SRON study's library.
