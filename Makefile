@@ -14,16 +14,35 @@ JOBS ?= 2
 LOWEST := .venv/lowest
 LOWEST_TESTS ?= tests/cli tests/formats tests/data tests/store tests/compiled/test_jit.py tests/experiment/test_dask.py
 
-.PHONY: run test test-slabs smoke lowest paper bench atmosphere slabs
+# The readers, the filters and the physics, and the commands in brief.
+QUICK_TESTS := tests/formats tests/data tests/filters tests/optics/test_films.py tests/simulator/test_terms.py \
+	tests/simulator/test_flight.py tests/optimizers/test_operators.py tests/problem/test_config.py \
+	tests/store/test_older_formats.py tests/cli/test_cli.py tests/test_project.py::test_imports_point_one_way \
+	tests/test_project.py::test_links_in_the_docs_lead_somewhere
+
+# The tests start hundreds of processes, each of which would otherwise compile the same bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test quick ruff mypy pytest test-slabs smoke lowest paper bench atmosphere slabs
 
 run: .venv/installed
 	$(BIN)/ofs optimize --algo umda-u-pls-dist --metric d1
 
-test: .venv/installed-dev
+test: ruff
+	$(MAKE) --no-print-directory --jobs 2 mypy pytest
+
+quick: ruff
+	$(BIN)/pytest -q -n $(JOBS) --dist worksteal $(QUICK_TESTS)
+
+ruff: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+mypy: .venv/installed-dev
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n $(JOBS)
+
+pytest: .venv/installed-dev
+	$(BIN)/pytest -q -n $(JOBS) --dist worksteal
 
 # The checks of the slab solver that take minutes, among them those against fmmax.
 test-slabs: .venv/installed-dev .venv/installed-bench
@@ -65,7 +84,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# With the extra of that name.
+# With the extra of that name. Most of its modules are never imported, so compiling them all would be wasted.
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@ .venv/installed

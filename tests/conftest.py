@@ -14,7 +14,7 @@ from support import SHARED, WAFER, write_library
 
 import ofs
 from ofs.cli.main import main
-from ofs.data.sources import load_atmosphere
+from ofs.data import sources
 from ofs.data.synthetic import synthetic_library
 from ofs.threads import single_threaded
 
@@ -44,7 +44,12 @@ def shared():
 
 @pytest.fixture(scope="session")
 def reference(shared):
-    return {"library": shared / "sron/FilterLibrary", "atmosphere": shared / "reference/atmosphere.csv"}
+    """SRON's library is read only once in each process."""
+    folder, read = shared / "sron/FilterLibrary", sources.read_sron_library
+    library = read(folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sources, "read_sron_library", lambda path: library if path == folder else read(path))
+        yield {"library": folder, "atmosphere": shared / "reference/atmosphere.csv"}
 
 
 @pytest.fixture(scope="session")
@@ -55,7 +60,7 @@ def resolved(reference, shared):
 @pytest.fixture(scope="session")
 def hazy_atmosphere(tmp_path_factory):
     """The built-in one, with a user's own terms: one in the light, and one in both light and depth."""
-    columns = load_atmosphere(None).columns()
+    columns = sources.load_atmosphere(None).columns()
     slope = (columns["wavelength_nm"] - 1650) / 25
     own = {"dlight_stray": np.sin(9 * slope), "dlight_aerosol": 1 - slope**3, "dtau_aerosol": -columns["tau_ch4"] / 2}
     np.savez(path := tmp_path_factory.mktemp("data") / "hazy.npz", **columns, **own)

@@ -10,6 +10,7 @@ holds the fingerprints. To add columns, take only those from the rebuilt table.
 """
 
 import dataclasses
+import functools
 from pathlib import Path
 
 from ofs.data.atmosphere import Atmosphere, AtmosphereTable
@@ -25,8 +26,10 @@ _NOTES = (
 
 def builtin_atmosphere(window_nm: tuple[float, float] | None = None) -> Atmosphere:
     """The table that serves a window, which is given by its first and last wavelength."""
-    atmosphere = AtmosphereTable(_NARROW).atmosphere()
-    low, high = covered_span(atmosphere.wavelength_nm)
-    if window_nm is not None and not low <= window_nm[0] < window_nm[1] <= high:
-        atmosphere = AtmosphereTable(_WIDE).atmosphere()
-    return dataclasses.replace(atmosphere, source="built-in atmosphere", notes=_NOTES)
+    low, high = covered_span(_read(_NARROW).wavelength_nm)
+    return _read(_NARROW if window_nm is None or low <= window_nm[0] < window_nm[1] <= high else _WIDE)
+
+
+@functools.cache
+def _read(path: Path) -> Atmosphere:
+    return dataclasses.replace(AtmosphereTable(path).atmosphere(), source="built-in atmosphere", notes=_NOTES)

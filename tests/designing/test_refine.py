@@ -91,6 +91,7 @@ def test_constraints_hold_for_refined_filters(cli):
     assert {"cavity-1664", "cavity-1666"} & set(names)
 
 
+@brief_review()
 def test_coarse_slabs_are_solved_again_and_a_stopped_refinement_resumes(cli, monkeypatch):
     monkeypatch.setitem(resolution._USUAL, "coarse", Resolution(2.3, 0, 8, 1e-3))
     monkeypatch.setitem(resolution._USUAL, "fine", Resolution(3.0, 0, 8, 1e-3))
@@ -134,7 +135,8 @@ def test_neighbours_keep_to_the_ranges_and_the_fill_of_their_family():
     near = nearest(recipe, SlabGeometry("holes", "square", 1200.0, 920.0), 5.0, 20, wider_by=0.1)
     for one in itertools.islice(near, 50):
         assert (one.lattice_nm <= 1200, one.width_nm <= 920, one.lattice_nm % 5, one.width_nm % 5) == (True, True, 0, 0)
-        assert recipe.family_of(one).allows(one.lattice_nm, one.width_nm)
+        least, most = recipe.family_of(one).fill
+        assert least <= one.width_nm / one.lattice_nm <= most
 
 
 @pytest.mark.parametrize(

@@ -209,6 +209,7 @@ def test_free_shares_stay_out_of_a_diverse_set_and_export_at_their_width(cli, tw
     assert scenario["dimension"] == len(scenario["runs"][0]["best"]["x"]) == 640
 
 
+@brief_review()
 def test_a_studys_design_does_not_stand_in_the_way_of_its_searches(cli, twelve):
     jobs = "[{job: optimize, algo: random, budget: 3}, {job: design}, {job: plot, kind: profiles}]"
     Path("study.yaml").write_text(f"{{library: twelve.csv, size: 6, samples: 9, final_samples: 50, jobs: {jobs}}}")

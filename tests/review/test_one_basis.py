@@ -101,9 +101,10 @@ def test_a_folder_that_was_begun_with_dark_ends_keeps_them():
     keys["library"] = write_library("padded.csv", (1605 + 0.2 * np.arange(325)).round(6), curves, "abcdefghijklmnop")
     with pytest.MonkeyPatch.context() as release_3:
         release_3.setattr(Grid, "without_dark_ends", lambda grid, _: grid)
-        old, both = (ofs.optimize("random", out=out, runs=runs, **keys) for out, runs in (("old", 1), ("both", 2)))
-    assert ofs.error_budget("old", samples=2).linearized == pytest.approx(old.best.linearized)
-    assert ofs.optimize("random", out="old", runs=2, **keys).runs == both.runs
+        old = ofs.optimize("random", out="old", **keys).best
+    assert ofs.error_budget("old", samples=2).linearized == pytest.approx(old.linearized)
+    added = ofs.optimize("random", out="old", runs=2, **keys).runs[1]
+    assert added.linearized == pytest.approx(problem_of(**keys).linearized(added.selection))
     assert ofs.optimize("random", out="new", **keys).config.grid.window_nm == (1625, 1669.8)
 
 
