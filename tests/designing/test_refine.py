@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import brief_review
 
 import ofs
 from ofs.data.computed import builtin_recipe
