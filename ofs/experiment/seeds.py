@@ -13,7 +13,7 @@ _STATES_AT_ONCE = 64
 def stream(seed: int, *names: object) -> np.random.Generator:
     """The same arguments always give the same numbers, and any others give independent ones."""
     bits = np.random.SFC64(0)
-    bits.state = _state(seed, *names)
+    (bits.state,) = _states([(seed, *names)])
     return np.random.Generator(bits)
 
 
@@ -29,12 +29,14 @@ class NumberedStreams:
 
     def __call__(self, number: int) -> np.random.Generator:
         if number not in self._states:
-            self._states = {n: _state(self._seed, *self._names, n) for n in range(number, number + _STATES_AT_ONCE)}
+            numbers = range(number, number + _STATES_AT_ONCE)
+            self._states = dict(zip(numbers, _states([(self._seed, *self._names, n) for n in numbers]), strict=True))
         self._rng.bit_generator.state = self._states[number]
         return self._rng
 
 
-def _state(seed: int, *names: object) -> Any:
-    """The 256 bits of the arguments' hash are the whole state of an SFC64 generator."""
-    words = np.frombuffer(hashlib.sha256(repr((seed, *names)).encode()).digest(), dtype="<u8")
-    return {"bit_generator": "SFC64", "state": {"state": words}, "has_uint32": 0, "uinteger": 0}
+def _states(keys: list[tuple[object, ...]]) -> list[Any]:
+    """The 256 bits of each key's hash are the whole state of an SFC64 generator."""
+    hashes = b"".join([hashlib.sha256(repr(key).encode()).digest() for key in keys])
+    words = np.frombuffer(hashes, dtype="<u8").reshape(len(keys), -1)
+    return [{"bit_generator": "SFC64", "state": {"state": own}, "has_uint32": 0, "uinteger": 0} for own in words]

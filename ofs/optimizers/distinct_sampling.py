@@ -21,7 +21,7 @@ from ofs.compiled.jit import inlined, jit_as_written
 from ofs.compiled.lanes import WIDTH, broadcast, load, multiply_add, store, sum_of_lanes
 from ofs.optimizers.metrics import Metric
 
-# Filters in a block. It must be a multiple of the number of lanes. Twice as many were slower on the paper's library.
+# Filters in a block. It must be a multiple of twice the number of lanes.
 _BLOCK = 128
 
 
@@ -152,10 +152,11 @@ def _fill_weights(left: Floats, coordinates: Floats, drawn: Ints, count: int, st
 def _weighted_distances(p: Floats, coordinates: Floats, filter_id: int, block: int) -> float:
     """Σ p[j] · distance(j, filter) over one block."""
     offset, origin = _row_of(coordinates, filter_id)
-    total = broadcast(0.0)
-    for at in range(block * _BLOCK, (block + 1) * _BLOCK, WIDTH):
-        total = multiply_add(load(p, at), abs(load(coordinates, offset + at) - origin), total)
-    return sum_of_lanes(total)
+    even = odd = broadcast(0.0)  # two sums, so that one addition need not wait for the one before
+    for at in range(block * _BLOCK, (block + 1) * _BLOCK, 2 * WIDTH):
+        even = multiply_add(load(p, at), abs(load(coordinates, offset + at) - origin), even)
+        odd = multiply_add(load(p, at + WIDTH), abs(load(coordinates, offset + at + WIDTH) - origin), odd)
+    return sum_of_lanes(even + odd)
 
 
 @inlined

@@ -127,13 +127,12 @@ def fit_in_box(
         step_scale,
     )
     polynomials = series.highest_degree[terms - 1] + 1
-    chebyshev, chebyshev_slope = zero_lanes(polynomials, AXES), zero_lanes(polynomials, AXES)
-    work = Workspace(
-        zero_lanes(size), chebyshev, chebyshev_slope, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS)
-    )
+    values, slopes = zero_lanes(polynomials, AXES), zero_lanes(polynomials, AXES)
+    even = Workspace(zero_lanes(size), values, slopes, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS))
+    odd = Workspace(zero_lanes(size), values, slopes, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS))
     out = as_lanes(errors)
     s = zero_lanes(len(out), AXES)
-    fit_draws(model, as_lanes(noise), work, s)
+    fit_draws(model, as_lanes(noise), even, odd, s)
     for group in range(len(out)):
         error = 1.0 - (series.centre[0] - half_width[0] * s[group, 0]) / box.true_target
         for axis in range(AXES):

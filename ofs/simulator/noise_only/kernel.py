@@ -76,17 +76,26 @@ class Workspace(NamedTuple):
 
 
 @inlined
-def fit_draws(model: PolynomialModel, noise: LaneArray, work: Workspace, s: LaneArray) -> None:
-    """Fill `s`, of shape (groups, AXES), from noise of shape (filters, groups). Where a fit fails, s₀ is NaN."""
+def fit_draws(model: PolynomialModel, noise: LaneArray, even: Workspace, odd: Workspace, s: LaneArray) -> None:
+    """Fill `s`, of shape (groups, AXES), from noise of shape (filters, groups). Where a fit fails, s₀ is NaN.
+
+    Groups start in pairs, each in a workspace of its own, since most of them need the series only at their start.
+    """
     slowest_ratio, final_step = _LEAST_RATIO, 1.0 - _SLOWEST_RATIO
-    for group in range(len(s)):
-        # For any good selection the steps shrink so fast that most draws need no second step to show it.
-        if group * WIDTH == _PILOT_DRAWS and slowest_ratio < _FAST_RATIO:
-            final_step = 1 / (_SAFETY_FACTOR * slowest_ratio)
-        fitted, ratio = _converge(model, work, _observe(model, noise, group, work.observed), final_step)
-        s[group, 0], s[group, 1], s[group, 2] = fitted
-        if group * WIDTH < _PILOT_DRAWS:
-            for index in range(WIDTH):
+    for first in range(0, len(s), 2):
+        for group in range(first, min(first + 2, len(s))):
+            work = even if group == first else odd
+            s[group, 0], s[group, 1], s[group, 2] = start = _observe(model, noise, group, work.observed)
+            _fill_basis(work, model.degrees, start)
+        _evaluate_two_series(model, even, odd)
+        for group in range(first, min(first + 2, len(s))):
+            # For any good selection the steps shrink so fast that most draws need no second step to show it.
+            if group * WIDTH == _PILOT_DRAWS and slowest_ratio < _FAST_RATIO:
+                final_step = 1 / (_SAFETY_FACTOR * slowest_ratio)
+            work, start = even if group == first else odd, (s[group, 0], s[group, 1], s[group, 2])
+            fitted, ratio = _converge(model, work, start, final_step)
+            s[group, 0], s[group, 1], s[group, 2] = fitted
+            for index in range(WIDTH if group * WIDTH < _PILOT_DRAWS else 0):
                 if lane(ratio, index) > slowest_ratio:
                     slowest_ratio = lane(ratio, index)
 
@@ -113,14 +122,16 @@ def _in_box(s: Lanes) -> Lanes:
 def _converge(model: PolynomialModel, work: Workspace, s: Vector, final_step: float) -> tuple[Vector, Lanes]:
     """Fit one group, starting from s. Also returns the ratio of each draw's second step to its first.
 
-    A draw whose first step is no larger than `final_step` takes no other. Steps are undamped until one falls short.
+    The workspace must hold the series at s. A draw whose first step is no larger than `final_step` takes no other.
+    Steps are undamped until one falls short.
     """
     zero, bounds, scale = broadcast(0.0), model.albedo_bounds, model.step_scale
     damping = predicted_fall = last_size = second_ratio = least_cost = zero
     best, best_products, going = s, _no_products(), zero == 0.0
     for round_ in range(_MOST_ROUNDS):
-        _fill_basis(work, model.degrees, s)
-        _evaluate_series(model, work.basis, work.series)
+        if round_ > 0:
+            _fill_basis(work, model.degrees, s)
+            _evaluate_series(model, work.basis, work.series)
         products = _inner_products(work.series, work.observed)
         cost = cost_of(products, bounds)
         if round_ == 0:
@@ -173,7 +184,7 @@ def _fill_basis(work: Workspace, degrees: Ints, s: Vector) -> None:
 
 @inlined
 def _evaluate_series(model: PolynomialModel, basis: LaneArray, series: LaneArray) -> None:
-    """Fill in g and its derivatives for every filter. This takes the largest part of a search's time."""
+    """Fill in g and its derivatives for every filter."""
     zero = broadcast(0.0)
     for first in range(0, len(series), FILTERS_AT_ONCE):
         for column in range(COLUMNS):
@@ -184,6 +195,21 @@ def _evaluate_series(model: PolynomialModel, basis: LaneArray, series: LaneArray
                 high = _plus_term(high, model.coefficients, term, first + 4, basis[term, column])
             _store_four(series, first, column, low)
             _store_four(series, first + 4, column, high)
+
+
+@inlined
+def _evaluate_two_series(model: PolynomialModel, one: Workspace, other: Workspace) -> None:
+    """The same for two groups, which load each coefficient only once. This takes most of a search's time."""
+    zero = broadcast(0.0)
+    for first in range(0, len(one.series), 4):
+        for column in range(COLUMNS):
+            of_one = of_other = (zero, zero, zero, zero)
+            for at in range(model.lengths[column]):
+                term = model.nonzero_terms[column, at]
+                of_one = _plus_term(of_one, model.coefficients, term, first, one.basis[term, column])
+                of_other = _plus_term(of_other, model.coefficients, term, first, other.basis[term, column])
+            _store_four(one.series, first, column, of_one)
+            _store_four(other.series, first, column, of_other)
 
 
 @inlined
