@@ -88,8 +88,7 @@ def breakdown(bench: Bench) -> None:
     functions = pstats.Stats(profile).get_stats_profile().func_profiles
     total = functions["execute"].cumtime
     shares = {
-        "bounded fits, with their polynomial": functions["fit_in_box"].cumtime,
-        "drawing the noise": functions["fill_normals"].cumtime,
+        "drawing the noise, and the bounded fits": functions["fit_in_box"].cumtime,
         "grouping pixels and linearizing": functions["_starts"].cumtime,
         "the optimizer's sampling": functions["ask"].cumtime + functions["tell"].cumtime,
     }

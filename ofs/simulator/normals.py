@@ -76,16 +76,18 @@ def _next_words(state: Words, words: Words) -> None:
 def box_muller(words: Words, halves: NDArray[uint32], singles: NDArray[float32], out: Floats) -> None:
     """r·cos θ for each word, then r·sin θ for each. The high 40 bits give exp(−r²/2), and the low 24 give θ.
 
-    The widest type in a loop decides how many fit in a register, so the arithmetic has its own, in 32 bits.
-    `halves` and `singles` are workspaces for that, with two entries for each word.
+    The widest type in a loop decides how many fit in a register, so the arithmetic has loops of its own, in 32
+    bits. They are two, since the processor overlaps short turns better. `halves` and `singles` are workspaces for
+    that, with two entries for each word.
     """
     for at in range(STREAMS):
         halves[at], halves[STREAMS + at] = words[at] >> uint64(32), words[at]
     for at in range(STREAMS):
         upper, lower = halves[at], halves[STREAMS + at]
         high, low = int32(upper >> 8), int32((upper & 0xFF) << 8 | lower >> 24)
-        uniform = float32(high) * float32(2.0**-24) + (float32(low) + float32(0.5)) * float32(2.0**-40)
-        radius = np.sqrt(float32(-2) * _log(uniform))
+        singles[at] = _log(float32(high) * float32(2.0**-24) + (float32(low) + float32(0.5)) * float32(2.0**-40))
+    for at in range(STREAMS):
+        radius, lower = np.sqrt(float32(-2) * singles[at]), halves[STREAMS + at]
         # The first two bits mirror a quarter of the circle onto the others.
         cosine, sine = _cos_sin((float32(int32(lower & 0x3FFFFF)) + float32(0.5)) * float32(np.pi / 2**23))
         singles[at] = (-radius if lower & 0x800000 else radius) * cosine

@@ -10,6 +10,7 @@ import numpy as np
 from ofs import progress
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import jit_as_written
+from ofs.compiled.lanes import WIDTH
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import linearize, squared_error
 from ofs.simulator.noise_only.gases import is_noise_only
@@ -62,7 +63,7 @@ class BuiltinSimulator:
     def for_many_selections(self, samples: int, size: int) -> NoiseOnly | None:
         """The retrieval that simulates several selections together, if it can serve the whole of such an estimate."""
         is_plain = len(self.real_errors) == 1 and self._placement is None and samples <= _batch_size(size)
-        return self._first if is_plain and isinstance(self._first, NoiseOnly) else None
+        return self._first if is_plain and samples % WIDTH == 0 and isinstance(self._first, NoiseOnly) else None
 
 
 class Estimate(NamedTuple):

@@ -53,9 +53,11 @@ def test_groups_equal_a_count_of_the_pixels(rng):
         np.testing.assert_array_equal(group_pixels(selection, 101), expected)
 
 
-@pytest.mark.parametrize("samples", [64, 101])
-def test_selections_that_are_simulated_together_get_the_estimates_of_each_alone(samples, rng):
+@pytest.mark.parametrize(("samples", "draws_leave_their_box"), [(72, False), (72, True), (101, False)])
+def test_selections_together_get_the_estimates_of_each_alone(samples, draws_leave_their_box, rng, monkeypatch):
     """Among them are a good one, poor ones, one with repeats, and one that is not identifiable."""
+    if draws_leave_their_box:
+        monkeypatch.setattr(retrieval, "_box_for", lambda _: 0)
     objective, selections = problem_of().objective(), rng.integers(4374, size=(8, 16))
     selections[:3] = GOOD, GOOD[:8] * 2, GOOD[:2] * 8
     together = list(objective.estimates(selections, samples, map(np.random.default_rng, range(8))))

@@ -1,4 +1,4 @@
-"""A box of gas amounts around the truth, with its polynomial, and the fit of one selection's draws within it. Compiled.
+"""A box of gas amounts around the truth, with its polynomial, and the fit of selections' draws within it. Compiled.
 
 Within a box each gas amount x is replaced with s = (centre − x) / half_width, which runs from −1 to 1.
 """
@@ -12,6 +12,7 @@ from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
 from ofs.compiled.lanes import (
     WIDTH,
+    LaneArray,
     as_lanes,
     broadcast,
     dot,
@@ -25,6 +26,7 @@ from ofs.simulator.noise_only.expansion import Expansion, expand
 from ofs.simulator.noise_only.gases import AXES, Gases
 from ofs.simulator.noise_only.kernel import COLUMNS, FILTERS_AT_ONCE, PolynomialModel, Workspace, fit_draws
 from ofs.simulator.noise_only.step import Interval
+from ofs.simulator.normals import Words, fill_normals
 
 # A fit that ends this close to a face of the box, in s, has ended on it.
 _ON_FACE = 1e-9
@@ -58,6 +60,31 @@ class Catalogue(NamedTuple):
     """Shape (filters,)."""
 
 
+class Starts(NamedTuple):
+    """What the fits of some selections start from. Each has a row of every array, of which it may not fill the end."""
+
+    sizes: Ints
+    """Shape (selections,): the number of distinct filters, or 0 if they cannot tell the parameters apart."""
+    filters: Ints
+    counts: Floats
+    """Shape (selections, filters), like `filters`: the pixels behind each."""
+    response: Floats
+    """Shape (selections, AXES, filters): each gas's change per standard deviation of each filter's mean."""
+    tolerance: Floats
+    """Shape (selections, AXES): how closely each gas is to be found."""
+
+
+class Noise(NamedTuple):
+    """In standard deviations of each filter's mean. It is drawn just before its fit, so it stays in the cache."""
+
+    values: Floats
+    """Shape (at least filters, draws). The draws are a multiple of WIDTH."""
+    flat: Floats
+    """The same memory, as a vector."""
+    keys: Words
+    """Shape (selections, 3): what each one's noise is drawn from. Without rows, the values are taken as they are."""
+
+
 def box_around_truth(gases: Gases, share: float, filters: int) -> Box:
     """The box that reaches this share of each gas's allowed range to either side, but not past the bounds.
 
@@ -75,71 +102,66 @@ def box_around_truth(gases: Gases, share: float, filters: int) -> Box:
 
 @jit_as_written
 def fit_in_box(
-    box: Box,
-    catalogue: Catalogue,
-    filters: Ints,
-    counts: Floats,
-    noise_response: Floats,
-    step_tolerance: Floats,
-    signal_tolerance: float,
-    noise: Floats,
-    errors: Floats,
-) -> bool:
-    """Fill `errors` with each draw's D, or NaN where this box does not serve it. Returns whether it served them all.
+    box: Box, catalogue: Catalogue, starts: Starts, rows: Ints, noise: Noise, signal_tolerance: float, errors: Floats
+) -> None:
+    """Fit the draws of the selections in these rows, with a polynomial that is exact to so many standard deviations.
 
-    `noise` has shape (filters, draws), in standard deviations of each filter's mean, and the draws are a multiple of
-    WIDTH. `noise_response` has shape (AXES, filters): what one such unit does to each gas, to first order. Each gas is
-    found to within its `step_tolerance`. The polynomial is exact to `signal_tolerance` standard deviations.
+    `errors`, of shape (selections, draws), gets each draw's D, or NaN where this box does not serve it.
     """
-    series, size, half_width = box.series, len(filters), box.series.half_width
-    # Multiplied by the root of its pixels, each filter's mean has the weight 1 and the deviation of one pixel.
-    roots, signal, deviation = np.empty(size), np.empty(size), np.empty(size)
-    for f in range(size):
-        roots[f], deviation[f] = math.sqrt(counts[f]), math.sqrt(catalogue.pixel_variance[filters[f]])
-        signal[f] = roots[f] * catalogue.signal[filters[f]]
-    terms = _terms_needed(series, catalogue.transmission, filters, roots, deviation, signal_tolerance)
-    if terms == 0:
-        for draw in range(len(errors)):
-            errors[draw] = np.nan
-        return False
-    padded = size + -size % FILTERS_AT_ONCE
-    coefficients = zero_lanes(terms, padded // WIDTH)
-    for f in range(size):
-        for term in range(terms):
-            coefficients[term, f // WIDTH, f % WIDTH] = roots[f] * _coefficient(box, catalogue, filters[f], term)
-    response_of_s = np.empty((AXES, size))
-    for axis in range(AXES):
+    series = box.series
+    for row in rows:
+        size, out = starts.sizes[row], as_lanes(errors[row])
+        filters = starts.filters[row, :size]
+        # Multiplied by the root of its pixels, each filter's mean has the weight 1 and the deviation of one pixel.
+        roots, signal, deviation = np.empty(size), np.empty(size), np.empty(size)
         for f in range(size):
-            response_of_s[axis, f] = -noise_response[axis, f] / half_width[axis] if half_width[axis] > 0 else 0.0
-    step_scale = half_width[0] / step_tolerance[0], half_width[1] / step_tolerance[1], half_width[2] / step_tolerance[2]
-    used = series.nonzero_counts
-    lengths = terms, used[1, terms - 1], used[2, terms - 1], used[3, terms - 1]
-    model = PolynomialModel(
-        coefficients,
-        series.nonzero_terms,
-        lengths,
-        series.degrees,
-        signal,
-        deviation,
-        box.true_s,
-        response_of_s,
-        box.albedo_bounds,
-        step_scale,
-    )
-    polynomials = series.highest_degree[terms - 1] + 1
-    values, slopes = zero_lanes(polynomials, AXES), zero_lanes(polynomials, AXES)
-    even = Workspace(zero_lanes(size), values, slopes, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS))
-    odd = Workspace(zero_lanes(size), values, slopes, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS))
-    out = as_lanes(errors)
-    s = zero_lanes(len(out), AXES)
-    fit_draws(model, as_lanes(noise), even, odd, s)
-    for group in range(len(out)):
-        error = 1.0 - (series.centre[0] - half_width[0] * s[group, 0]) / box.true_target
+            roots[f], deviation[f] = math.sqrt(starts.counts[row, f]), math.sqrt(catalogue.pixel_variance[filters[f]])
+            signal[f] = roots[f] * catalogue.signal[filters[f]]
+        terms = _terms_needed(series, catalogue.transmission, filters, roots, deviation, signal_tolerance)
+        if terms == 0:
+            for group in range(len(out)):
+                out[group] = broadcast(np.nan)
+            continue
+        padded = size + -size % FILTERS_AT_ONCE
+        coefficients, response_of_s = zero_lanes(terms, padded // WIDTH), np.empty((AXES, size))
+        for f in range(size):
+            for term in range(terms):
+                coefficients[term, f // WIDTH, f % WIDTH] = roots[f] * _coefficient(box, catalogue, filters[f], term)
+            for axis in range(AXES):
+                half_width = series.half_width[axis]
+                response_of_s[axis, f] = -starts.response[row, axis, f] / half_width if half_width > 0 else 0.0
+        used, widths, tolerance = series.nonzero_counts, series.half_width, starts.tolerance[row]
+        model = PolynomialModel(
+            coefficients=coefficients,
+            nonzero_terms=series.nonzero_terms,
+            lengths=(terms, used[1, terms - 1], used[2, terms - 1], used[3, terms - 1]),
+            degrees=series.degrees,
+            signal=signal,
+            deviation=deviation,
+            true_s=box.true_s,
+            noise_response=response_of_s,
+            albedo_bounds=box.albedo_bounds,
+            step_scale=(widths[0] / tolerance[0], widths[1] / tolerance[1], widths[2] / tolerance[2]),
+        )
+        polynomials = series.highest_degree[terms - 1] + 1
+        values, slopes, s = zero_lanes(polynomials, AXES), zero_lanes(polynomials, AXES), zero_lanes(len(out), AXES)
+        even = Workspace(zero_lanes(size), values, slopes, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS))
+        odd = Workspace(zero_lanes(size), values, slopes, zero_lanes(terms, COLUMNS), zero_lanes(padded, COLUMNS))
+        if len(noise.keys):
+            fill_normals(noise.keys[row], noise.flat[: size * errors.shape[1]])
+        fit_draws(model, as_lanes(noise.values), even, odd, s)
+        _fill_errors(box, s, out)
+
+
+@inlined
+def _fill_errors(box: Box, s: LaneArray, errors: LaneArray) -> None:
+    """From the fitted s, of shape (groups, AXES)."""
+    for group in range(len(errors)):
+        error = 1.0 - (box.series.centre[0] - box.series.half_width[0] * s[group, 0]) / box.true_target
         for axis in range(AXES):
             inside = (s[group, axis] > box.least_s[axis]) & (s[group, axis] < box.greatest_s[axis])
             error = where(inside, error, np.nan)
-        out[group] = error
-    return not math.isnan(dot(errors, errors))
+        errors[group] = error
 
 
 @inlined

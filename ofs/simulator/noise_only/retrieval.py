@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from ofs.compiled.jit import jit_as_written
 from ofs.simulator.draws import in_whole_groups
 from ofs.simulator.forward import ForwardModel
 from ofs.simulator.linearized import Linearization, fill_estimator
-from ofs.simulator.noise_only.boxes import Box, Catalogue, box_around_truth, fit_in_box
+from ofs.simulator.noise_only.boxes import Box, Catalogue, Noise, Starts, box_around_truth, fit_in_box
 from ofs.simulator.noise_only.gases import AXES, Gases
 from ofs.simulator.normals import fill_normals, key_from, standard_normals
 from ofs.simulator.pixels import fill_groups
@@ -29,18 +28,7 @@ STEP_TOLERANCE = 3e-3
 _BOXES = (1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)
 # The first box that is tried reaches this many standard deviations, so about one draw in 50,000 leaves it.
 _DEVIATIONS_IN_BOX = 4.5
-
-
-class _Start(NamedTuple):
-    """What the fits of one selection start from. For several selections, each array has one more axis in front."""
-
-    filters: Ints
-    counts: Floats
-    """Shape (filters,), like `filters`: the pixels behind each distinct filter."""
-    response: Floats
-    """Shape (AXES, at least filters): each gas's change per standard deviation of each filter's mean."""
-    tolerance: Floats
-    """Shape (AXES,): how closely each gas is to be found."""
+_FIRST_ROW, _NO_KEYS = np.zeros(1, dtype=np.int64), np.empty((0, 3), dtype=np.uint64)
 
 
 class NoiseOnly:
@@ -63,58 +51,66 @@ class NoiseOnly:
     def errors_from(self, linear: Linearization, noise: Floats) -> Floats:
         """D for noise of shape (filters, draws), in standard deviations of each filter's mean."""
         filters, counts, variance = linear.filters, linear.counts, self._catalogue.pixel_variance
-        response, tolerance = np.empty((AXES, len(filters))), np.empty(AXES)
-        share = _first_order(linear.estimator, filters, counts, variance, self._gases.axes, response, tolerance)
-        return self._fit(_Start(filters, counts, response, tolerance), noise, _box_for(share))
+        response, tolerance = np.empty((1, AXES, len(filters))), np.empty((1, AXES))
+        share = _first_order(linear.estimator, filters, counts, variance, self._gases.axes, response[0], tolerance[0])
+        alone = Starts(np.array([len(filters)]), filters[None], counts[None], response, tolerance)
+        return self._fit(alone, noise, _box_for(share))
 
     def errors_of_each(
         self, selections: Ints, samples: int, rngs: Iterable[np.random.Generator]
     ) -> Iterator[Floats | None]:
         """What `errors` gives for each row of `selections` with its own generator, or None if it is not identifiable.
 
-        A fit pushes Python's code out of the processor's cache, so all that can be is done before the first fit.
+        All that start in one box are fitted in one compiled call. The samples must be a multiple of the lanes.
         """
-        prepared, room = [], np.empty(selections.shape[1] * samples)
-        for (start, number), rng in zip(self._starts(selections), rngs, strict=True):
-            flat = room[: len(start.filters) * samples]
-            prepared.append((start, number, key_from(rng), flat, flat.reshape(-1, samples)))
-        for start, number, key, flat, noise in prepared:
-            fill_normals(key, flat)
-            yield self._fit(start, noise, number) if len(noise) else None
+        (starts, boxes), values = self._starts(selections), np.empty((selections.shape[1], samples))
+        noise = Noise(values, values.ravel(), np.array(list(map(key_from, rngs))))
+        errors = np.zeros((len(selections), samples))
+        for number in np.unique(boxes[starts.sizes > 0]).tolist():
+            rows = np.flatnonzero((boxes == number) & (starts.sizes > 0))
+            fit_in_box(self._box(number), self._catalogue, starts, rows, noise, SIGNAL_TOLERANCE, errors)
+        has_left = np.isnan(errors.sum(axis=1)).tolist()
+        for row, size in enumerate(starts.sizes.tolist()):
+            if has_left[row]:
+                fill_normals(noise.keys[row], noise.flat[: size * samples])
+                alone, left = Starts(*(part[row : row + 1] for part in starts)), np.isnan(errors[row])
+                errors[row, left] = self._fit(alone, values[:size, left], int(boxes[row]) + 1)
+            yield errors[row] if size else None
 
-    def _starts(self, selections: Ints) -> Iterator[tuple[_Start, int]]:
-        """Each with the number of its first box. A selection that is not identifiable gets no filters."""
+    def _starts(self, selections: Ints) -> tuple[Starts, Ints]:
+        """With the number of each selection's first box."""
         count, size = selections.shape
-        each = _Start(
+        starts = Starts(
+            sizes=np.empty(count, dtype=np.int64),
             filters=np.empty((count, size), dtype=np.int64),
             counts=np.empty((count, size)),
             response=np.empty((count, AXES, size)),
             tolerance=np.empty((count, AXES)),
         )
-        sizes, shares = np.empty(count, dtype=np.int64), np.empty(count)
-        given, pixels = self.model.sensitivity, self.model.instrument.pixels
+        given, pixels, shares = self.model.sensitivity, self.model.instrument.pixels, np.empty(count)
         selections = np.ascontiguousarray(selections, dtype=np.int64)
-        _first_order_of_each(
-            selections, pixels, given.jacobian, given.pixel_variance, self._gases.axes, each, sizes, shares
-        )
-        for filters, counts, *others, distinct, share in zip(*each, sizes.tolist(), shares.tolist(), strict=True):
-            yield _Start(filters[:distinct], counts[:distinct], *others), _box_for(share)
+        _fill_starts(selections, pixels, given.jacobian, given.pixel_variance, self._gases.axes, starts, shares)
+        return starts, np.array(list(map(_box_for, shares.tolist())))
 
-    def _fit(self, start: _Start, noise: Floats, number: int) -> Floats:
-        """Fit the draws in the box of this number, and those that leave it in the next."""
-        (filters, counts, response, tolerance), catalogue = start, self._catalogue
+    def _box(self, number: int) -> Box:
+        if number not in self._boxes:
+            self._boxes[number] = box_around_truth(self._gases, _BOXES[number], len(self._catalogue.signal))
+        return self._boxes[number]
+
+    def _fit(self, alone: Starts, noise: Floats, number: int) -> Floats:
+        """Fit one selection's draws in the box of this number, and those that leave it in the next."""
+        catalogue, (size, draws) = self._catalogue, noise.shape
         if number == len(_BOXES):
+            filters, counts = alone.filters[0, :size], alone.counts[0, :size]
             means = catalogue.signal[filters] + noise.T * np.sqrt(catalogue.pixel_variance[filters] / counts)
             return self.model.errors(retrieve_plain(self.model, filters, counts, means))
-        if (box := self._boxes.get(number)) is None:
-            box = self._boxes[number] = box_around_truth(self._gases, _BOXES[number], len(catalogue.signal))
         padded = in_whole_groups(noise)
-        errors = np.empty(padded.shape[1])
-        served = fit_in_box(box, catalogue, filters, counts, response, tolerance, SIGNAL_TOLERANCE, padded, errors)
-        if padded is not noise:
-            errors = errors[: noise.shape[1]]
-        if not served and (left := np.isnan(errors)).any():
-            errors[left] = self._fit(start, noise[:, left], number + 1)
+        given, found = Noise(padded, padded.ravel(), _NO_KEYS), np.empty((1, padded.shape[1]))
+        fit_in_box(self._box(number), catalogue, alone, _FIRST_ROW, given, SIGNAL_TOLERANCE, found)
+        errors = found[0, :draws]
+        if math.isnan(errors @ errors):
+            left = np.isnan(errors)
+            errors[left] = self._fit(alone, noise[:, left], number + 1)
         return errors
 
 
@@ -124,28 +120,24 @@ def _box_for(share: float) -> int:
 
 
 @jit_as_written
-def _first_order_of_each(
+def _fill_starts(
     selections: Ints,
     pixels: int,
     jacobian: Floats,
     pixel_variance: Floats,
     axes: NDArray[np.void],
-    each: _Start,
-    sizes: Ints,
+    starts: Starts,
     shares: Floats,
 ) -> None:
-    """Fill in each selection's start, its number of distinct filters, and the share that its box has to reach.
-
-    That number is 0 for a selection that is not identifiable.
-    """
+    """`shares`, of shape (selections,), gets the share of the gases' ranges that each one's box has to reach."""
     parameters = jacobian.shape[1]
     for row in range(len(selections)):
-        size = fill_groups(selections[row], pixels, each.filters[row], each.counts[row])
-        filters, counts, estimator = each.filters[row, :size], each.counts[row, :size], np.empty((parameters, size))
-        sizes[row], shares[row] = 0, 0.0
+        size = fill_groups(selections[row], pixels, starts.filters[row], starts.counts[row])
+        filters, counts, estimator = starts.filters[row, :size], starts.counts[row, :size], np.empty((parameters, size))
+        starts.sizes[row], shares[row] = 0, 0.0
         if fill_estimator(jacobian, filters, counts, parameters, estimator):
-            response, tolerance = each.response[row], each.tolerance[row]
-            sizes[row] = size
+            response, tolerance = starts.response[row], starts.tolerance[row]
+            starts.sizes[row] = size
             shares[row] = _first_order(estimator, filters, counts, pixel_variance, axes, response, tolerance)
 
 
@@ -161,7 +153,7 @@ def _first_order(
 ) -> float:
     """What linear theory says of a selection's gases. Returns the share of their ranges that a box has to reach.
 
-    It fills in `response` and `tolerance`, which are as in `_Start`. `axes` is that of `Gases`.
+    It fills in `response` and `tolerance`, which are as in `Starts`. `axes` is that of `Gases`.
     """
     share = 0.0
     for number in range(AXES):
