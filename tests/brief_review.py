@@ -1,8 +1,9 @@
-"""Makes a design several times quicker, for the tests that look at neither its figures nor its other sizes."""
+"""Makes commands several times quicker, for tests that look at neither pictures nor a design's other sizes."""
 
 import contextlib
 
 import pytest
+from matplotlib.figure import Figure
 
 from ofs.review import review
 from ofs.views.design_page import DesignPage
@@ -14,4 +15,13 @@ def brief_review():
         patch.setattr(DesignPage, "image", lambda *_: b"")
         patch.setattr(review, "possible_sizes", lambda *_: [5])
         patch.setattr(review, "_FABRICATIONS_NM", ())
+        yield
+
+
+@contextlib.contextmanager
+def blank_pictures():
+    """All of ofs's own drawing is done, and Matplotlib is spared laying it out."""
+    save = Figure.savefig
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", lambda _, *more, **keys: save(Figure((1, 1)), *more, **keys))
         yield

@@ -13,9 +13,12 @@ from hypothesis import settings
 from support import SHARED, WAFER, write_library
 
 import ofs
+from ofs.arrays import fingerprint
 from ofs.cli.main import main
 from ofs.data import sources
 from ofs.data.synthetic import synthetic_library
+from ofs.simulator.real_errors import retrieval as real_errors
+from ofs.simulator.real_errors.skeleton import build_skeleton
 from ofs.threads import single_threaded
 
 settings.register_profile("ofs", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -33,6 +36,25 @@ def _one_thread(request):
     """As on every way into ofs. Tests that call its parts directly would otherwise fight each other for the cores."""
     with contextlib.nullcontext() if request.path.name == "test_threads.py" else single_threaded():
         yield
+
+
+_skeletons = {}
+
+
+@pytest.fixture(autouse=True)
+def _shared_skeletons(request, monkeypatch):
+    """A skeleton does not depend on the filters, so most tests can use one that an earlier test has built."""
+
+    def shared_skeleton(model):
+        effects = [(slot, np.asarray(effect)) for term in model.terms for slot, effect in term.effects.items()]
+        light = model.clear_electrons, *map(np.asarray, model.fixed.values()), model.spectrum.bin
+        arrays = *(effect for _, effect in effects), *light, model.truth, model.lower, model.upper
+        if (key := (*(slot for slot, _ in effects), fingerprint(*arrays))) not in _skeletons:
+            _skeletons[key] = build_skeleton(model)
+        return _skeletons[key]
+
+    if request.path.name != "test_real_errors.py":
+        monkeypatch.setattr(real_errors, "build_skeleton", shared_skeleton)
 
 
 @pytest.fixture(scope="session")

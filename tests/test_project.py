@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from brief_review import brief_review
+from brief_review import blank_pictures, brief_review
 from support import ROOT, finish, start, traces
 
 import ofs
@@ -130,6 +130,7 @@ def test_first_runs_may_start_together_and_later_ones_repeat_them_to_the_bit():
     assert finish(start("simulate baseline", env=env))[1] == ""
 
 
+@blank_pictures()
 def test_results_of_format_1_open_whole(cli):
     stored = ROOT / "tests/stored/format-1"
     results = ofs.read_results(stored / "ea")

@@ -75,11 +75,11 @@ def test_main_algorithm_reaches_the_published_median(reference):
 
 
 @pytest.mark.parametrize(("distinct", "target"), [(True, 1.366e-4), (False, 7.93e-5)])
-def test_exchange_is_near_optimal_for_every_seed(reference, distinct, target):
-    for seed in range(20):
-        results = ofs.optimize("exchange", seed=seed, constraints={"distinct": distinct}, **reference)
-        assert results.lower_bound <= results.best.linearized <= min(target, 1.015 * results.lower_bound)
-        assert not distinct or len(set(results.best.filters)) == 16
+def test_exchange_is_near_optimal_in_every_run(reference, distinct, target):
+    results = ofs.optimize("exchange", runs=20, constraints={"distinct": distinct}, **reference)
+    for run in results.runs:
+        assert results.lower_bound <= run.linearized <= min(target, 1.015 * results.lower_bound)
+        assert not distinct or len(set(run.filters)) == 16
     assert ofs.simulate(results.folder, samples=200_000).objective == pytest.approx(results.best.linearized, rel=0.02)
 
 

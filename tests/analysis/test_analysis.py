@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import blank_pictures
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
 from support import QUICK, Word, problem_of, traces, write_library
@@ -186,6 +187,7 @@ def test_latex_spells_out_greek_letters(cli):
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.md", "a.tex", "a.png", "a.pdf", "a.svg", "a.html"])
+@blank_pictures()
 def test_output_replaces_earlier_output_and_nothing_else(cli, study, name):
     command = "report" if "html" in name else "compare" if name in ("a.csv", "a.md", "a.tex") else "plot box"
     Path(name).write_text("mine")

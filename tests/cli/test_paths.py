@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from brief_review import blank_pictures
 from support import QUICK_FLAGS, Word
 
 import ofs
@@ -38,6 +39,7 @@ def test_a_tilde_is_the_home_folder_everywhere(cli, home, small_library):
 
 
 @pytest.mark.parametrize("name", [os.fsdecode(b"caf\xe9"), "./~", "~nobody-has-this-name", "file:a", "a [1]*%20#"])
+@blank_pictures()
 def test_nothing_else_in_a_name_is_special(cli, home, small_library, name):
     try:
         Path(name).mkdir()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from brief_review import brief_review
+from brief_review import blank_pictures, brief_review
 from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, problem_of, write_library
 
 import ofs
@@ -107,6 +107,7 @@ def test_a_repeat_restores_the_files_and_other_work_is_refused(cli, twelve):
     assert "different work" in cli(command, "--set uncertainty.shift_nm=0.1", status=2).err
 
 
+@blank_pictures()
 def test_each_point_of_a_sweep_is_the_design_for_it(cli, twelve):
     common = f"--json {FEW_DRAWS} --library twelve.csv"
     swept = cli(f"design {common} --sweep size=5,8 --sweep uncertainty.filter_gain=0,1e-3 --out s").json

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import blank_pictures
 from support import ROOT, traces
 
 from ofs.jobs.study import Study
@@ -17,7 +18,8 @@ def test_smoke_study_runs_every_kind_of_job_and_repeats_cleanly(cli):
     assert Path("smoke/step-sizes.pdf").read_bytes().startswith(b"%PDF")
     page = Path("smoke/report.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == 13
-    assert cli("run --json --out smoke", ROOT / "configs/smoke.yaml").json == first
+    with blank_pictures():
+        assert cli("run --json --out smoke", ROOT / "configs/smoke.yaml").json == first
 
     results = {job["name"]: job["result"] for job in first["jobs"]}
     assert all(row["lower_bound"] <= row["linearized"] for row in results["sizes"]["rows"])
@@ -86,6 +88,7 @@ def test_a_study_may_grow_but_not_take_over_another(cli):
     assert "holds another study" in study("umda", status=2).err
 
 
+@blank_pictures()
 def test_a_study_ends_by_naming_its_report(cli):
     Path("s.yaml").write_text("{budget: 3, jobs: [{job: optimize, algo: random}, {job: report, name: page}]}")
     assert cli("run s.yaml").out.endswith(f"Report: {Path('runs/s/page.html')}\n")

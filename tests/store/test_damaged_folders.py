@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from brief_review import blank_pictures
 from support import QUICK, QUICK_FLAGS, ROOT, snapshot
 
 import ofs
@@ -72,6 +73,7 @@ def _without_notice_of_repair(files):
 
 
 @pytest.mark.parametrize("kind", ["bias-variance --points 3 --samples 20", "design --set final_samples=50"])
+@blank_pictures()
 def test_a_folder_with_a_record_is_restored(cli, small_library, kind):
     command = f"{kind} --size 6 --out a --library {small_library}"
     cli(command)

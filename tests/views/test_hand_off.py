@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brief_review import brief_review
 
 import ofs
 from ofs.filters.reading import read_recipe
@@ -77,6 +78,7 @@ def test_without_gdstk_the_rest_is_written_and_the_remedy_is_named(slabs, monkey
     assert "pip install '.[mask]'" in caplog.text
 
 
+@brief_review()
 def test_a_design_of_films_lists_its_layers_and_can_be_built_from_its_folder():
     family = "  mine: {stack: (HL)^3 4H (LH)^3, centre_nm: {from: 1626, to: 1669, step: 4}, tolerance: {layer: 0.001}}"
     Path("films.yaml").write_text(HEAD + family)

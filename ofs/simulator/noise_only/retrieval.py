@@ -73,7 +73,7 @@ class NoiseOnly:
         for row, size in enumerate(starts.sizes.tolist()):
             if has_left[row]:
                 fill_normals(noise.keys[row], noise.flat[: size * samples])
-                alone, left = Starts(*(part[row : row + 1] for part in starts)), np.isnan(errors[row])
+                alone, left = Starts._make(part[row : row + 1] for part in starts), np.isnan(errors[row])
                 errors[row, left] = self._fit(alone, values[:size, left], int(boxes[row]) + 1)
             yield errors[row] if size else None
 
