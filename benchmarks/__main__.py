@@ -10,6 +10,7 @@ from ofs.threads import single_threaded
 
 PARTS = {
     "runs": speed.runs,
+    "last-release": speed.against_the_last_release,
     "breakdown": speed.breakdown,
     "resolved": speed.resolved,
     "start-up": speed.start_up,
@@ -22,7 +23,6 @@ PARTS = {
     "films": films.films,
     "film-designs": films.film_designs,
     "flight-designs": flight.flight_designs,
-    "last-release": flight.against_the_last_release,
     "aerosol": flight.aerosol,
     "retrieving": flight.retrieving,
     "slabs": slabs.slabs,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import disort_peer
-from benchmarks.harness import MAIN, RELEASE_0_3, Bench, seconds_of
+from benchmarks.harness import Bench, seconds_of
 from ofs.jobs.context import Context
 from ofs.jobs.designed import Designed
 from ofs.simulator.plain import retrieve_plain
@@ -18,20 +18,16 @@ _SUNS_DEG = np.linspace(10, 72, 32)
 
 
 def flight_designs(bench: Bench) -> None:
-    command = partial(bench.command, with_data=False)
-    command(f"{_WAFER} --set uncertainty=flight")
-    typical, flight = (command(f"{_WAFER} --set uncertainty={one}").seconds for one in ("typical", "flight"))
-    bench.figure("a design from builtin:wafer", typical, "s", most=30)
-    bench.figure("the same under flight, over that", flight / typical, "×", most=1.5)
+    """The two take turns, since a machine's speed drifts."""
 
+    def seconds(words: str, uncertainty: str) -> float:
+        return bench.command(f"{words} --set uncertainty={uncertainty}", with_data=False).seconds
 
-def against_the_last_release(bench: Bench) -> None:
-    for words, least in ((_FILMS, 2.0), (f"{MAIN} --runs 10", 1.25)):
-        with_data = words != _FILMS
-        bench.warm_up(f"{words} --size 6" if with_data else f"{words} --size 4", [RELEASE_0_3], with_data=with_data)
-        timed = bench.side_by_side(words, [RELEASE_0_3], 1, with_data=with_data)
-        bench.figure(f"ofs {words}", timed.cost.seconds, "s")
-        bench.speed_up(timed, RELEASE_0_3, least)
+    seconds(_WAFER, "flight")  # compiles
+    for words, most_seconds in ((_WAFER, 30), (_FILMS, None), (f"{_FILMS} --set tolerance=none", None)):
+        typical, flight = np.array([[seconds(words, one) for one in ("typical", "flight")] for _ in range(3)]).T
+        bench.figure(words, float(np.median(typical)), "s", most=most_seconds)
+        bench.figure("  under flight, over that", float(np.median(flight / typical)), "×", most=1.5)
 
 
 def aerosol(bench: Bench) -> None:

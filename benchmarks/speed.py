@@ -40,10 +40,10 @@ def _plain_fit_seconds(bench: Bench) -> float:
 
 
 def runs(bench: Bench) -> None:
-    bench.warm_up(f"{MAIN} --budget 30", [RELEASE_0_2, RELEASE_0_3])
+    bench.warm_up(f"{MAIN} --budget 30", [RELEASE_0_2])
     before = _plain_fit_seconds(bench)
     one = bench.side_by_side(MAIN, [RELEASE_0_2], 7)
-    ten = bench.side_by_side(f"{MAIN} --runs 10", [RELEASE_0_2, RELEASE_0_3], 5)
+    ten = bench.side_by_side(f"{MAIN} --runs 10", [RELEASE_0_2], 5)
     random = bench.side_by_side("optimize --algo random --runs 10", [RELEASE_0_2], 1)
     plain = (before + _plain_fit_seconds(bench)) / 2 * _RETRIEVALS
     baseline = bench.side_by_side("simulate baseline --samples 2000000", [RELEASE_0_2], 1)
@@ -55,13 +55,21 @@ def runs(bench: Bench) -> None:
     bench.figure("  peak memory", one.cost.megabytes, "MB", most=600)
     bench.figure("the main command, each of ten runs", ten.cost.seconds / 10, "s")
     bench.speed_up(ten, RELEASE_0_2, least=1.2)
-    bench.speed_up(ten, RELEASE_0_3, least=1.25)
     bench.figure("  against plain fits", 10 * plain / ten.cost.seconds, "×", least=6000)
     bench.figure("random, each of ten runs", random.cost.seconds / 10, "s")
     bench.speed_up(random, RELEASE_0_2, least=1)
     bench.figure("  against plain fits", 10 * plain / random.cost.seconds, "×", least=1000)
     bench.figure("the baseline's 160 filters, two million draws", baseline.cost.seconds, "s")
     bench.speed_up(baseline, RELEASE_0_2, least=1)
+
+
+def against_the_last_release(bench: Bench) -> None:
+    films = "design --library builtin:films"
+    for words, with_data, repeats, least in ((films, False, 3, 2.0), (f"{MAIN} --runs 10", True, 9, 1.25)):
+        bench.warm_up(words, [RELEASE_0_3], with_data=with_data)
+        timed = bench.side_by_side(words, [RELEASE_0_3], repeats, with_data=with_data)
+        bench.figure(words, timed.cost.seconds, "s")
+        bench.speed_up(timed, RELEASE_0_3, least)
 
 
 def first_command(bench: Bench) -> None:
