@@ -34,7 +34,7 @@ def find_for_context(specification: Specification) -> Proof:
     problem = replace(specification.design_problem(), with_more_builds=None)
     if problem.criterion.builds == 1 or len(problem.space.allowed) <= _PROMISING:
         return solve(problem, None, _QUICK_EFFORT)
-    ids = np.union1d(most_promising(problem, _PROMISING), problem.space.required)
+    ids = np.union1d(most_promising(specification.scores, problem.space, _PROMISING), problem.space.required)
     proof = solve(
         replace(problem, criterion=problem.criterion.among(ids), space=problem.space.among(ids)), None, _QUICK_EFFORT
     )

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ofs.arrays import Ints
+from ofs.arrays import Floats, Ints
 from ofs.experiment.seeds import stream
 from ofs.problem.config import Config
 from ofs.problem.constraints import search_space
 from ofs.problem.problem import Problem
+from ofs.selection.bound import filter_scores
 from ofs.selection.criterion import Criterion
 from ofs.selection.design_problem import DesignProblem
 from ofs.selection.space import Space
@@ -39,6 +40,11 @@ class Specification:
     def criterion(self) -> Criterion:
         """Over sampled builds, if filters come out with errors."""
         return self._sampled.criterion
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Shape (filters,): how promising each is. They are costly, so one that was `changed` takes the first one's."""
+        return self._wider.scores if self._wider else filter_scores(self.criterion, self.space)
 
     def changed(self, **keys: Any) -> "Specification":
         """With another size or narrower constraints. It shares the sampled builds, which are costly to solve."""

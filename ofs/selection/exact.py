@@ -30,6 +30,7 @@ from ofs.selection.descent import Layout, descend
 from ofs.selection.design_problem import DesignProblem
 from ofs.selection.exchange import local_optima, rounded
 from ofs.selection.pricing import FILTER, PIXELS, SHARE
+from ofs.selection.space import Space
 from ofs.selection.twins import find_twins
 from ofs.settings import Settings
 
@@ -158,17 +159,16 @@ def _solve_with_shortlist(
     """
     problem, space = replace(problem, with_more_builds=None), problem.space
     first = solve(problem, most_nodes, _SHORTLIST_EFFORT * effort, start)
-    ids = np.union1d(most_promising(problem, _SHORTLIST), first.selection)
+    ids = np.union1d(most_promising(filter_scores(problem.criterion, space), space, _SHORTLIST), first.selection)
     on_shortlist = replace(problem, criterion=with_more_builds(ids, problem.rng), space=space.among(ids))
     second = solve(on_shortlist, most_nodes, _SHORTLIST_EFFORT * effort, np.searchsorted(ids, first.selection))
     shortlist = len(ids) if len(ids) < len(space.allowed) else None
     return replace(second, selection=ids[second.selection], nodes=first.nodes + second.nodes, shortlist=shortlist)
 
 
-def most_promising(problem: DesignProblem, count: int) -> Ints:
-    """The allowed filters that the bound scores highest: so many, or three times the size if that is more."""
-    scores, allowed = filter_scores(problem.criterion, problem.space), problem.space.allowed
-    return allowed[np.argsort(-scores[allowed], kind="stable")[: max(count, 3 * problem.space.size)]]
+def most_promising(scores: Floats, space: Space, count: int) -> Ints:
+    """The allowed filters with the highest `filter_scores`: so many, or three times the size if that is more."""
+    return space.allowed[np.argsort(-scores[space.allowed], kind="stable")[: max(count, 3 * space.size)]]
 
 
 def _first_selections(

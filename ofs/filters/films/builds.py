@@ -13,8 +13,9 @@ from ofs.filters.solved_builds import SolvedBuilds, solves_for
 from ofs.optics.illumination import Illumination
 
 _FEWEST_SOLVES = 8
-# A master curve has this many bins for each of the library's. It must give one film's own curves to within the error.
-_FINER, _LARGEST_ERROR = 3, 2e-3
+# A master curve has this many bins for each of the library's. In so many runs, it must give one film's own curves to
+# within the error.
+_FINER, _CHECKED_RUNS, _LARGEST_ERROR = 3, 32, 2e-3
 
 
 def film_builds(order: Order, rng: np.random.Generator) -> SolvedBuilds:
@@ -66,12 +67,12 @@ class _ScaledBuilds(SolvedBuilds):
             return None
         fine = replace(light, first_nm=first_nm - 1.5 * step_nm, step_nm=step_nm, bins=bins)
         errors = {key: self.errors[farthest][key] for key in acting}
-        master = _Master(
-            film_curves(family.coated(conditions, centres[farthest], errors), fine), fine, centres[farthest], light
-        )
-        checked = sorted(centres, key=lambda column: abs(centres[column] - light.centre_nm))[0]
-        error = np.abs(master.curves(centres[checked]) - super().solve(checked, acting)).max()
-        return master if error <= _LARGEST_ERROR else None
+        curves = film_curves(family.coated(conditions, centres[farthest], errors), fine)
+        master = _Master(curves, fine, centres[farthest], light)
+        checked_nm = min(centres.values(), key=lambda centre_nm: abs(centre_nm - light.centre_nm))
+        some = {key: values[:_CHECKED_RUNS] for key, values in errors.items()}
+        solved = film_curves(family.coated(conditions, checked_nm, some), light)
+        return master if np.abs(master.curves(checked_nm)[:_CHECKED_RUNS] - solved).max() <= _LARGEST_ERROR else None
 
 
 class _Master:

@@ -20,6 +20,7 @@ from ofs.compiled.complex_lanes import Complex, get, inverse, put, times
 from ofs.compiled.jit import inlined, jit_as_written
 from ofs.compiled.lanes import (
     WIDTH,
+    LaneArray,
     Lanes,
     at_most,
     broadcast,
@@ -41,6 +42,9 @@ _ROUNDER = 1.5 * 2.0**52
 _OPAQUE = 40.0
 
 _S, _P = 0, 1  # the polarisations
+
+Fields = tuple[Complex, Complex]
+"""E and H."""
 
 
 class Stacks(NamedTuple):
@@ -96,12 +100,42 @@ def _scaled(a: Complex, factor: Lanes) -> Complex:
 
 
 @inlined
-def _through_layer(
-    e: Complex, h: Complex, eta: Complex, inverse_eta: Complex, change: Complex
-) -> tuple[Complex, Complex]:
+def _through_layer(e: Complex, h: Complex, eta: Complex, inverse_eta: Complex, change: Complex) -> Fields:
     """`change` is (exp(2iδ) − 1) / 2."""
     w = times(_less_product(e, h, inverse_eta), change)
     return Complex(e.real + w.real, e.imag + w.imag), _less_product(h, w, eta)
+
+
+@inlined
+def _through_clear_layer(e: Complex, h: Complex, eta: Lanes, inverse_eta: Lanes, change: Complex) -> Fields:
+    """The same for a real admittance, in two thirds of the time."""
+    backward = Complex(multiply_add(-h.real, inverse_eta, e.real), multiply_add(-h.imag, inverse_eta, e.imag))
+    w = times(backward, change)
+    less_w = Complex(multiply_add(-w.real, eta, h.real), multiply_add(-w.imag, eta, h.imag))
+    return Complex(e.real + w.real, e.imag + w.imag), less_w
+
+
+@inlined
+def _fill_admittances(index: Complex, sine2: Lanes, medium: int, eta: LaneArray, inverse_eta: LaneArray) -> None:
+    permittivity = times(index, index)
+    q = _root(Complex(permittivity.real - sine2, permittivity.imag))
+    inverse_q = inverse(q)
+    eta_p = times(permittivity, inverse_q)
+    put(eta, medium, _S, q)
+    put(eta, medium, _P, eta_p)
+    put(inverse_eta, medium, _S, inverse_q)
+    put(inverse_eta, medium, _P, inverse(eta_p))
+
+
+@inlined
+def _fill_real_admittances(n: Lanes, sine2: Lanes, medium: int, eta: LaneArray, inverse_eta: LaneArray) -> None:
+    """The imaginary parts are left at 0. One division gives both inverses."""
+    permittivity = n * n
+    q = sqrt(permittivity - sine2)
+    inverse_of_both = 1.0 / (q * permittivity)
+    inverse_q = inverse_of_both * permittivity
+    eta[medium, _S, 0], eta[medium, _P, 0] = q, permittivity * inverse_q
+    inverse_eta[medium, _S, 0], inverse_eta[medium, _P, 0] = inverse_q, q * q * inverse_of_both
 
 
 @jit_as_written
@@ -126,19 +160,13 @@ def inverse_amplitudes(
             sine2 = bounds[cell, 1, 0] + load(nodes, points + point) * (bounds[cell, 1, 1] - bounds[cell, 1, 0])
             along = (wavelength_nm - stacks.edges_nm[edge]) * (1 / (stacks.edges_nm[edge + 1] - stacks.edges_nm[edge]))
             for medium in range(media):
-                start, rise = (
-                    stacks.indices[edge, medium],
-                    stacks.indices[edge + 1, medium] - stacks.indices[edge, medium],
-                )
+                start = stacks.indices[edge, medium]
+                rise = stacks.indices[edge + 1, medium] - start
                 index = Complex(start.real + along * rise.real, start.imag + along * rise.imag)
-                permittivity = times(index, index)
-                q = _root(Complex(permittivity.real - sine2, permittivity.imag))
-                inverse_q = inverse(q)
-                eta_p = times(permittivity, inverse_q)
-                put(eta, medium, _S, q)
-                put(eta, medium, _P, eta_p)
-                put(inverse_eta, medium, _S, inverse_q)
-                put(inverse_eta, medium, _P, inverse(eta_p))
+                if stacks.decaying:
+                    _fill_admittances(index, sine2, medium, eta, inverse_eta)
+                else:
+                    _fill_real_admittances(index.real, sine2, medium, eta, inverse_eta)
 
             # The layers' phases do not depend on each other, so a loop of their own lets the processor overlap them.
             # For a real δ, (exp(2iδ) − 1) / 2 is −sin²δ + i sin δ cos δ, which has the period π.
@@ -162,12 +190,15 @@ def inverse_amplitudes(
             h_s, h_p = get(eta, air, _S), get(eta, air, _P)
             for layer in range(layers - 1, -1, -1):
                 medium, change = stacks.medium[layer], Complex(changes[layer, 0], changes[layer, 1])
-                e_s, h_s = _through_layer(e_s, h_s, get(eta, medium, _S), get(inverse_eta, medium, _S), change)
-                e_p, h_p = _through_layer(e_p, h_p, get(eta, medium, _P), get(inverse_eta, medium, _P), change)
                 if stacks.decaying:
+                    e_s, h_s = _through_layer(e_s, h_s, get(eta, medium, _S), get(inverse_eta, medium, _S), change)
+                    e_p, h_p = _through_layer(e_p, h_p, get(eta, medium, _P), get(inverse_eta, medium, _P), change)
                     factor = growth[layer, 0]
                     e_s, h_s = _scaled(e_s, factor), _scaled(h_s, factor)
                     e_p, h_p = _scaled(e_p, factor), _scaled(h_p, factor)
+                else:
+                    e_s, h_s = _through_clear_layer(e_s, h_s, eta[medium, _S, 0], inverse_eta[medium, _S, 0], change)
+                    e_p, h_p = _through_clear_layer(e_p, h_p, eta[medium, _P, 0], inverse_eta[medium, _P, 0], change)
 
             for polarisation in range(2):
                 e, h = (e_s, h_s) if polarisation == _S else (e_p, h_p)
