@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import disort_peer
-from benchmarks.harness import Bench, seconds_of
+from benchmarks.harness import ONE_CORE, Bench, seconds_of
 from ofs.jobs.context import Context
 from ofs.jobs.designed import Designed
 from ofs.simulator.plain import retrieve_plain
@@ -21,7 +21,7 @@ def flight_designs(bench: Bench) -> None:
     """The two take turns, since a machine's speed drifts."""
 
     def seconds(words: str, uncertainty: str) -> float:
-        return bench.command(f"{words} --set uncertainty={uncertainty}", with_data=False).seconds
+        return bench.command(f"{words} --set uncertainty={uncertainty}", with_data=False, env=ONE_CORE).seconds
 
     seconds(_WAFER, "flight")  # compiles
     for words, most_seconds in ((_WAFER, 30), (_FILMS, None), (f"{_FILMS} --set tolerance=none", None)):

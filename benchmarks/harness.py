@@ -18,11 +18,15 @@ from ofs.problem.problem import Loader, Problem
 MAIN = "optimize --algo umda-u-pls-dist --metric d1"
 RELEASE_0_2, RELEASE_0_3 = "4f051fb", "7ad4a8e"
 """The commits of the earlier releases, which speed is compared with."""
+ONE_CORE = {"ONE_CORE": "1"}
+"""The `env` that keeps a command on the first core. The cores of a shared machine can differ in speed by half."""
 _ROOT = Path(__file__).resolve().parents[1]
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
 _METER = """
 import os, subprocess, sys, time
+if os.environ.get("ONE_CORE") and hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 start = time.perf_counter()
 _, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
 print(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
@@ -79,7 +83,7 @@ class Bench:
 
         def cost_in(env: dict[str, str]) -> Cost:
             cache = {"NUMBA_CACHE_DIR": self.empty_folder()} if first else {}
-            return self.command(words, with_data=with_data, env=env | cache)
+            return self.command(words, with_data=with_data, env=env | cache | ONE_CORE)
 
         earlier = {commit: env for commit in commits if (env := self.checkout(commit))}
         costs, ratios = [], {commit: list[float]() for commit in earlier}

@@ -23,6 +23,9 @@ from ofs.selection.fabrication import Fabrication
 
 log = logging.getLogger(__name__)
 
+# These fix a simulated total to 1.6% of itself, which is enough for a selection that only gives context.
+_ROUGH_DRAWS = 2000
+
 
 class Assessor:
     def __init__(self, config: Config, problem: Problem, surfaces: Surfaces | None = None) -> None:
@@ -30,7 +33,7 @@ class Assessor:
         self.ground = None if surfaces is None else Ground(surfaces.on(problem.library.wavelength_nm), surfaces.names)
 
     def assess(self, layout: Layout, thorough: bool = True) -> "Assessment":
-        """`thorough` is as for `AsBuilt`."""
+        """`thorough` is as for `AsBuilt`, and also takes all the draws of the config."""
         return Assessment(self, layout, thorough)
 
     def budget(self, layout: Layout) -> Budget:
@@ -68,7 +71,10 @@ class Assessment:
     @cached_property
     def simulated(self) -> Score:
         """With each filter listed once."""
-        return simulate(self.config, self.problem, self.layout, self.drawn.representative_scenes).grouped()
+        config = self.config
+        if not self._thorough:
+            config = config.changed(final_samples=min(config.final_samples, _ROUGH_DRAWS))
+        return simulate(config, self.problem, self.layout, self.drawn.representative_scenes).grouped()
 
     @cached_property
     def over_builds(self) -> OverBuilds | None:

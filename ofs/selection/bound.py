@@ -35,7 +35,7 @@ from ofs.selection.space import Space
 
 # The turns end when the bound is within this share of the mixture's error. That takes tens of turns and a few
 # shortlists, so the two limits are only guards.
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7
 _MOST_TURNS = 300
 _MOST_SHORTLISTS = 30
 # A mixture below the cutoff shows that the bound will never reach it. The turns then end once what the bound can still
@@ -108,12 +108,16 @@ def priced(criterion: Criterion, candidates: Candidates, dual: Dual) -> Pricing:
 
 
 def relax(
-    criterion: Criterion, candidates: Candidates, start: Relaxation | None = None, cutoff: float = math.inf
+    criterion: Criterion,
+    candidates: Candidates,
+    start: Relaxation | None = None,
+    cutoff: float = math.inf,
+    tolerance: float = TOLERANCE,
 ) -> Relaxation:
     """The best bound on these candidates, and their best mixture. The bound is infinite if they hold no selection.
 
     With a cutoff, it stops as soon as the bound has passed it, or clearly never will. A `start` may come from a wider
-    set of candidates, but the members of its mixture must be among these.
+    set of candidates, but the members of its mixture must be among these. The bound is valid whatever the `tolerance`.
     """
     information = criterion.information
     if start is None:
@@ -129,23 +133,23 @@ def relax(
         if best.bound >= cutoff:
             break
         if len(candidates.open) <= 2 * length:
-            return _take_turns(information, pricing, Relaxation(dual, mixture), choice, cutoff)
+            return _take_turns(information, pricing, Relaxation(dual, mixture), choice, cutoff, tolerance)
         leading = candidates.open[np.argpartition(-pricing.profits[len(candidates.taken) :], length)[:length]]
         in_use = np.concatenate([choice, *mixture.members])[:, FILTER].astype(np.int64)
         shortlist = candidates._replace(open=np.setdiff1d(np.union1d(leading, in_use), candidates.taken))
         on_shortlist, mixture, more_turns = _take_turns(
-            information, Pricing(information, shortlist), Relaxation(dual, mixture), choice, cutoff
+            information, Pricing(information, shortlist), Relaxation(dual, mixture), choice, cutoff, tolerance
         )
         turns += more_turns
         dual, choice = _dual_at(information, pricing, on_shortlist.h, on_shortlist.root_weights)
         best = dual if dual.bound > best.bound else best
-        if dual.bound >= on_shortlist.bound * (1 - _TOLERANCE):
+        if dual.bound >= on_shortlist.bound * (1 - tolerance):
             break
     return Relaxation(best, mixture, turns)
 
 
 def _take_turns(
-    information: Information, pricing: Pricing, start: Relaxation, choice: Floats, cutoff: float
+    information: Information, pricing: Pricing, start: Relaxation, choice: Floats, cutoff: float, tolerance: float
 ) -> Relaxation:
     """Simplicial decomposition. The `choice` is what pricing found at the start's h."""
     best, (members, shares, multipliers), turns = start
@@ -175,7 +179,7 @@ def _take_turns(
         squared_length = float(np.vdot(h, h))
         error += 2 * ridge * squared_length
         gap = error - best.bound
-        if best.bound >= cutoff or gap <= _TOLERANCE * error or gap < _SMALL_GAIN * (cutoff - error) < math.inf:
+        if best.bound >= cutoff or gap <= tolerance * error or gap < _SMALL_GAIN * (cutoff - error) < math.inf:
             break
         ridge = max(_LEAST_RIDGE, min(ridge, _RIDGE_SHARE_OF_GAP * gap / squared_length))
     return Relaxation(best, Mixture(members, shares, multipliers), turns)

@@ -130,7 +130,7 @@ def solve(
     if problem.with_more_builds:
         return _solve_with_shortlist(problem, problem.with_more_builds, most_nodes, effort, start)
     root = Candidates.of(problem.space)
-    relaxation = relax(problem.criterion, root)
+    relaxation = relax(problem.criterion, root, tolerance=problem.tolerance)
     optima = _first_selections(problem, relaxation, effort, start, restarts)
     tree = _Tree(problem, root, relaxation, optima)
 
@@ -238,7 +238,7 @@ class _Tree:
         if self._is_settled(candidates):
             return
         start = Relaxation(node.parent.dual, allowed_part(node.parent.mixture, candidates))
-        relaxation = relax(self._criterion, candidates, start, self._cutoff)
+        relaxation = relax(self._criterion, candidates, start, self._cutoff, self._problem.tolerance)
         self.work += (_TURNS_PER_NODE + relaxation.turns) * self._work_of_a_turn(candidates)
         # At nodes 16, 32, 64 and so on, a descent from the mixture may find a better selection.
         if relaxation.dual.bound < self._cutoff and self.nodes > 8 and self.nodes.bit_count() == 1:

@@ -32,6 +32,7 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.lanes import WIDTH, load, store
 from ofs.compiled.linalg import (
     QuadraticWorkspace,
     cholesky,
@@ -78,6 +79,7 @@ def improve(matrices: Floats, shares: Floats, multipliers: Floats, target: Float
     The `ridge` is added to the diagonal of A, which keeps h finite where the mixture cannot tell all terms apart.
     """
     count, (cases, terms), groups = len(shares), target.shape, len(multipliers)
+    matrices = np.ascontiguousarray(matrices)
     factors, h, errors = np.empty((cases, terms, terms)), np.empty((cases, terms)), np.empty(groups)
     value = _evaluate(matrices, shares, multipliers, target, ridge, factors, h, errors)
 
@@ -138,14 +140,18 @@ def _evaluate(
 
 @inlined
 def _mix(matrices: Floats, shares: Floats, case: int, ridge: float, mixed: Floats) -> None:
-    """Set `mixed` to this case's A, with the ridge."""
+    """Set `mixed` to this case's A, with the ridge. Both arrays must be contiguous."""
     for row in range(len(mixed)):
         for column in range(len(mixed)):
             mixed[row, column] = ridge if row == column else 0.0
+    terms = len(mixed)
+    whole = terms * terms - terms * terms % WIDTH
     for j in range(len(shares)):
-        for row in range(len(mixed)):
-            for column in range(len(mixed)):
-                mixed[row, column] += shares[j] * matrices[j, case, row, column]
+        start = (j * matrices.shape[1] + case) * terms * terms
+        for at in range(0, whole, WIDTH):
+            store(mixed, at, load(mixed, at) + shares[j] * load(matrices, start + at))
+        for at in range(whole, terms * terms):
+            mixed[at // terms, at % terms] += shares[j] * matrices[j, case, at // terms, at % terms]
 
 
 @jit_as_written
