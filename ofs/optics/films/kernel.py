@@ -71,10 +71,11 @@ def _less_product(a: Complex, b: Complex, c: Complex) -> Complex:
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    value = broadcast(coefficients[0])
-    for k in range(1, len(coefficients)):
-        value = multiply_add(value, x, coefficients[k])
-    return value
+    """Of degree 8, by Horner's rule. It is written out, since a loop would stay a loop and take twice as long."""
+    c8, c7, c6, c5, c4, c3, c2, c1, c0 = coefficients
+    value = multiply_add(multiply_add(multiply_add(broadcast(c8), x, c7), x, c6), x, c5)
+    value = multiply_add(multiply_add(multiply_add(value, x, c4), x, c3), x, c2)
+    return multiply_add(multiply_add(value, x, c1), x, c0)
 
 
 @inlined
