@@ -69,6 +69,11 @@ class OverBuilds:
         """Whether a few bad builds make up the root mean square, so that it is neither sure nor typical."""
         return self.median is not None and (self.rms > self.p90 or (self.standard_error or 0) > _UNSURE * self.rms)
 
+    @property
+    def leads_with_median(self) -> bool:
+        """Whether the tail decides, while a usual build does measure the target."""
+        return self.tail_decides and (self.median or NO_INFORMATION) < NO_INFORMATION
+
 
 @dataclass(frozen=True, kw_only=True)
 class Budget(Score):

@@ -51,7 +51,7 @@ def answer(budget: Budget, config: ProblemConfig) -> str:
         return f"no unique fit, and so no information about {target}"
     first_order = budget.as_built.rms if budget.as_built else budget.total
     is_simulated = budget.disagrees and budget.simulated_total > first_order
-    if (built := budget.as_built) and built.tail_decides and not is_simulated and (built.median or 1) < 1:
+    if (built := budget.as_built) and built.leads_with_median and not is_simulated:
         return (
             f"a total error in {target} as built of {built.median:.2%} in the median build, and {built.p90:.2%} at the "
             f"90th percentile. A few bad builds decide the root mean square, which is {sureness(built)}"

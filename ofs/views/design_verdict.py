@@ -100,6 +100,12 @@ def _outdone(review: Review) -> Iterator[str]:
 
 def _meaning_of_the_headline(review: Review) -> Iterator[str]:
     design = review.design
+    if design.trusted_total is None and (built := design.as_built) and built.leads_with_median:
+        yield (
+            "Its worst builds give no information, and they decide every root mean square in the review. More types, "
+            "or tighter tolerances, make such builds rarer."
+        )
+        return
     if design.trusted_total is None:
         yield (
             "No figure below says how well such an instrument would measure. Try a brighter scene, smaller errors, or "

@@ -18,8 +18,11 @@ from ofs.designing.layout import Layout
 from ofs.filters.reading import read_recipe
 from ofs.review.assessor import Assessor
 from ofs.review.build_errors import BuildErrors
+from ofs.review.findings import Review
 from ofs.simulator.linearized import linearize
+from ofs.store.records import Record
 from ofs.views.budget_sheets import answer
+from ofs.views.design_verdict import in_brief
 
 SMALL = (ROOT / "tests/stored/release-0.3/films.yaml").read_text()
 
@@ -69,6 +72,9 @@ def test_a_tail_that_decides_is_not_the_headline(wafer_design):
     )
     said = answer(heavy, config_of())
     assert said.index("20.00% in the median") < said.index("40.00% at the 90th") < said.index("130.00% ± 60.00%")
+    review = replace(Review.of_record(Record.load(wafer_design.out), wafer_design.out), design=heavy)
+    advice = " ".join(in_brief(review, config_of()))
+    assert ("worse than the baseline" in advice, "tighter tolerances" in advice, "brighter" in advice) == (1, 1, 0)
 
 
 @brief_review()
