@@ -45,8 +45,10 @@ class Grid(Settings):
 
         A window that is given stays as it is. A single dark point is the foot of a curve, and no such stretch.
         """
+        if self.window_nm:
+            return self
         lit, last = np.flatnonzero(library.transmission.any(axis=0)), len(library.wavelength_nm) - 1
-        if self.window_nm or len(lit) < 2:
+        if len(lit) < 2:
             return self
         ends = [lit[0] if lit[0] > 1 else 0, lit[-1] if lit[-1] < last - 1 else last]
         if ends == [0, last]:

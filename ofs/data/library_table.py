@@ -25,7 +25,11 @@ _MERGED_POINTS = 4
 
 def read_spectra(path: Path, reading: Reading) -> list[Curves]:
     """The wanted curves of a file or folder, named and in fractions of 1. They may still have faulty values."""
-    parts = (read_folder if path.is_dir() else read_file)(path, reading)
+    return named_in_fractions((read_folder if path.is_dir() else read_file)(path, reading), reading)
+
+
+def named_in_fractions(parts: list[Curves], reading: Reading) -> list[Curves]:
+    """The last steps of a reading, which take the curves of all its files together."""
     check_unstated(parts, reading)
     return convert(named(parts, reading), reading)
 

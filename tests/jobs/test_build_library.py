@@ -1,12 +1,11 @@
 """Building a library: its folder, resuming, shards, processes, and studies."""
 
-import csv
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import finish, snapshot, start, wait_for
+from support import finish, rows_of, snapshot, start, wait_for
 
 import ofs
 from ofs.data.sources import load_library
@@ -30,11 +29,6 @@ BUILD = "build-library recipe.yaml --out"
 def _recipe(_own_folder):
     Path("si.csv").write_text("wavelength_nm,n,k\n1500,3.48,0\n1665.03,3.44,0.00001\n1700,3.43,0\n")
     Path("recipe.yaml").write_text(FILMS)
-
-
-def rows_of(path):
-    with Path(path).open(newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_the_folder_has_the_curves_and_the_geometry_and_stands_alone(cli):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from brief_review import blank_pictures, brief_review
-from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, problem_of, write_library
+from support import BEST_FOR_TYPICAL, QUICK_FLAGS, REAL, Word, config_of, problem_of, rows_of, write_library
 
 import ofs
 from ofs.data.grid import binned
@@ -25,10 +25,6 @@ FEW_DRAWS = "--set final_samples=200"
 def twelve():
     library = problem_of().library
     return write_library("twelve.csv", library.wavelength_nm, library.transmission[library.sharpest(600)[::50]], NAMES)
-
-
-def rows_of(path):
-    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
 def test_the_design_for_the_real_filters(cli, resolved):

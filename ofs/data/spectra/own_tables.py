@@ -10,11 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ofs.data.spectra.choice import check_unstated
+from ofs.data.library_table import named_in_fractions
 from ofs.data.spectra.files import wanted_curves
-from ofs.data.spectra.names import named
 from ofs.data.spectra.reading import LibraryFormat, Reading
-from ofs.data.spectra.scales import convert
 from ofs.data.spectra.statements import PLAIN_MARK
 from ofs.errors import InputError
 from ofs.formats.delimited import read_delimited
@@ -35,8 +33,7 @@ def _reads_back(titles: str, names: Sequence[str]) -> bool:
     path, reading = Path("curves.csv"), Reading(LibraryFormat())
     try:
         parts = wanted_curves(read_delimited(Origin(path.name), f"{titles.rstrip()}\n{rows}"), path, None, reading)
-        check_unstated(parts, reading)
-        parts = convert(named(parts, reading), reading)
+        parts = named_in_fractions(parts, reading)
     except InputError:
         return False
     has_its_names = [name for part in parts for name in part.names] == list(names)
