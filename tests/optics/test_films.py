@@ -1,12 +1,15 @@
 """Thin films against the package tmm, against closed forms, and against sums over fine grids."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import tmm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ofs.optics.films.curve import film_curves
+from ofs.optics.films import patches
+from ofs.optics.films.curve import _stacks, film_curves
 from ofs.optics.films.formula import FormulaError, parse_formula, starred
 from ofs.optics.films.plain import transmittance
 from ofs.optics.films.stack import Film
@@ -146,6 +149,24 @@ def test_curves_are_right_whatever_the_film_and_the_cone(formula, f_number, wave
     assert film_curves([film], light)[0] == pytest.approx(on_a_fine_grid(film, light, wavelengths, angles), abs=5e-4)
 
 
+@pytest.mark.parametrize(
+    ("formula", "f_number", "has_patches"),
+    [
+        ("(HL)^3 2H (LH)^3 L (HL)^3 2H (LH)^3", 7, True),
+        ("(HL)^2 16H (LH)^2", None, True),
+        ("(AL)^3 2A (LA)^3", 3, True),
+        (".02M 2L .02M", 7, True),
+        ("HL 400H LH", 7, False),
+        ("(HL)^3 2H (LH)^3", 0.8, False),
+    ],
+)
+def test_polynomials_stand_in_only_where_they_are_right(formula, f_number, has_patches):
+    film, light = film_of(formula), Illumination(1600, 0.25, 380, f_number)
+    assert (patches.Patches.of(_stacks([film], light), light).of_span >= 0).tolist() == [[has_patches] * 2]
+    expected = on_a_fine_grid(film, light, *{None: (16, 1), 0.8: (4, 300)}.get(f_number, (16, 30)))
+    assert film_curves([film], light)[0] == pytest.approx(expected, abs=5e-4)
+
+
 def by_tmm_over_the_cone(film, wavelength_nm, f_number, pieces):
     """Gauss's rule of 6 points in each of these equal pieces of the squared sine."""
     roots, weights = np.polynomial.legendre.leggauss(6)
@@ -167,6 +188,16 @@ def test_metals_and_indices_below_one_match_tmm_in_steep_cones(layers, f_number)
     assert curve[0, 0] == pytest.approx(by_tmm_over_the_cone(film, 1650, f_number, 12), abs=1e-3)
 
 
+@settings(max_examples=40)
+@given(st.lists(LAYERS, min_size=1, max_size=4), st.integers(1, 12), st.sampled_from([None, 0.7, 2, 7]))
+def test_polynomials_give_the_curve_that_solving_each_point_gives(layers, repeats, f_number):
+    film, light = Film(*zip(*layers * repeats, strict=True), MATERIALS["L"]), Illumination(1600, 1, 45, f_number)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(patches, "_FEWEST_BINS", 46)
+        solved = film_curves([film], light)
+    assert film_curves([film], light) == pytest.approx(solved, abs=1e-6)
+
+
 def test_light_tunnels_through_a_lossless_layer_in_which_it_does_not_travel():
     materials = {"M": Material.constant(0.5), "L": MATERIALS["L"]}
     film = Film.of(parse_formula("M L", "ML"), 1650, materials, materials["L"])
@@ -186,9 +217,15 @@ def test_many_barriers_pass_light_in_their_pass_band(periods):
 
 def test_a_curve_does_not_depend_on_the_films_beside_it():
     films = [film_of(formula, centre) for formula in ("(HL)^4 2H (LH)^4", "HAL") for centre in (1630, 1640, 1650)]
+    films += [film_of(formula) for formula in ("LHL", "HDL")]
+    films += [
+        replace(film, materials=tuple(one.with_index_error(error) for one in film.materials))
+        for film in (films[0], films[-1])
+        for error in (0.002, -0.004)
+    ]
     light = Illumination(1625, 0.2, 225, 7)
     alone = np.vstack([film_curves([film], light) for film in films])
-    assert film_curves(films, light) == pytest.approx(alone, abs=1e-12)
+    assert film_curves(films, light) == pytest.approx(alone, abs=1e-9)
 
 
 @pytest.mark.parametrize("formula", ["(HL)^250", "(ML)^250", "(HL)^20 2H (LH)^20"])

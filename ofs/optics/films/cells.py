@@ -15,7 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ofs.arrays import Floats, Ints
-from ofs.optics.films.kernel import Stacks, inverse_amplitudes
+from ofs.compiled.complex_lanes import Complex, squared_modulus
+from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.lanes import WIDTH, LaneArray, Lanes, at_least, broadcast, lane, multiply_add, sqrt, where, zero_lanes
+from ofs.optics.films.patches import Patches
 
 ORDER = 4
 ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(ORDER)
@@ -26,10 +29,8 @@ TO_CUBIC = np.linalg.inv(np.polynomial.polynomial.polyvander(ROOTS, ORDER - 1))
 
 # Shape (2, points): where a cell's points lie along wavelength and along the squared sine, from 0 to 1.
 _NODES = np.array(np.meshgrid((1 + ROOTS) / 2, (1 + ROOTS) / 2, indexing="ij")).reshape(2, -1)
-# Shape (2 × points, ORDER): the mean over both polarisations and over the angles, at each wavelength.
-_OVER_ANGLES = np.tile(np.kron(np.eye(ORDER), MEAN[:, None] / 2), (2, 1))
-# Shape (powers × 2, points): from a cell's samples to the cubics along both lines through its centre.
-_TO_CUBICS = np.hstack([np.kron(TO_CUBIC, TO_CUBIC[0]), np.kron(TO_CUBIC[0], TO_CUBIC)]).reshape(2 * ORDER, -1)
+# Shape (powers, directions, points): from a cell's samples to the cubics along both lines through its centre.
+_TO_CUBICS = np.hstack([np.kron(TO_CUBIC, TO_CUBIC[0]), np.kron(TO_CUBIC[0], TO_CUBIC)]).reshape(ORDER, 2, -1)
 # From this ρ on, a cubic could have a zero within the cell.
 _UNRESOLVED = 0.75
 # Thick layers make fringes, which too few samples can take for a smooth curve. Each adds this much to ρ, which keeps
@@ -74,32 +75,91 @@ class Samples(NamedTuple):
     """Shape (cells,): the direction in which ρ is larger."""
 
 
-def sample(stacks: Stacks, cells: Cells, power: int) -> Samples:
+def sample(patches: Patches, cells: Cells, power: int) -> Samples:
     """T in these cells. `power` is the lowest power of x that the caller's use of the samples gets wrong."""
-    starts = range(0, len(cells.bin), _CELLS_AT_ONCE)
-    # The fields of a stack that lets nothing through may overflow.
-    with np.errstate(all="ignore"):
-        parts = [_sample(stacks, cells.taken(slice(start, start + _CELLS_AT_ONCE)), power) for start in starts]
-    transmittance, error, steeper = map(np.concatenate, zip(*parts, strict=True))
+    count = len(cells.bin)
+    transmittance, error, steeper = np.empty((count, ORDER)), np.empty(count), np.empty(count, dtype=np.int64)
+    for start in range(0, count, _CELLS_AT_ONCE):
+        some = slice(start, start + _CELLS_AT_ONCE)
+        amplitude = patches.amplitudes(cells.film[some], cells.span[some], cells.bounds[some], _NODES)
+        _fill_samples(amplitude, cells.fringes[some], power, transmittance[some], error[some], steeper[some])
+    # The fields of a stack that lets nothing through may overflow, which leaves NaN.
     return Samples(np.fmax(transmittance, 0), np.fmax(error, 0), steeper)
 
 
-def _sample(stacks: Stacks, cells: Cells, power: int) -> Samples:
-    count, points = len(cells.bin), _NODES.shape[1]
-    amplitude = np.empty((count, 2, 2, points))
-    inverse_amplitudes(stacks, cells.film, cells.span, cells.bounds, _NODES, amplitude)
-    cubics = np.square(_TO_CUBICS @ amplitude.reshape(-1, points).T).reshape(ORDER, 2, count, 2, 2)
-    np.square(amplitude, out=amplitude)
-    transmittance = (1 / (amplitude[:, :, 0] + amplitude[:, :, 1])).reshape(count, -1) @ _OVER_ANGLES
+@jit_as_written
+def _fill_samples(
+    amplitude: Floats, fringes: Floats, power: int, transmittance: Floats, error: Floats, steeper: Ints
+) -> None:
+    """Fill in the fields of `Samples` from A, of shape (parts, cells, points), with one cell in each vector lane."""
+    parts, cells, points = amplitude.shape
+    a, least_rho = zero_lanes(parts, points), zero_lanes(2, 1)
+    for first in range(0, cells, WIDTH):
+        used = WIDTH if first + WIDTH <= cells else cells - first
+        for at in range(used):
+            for part in range(parts):
+                for point in range(points):
+                    a[part, point, at] = amplitude[part, first + at, point]
+            for direction in range(2):
+                least_rho[direction, 0, at] = _RHO_OF_A_FRINGE * fringes[first + at, direction]
+        for wavelength in range(ORDER):
+            mean = _mean_over_angles(a, wavelength)
+            for at in range(used):
+                transmittance[first + at, wavelength] = lane(mean, at)
+        mean_error = excess_by_angle = broadcast(0.0)
+        for real in range(0, parts, 2):  # the first part of each polarisation
+            central_transmittance = 1.0 / _squared_coefficient(a, real, 0, 0)
+            by_wavelength = at_least(_rho(a, real, 0, central_transmittance), least_rho[0, 0])
+            by_angle = at_least(_rho(a, real, 1, central_transmittance), least_rho[1, 0])
+            to_corner, term = by_wavelength + by_angle, central_transmittance
+            for _ in range(power):
+                term = term * to_corner
+            mean_error = mean_error + where(to_corner >= _UNRESOLVED, broadcast(np.inf), term * 0.5)
+            excess_by_angle = excess_by_angle + (by_angle - by_wavelength)
+        for at in range(used):
+            error[first + at], steeper[first + at] = lane(mean_error, at), lane(excess_by_angle, at) > 0
 
-    # The squared magnitudes of the cubics' coefficients, each of shape (directions, cells, polarisations).
-    constant, linear, quadratic, cubic = cubics[..., 0] + cubics[..., 1]
-    central_transmittance = 1 / constant[0]
-    # The zeros of Σ aₖ xᵏ lie no nearer than about the least of |a₀ / aₖ|^(1/k). So ρ is taken as the root sum of
-    # squares of their inverses, which is at least the largest of them.
-    rho = np.sqrt(linear / constant + np.sqrt(quadratic / constant) + np.cbrt(cubic / constant))
-    rho = np.maximum(rho, _RHO_OF_A_FRINGE * cells.fringes.T[:, :, None])
-    to_corner = rho[0] + rho[1]
-    error = np.where(to_corner >= _UNRESOLVED, np.inf, central_transmittance * to_corner**power)
-    by_direction = rho[..., 0] + rho[..., 1]
-    return Samples(transmittance, (error[:, 0] + error[:, 1]) / 2, (by_direction[1] > by_direction[0]).astype(np.int64))
+
+@inlined
+def _mean_over_angles(a: LaneArray, wavelength: int) -> Lanes:
+    """Of T at one of the cell's wavelengths, in both polarisations. `a` has shape (parts of A, points)."""
+    total = broadcast(0.0)
+    for angle in range(ORDER):
+        point = ORDER * wavelength + angle
+        s, p = Complex(a[0, point], a[1, point]), Complex(a[2, point], a[3, point])
+        total = total + (1.0 / squared_modulus(s) + 1.0 / squared_modulus(p)) * (MEAN[angle] / 2)
+    return total
+
+
+@inlined
+def _rho(a: LaneArray, real: int, direction: int, central_transmittance: Lanes) -> Lanes:
+    """The zeros of Σ aₖ xᵏ lie no nearer than about the least of |a₀ / aₖ|^(1/k).
+
+    So ρ is taken as the root sum of squares of their inverses, which is at least the largest of them.
+    """
+    linear = _squared_coefficient(a, real, direction, 1) * central_transmittance
+    quadratic = _squared_coefficient(a, real, direction, 2) * central_transmittance
+    cubic = _squared_coefficient(a, real, direction, 3) * central_transmittance
+    return sqrt(linear + sqrt(quadratic) + _cube_root(cubic))
+
+
+@inlined
+def _squared_coefficient(a: LaneArray, real: int, direction: int, power: int) -> Lanes:
+    """|aₖ|² in the cubic along one line through the cell's centre, for the polarisation whose real part is `real`."""
+    real_part = imaginary_part = broadcast(0.0)
+    for point in range(ORDER * ORDER):
+        weight = broadcast(_TO_CUBICS[power, direction, point])
+        real_part = multiply_add(weight, a[real, point], real_part)
+        imaginary_part = multiply_add(weight, a[real + 1, point], imaginary_part)
+    return squared_modulus(Complex(real_part, imaginary_part))
+
+
+@inlined
+def _cube_root(value: Lanes) -> Lanes:
+    """Two steps of Halley's method from the power 11/32. Between 10⁻¹² and 10¹², that is right to five digits."""
+    value = value + 1e-30  # which avoids 0 / 0
+    root = sqrt(sqrt(value * sqrt(sqrt(value * sqrt(value)))))
+    for _ in range(2):
+        cube = root * root * root
+        root = root * (cube + value * 2.0) / (cube * 2.0 + value)
+    return root

@@ -4,6 +4,8 @@ The film itself decides where it is sampled, in two passes over the cells of `ce
 
 1. Far from any resonance, T is interpolated by one cubic over a block of several bins.
 2. Every other bin is integrated by Gauss's rule, and its cells are halved for as long as their error may matter.
+
+The samples come from the polynomials of `patches.py` where those hold, and else from `kernel.py`.
 """
 
 import itertools
@@ -11,10 +13,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
+from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
 from ofs.optics.films.cells import MEAN, ORDER, ROOTS, TO_CUBIC, Cells, sample
 from ofs.optics.films.kernel import Stacks
+from ofs.optics.films.patches import WIDEST, Patches
 from ofs.optics.films.stack import Film
 from ofs.optics.illumination import Illumination
 from ofs.optics.materials import Material
@@ -36,77 +40,101 @@ _AIR = Material.constant(1.0)
 
 
 def film_curves(films: Sequence[Film], illumination: Illumination) -> Floats:
-    """Shape (films, bins), right to 0.001. It is fastest where neighbours differ in their thicknesses alone."""
+    """Shape (films, bins), right to 0.001. It is fastest where neighbours have the same number of layers."""
     curves, done = np.zeros((len(films), illumination.bins)), 0
     batch_size = max(1, _MOST_CELLS // illumination.bins)
-    for _, group in itertools.groupby(films, lambda film: (film.materials, film.substrate)):
+    for _, group in itertools.groupby(films, _tables_of):
         alike = list(group)
         for start in range(0, len(alike), batch_size):
             batch = alike[start : start + batch_size]
             stacks, sums = _stacks(batch, illumination), curves[done : done + len(batch)].reshape(-1)
-            interpolated = _interpolate(stacks, illumination, sums)
-            cells = _first_cells(stacks, illumination, 1)
-            _integrate(stacks, cells.taken(np.flatnonzero(~np.isin(cells.bin, interpolated))), sums)
+            patches, is_left = Patches.of(stacks, illumination), np.ones((len(batch), illumination.bins), dtype=bool)
+            is_left.flat[_interpolate(patches, _first_cells(stacks, illumination, _BLOCK_BINS, is_left), sums)] = False
+            _integrate(patches, _first_cells(stacks, illumination, 1, is_left), sums)
             done += len(batch)
     return curves
 
 
+def _tables_of(film: Film) -> tuple[list[tuple[float, ...]], Material]:
+    """Films can be solved together if their tables of indices have the same rows, layer by layer."""
+    return [material.wavelength_nm for material in film.materials], film.substrate
+
+
 def _stacks(films: Sequence[Film], illumination: Illumination) -> Stacks:
-    """Films that differ only in their thicknesses, as the arrays that the kernel takes."""
-    materials = list(dict.fromkeys(films[0].materials))
-    media = [*materials, films[0].substrate, _AIR]
-    rows_nm = np.concatenate([medium.wavelength_nm for medium in media])
+    """Films with equal `_tables_of`, as the arrays that the kernel takes."""
+    first = films[0]
+    differing = films if any(film.materials != first.materials for film in films) else [first]
+    # A medium is a material for each of those films. Layers that agree in all of them are of one medium.
+    numbers: dict[tuple[Material, ...], int] = {}
+    by_layer = zip(*(film.materials for film in differing), strict=True)
+    medium = np.array([numbers.setdefault(materials, len(numbers)) for materials in by_layer])
+    media = [*numbers, (first.substrate,), (_AIR,)]
+    # A span ends at each row of a material's table, and after as many whole blocks as one patch may cover.
+    span_bins = _BLOCK_BINS * max(1, int(WIDEST * illumination.first_nm / illumination.step_nm / _BLOCK_BINS))
+    rows_nm = np.concatenate([_bin_edges_nm(illumination)[::span_bins], *(one[0].wavelength_nm for one in media)])
     edges_nm = np.union1d(np.clip(rows_nm, *illumination.span_nm), illumination.span_nm)
-    index = np.column_stack([medium.index(edges_nm) for medium in media])
-    index[:, len(materials)].imag = 0  # the substrate
-    medium = np.array([materials.index(material) for material in films[0].materials])
+    index = np.empty((len(differing), len(edges_nm), len(media)), dtype=complex)
+    for number, materials in enumerate(media):
+        index[..., number] = [material.index(edges_nm) for material in materials]
+    index[..., len(numbers)].imag = 0  # the substrate
     decaying = bool(index.imag.any() or index.real.min() < illumination.numerical_aperture)
     return Stacks(np.array([film.thickness_nm for film in films]), medium, edges_nm, index, decaying)
 
 
-def _first_cells(stacks: Stacks, illumination: Illumination, bins: int) -> Cells:
-    """For each film, cells that are `bins` wide and take the whole cone. A row of a material's table cuts one too."""
-    bin_edges_nm = np.linspace(*illumination.span_nm, illumination.bins + 1)
+def _bin_edges_nm(illumination: Illumination) -> Floats:
+    return np.linspace(*illumination.span_nm, illumination.bins + 1)
+
+
+def _first_cells(stacks: Stacks, illumination: Illumination, bins: int, wanted: NDArray[np.bool_]) -> Cells:
+    """Cells that are `bins` wide and take the whole cone. A row of a material's table cuts one too.
+
+    `wanted`, of shape (films, all bins), marks the bins in which they may start.
+    """
+    bin_edges_nm = _bin_edges_nm(illumination)
     edges_nm = np.union1d(bin_edges_nm[::bins], stacks.edges_nm)
     widest = illumination.numerical_aperture**2
     bounds = np.zeros((len(edges_nm) - 1, 2, 2))
     bounds[:, 0, 0], bounds[:, 0, 1], bounds[:, 1, 1] = edges_nm[:-1], edges_nm[1:], widest
 
-    # Shape (media, edges): the waves in a round trip through 1 nm, along the normal and at the rim of the cone.
-    index = np.array([np.interp(edges_nm, stacks.edges_nm, medium) for medium in stacks.indices.T])
-    normal, rim = (2 * np.sqrt(index**2 - sine2).real / edges_nm for sine2 in (0, widest))
-    change = np.abs(np.stack([np.diff(normal), (normal - rim)[:, 1:]], axis=-1))
-    fringes = np.tensordot(stacks.thickness_nm, change[stacks.medium], 1).reshape(-1, 2)
-
-    film, cell = np.divmod(np.arange(len(fringes)), len(bounds))
     span, own_bin = (np.searchsorted(edges, edges_nm[:-1], "right") - 1 for edges in (stacks.edges_nm, bin_edges_nm))
+    fringes = _fringes(stacks, edges_nm, np.append(span, span[-1]), widest)
     area = np.diff(edges_nm) / illumination.step_nm
-    return Cells(film, span[cell], film * illumination.bins + own_bin[cell], area[cell], bounds[cell], fringes)
+    film, cell = np.nonzero(wanted[:, own_bin])
+    numbered_on = film * illumination.bins + own_bin[cell]
+    return Cells(film, span[cell], numbered_on, area[cell], bounds[cell], fringes[film, cell])
 
 
-def _interpolate(stacks: Stacks, illumination: Illumination, sums: Floats) -> Ints:
-    """Fill in the bins of every whole block over which T is smooth, and say which bins those are."""
-    cells = _first_cells(stacks, illumination, _BLOCK_BINS)
+def _fringes(stacks: Stacks, edges_nm: Floats, span: Ints, widest: float) -> Floats:
+    """Shape (films, cells, 2): as in `Cells`, between these edges, which lie in these spans, and up to this sine²."""
+    along = ((edges_nm - stacks.edges_nm[span]) / np.diff(stacks.edges_nm)[span])[:, None]
+    index = (stacks.indices[:, span] * (1 - along) + stacks.indices[:, span + 1] * along)[..., :-2].mT
+    # Shape (films or 1, materials, edges): the waves in a round trip through 1 nm, along the normal and at the rim.
+    normal, rim = (2 * np.sqrt(index**2 - sine2).real / edges_nm for sine2 in (0, widest))
+    change = np.abs(np.stack([np.diff(normal), (normal - rim)[..., 1:]], axis=-1))
+    thickness_nm = stacks.thickness_nm @ np.eye(index.shape[1])[stacks.medium]
+    return (thickness_nm[:, None] @ change.reshape(*index.shape[:2], -1)).reshape(len(thickness_nm), -1, 2)
+
+
+def _interpolate(patches: Patches, cells: Cells, sums: Floats) -> Ints:
+    """Fill in the bins of every cell that is a whole block and over which T is smooth, and say which bins those are."""
     blocks = cells.taken(np.flatnonzero(np.isclose(cells.area, _BLOCK_BINS)))
-    if not len(blocks.bin):
-        return blocks.bin
-    samples = sample(stacks, blocks, ORDER)
+    samples = sample(patches, blocks, ORDER)
     smooth = _INTERPOLATION_ERROR * samples.error <= _TOLERANCE
     filled = blocks.bin[smooth, None] + np.arange(_BLOCK_BINS)
     sums[filled] = samples.transmittance[smooth] @ _TO_BINS
     return filled
 
 
-def _integrate(stacks: Stacks, cells: Cells, sums: Floats) -> None:
+def _integrate(patches: Patches, cells: Cells, sums: Floats) -> None:
     """Add what these cells give to the sums of their bins. A bin's result depends on no other bin."""
     while len(cells.bin):
         first, last = cells.bin[0], cells.bin[-1]
         if len(cells.bin) > _MOST_CELLS and first < last:
             cut = int(np.searchsorted(cells.bin, (first + last) // 2, side="right"))
-            _integrate(stacks, cells.taken(slice(cut)), sums)
+            _integrate(patches, cells.taken(slice(cut)), sums)
             cells = cells.taken(slice(cut, None))
             continue
-        samples, own_bin = sample(stacks, cells, 2 * ORDER), cells.bin - first
+        samples, own_bin = sample(patches, cells, 2 * ORDER), cells.bin - first
         # T lies between 0 and 1, which bounds any error.
         error = np.minimum(_GAUSS_ERROR * samples.error, 1)
         # A cell is done when it is right itself, or when those of its bin that are not have become too small to matter.

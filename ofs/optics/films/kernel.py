@@ -48,7 +48,7 @@ Fields = tuple[Complex, Complex]
 
 
 class Stacks(NamedTuple):
-    """Films that have the same materials in the same order. The media are those materials, the substrate and air."""
+    """Films that differ only in their thicknesses and indices. The media are their materials, the substrate and air."""
 
     thickness_nm: Floats
     """Shape (films, layers), from the substrate to the air."""
@@ -57,7 +57,7 @@ class Stacks(NamedTuple):
     edges_nm: Floats
     """Shape (spans + 1,): wavelengths between which every index is a straight line."""
     indices: Complexes
-    """Shape (spans + 1, media): at those edges."""
+    """Shape (films, spans + 1, media): at those edges. If all films have the same, the first axis has the length 1."""
     decaying: bool
     """Whether a wave decays in any layer, somewhere in the window and the cone."""
 
@@ -143,26 +143,26 @@ def _fill_real_admittances(n: Lanes, sine2: Lanes, medium: int, eta: LaneArray, 
 def inverse_amplitudes(
     stacks: Stacks, film: Ints, span: Ints, bounds: Floats, nodes: Floats, amplitude: Floats
 ) -> None:
-    """Fill `amplitude`, of shape (cells, s and p, real and imaginary, points), with A.
+    """Fill `amplitude`, of shape (4, cells, points), with the real and imaginary parts of A for s, and then for p.
 
     Each cell belongs to a film and lies in a span. `bounds`, of shape (cells, 2, 2), has its first and last wavelength
     and its first and last squared sine. `nodes`, of shape (2, points), places the points between those, from 0 to 1.
     The number of points is a multiple of the number of lanes.
     """
-    points, layers, media = nodes.shape[1], len(stacks.medium), stacks.indices.shape[1]
+    points, layers, media = nodes.shape[1], len(stacks.medium), stacks.indices.shape[2]
     substrate, air = media - 2, media - 1
     # Complex numbers, for each medium and polarisation. The admittance for s is q itself.
     eta, inverse_eta = zero_lanes(media, 2, 2), zero_lanes(media, 2, 2)
     changes, growth = zero_lanes(layers, 2), zero_lanes(layers, 1)
     for cell in range(len(film)):
-        edge = span[cell]
+        edge, own = span[cell], film[cell] if len(stacks.indices) > 1 else 0
         for point in range(0, points, WIDTH):
             wavelength_nm = bounds[cell, 0, 0] + load(nodes, point) * (bounds[cell, 0, 1] - bounds[cell, 0, 0])
             sine2 = bounds[cell, 1, 0] + load(nodes, points + point) * (bounds[cell, 1, 1] - bounds[cell, 1, 0])
             along = (wavelength_nm - stacks.edges_nm[edge]) * (1 / (stacks.edges_nm[edge + 1] - stacks.edges_nm[edge]))
             for medium in range(media):
-                start = stacks.indices[edge, medium]
-                rise = stacks.indices[edge + 1, medium] - start
+                start = stacks.indices[own, edge, medium]
+                rise = stacks.indices[own, edge + 1, medium] - start
                 index = Complex(start.real + along * rise.real, start.imag + along * rise.imag)
                 if stacks.decaying:
                     _fill_admittances(index, sine2, medium, eta, inverse_eta)
@@ -205,6 +205,6 @@ def inverse_amplitudes(
                 e, h = (e_s, h_s) if polarisation == _S else (e_p, h_p)
                 entering, leaving = eta[substrate, polarisation, 0], eta[air, polarisation, 0]
                 scale = 0.5 / sqrt(entering * leaving)
-                at = (4 * cell + 2 * polarisation) * points + point
+                at = (2 * polarisation * len(film) + cell) * points + point
                 store(amplitude, at, multiply_add(entering, e.real, h.real) * scale)
-                store(amplitude, at + points, multiply_add(entering, e.imag, h.imag) * scale)
+                store(amplitude, at + len(film) * points, multiply_add(entering, e.imag, h.imag) * scale)
