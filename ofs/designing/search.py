@@ -6,13 +6,12 @@ import numpy as np
 
 from ofs.arrays import Ints
 from ofs.designing.specification import Specification
+from ofs.selection.bound import ROUGH_TOLERANCE
 from ofs.selection.exact import Proof, most_promising, solve
 
 # A quick search gets this share of the usual limit on work.
 _QUICK_EFFORT = 0.01
 _PROMISING = 200
-# A bound over sampled builds that only guides such a search may be short of the best one by this share.
-_ROUGH_BOUND = 1e-3
 
 
 def find_best(specification: Specification) -> Proof:
@@ -38,5 +37,5 @@ def find_for_context(specification: Specification) -> Proof:
         return solve(problem, None, _QUICK_EFFORT)
     ids = np.union1d(most_promising(specification.scores, problem.space, _PROMISING), problem.space.required)
     criterion, space = problem.criterion.among(ids), problem.space.among(ids)
-    proof = solve(replace(problem, criterion=criterion, space=space, tolerance=_ROUGH_BOUND), None, _QUICK_EFFORT)
+    proof = solve(replace(problem, criterion=criterion, space=space, tolerance=ROUGH_TOLERANCE), None, _QUICK_EFFORT)
     return replace(proof, selection=ids[proof.selection], shortlist=len(ids))

@@ -36,6 +36,8 @@ from ofs.selection.space import Space
 # The turns end when the bound is within this share of the mixture's error. That takes tens of turns and a few
 # shortlists, so the two limits are only guards.
 TOLERANCE = 1e-7
+ROUGH_TOLERANCE = 1e-3
+"""Enough for a bound that only guides a search. Over hundreds of cases it takes a fraction of the turns."""
 _MOST_TURNS = 300
 _MOST_SHORTLISTS = 30
 # A mixture below the cutoff shows that the bound will never reach it. The turns then end once what the bound can still
@@ -89,13 +91,14 @@ def lower_bound(criterion: Criterion, space: Space) -> float:
     return relax(criterion, Candidates.of(space)).dual.bound
 
 
-def filter_scores(criterion: Criterion, space: Space) -> Floats:
+def filter_scores(criterion: Criterion, space: Space, dual: Dual | None = None) -> Floats:
     """Shape (filters of the library,): each filter's score at the best h, on an even share of the pixels.
 
     A score is in units of the objective. To first order, exchanging one filter for another lowers the objective of the
-    best mixture by the difference of their scores. Filters that the space excludes are scored too.
+    best mixture by the difference of their scores. Filters that the space excludes are scored too. `dual` is the
+    space's own, if that is known.
     """
-    information, h = criterion.information, relax(criterion, Candidates.of(space)).dual.h
+    information, h = criterion.information, (dual or relax(criterion, Candidates.of(space)).dual).h
     variance = information.variance(np.arange(len(information.k)), space.pixels / space.size)
     return (np.einsum("fct,ct->fc", information.k, h) ** 2 / variance).sum(axis=1)
 
@@ -169,7 +172,10 @@ def _take_turns(
             matrices[: len(members)], shares, multipliers, information.target, ridge
         )
         if len(kept := shares.nonzero()[0]) < len(members):
-            members, shares, matrices[: len(kept)] = [members[i] for i in kept.tolist()], shares[kept], matrices[kept]
+            # The last members move into the gaps, since copying all the matrices is slow when there are many cases.
+            order, gaps = np.arange(len(kept)), np.flatnonzero(shares[: len(kept)] == 0)
+            order[gaps] = kept[len(kept) - len(gaps) :]
+            members, shares, matrices[gaps] = [members[i] for i in order.tolist()], shares[order], matrices[order[gaps]]
 
         root_weights = np.sqrt(weights)[:, None]
         h *= root_weights

@@ -4,6 +4,7 @@ A case is one scene seen through one build of the filters. The criterion is the 
 all cases, or else the worst scene's mean over its builds.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,11 +16,39 @@ from ofs.arrays import Floats, Ints
 from ofs.simulator.linearized import Sensitivity, squared_error
 from ofs.simulator.objective import Aggregate
 from ofs.simulator.strips import Strips
+from ofs.simulator.whitening import whitening
 
 # The pixels of the paper's detector. Only the scale of the coordinates in `Information` depends on this.
 _PIXELS = 640
 # Where the whole library cannot tell two terms apart, rounding decides the eigenvalue, and it is raised to this.
 _LEAST_EIGENVALUE = 1e-14
+
+
+class Stacked(NamedTuple):
+    """The arrays of each case's `Sensitivity`, with the cases along a first axis."""
+
+    jacobian: Floats
+    """Shape (cases, filters, terms)."""
+    pixel_variance: Floats
+    """Shape (cases, filters), like `type_variance`."""
+    type_variance: Floats
+    target: Floats
+    """Shape (cases, terms)."""
+
+
+class Fits(NamedTuple):
+    """The linear retrieval of one selection in every case. A is its information, and c is the target's gradient."""
+
+    jacobian: Floats
+    """Shape (cases, filters, terms)."""
+    variance: Floats
+    """Shape (cases, filters): that of each filter's mean signal. Its weight in the retrieval has the same shape."""
+    weights: Floats
+    whiten: Floats
+    """Shape (cases, estimated terms, estimated terms): it leads to coordinates in which A is the identity."""
+    g: Floats
+    """Shape (cases, estimated terms, 1): c in those coordinates."""
+    identifiable: bool
 
 
 class Information(NamedTuple):
@@ -74,7 +103,33 @@ class Criterion:
 
         Without their strips, it is that of an order in which the along-track terms cancel.
         """
+        if strips is None and self.builds > 1:
+            return self._value_of_all_at_once(filters, counts)
         return float(self.combine(np.array([squared_error(case, filters, counts, strips) for case in self.cases])))
+
+    def _value_of_all_at_once(self, filters: Ints, counts: Floats) -> float:
+        """The same as `squared_error` for each case, in a tenth of the time when there are hundreds."""
+        fits = self.fits(filters, counts)
+        if not fits.identifiable:
+            return math.inf
+        # Shape (cases, filters, 1): the target's change per electron, which is weight · kᵀA⁻¹c.
+        gain = fits.weights[..., None] * (fits.jacobian[..., : fits.g.shape[1]] @ (fits.whiten.mT @ fits.g))
+        shared = gain.mT @ fits.jacobian[..., self.cases[0].free :]
+        return float(self.combine((gain[..., 0] ** 2 * fits.variance).sum(axis=1) + (shared**2).sum(axis=(1, 2))))
+
+    def fits(self, filters: Ints, counts: Floats) -> Fits:
+        """For distinct filters on these pixels."""
+        first, stacked = self.cases[0], self.stacked
+        jacobian, terms = stacked.jacobian.take(filters, axis=1), len(first.target) if first.optimal else first.free
+        variance = stacked.pixel_variance[:, filters] / counts + stacked.type_variance[:, filters]
+        weights = 1 / variance if first.optimal else np.broadcast_to(counts, variance.shape)
+        whiten, identifiable = whitening(jacobian, weights, first.free, terms)
+        with np.errstate(all="ignore"):  # where it is not identifiable
+            return Fits(jacobian, variance, weights, whiten, whiten @ stacked.target[:, :terms, None], identifiable)
+
+    @cached_property
+    def stacked(self) -> Stacked:
+        return Stacked._make(np.array([getattr(case, name) for case in self.cases]) for name in Stacked._fields)
 
     @cached_property
     def information(self) -> Information:
@@ -82,7 +137,7 @@ class Criterion:
         k, priors, targets = np.empty((len(first.signal), len(self.cases), len(first.target))), [], []
         prior_rows = np.eye(len(first.target))[first.free :]
         for index, case in enumerate(self.cases):
-            whiten = _whitening(case, prior_rows)
+            whiten = _library_whitening(case, prior_rows)
             k[:, index] = case.jacobian @ whiten
             priors.append((prior_rows @ whiten).T @ (prior_rows @ whiten))
             targets.append(case.target @ whiten)
@@ -91,7 +146,7 @@ class Criterion:
         return Information(k, pixel_variance, type_variance, np.array(priors), np.array(targets))
 
 
-def _whitening(case: Sensitivity, prior_rows: Floats) -> Floats:
+def _library_whitening(case: Sensitivity, prior_rows: Floats) -> Floats:
     """Shape (terms, terms): W such that WᵀAW is the identity, where A is the information of the whole library."""
     rows = case.jacobian * np.sqrt(_PIXELS / len(case.signal) / case.pixel_variance)[:, None]
     scale = 1 / np.sqrt((rows * rows).sum(axis=0) + prior_rows.sum(axis=0))

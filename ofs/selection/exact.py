@@ -1,55 +1,46 @@
 """Branch and bound on the linearized objective: the best selection with a proof, or a good one with a valid gap.
 
-An exchange search (`exchange.py`) gives the first selection. Each node of the tree is a set of selections
-(`candidates.py`) with a lower bound (`bound.py`). A node whose bound reaches the best selection known is dropped. Of
-the others, the one with the least bound is narrowed and split next (`branching.py`). A node that holds a single
-selection gets its true objective, so the proof also holds where the bound has slack: for least squares, and for the
-along-track terms, which the bound takes to cancel.
+An exchange search (`exchange.py`) gives the first selection, and the tree (`tree.py`) proves or improves it. This file
+decides how much work each of them gets.
 
 The search is limited by its work and never by time, so that its results repeat.
 """
 
-import heapq
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from ofs import progress
 from ofs.arrays import Floats, Ints
-from ofs.selection.bound import Relaxation, filter_scores, relax
-from ofs.selection.branching import allowed_part, children, narrowed
+from ofs.selection.bound import ROUGH_TOLERANCE, Dual, Relaxation, filter_scores, relax
 from ofs.selection.candidates import Candidates
 from ofs.selection.criterion import Criterion
-from ofs.selection.descent import Layout, descend
+from ofs.selection.descent import Layout
 from ofs.selection.design_problem import DesignProblem
-from ofs.selection.exchange import local_optima, rounded
-from ofs.selection.pricing import FILTER, PIXELS, SHARE
+from ofs.selection.exchange import local_optima
 from ofs.selection.space import Space
-from ofs.selection.twins import find_twins
+from ofs.selection.tree import Tree
 from ofs.settings import Settings
 
-PROOF_TOLERANCE = 1e-8
-"""Proven means that no selection is better by this share."""
 NEGLIGIBLE_GAP = 0.01
 """A gap in the squared error that is too small to matter. A simulation of 10⁴ retrievals is uncertain by 1.4%."""
 
 # The default limit on the work, counted in turns of the bound for one case and few filters. It is about twice what the
 # longest known proof takes, that of the paper's problem with 12 filters.
 _WORK = 250_000
-# Narrowing and splitting a node take about as long as this many turns.
-_TURNS_PER_NODE = 4
 # The exchange search needs few restarts, since the tree finds what it misses.
 _RESTARTS = 6
 # If the first selection is this far above the bound, the tree will hardly close, nor find much. The exchange search
 # then decides the answer, so it gets more restarts.
 _WIDE_GAP = 0.15
 _RESTARTS_AT_WIDE_GAP = 60
+# Over sampled builds of a large library, such a tree gets only this share of the work. Its bound would hardly rise, and
+# what it found would only fit the sample more closely.
+_EFFORT_AT_WIDE_GAP = 0.03
 # A shortlist has this many filters, or three times the size. Each of its two searches gets this share of the effort,
 # since more would only fit the sampled builds more closely.
 _SHORTLIST, _SHORTLIST_EFFORT = 100, 0.3
@@ -129,10 +120,34 @@ def solve(
     """
     if problem.with_more_builds:
         return _solve_with_shortlist(problem, problem.with_more_builds, most_nodes, effort, start)
+    return _search(problem, most_nodes, effort, start, restarts, may_give_up=_is_large_sample(problem))[0]
+
+
+def _is_large_sample(problem: DesignProblem) -> bool:
+    """Whether the criterion is over sampled builds, of more filters than a shortlist has."""
+    return problem.criterion.builds > 1 and len(problem.space.allowed) > _SHORTLIST
+
+
+def _search(
+    problem: DesignProblem,
+    most_nodes: int | None,
+    effort: float,
+    start: Ints | None,
+    restarts: int | None,
+    may_give_up: bool,
+) -> tuple[Proof, Dual]:
+    """Over the problem's own criterion. It also returns the bound at the root of the tree.
+
+    A search that `may_give_up` begins with a rough bound. If that leaves a wide gap, it spends little on the tree.
+    """
     root = Candidates.of(problem.space)
-    relaxation = relax(problem.criterion, root, tolerance=problem.tolerance)
+    relaxation = relax(problem.criterion, root, tolerance=ROUGH_TOLERANCE if may_give_up else problem.tolerance)
     optima = _first_selections(problem, relaxation, effort, start, restarts)
-    tree = _Tree(problem, root, relaxation, optima)
+    if may_give_up and not most_nodes and _is_wide(optima[0], relaxation):
+        effort *= _EFFORT_AT_WIDE_GAP
+    elif may_give_up and problem.tolerance < ROUGH_TOLERANCE:
+        relaxation = relax(problem.criterion, root, relaxation, tolerance=problem.tolerance)
+    tree = Tree(problem, root, relaxation, optima)
 
     def may_go_on() -> bool:
         return tree.nodes < most_nodes if most_nodes else tree.work < effort * _WORK
@@ -141,9 +156,13 @@ def solve(
         while not tree.is_closed and may_go_on():
             tree.solve_next()
             step(tree.nodes, f"best {tree.value:.5e}, gap {tree.value / tree.bound - 1:.3%}")
-    return Proof(
-        tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, problem.criterion.builds, len(optima)
-    )
+    builds = problem.criterion.builds
+    proof = Proof(tree.selection, tree.value, tree.bound, tree.is_closed, tree.nodes, builds, len(optima))
+    return proof, relaxation.dual
+
+
+def _is_wide(best: Layout, relaxation: Relaxation) -> bool:
+    return best.value > (1 + _WIDE_GAP) * relaxation.dual.bound
 
 
 def _solve_with_shortlist(
@@ -155,13 +174,16 @@ def _solve_with_shortlist(
 ) -> Proof:
     """Among many near twins, a search over few builds picks filters whose sampled errors happen to suit each other.
 
-    So its answer only starts a second search, over many more builds of the filters that its bound scores highest.
+    So its answer only starts a second search, over many more builds of the filters that its bound scores highest. In
+    a large library, further restarts of the first search gain nothing, for the same reason.
     """
     problem, space = replace(problem, with_more_builds=None), problem.space
-    first = solve(problem, most_nodes, _SHORTLIST_EFFORT * effort, start)
-    ids = np.union1d(most_promising(filter_scores(problem.criterion, space), space, _SHORTLIST), first.selection)
+    effort, is_large = _SHORTLIST_EFFORT * effort, _is_large_sample(problem)
+    first, dual = _search(problem, most_nodes, effort, start, restarts=0 if is_large else None, may_give_up=is_large)
+    ids = np.union1d(most_promising(filter_scores(problem.criterion, space, dual), space, _SHORTLIST), first.selection)
     on_shortlist = replace(problem, criterion=with_more_builds(ids, problem.rng), space=space.among(ids))
-    second = solve(on_shortlist, most_nodes, _SHORTLIST_EFFORT * effort, np.searchsorted(ids, first.selection))
+    start = np.searchsorted(ids, first.selection)
+    second, _ = _search(on_shortlist, most_nodes, effort, start, restarts=None, may_give_up=is_large)
     shortlist = len(ids) if len(ids) < len(space.allowed) else None
     return replace(second, selection=ids[second.selection], nodes=first.nodes + second.nodes, shortlist=shortlist)
 
@@ -180,114 +202,7 @@ def _first_selections(
     share = min(effort / work_of_a_descent, max(effort, 1))
     known = None if start is None else Layout.of(problem.space, start)
     optima = local_optima(problem, relaxation, max(1, int(_RESTARTS * math.sqrt(share))), known)
-    restarts = restarts or int(_RESTARTS_AT_WIDE_GAP * share)
-    if restarts and optima[0].value > (1 + _WIDE_GAP) * relaxation.dual.bound:
+    restarts = int(_RESTARTS_AT_WIDE_GAP * share) if restarts is None else restarts
+    if restarts and _is_wide(optima[0], relaxation):
         return local_optima(problem, relaxation, restarts, optima[0])
     return optima
-
-
-class _Node(NamedTuple):
-    """A node that waits to be solved. Nodes sort by their bounds, and of equal ones the newest is first."""
-
-    bound: float
-    """Its parent's."""
-    order: int
-    """It falls with each new node."""
-    candidates: Candidates
-    """Its open filters are the root's, and `is_open` says which are left."""
-    is_open: NDArray[np.uint8]
-    """One bit for each, which keeps a large tree small."""
-    parent: Relaxation
-
-
-class _Tree:
-    """`selection` is the best one known, and `value` is its criterion."""
-
-    def __init__(self, problem: DesignProblem, root: Candidates, relaxation: Relaxation, optima: list[Layout]) -> None:
-        self._problem, self._criterion, self._root = problem, problem.criterion, root
-        self.selection, self.value = optima[0].selection(problem.space), optima[0].value
-        if problem.placement:  # The exchange search knows nothing of what the order of the strips costs.
-            self.value = math.inf
-            for optimum in optima:
-                self._offer(*optimum.groups())
-        self.nodes, self.work = 1, 0.0
-        self._queue: list[_Node] = []
-        self._orders = itertools.count(0, -1)
-        if relaxation.dual.bound < self._cutoff:
-            self._root = narrowed(root, self._criterion, relaxation.dual, self._cutoff)
-            self._twins = find_twins(self._criterion, self._root, relaxation)
-            self._split(self._root, relaxation.dual.bound, relaxation)
-
-    @property
-    def _cutoff(self) -> float:
-        return self.value * (1 - PROOF_TOLERANCE)
-
-    @property
-    def is_closed(self) -> bool:
-        return not self._queue or self._queue[0].bound >= self._cutoff
-
-    @property
-    def bound(self) -> float:
-        return self._cutoff if self.is_closed else self._queue[0].bound
-
-    def solve_next(self) -> None:
-        node = heapq.heappop(self._queue)
-        self.nodes += 1
-        is_open = np.unpackbits(node.is_open, count=len(self._root.open)).view(bool)
-        candidates = node.candidates._replace(open=self._root.open[is_open])
-        if self._is_settled(candidates):
-            return
-        start = Relaxation(node.parent.dual, allowed_part(node.parent.mixture, candidates))
-        relaxation = relax(self._criterion, candidates, start, self._cutoff, self._problem.tolerance)
-        self.work += (_TURNS_PER_NODE + relaxation.turns) * self._work_of_a_turn(candidates)
-        # At nodes 16, 32, 64 and so on, a descent from the mixture may find a better selection.
-        if relaxation.dual.bound < self._cutoff and self.nodes > 8 and self.nodes.bit_count() == 1:
-            space, rng = self._problem.space, self._problem.rng
-            self._offer(*descend(self._criterion, space, rounded(space, relaxation.mixture, rng)).groups())
-        if relaxation.dual.bound < self._cutoff:
-            candidates = narrowed(candidates, self._criterion, relaxation.dual, self._cutoff)
-            self._split(candidates, max(node.bound, relaxation.dual.bound), relaxation)
-
-    def _work_of_a_turn(self, candidates: Candidates) -> float:
-        """Roughly, as timed against a turn with one case, few open filters and at most 32 types."""
-        cases = len(self._criterion.cases)
-        return (1 + (cases - 1) / 2) * (1 + len(candidates.open) / 1000) * max(1, candidates.most_types / 32)
-
-    def _is_settled(self, candidates: Candidates) -> bool:
-        """Whether at most one selection is left. That one is then offered."""
-        taken, still_open = len(candidates.taken), len(candidates.open)
-        fewest, most = candidates.counts[candidates.lowest], candidates.counts[candidates.highest]
-        if taken > candidates.most_types or taken + still_open < candidates.fewest_types:
-            return True
-        if fewest.sum() >= candidates.pixels:
-            self._offer(candidates.taken, fewest)
-        elif (taken == candidates.most_types or not still_open) and most.sum() <= candidates.pixels:
-            self._offer(candidates.taken, most)
-        else:
-            return False
-        return True
-
-    def _offer(self, filters: Ints, counts: Ints | Floats) -> None:
-        """Keep these distinct filters on these pixels, if they are a selection of the space and the best so far."""
-        if counts.sum() != self._root.pixels:
-            return
-        # The value without the order is quick to have, and never above the true one.
-        if not self._criterion.value(filters, counts.astype(float)) < self.value:
-            return
-        selection = self._problem.space.selection(filters, counts.astype(np.int64))
-        if selection is not None and (value := self._problem.value(filters, counts.astype(float))) < self.value:
-            self.selection, self.value = selection, value
-
-    def _split(self, candidates: Candidates, bound: float, relaxation: Relaxation) -> None:
-        if self._is_settled(candidates):
-            return
-        first, *others = relaxation.mixture.members
-        if not others and (first[:, SHARE] == 1).all():  # the mixture is a single selection
-            self._offer(first[:, FILTER].astype(np.int64), first[:, PIXELS])
-        for child in children(candidates, relaxation.mixture, self._twins):
-            is_open = np.zeros(len(self._root.open), dtype=bool)
-            is_open[np.searchsorted(self._root.open, child.open)] = True
-            node = _Node(
-                bound, next(self._orders), child._replace(open=self._root.open), np.packbits(is_open), relaxation
-            )
-            heapq.heappush(self._queue, node)

@@ -32,7 +32,7 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.compiled.jit import inlined, jit_as_written
-from ofs.compiled.lanes import WIDTH, load, store
+from ofs.compiled.lanes import WIDTH, dot, load, store
 from ofs.compiled.linalg import (
     QuadraticWorkspace,
     cholesky,
@@ -84,7 +84,7 @@ def improve(matrices: Floats, shares: Floats, multipliers: Floats, target: Float
     value = _evaluate(matrices, shares, multipliers, target, ridge, factors, h, errors)
 
     gradient, hessian = np.zeros(count), np.zeros((count, count))
-    scratch = np.empty((count, terms)), np.zeros((groups, count))
+    scratch = np.empty((count, cases // groups * terms)), np.zeros((groups, count))
     _differentiate(matrices, multipliers, factors, h, errors, value, gradient, hessian, *scratch)
     direction = np.empty(count)
     slope = _newton_direction(hessian, gradient, -shares, np.full(count, np.inf), direction, quadratic_workspace(count))
@@ -174,23 +174,23 @@ def _differentiate(
 
         ∇F / F = Σ_g w_g s_g,      ∇²F / F = Σ_g w_g [∇²E_g / E_g + (p − 1) (s_g − ∇F / F) (s_g − ∇F / F)ᵀ].
 
-    The last two arrays are working space: `products`, of shape (selections, terms), for M_j h and then L⁻¹M_j h, and
-    `slopes`, zeros of shape (groups, selections), for s.
+    The last two arrays are working space: `products`, of shape (selections, a group's cases × terms), for M_j h and
+    then L⁻¹M_j h, and `slopes`, zeros of shape (groups, selections), for s.
     """
     count, (cases, terms) = len(gradient), h.shape
     cases_per_group = cases // len(errors)
     for group in range(len(errors)):
         weight = multipliers[group] * (errors[group] / value) ** _POWER
         scale = 1 / (cases_per_group * errors[group])
-        for case in range(group * cases_per_group, (group + 1) * cases_per_group):
-            for j in range(count):
-                for term in range(terms):
-                    products[j, term] = _row_product(matrices[j, case], term, h, case)
-                slopes[group, j] -= scale * _row_product(products, j, h, case)
-                solve_lower(factors[case], products[j], terms)
-                for i in range(j + 1):
-                    hessian[j, i] += 2 * weight * scale * _row_product(products, i, products, j)
         for j in range(count):
+            for own in range(cases_per_group):
+                case, product = group * cases_per_group + own, products[j, own * terms : (own + 1) * terms]
+                for term in range(terms):
+                    product[term] = _row_product(matrices[j, case], term, h, case)
+                    slopes[group, j] -= scale * product[term] * h[case, term]
+                solve_lower(factors[case], product, terms)
+            for i in range(j + 1):
+                hessian[j, i] += 2 * weight * scale * dot(products[i], products[j])
             gradient[j] += weight * slopes[group, j]
     for group in range(len(errors)):
         weight = (_POWER - 1) * multipliers[group] * (errors[group] / value) ** _POWER

@@ -32,26 +32,16 @@ class Replacements:
     """
 
     def __init__(self, criterion: Criterion, filters: Ints, counts: Floats) -> None:
-        cases, first = criterion.cases, criterion.cases[0]
+        cases, first = criterion.stacked, criterion.cases[0]
         self._criterion, self._is_optimal = criterion, first.optimal
-        terms = len(first.target) if first.optimal else first.free
         self._counts = np.zeros(len(first.signal))
         self._counts[filters] = counts
-        self._pixel_variance = np.array([case.pixel_variance for case in cases])
-        self._type_variance = np.array([case.type_variance for case in cases])
+        self._pixel_variance, self._type_variance = cases.pixel_variance, cases.type_variance
         self._changes_of_takers: dict[int, Floats] = {}
 
-        variance = self._pixel_variance[:, filters] / counts + self._type_variance[:, filters]
-        jacobians = np.array([case.jacobian[filters] for case in cases])
-        # A = RᵀR for the R of these rows, so multiplying by R⁻ᵀ makes A the identity.
-        rows = np.empty((len(cases), len(filters) + terms - first.free, terms))
-        rows[:, : len(filters)] = jacobians[..., :terms] * np.sqrt(1 / variance if first.optimal else counts)[..., None]
-        rows[:, len(filters) :] = np.eye(terms)[first.free :]
-        whiten = np.linalg.inv(np.linalg.qr(rows, mode="r")).mT
-        self._k = np.empty((len(cases), terms, len(first.signal)))
-        for index, case in enumerate(cases):
-            np.matmul(whiten[index], case.jacobian[:, :terms].T, out=self._k[index])
-        self._g = whiten @ np.array([case.target[:terms] for case in cases])[..., None]
+        jacobians, variance, _, whiten, self._g, _ = criterion.fits(filters, counts)
+        terms = whiten.shape[1]
+        self._k = whiten @ cases.jacobian[..., :terms].mT
         self._k_dot_k = np.einsum("ctf,ctf->cf", self._k, self._k)
         self._k_dot_g = self._dot_k(self._g)
 
@@ -60,7 +50,7 @@ class Replacements:
             # The present selection's objective at any g is gᵀ · own_covariance · g + |shared_response · g|².
             self._own_covariance = (weighted * variance[:, None]) @ weighted.mT
             self._shared_response = (weighted @ jacobians[..., terms:]).mT
-            self._shared_k = np.array([case.jacobian[:, terms:].T for case in cases])
+            self._shared_k = cases.jacobian[..., terms:].mT
 
     def objectives(self, leaving: int, pixels: int) -> Floats:
         """For each filter of the library, the criterion if it took over this many pixels from filter `leaving`.

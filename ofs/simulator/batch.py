@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ofs.arrays import Floats
-from ofs.simulator.linearized import Sensitivity, fill_estimators
+from ofs.simulator.linearized import Sensitivity
 from ofs.simulator.strips import Strips
+from ofs.simulator.whitening import whitening
 
 # A filter whose leverage is this near to 1 is the only one that fixes some parameter.
 _FULL_LEVERAGE = 1 - 1e-12
@@ -43,9 +44,10 @@ class Batch:
     def _estimators(self) -> Floats | None:
         """Shape (builds, estimated terms, filters): G."""
         given, variance = self.sensitivity, self._variance
-        estimators = np.empty((len(variance), len(given.target) if given.optimal else given.free, len(self.pixels)))
+        jacobian, terms = self._by_build(given.jacobian), len(given.target) if given.optimal else given.free
         weights = 1 / variance if given.optimal else np.tile(self.pixels, (len(variance), 1))
-        return estimators if fill_estimators(given.jacobian, weights, given.free, estimators) else None
+        whiten, identifiable = whitening(jacobian, weights, given.free, terms)
+        return whiten.mT @ (whiten @ jacobian[..., :terms].mT) * weights[:, None] if identifiable else None
 
     @property
     def identifiable(self) -> bool:

@@ -21,7 +21,7 @@ from ofs.simulator.strips import Strips, legendre_means
 from ofs.simulator.terms import along_track_name
 
 # A parameter whose effect differs from the others' by less than this share has no unique fit in double precision.
-_RANK_TOLERANCE = 1e-7
+RANK_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,24 +203,13 @@ def fill_estimator(jacobian: Floats, filters: Ints, weights: Floats, free: int, 
         # Only the parameters can lack rank, as each error term has a row of its own. Row j of A⁺ has the length
         # 1 / |q|, where q is now the part of column j that all the other columns cannot explain.
         for j in range(free if i == free - 1 else 0):
-            if not _RANK_TOLERANCE**2 * _inner(rows, j, j) * _inner(rows, inverse + j, inverse + j) < 1:
+            if not RANK_TOLERANCE**2 * _inner(rows, j, j) * _inner(rows, inverse + j, inverse + j) < 1:
                 return False
     for at in range(size):
         root = math.sqrt(weights[at])
         for i in range(terms):
             estimator[i, at] = rows[inverse + i, at] * root
     return True
-
-
-@jit_as_written
-def fill_estimators(jacobian: Floats, weights: Floats, free: int, estimators: Floats) -> bool:
-    """G for each of several builds, whose rows follow each other in the Jacobian. False if any of them lacks rank."""
-    builds, size = weights.shape
-    identifiable = True
-    for build in range(builds):
-        rows = np.arange(build * size, (build + 1) * size)
-        identifiable = identifiable and fill_estimator(jacobian, rows, weights[build], free, estimators[build])
-    return identifiable
 
 
 @inlined

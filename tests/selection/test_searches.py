@@ -108,7 +108,7 @@ def test_exact_equals_brute_force_and_exchange_comes_close(seed, monkeypatch):
     assert 0 < lower_bound(design.criterion, design.space) <= values.min() * (1 + 1e-9)
     assert value_of(Exchange(design, ExchangeSettings(restarts=8)).recommend()) <= values.min() * 1.01
     # Without descents to hand it the optimum, the tree has to find it.
-    for module in ("exchange", "exact"):
+    for module in ("exchange", "tree"):
         monkeypatch.setattr(f"ofs.selection.{module}.descend", stay)
     proof, cut_short = solve(design, 10**5), solve(design, 3)
     assert proof.proven
@@ -116,6 +116,20 @@ def test_exact_equals_brute_force_and_exchange_comes_close(seed, monkeypatch):
     assert proof.value == pytest.approx(values.min(), rel=1e-7)
     assert solve(design, 1, start=proof.selection).value == pytest.approx(proof.value, rel=1e-12)
     assert max(proof.bound, cut_short.bound) <= values.min() * (1 + 1e-9) <= cut_short.value * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("method", ["optimal", "least-squares"])
+@pytest.mark.parametrize("builds", [3, 8, 11])
+def test_a_criterion_over_builds_follows_its_definition(method, builds, rng):
+    """The numbers of builds leave some vector lanes empty, or none."""
+    scenes = [{}, {"albedo": 0.4}]
+    problem = problem_of(uncertainty="typical", retrieval={"method": method}, scenes=scenes, aggregate="worst")
+    made = problem.fabrication(config_of(fabrication_nm=0.5)).fresh(problem.library.sharpest(8), builds, rng)
+    criterion = Criterion.of(made.sensitivities(problem.models), "worst")
+    counts = rng.integers(1, 99, (4, 8)) * (np.arange(8) < np.array([[8], [6], [4], [3]]))
+    found = [criterion.value(np.flatnonzero(row), row[row > 0].astype(float)) for row in counts]
+    assert found == pytest.approx(objectives(criterion, counts), rel=1e-7)
+    assert np.isinf(found).tolist() == [False, False, False, True]
 
 
 def design_of_twins(curves, **keys):
@@ -134,7 +148,7 @@ def test_quotas_on_twins_keep_the_optimum(seed, monkeypatch):
     design = design_of_twins(passbands(centres_nm.ravel()), size=5)
     subsets = np.array(list(itertools.combinations(range(15), 5)))
     best = objectives(design.criterion, 128 * np.eye(15)[subsets].sum(axis=1)).min()
-    for module in ("exchange", "exact"):
+    for module in ("exchange", "tree"):
         monkeypatch.setattr(f"ofs.selection.{module}.descend", stay)
     proof = solve(design)
     assert (proof.proven, proof.value) == (True, pytest.approx(best, rel=1e-7))

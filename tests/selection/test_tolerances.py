@@ -121,17 +121,26 @@ def test_a_black_box_algorithm_takes_the_filters_as_drawn(films):
 
 
 def test_a_search_goes_on_over_more_builds_of_a_shortlist_and_says_so(films, monkeypatch):
-    monkeypatch.setattr(exact, "_SHORTLIST", 20)
+    monkeypatch.setattr(exact, "_SHORTLIST", 36)
     monkeypatch.setattr(fabrication, "_SHORTLIST_BUILDS", 96)
-    keys = {"constraints": {"require": [3], "exclude": ["two-*"]}, "size": 6, "settings": {"nodes": 2}}
+    keys = {"constraints": {"require": [3], "exclude": ["two-*"]}, "size": 12, "settings": {"nodes": 2}}
     found = ofs.optimize("exact", library=films, **keys, **REAL, **QUICK).best
     sample = found.details["sampled_builds"]
     assert (sample["builds"], found.details["proven"]) == (96, False)
-    assert 20 <= sample["shortlist"] <= 26
+    assert 36 <= sample["shortlist"] < 44
     assert 3 in found.filters
     assert all(name.startswith("one-") for name in found.names)
     built = ofs.error_budget(found.filters, library=films, **QUICK).as_built
-    assert built.rms == pytest.approx(math.sqrt(sample["linearized"]), rel=0.2)
+    assert not built.tail_decides  # else no two samples would agree
+    assert built.rms == pytest.approx(math.sqrt(sample["linearized"]), rel=0.1)
+
+
+def test_a_tree_that_cannot_close_over_builds_is_cut_short_unless_nodes_are_asked_for(films, monkeypatch):
+    monkeypatch.setattr(exact, "_SHORTLIST", 20)
+    keys = {"library": films, "size": 4, **REAL, **QUICK}
+    usual, asked = (ofs.optimize("exact", settings=given, **keys).best.details for given in ({}, {"nodes": 30}))
+    assert usual["sampled_builds"]["gap"] > 1
+    assert usual["nodes"] < asked["nodes"] == 2 * 30
 
 
 def test_a_balanced_sample_gives_every_sum_its_spread(rng):
