@@ -22,6 +22,7 @@ PARTS = {
     "design": real.design,
     "films": films.films,
     "film-designs": films.film_designs,
+    "advice": films.advice,
     "flight-designs": flight.flight_designs,
     "aerosol": flight.aerosol,
     "retrieving": flight.retrieving,

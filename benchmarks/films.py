@@ -4,17 +4,18 @@ import importlib.util
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
 
+import ofs
 from benchmarks.harness import Bench, Cost, seconds_of
 from ofs.arrays import Floats
 from ofs.data.computed import builtin_recipe
 from ofs.filters.coating import Coating
 from ofs.optics.films import cells
 from ofs.optics.films.curve import film_curves
-from ofs.optics.films.kernel import inverse_amplitudes
 from ofs.optics.films.plain import transmittance
 from ofs.optics.films.stack import Film
 
@@ -65,9 +66,9 @@ def films(bench: Bench) -> None:
     """A peer is charged only for as many points as our cubature samples, as if it knew where to put them."""
     recipe = builtin_recipe("builtin:films")
     every = [family.film(recipe, one) for one in recipe.filters if isinstance(family := recipe.family_of(one), Coating)]
-    with mock.patch.object(cells, "inverse_amplitudes", wraps=inverse_amplitudes) as kernel:
+    with mock.patch.object(cells, "_fill_samples", wraps=cells._fill_samples) as sampled:
         film_curves(every, recipe.illumination)
-    points = sum(len(call.args[1]) for call in kernel.call_args_list) * cells.ORDER**2
+    points = sum(len(call.args[1]) for call in sampled.call_args_list) * cells.ORDER**2
     ours = seconds_of(lambda: film_curves(every, recipe.illumination), 3)
     bench.figure("a film's curve at f/7, over the five families", 1000 * ours / len(every), "ms")
     bench.figure("  points that it samples", points / len(every), "")
@@ -117,3 +118,14 @@ def film_designs(bench: Bench) -> None:
     ):
         seconds = bench.command(f"design {flags}", with_data=False).seconds
         bench.figure(f"design on films, {name}", seconds, "s", most=most)
+
+
+def advice(bench: Bench) -> None:
+    """Each other size in the review of a loosely coated design, against the design for that size."""
+    keys: dict[str, Any] = {"library": "builtin:films", "tolerance": {"layer": 0.002}}
+    advised = [point for point in ofs.design(**keys, out=bench.empty_folder()).sizes if point.setting["size"] != 16]
+    sizes = [point.setting["size"] for point in advised]
+    designed = ofs.design(**keys, sweep={"size": sizes}, out=bench.empty_folder()).sweep
+    for size, point, design in zip(sizes, advised, designed, strict=True):
+        name = f"{size} types: {point.expected_total:.2%} against {design.expected_total:.2%} is off by"
+        bench.figure(name, 100 * abs(point.expected_total / design.expected_total - 1), "%", most=10)

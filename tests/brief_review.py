@@ -5,16 +5,19 @@ import contextlib
 import pytest
 from matplotlib.figure import Figure
 
-from ofs.review import review
+from ofs.review import review, sweep
 from ofs.views.design_page import DesignPage
 
 
 @contextlib.contextmanager
-def brief_review():
+def brief_review(sure=False):
+    """With `sure`, an unsure figure for another size still leads to a full search."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(DesignPage, "image", lambda *_: b"")
         patch.setattr(review, "possible_sizes", lambda *_: [5])
         patch.setattr(review, "_FABRICATIONS_NM", ())
+        if not sure:
+            patch.setattr(sweep, "_is_unsure", lambda _: False)
         yield
 
 

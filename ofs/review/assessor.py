@@ -45,7 +45,7 @@ class Assessment:
 
     def __init__(self, assessor: Assessor, layout: Layout, thorough: bool) -> None:
         self.config, self.problem, self._ground = assessor.config, assessor.problem, assessor.ground
-        self.layout, self._thorough = layout, thorough
+        self.layout, self.thorough = layout, thorough
         self.drawn = FirstOrderErrors(self.problem, layout)
         """The errors of the curves as they are in the library."""
 
@@ -60,7 +60,7 @@ class Assessment:
 
     def built_with(self, fabrication: Fabrication) -> AsBuilt:
         rng = stream(self.config.seed, "fresh builds")
-        built = AsBuilt(self.in_few_scenes, self.layout, fabrication, rng, self._thorough)
+        built = AsBuilt(self.in_few_scenes, self.layout, fabrication, rng, self.thorough)
         if not built.errors.identifiable:
             log.warning(
                 "with %s, some builds cannot tell the fitted parameters apart, so there is no total as built for that",
@@ -72,7 +72,7 @@ class Assessment:
     def simulated(self) -> Score:
         """With each filter listed once."""
         config = self.config
-        if not self._thorough:
+        if not self.thorough:
             config = config.changed(final_samples=min(config.final_samples, _ROUGH_DRAWS))
         return simulate(config, self.problem, self.layout, self.drawn.representative_scenes).grouped()
 

@@ -22,7 +22,7 @@ from ofs.review.findings import BASELINE, FOR_NOISE, FilterList, Review
 from ofs.review.ideal_masks import ideal_masks
 from ofs.review.making import acceptances, leaks
 from ofs.review.sizes import possible_sizes
-from ofs.review.sweep import SweepPoint, point_of, quick_point
+from ofs.review.sweep import SweepPoint, advised_point, point_of
 from ofs.simulator.uncertainty import Uncertainty
 
 # The page shows what random shifts of these sizes would do to the design.
@@ -51,7 +51,7 @@ def review(
         step(2)
         own = point_of(specification, {"size": space.size}, found, details)
         sizes = [
-            own if size == space.size else quick_point(in_few_scenes.changed(size=size), {"size": size})
+            own if size == space.size else advised_point(in_few_scenes.changed(size=size), {"size": size})
             for size in sorted({*possible_sizes(config, few), space.size})
         ]
         steps = _by_steps(in_few_scenes, own)
@@ -103,7 +103,7 @@ def _by_steps(specification: Specification, design: SweepPoint) -> list[SweepPoi
     recipe = specification.problem.library.recipe
     if recipe is None or not (own := steps_of(recipe, np.array(design.filters))):
         return []
-    fewer = [quick_point(narrower, {"steps": sorted(steps)}) for steps, narrower in fewer_steps(specification, own)]
+    fewer = [advised_point(narrower, {"steps": sorted(steps)}) for steps, narrower in fewer_steps(specification, own)]
     return [*reversed(fewer), replace(design, setting={"steps": sorted(own)})]
 
 

@@ -1,7 +1,6 @@
 """How many filter types are worth making: the best selection and its bound at each size.
 
-`ofs sizes` makes the same searches as a design's page and a sweep over `size`, but for any problem and without a
-design.
+`ofs sizes` makes a short search for each size, as a design's page does, but for any problem and without a design.
 """
 
 from dataclasses import asdict

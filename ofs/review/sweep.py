@@ -1,5 +1,6 @@
 """Designs beside the main one, each for another setting. The sizes on a design's page are such a sweep too."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,8 +9,15 @@ from typing import Any
 from ofs.designing.layout import Layout
 from ofs.designing.search import find_best, find_for_context
 from ofs.designing.specification import Specification
+from ofs.errors import InputError
 from ofs.review.assessor import Assessment, Assessor
 from ofs.review.budget import OverBuilds
+from ofs.selection.exact import Proof
+
+# Advice on another setting should be within this share of what designing for that setting gives.
+_ADVICE_WITHIN = 0.1
+# A quick figure is taken to be that close if this many of its standard errors are.
+_STANDARD_ERRORS = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,8 @@ class SweepPoint:
     window_nm: tuple[float, float] | None = None
     strips: list[int] = field(default_factory=list)
     """Each filter's place along the detector, from 0."""
+    short_search: bool | None = None
+    """Whether it is from a shorter search and fewer builds than a design gets. None if it was stored without this."""
 
     @property
     def expected_total(self) -> float:
@@ -42,17 +52,34 @@ class SweepPoint:
 
 def sweep_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
     """The specification already holds the setting. The point is searched for and simulated as a design would be."""
-    proof, problem = find_best(specification), specification.problem
-    found = Assessor(specification.config, problem).assess(Layout.of(problem, proof.selection))
-    point = point_of(specification, setting, found, proof.details())
+    point, found = _assessed(specification, setting, find_best(specification), thorough=True)
     return replace(point, simulated_total=math.sqrt(found.simulated.objective)) if found.simulated.disagrees else point
 
 
-def quick_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
-    """From a quick search, and not simulated."""
-    proof, problem = find_for_context(specification), specification.problem
-    found = Assessor(specification.config, problem).assess(Layout.of(problem, proof.selection), thorough=False)
-    return point_of(specification, setting, found, proof.details())
+def advised_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
+    """What designing for this setting would give, from a short search where that is sure enough. It is not simulated.
+
+    With few types or loose tolerances, rare builds weigh heavily in the mean, so that another search or another sample
+    can give several times the figure. Such a point gets a design's own search and builds, and so its very figure.
+    """
+    point, _ = _assessed(specification, setting, find_for_context(specification), thorough=False)
+    # A design solves its slabs again, which takes seconds for each, and so is too slow for advice.
+    if (built := point.as_built) and not built.slabs_only_shifted and _is_unsure(built):
+        with contextlib.suppress(InputError):  # over more builds, the search may find no identifiable selection
+            point, _ = _assessed(specification, setting, find_best(specification), thorough=True)
+    return point
+
+
+def _is_unsure(built: OverBuilds) -> bool:
+    return _STANDARD_ERRORS * (built.standard_error or 0) > _ADVICE_WITHIN * built.rms
+
+
+def _assessed(
+    specification: Specification, setting: dict[str, Any], proof: Proof, thorough: bool
+) -> tuple[SweepPoint, Assessment]:
+    problem = specification.problem
+    found = Assessor(specification.config, problem).assess(Layout.of(problem, proof.selection), thorough)
+    return point_of(specification, setting, found, proof.details()), found
 
 
 def point_of(
@@ -73,6 +100,7 @@ def point_of(
         as_built=found.over_builds,
         negligible_gap=bool(details.get("negligible_gap")),
         window_nm=problem.window_nm,
+        short_search=not found.thorough,
     )
 
 

@@ -8,6 +8,7 @@ from ofs.problem.config import Config
 from ofs.review.findings import Review
 from ofs.review.making import ALLOWED_LEAK, DETECTOR_NM, optical_density
 from ofs.views.build_sheets import errors_in_words, steps_sentences
+from ofs.views.design_sheets import searches_sentences
 from ofs.views.report import Section
 from ofs.views.sheet import Cell, Column, Sheet, to_csv
 
@@ -107,5 +108,6 @@ def _steps_sheet(review: Review) -> Sheet:
             (len(steps), ", ".join(one for one in steps if one not in before), len(point.filters), point.expected_total)
         )
         before = set(steps)
-    note = "Each row is a design from a short search, with only these steps. Their sizes are not tuned again."
-    return Sheet("What each further step buys", columns, rows, [note])
+    fewer = {str(len(point.setting["steps"])): point for point in review.steps[:-1]}
+    note = "Each row is a design with only these steps. Their sizes are not tuned again."
+    return Sheet("What each further step buys", columns, rows, [note, *searches_sentences("number of steps", fewer)])

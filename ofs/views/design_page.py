@@ -22,7 +22,7 @@ from ofs.views.budget_sheets import (
 )
 from ofs.views.build_sheets import tolerances_sheet
 from ofs.views.coater_sheets import coater_section
-from ofs.views.design_sheets import list_sheet, sweep_sheet
+from ofs.views.design_sheets import list_sheet, searches_sentences, sweep_sheet
 from ofs.views.design_verdict import headline, verdict
 from ofs.views.flight_sheets import radiometry_sheet
 from ofs.views.report import Panel, Section
@@ -254,11 +254,13 @@ class DesignPage:
         if enough is not best:
             lead += f" {len(enough.filters)} types come close, at {enough.expected_total:.2%}."
         why = "More types average out their own errors of calibration, but must take weaker filters from the library."
+        others = [point for point in points if point.setting["size"] != self._config.size]
         sheet = sweep_sheet(
             "",
             points,
             [
-                f"Each of the other sizes is from a short search, for filters{basis or ' as drawn'}.",
+                f"The totals are for filters{basis or ' as drawn'}.",
+                *searches_sentences("size", {str(one.setting["size"]): one for one in others}),
                 *self._sample_notes(),
             ],
         )

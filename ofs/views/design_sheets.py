@@ -1,6 +1,6 @@
 """A design as tables: for the terminal, for its page, and for the lab."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ofs.data.spectra.own_tables import remark_for
 from ofs.problem.scoring import NO_INFORMATION
@@ -65,6 +65,16 @@ def sweep_sheet(title: str, points: Sequence[SweepPoint], notes: Sequence[str] =
     }
     kept = {column: cells for column, cells in columns.items() if any(cell is not None for cell in cells)}
     return Sheet(title, list(kept), list(zip(*kept.values(), strict=True)), notes)
+
+
+def searches_sentences(name: str, points: Mapping[str, SweepPoint]) -> list[str]:
+    """How the points beside a design were found. They go by their values of what is called `name`."""
+    in_full = ", ".join(value for value, point in points.items() if point.short_search is False)
+    if not in_full:
+        return ["Each row but the design's own is from a short search."] if points else []
+    sentence = f"Where the {name} is {in_full}, a short search left the total unsure, so it was designed for in full."
+    any_short = any(point.short_search for point in points.values())
+    return [sentence, *(["The other rows beside the design's are from a short search."] if any_short else [])]
 
 
 def _window(point: SweepPoint) -> str | None:

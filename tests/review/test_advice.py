@@ -1,0 +1,56 @@
+"""What a design says of other sizes is what designing for them gives."""
+
+import pytest
+from brief_review import brief_review
+
+import ofs
+from ofs.errors import InputError
+from ofs.review import review, sweep
+
+# Its films are coated so loosely that four types often leave the fit nearly singular.
+FILMS = """
+f_number: 7
+materials: {H: 3.44, L: 1.444}
+substrate: L
+families:
+  a: {stack: (HL)^2 16H (LH)^2, centre_nm: {from: 1627, to: 1668, step: 1}, tolerance: {layer: 0.0005}}
+"""
+
+
+@pytest.fixture(scope="module")
+def design(tmp_path_factory):
+    """Makes a design of some size, which advises on some others."""
+    folder = tmp_path_factory.mktemp("advice")
+    (folder / "films.yaml").write_text(FILMS)
+
+    def of(size, others=()):
+        with brief_review(sure=True), pytest.MonkeyPatch.context() as patch:
+            patch.setattr(review, "possible_sizes", lambda *_: others)
+            out = tmp_path_factory.mktemp("design")
+            return ofs.design(library=folder / "films.yaml", size=size, final_samples=20, out=out)
+
+    return of
+
+
+def test_an_unsure_size_is_designed_in_full_and_a_sure_one_comes_close(design):
+    of_few, of_many = design(4, [20]), design(20, [4])
+    unsure, sure = of_many.sizes[0], of_few.sizes[1]
+    assert of_few.as_built.tail_decides
+    assert (unsure.short_search, sure.short_search) == (False, True)
+    assert unsure.filters == sorted(of_few.filters)
+    assert (unsure.as_built.rms, unsure.as_built.median) == pytest.approx((of_few.as_built.rms, of_few.as_built.median))
+    assert sure.as_built.rms == pytest.approx(of_many.as_built.rms, rel=0.1)
+    said = "Where the size is 4, a short search left the total unsure"
+    assert [said in (one.out / "design.html").read_text() for one in (of_many, of_few)] == [True, False]
+
+
+def test_a_size_whose_full_search_finds_nothing_keeps_its_short_one(design, monkeypatch):
+    tried = []
+
+    def finds_nothing(specification):
+        tried.append(specification.space.size)
+        raise InputError("found no selection")
+
+    monkeypatch.setattr(sweep, "find_best", finds_nothing)
+    point = design(20, [4]).sizes[0]
+    assert (tried, point.short_search, len(point.filters)) == ([4], True, 4)
