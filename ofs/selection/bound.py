@@ -36,7 +36,7 @@ from ofs.selection.space import Space
 # The turns end when the bound is within this share of the mixture's error. That takes tens of turns and a few
 # shortlists, so the two limits are only guards.
 TOLERANCE = 1e-7
-ROUGH_TOLERANCE = 1e-3
+ROUGH_TOLERANCE = 1e-2
 """Enough for a bound that only guides a search. Over hundreds of cases it takes a fraction of the turns."""
 _MOST_TURNS = 300
 _MOST_SHORTLISTS = 30

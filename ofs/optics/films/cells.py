@@ -54,8 +54,8 @@ class Cells(NamedTuple):
     fringes: Floats
     """Shape (cells, 2): by how many waves a round trip through the film changes across the cell."""
 
-    def taken(self, which: Ints | slice) -> "Cells":
-        return Cells._make(field[which] for field in self)
+    def taken(self, which: Ints) -> "Cells":
+        return Cells._make(field.take(which, 0) for field in self)
 
     def halved(self, which: Ints, direction: Ints) -> "Cells":
         """Both halves of some cells, each of which is cut in its own direction."""

@@ -99,25 +99,26 @@ def _first_cells(stacks: Stacks, illumination: Illumination, bins: int, wanted: 
     span, own_bin = (np.searchsorted(edges, edges_nm[:-1], "right") - 1 for edges in (stacks.edges_nm, bin_edges_nm))
     fringes = _fringes(stacks, edges_nm, np.append(span, span[-1]), widest)
     area = np.diff(edges_nm) / illumination.step_nm
-    film, cell = np.nonzero(wanted[:, own_bin])
+    rows = np.flatnonzero(wanted[:, own_bin])
+    film, cell = np.divmod(rows, len(own_bin))
     numbered_on = film * illumination.bins + own_bin[cell]
-    return Cells(film, span[cell], numbered_on, area[cell], bounds[cell], fringes[film, cell])
+    return Cells(film, span[cell], numbered_on, area[cell], bounds.take(cell, 0), fringes.take(rows, 0))
 
 
 def _fringes(stacks: Stacks, edges_nm: Floats, span: Ints, widest: float) -> Floats:
-    """Shape (films, cells, 2): as in `Cells`, between these edges, which lie in these spans, and up to this sine²."""
+    """Shape (films × cells, 2): as in `Cells`, between these edges, which lie in these spans, and up to this sine²."""
     along = ((edges_nm - stacks.edges_nm[span]) / np.diff(stacks.edges_nm)[span])[:, None]
     index = (stacks.indices[:, span] * (1 - along) + stacks.indices[:, span + 1] * along)[..., :-2].mT
     # Shape (films or 1, materials, edges): the waves in a round trip through 1 nm, along the normal and at the rim.
     normal, rim = (2 * np.sqrt(index**2 - sine2).real / edges_nm for sine2 in (0, widest))
     change = np.abs(np.stack([np.diff(normal), (normal - rim)[..., 1:]], axis=-1))
     thickness_nm = stacks.thickness_nm @ np.eye(index.shape[1])[stacks.medium]
-    return (thickness_nm[:, None] @ change.reshape(*index.shape[:2], -1)).reshape(len(thickness_nm), -1, 2)
+    return (thickness_nm[:, None] @ change.reshape(*index.shape[:2], -1)).reshape(-1, 2)
 
 
 def _interpolate(patches: Patches, cells: Cells, sums: Floats) -> Ints:
     """Fill in the bins of every cell that is a whole block and over which T is smooth, and say which bins those are."""
-    blocks = cells.taken(np.flatnonzero(np.isclose(cells.area, _BLOCK_BINS)))
+    blocks = cells.taken(np.flatnonzero(cells.area > _BLOCK_BINS * (1 - 1e-5)))
     samples = sample(patches, blocks, ORDER)
     smooth = _INTERPOLATION_ERROR * samples.error <= _TOLERANCE
     filled = blocks.bin[smooth, None] + np.arange(_BLOCK_BINS)
@@ -131,8 +132,8 @@ def _integrate(patches: Patches, cells: Cells, sums: Floats) -> None:
         first, last = cells.bin[0], cells.bin[-1]
         if len(cells.bin) > _MOST_CELLS and first < last:
             cut = int(np.searchsorted(cells.bin, (first + last) // 2, side="right"))
-            _integrate(patches, cells.taken(slice(cut)), sums)
-            cells = cells.taken(slice(cut, None))
+            _integrate(patches, cells.taken(np.arange(cut)), sums)
+            cells = cells.taken(np.arange(cut, len(cells.bin)))
             continue
         samples, own_bin = sample(patches, cells, 2 * ORDER), cells.bin - first
         # T lies between 0 and 1, which bounds any error.
