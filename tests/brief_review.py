@@ -17,7 +17,7 @@ def brief_review(sure=False):
         patch.setattr(review, "possible_sizes", lambda *_: [5])
         patch.setattr(review, "_FABRICATIONS_NM", ())
         if not sure:
-            patch.setattr(sweep, "_is_unsure", lambda _: False)
+            patch.setattr(sweep, "_needs_full_search", lambda _: False)
         yield
 
 

@@ -22,7 +22,7 @@ from ofs.review.findings import BASELINE, FOR_NOISE, FilterList, Review
 from ofs.review.ideal_masks import ideal_masks
 from ofs.review.making import acceptances, leaks
 from ofs.review.sizes import possible_sizes
-from ofs.review.sweep import SweepPoint, advised_point, point_of
+from ofs.review.sweep import SweepPoint, advised_points, point_of
 from ofs.simulator.uncertainty import Uncertainty
 
 # The page shows what random shifts of these sizes would do to the design.
@@ -50,11 +50,7 @@ def review(
         }
         step(2)
         own = point_of(specification, {"size": space.size}, found, details)
-        sizes = [
-            own if size == space.size else advised_point(in_few_scenes.changed(size=size), {"size": size})
-            for size in sorted({*possible_sizes(config, few), space.size})
-        ]
-        steps = _by_steps(in_few_scenes, own)
+        sizes, steps = _by_size(in_few_scenes, own), _by_steps(in_few_scenes, own)
         step(3)
         curves = problem.library.transmission[layout.filters]
         masks, ideal_objective = ideal_masks(few.models, config.aggregate, curves, layout.pixels)
@@ -99,12 +95,18 @@ def _best_for_noise(specification: Specification) -> Ints:
     return find_quickly(Specification(even, noise_only)).selection
 
 
+def _by_size(specification: Specification, design: SweepPoint) -> list[SweepPoint]:
+    sizes = set(possible_sizes(specification.config, specification.problem)) - {design.setting["size"]}
+    others = advised_points((specification.changed(size=size), {"size": size}) for size in sorted(sizes, reverse=True))
+    return sorted([*others, design], key=lambda point: point.setting["size"])
+
+
 def _by_steps(specification: Specification, design: SweepPoint) -> list[SweepPoint]:
     recipe = specification.problem.library.recipe
     if recipe is None or not (own := steps_of(recipe, np.array(design.filters))):
         return []
-    fewer = [advised_point(narrower, {"steps": sorted(steps)}) for steps, narrower in fewer_steps(specification, own)]
-    return [*reversed(fewer), replace(design, setting={"steps": sorted(own)})]
+    fewer = advised_points((one, {"steps": sorted(steps)}) for steps, one in fewer_steps(specification, own))
+    return [*reversed(list(fewer)), replace(design, setting={"steps": sorted(own)})]
 
 
 def _absorbed(problem: Problem) -> Floats:

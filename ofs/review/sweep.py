@@ -1,8 +1,7 @@
 """Designs beside the main one, each for another setting. The sizes on a design's page are such a sweep too."""
 
-import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -56,21 +55,34 @@ def sweep_point(specification: Specification, setting: dict[str, Any]) -> SweepP
     return replace(point, simulated_total=math.sqrt(found.simulated.objective)) if found.simulated.disagrees else point
 
 
-def advised_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
-    """What designing for this setting would give, from a short search where that is sure enough. It is not simulated.
+def advised_points(requests: Iterable[tuple[Specification, dict[str, Any]]]) -> Iterator[SweepPoint]:
+    """What designing for each setting would give, from a short search where that is sure enough. None is simulated.
 
     With few types or loose tolerances, rare builds weigh heavily in the mean, so that another search or another sample
     can give several times the figure. Such a point gets a design's own search and builds, and so its very figure.
+
+    Each request must allow less than the one before, as fewer types do. After one that is unsure, all are taken to be,
+    since a sample that happens to lack the rare builds looks sure.
     """
-    point, _ = _assessed(specification, setting, find_for_context(specification), thorough=False)
-    # A design solves its slabs again, which takes seconds for each, and so is too slow for advice.
-    if (built := point.as_built) and not built.slabs_only_shifted and _is_unsure(built):
-        with contextlib.suppress(InputError):  # over more builds, the search may find no identifiable selection
-            point, _ = _assessed(specification, setting, find_best(specification), thorough=True)
-    return point
+    is_unsure = False
+    for specification, setting in requests:
+        point = None if is_unsure else _short_point(specification, setting)
+        if point is None or (is_unsure := _needs_full_search(point.as_built)):
+            try:
+                point, _ = _assessed(specification, setting, find_best(specification), thorough=True)
+            except InputError:  # over more builds, the search may find no identifiable selection
+                point = point or _short_point(specification, setting)
+        yield point
 
 
-def _is_unsure(built: OverBuilds) -> bool:
+def _short_point(specification: Specification, setting: dict[str, Any]) -> SweepPoint:
+    return _assessed(specification, setting, find_for_context(specification), thorough=False)[0]
+
+
+def _needs_full_search(built: OverBuilds | None) -> bool:
+    """Never for slabs. A design solves them again, which takes seconds for each, and so is too slow for advice."""
+    if built is None or built.slabs_only_shifted:
+        return False
     return _STANDARD_ERRORS * (built.standard_error or 0) > _ADVICE_WITHIN * built.rms
 
 

@@ -15,7 +15,7 @@ from ofs.designing.layout import Layout
 from ofs.designing.specification import Specification
 from ofs.review.assessor import Assessor
 from ofs.review.ideal_masks import ideal_masks
-from ofs.review.sweep import advised_point
+from ofs.review.sweep import advised_points
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "$a_b$", 'comma, "quote"', "@x", "λ 5", *"abcdef"]
 FEW_DRAWS = "--set final_samples=200"
@@ -45,7 +45,7 @@ def test_free_shares_and_fabrication_on_the_real_filters(resolved):
 
     def best(**keys):
         config = config_of(algo="exact", **resolved, **REAL, **keys)
-        return advised_point(Specification(config, problem), {})
+        return next(advised_points([(Specification(config, problem), {})]))
 
     free, robust = best(shares="free"), best(fabrication_nm=1)
     assert (len(free.filters), sum(free.pixels)) == (16, 640)

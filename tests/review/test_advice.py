@@ -40,11 +40,11 @@ def test_an_unsure_size_is_designed_in_full_and_a_sure_one_comes_close(design):
     assert unsure.filters == sorted(of_few.filters)
     assert (unsure.as_built.rms, unsure.as_built.median) == pytest.approx((of_few.as_built.rms, of_few.as_built.median))
     assert sure.as_built.rms == pytest.approx(of_many.as_built.rms, rel=0.1)
-    said = "Where the size is 4, a short search left the total unsure"
+    said = "too unsure where the size is 4, so"
     assert [said in (one.out / "design.html").read_text() for one in (of_many, of_few)] == [True, False]
 
 
-def test_a_size_whose_full_search_finds_nothing_keeps_its_short_one(design, monkeypatch):
+def test_every_size_below_an_unsure_one_is_tried_in_full_and_a_failure_keeps_the_short_search(design, monkeypatch):
     tried = []
 
     def finds_nothing(specification):
@@ -52,5 +52,8 @@ def test_a_size_whose_full_search_finds_nothing_keeps_its_short_one(design, monk
         raise InputError("found no selection")
 
     monkeypatch.setattr(sweep, "find_best", finds_nothing)
-    point = design(20, [4]).sizes[0]
-    assert (tried, point.short_search, len(point.filters)) == ([4], True, 4)
+    monkeypatch.setattr(sweep, "_needs_full_search", lambda _: next(verdicts))
+    verdicts = iter([False, True, False])  # for the short searches of 8, 6 and 4 types
+    points = design(20, [4, 6, 8]).sizes
+    assert tried == [6, 4]
+    assert [(len(point.filters), point.short_search) for point in points[:3]] == [(4, True), (6, True), (8, True)]
