@@ -120,7 +120,8 @@ def solve(
     """
     if problem.with_more_builds:
         return _solve_with_shortlist(problem, problem.with_more_builds, most_nodes, effort, start)
-    return _search(problem, most_nodes, effort, start, restarts, may_give_up=_is_large_sample(problem))[0]
+    may_give_up = _is_large_sample(problem) and effort > _EFFORT_AT_WIDE_GAP  # a shorter search has little to give up
+    return _search(problem, most_nodes, effort, start, restarts, may_give_up)[0]
 
 
 def _is_large_sample(problem: DesignProblem) -> bool:
