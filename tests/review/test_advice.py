@@ -6,6 +6,7 @@ from brief_review import brief_review
 import ofs
 from ofs.errors import InputError
 from ofs.review import review, sweep
+from ofs.review.budget import OverBuilds
 
 # Its films are coated so loosely that four types often leave the fit nearly singular.
 FILMS = """
@@ -57,3 +58,11 @@ def test_every_size_below_an_unsure_one_is_tried_in_full_and_a_failure_keeps_the
     points = design(20, [4, 6, 8]).sizes
     assert tried == [6, 4]
     assert [(len(point.filters), point.short_search) for point in points[:3]] == [(4, True), (6, True), (8, True)]
+
+
+@pytest.mark.parametrize(
+    ("standard_error", "slabs", "in_full"), [(0.003, False, False), (0.004, False, True), (0.05, True, False)]
+)
+def test_three_standard_errors_must_lie_within_a_tenth_except_for_slabs(standard_error, slabs, in_full):
+    built = OverBuilds(0.1, 0.12, 0, 400, slabs_only_shifted=slabs, standard_error=standard_error)
+    assert sweep._needs_full_search(built) is in_full
