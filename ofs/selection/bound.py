@@ -29,7 +29,7 @@ from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import jit_as_written
 from ofs.selection.candidates import Candidates
 from ofs.selection.criterion import Criterion, Information
-from ofs.selection.mixing import improve
+from ofs.selection.mixing import empty_matrices, fill_information, improve
 from ofs.selection.pricing import FILTER, PIXELS, SHARE, Pricing
 from ofs.selection.space import Space
 
@@ -100,7 +100,7 @@ def filter_scores(criterion: Criterion, space: Space, dual: Dual | None = None) 
     """
     information, h = criterion.information, (dual or relax(criterion, Candidates.of(space)).dual).h
     variance = information.variance(np.arange(len(information.k)), space.pixels / space.size)
-    return (np.einsum("fct,ct->fc", information.k, h) ** 2 / variance).sum(axis=1)
+    return (np.einsum("ftc,ct->fc", information.k, h) ** 2 / variance).sum(axis=1)
 
 
 def priced(criterion: Criterion, candidates: Candidates, dual: Dual) -> Pricing:
@@ -158,7 +158,7 @@ def _take_turns(
     best, (members, shares, multipliers), turns = start
     members, shares = list(members), shares / (shares.sum() or 1)
     ridge = _INHERITED_RIDGE if members else _FIRST_RIDGE
-    matrices = np.empty((len(members) + 16, *information.prior.shape))
+    matrices = empty_matrices(information, len(members) + 16)
     for index, member in enumerate(members):
         fill_information(information, member, matrices[index])
     while turns < _MOST_TURNS:
@@ -213,20 +213,3 @@ def _linear_and_prior_terms(target: Floats, prior: Floats, h: Floats, root_weigh
             for j in range(h.shape[1]):
                 quadratic += h[case, i] * prior[case, i, j] * h[case, j]
     return linear, quadratic
-
-
-@jit_as_written
-def fill_information(information: Information, choice: Floats, matrices: Floats) -> None:
-    """Set `matrices`, of shape (cases, terms, terms), to the choice's information P + Σ share · k kᵀ / σ²."""
-    k, terms = information.k, matrices.shape[1]
-    for case in range(len(matrices)):
-        for i in range(terms):
-            for j in range(terms):
-                matrices[case, i, j] = information.prior[case, i, j]
-        for row in range(len(choice)):
-            f = int(choice[row, FILTER])
-            variance = information.pixel_variance[f, case] / choice[row, PIXELS] + information.type_variance[f, case]
-            for i in range(terms):
-                weighted = choice[row, SHARE] / variance * k[f, case, i]
-                for j in range(terms):
-                    matrices[case, i, j] += weighted * k[f, case, j]

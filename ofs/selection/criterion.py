@@ -60,7 +60,7 @@ class Information(NamedTuple):
     """
 
     k: Floats
-    """Shape (filters, cases, terms): the derivatives of each filter's signal."""
+    """Shape (filters, terms, cases): the derivatives of each filter's signal."""
     pixel_variance: Floats
     """Shape (filters, cases), in electrons²: the variance that averages out over a filter's pixels."""
     type_variance: Floats
@@ -70,7 +70,7 @@ class Information(NamedTuple):
     target: Floats
     """Shape (cases, terms): the gradient of the target's relative change."""
 
-    def variance(self, filters: Ints, pixels: float) -> Floats:
+    def variance(self, filters: Ints, pixels: float | Floats) -> Floats:
         """Shape (filters, cases): the variance of each one's mean signal over this many pixels."""
         return self.pixel_variance[filters] / pixels + self.type_variance[filters]
 
@@ -134,11 +134,11 @@ class Criterion:
     @cached_property
     def information(self) -> Information:
         first = self.cases[0]
-        k, priors, targets = np.empty((len(first.signal), len(self.cases), len(first.target))), [], []
+        k, priors, targets = np.empty((len(first.signal), len(first.target), len(self.cases))), [], []
         prior_rows = np.eye(len(first.target))[first.free :]
         for index, case in enumerate(self.cases):
             whiten = _library_whitening(case, prior_rows)
-            k[:, index] = case.jacobian @ whiten
+            k[..., index] = case.jacobian @ whiten
             priors.append((prior_rows @ whiten).T @ (prior_rows @ whiten))
             targets.append(case.target @ whiten)
         pixel_variance = np.column_stack([case.pixel_variance for case in self.cases])

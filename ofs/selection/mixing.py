@@ -24,6 +24,8 @@ error.
 
 One call of `improve` takes one Newton step. It minimizes the quadratic model of F, keeping the shares at 0 or more and
 their sum at 1, and then halves the step until F has fallen enough (Armijo's rule).
+
+The cases are worked on in blocks, with one case in each vector lane. The spare lanes of the last block hold zeros.
 """
 
 from typing import NamedTuple
@@ -32,15 +34,22 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.compiled.jit import inlined, jit_as_written
-from ofs.compiled.lanes import WIDTH, dot, load, store
-from ofs.compiled.linalg import (
-    QuadraticWorkspace,
-    cholesky,
-    minimize_quadratic,
-    quadratic_workspace,
-    solve_lower,
-    solve_upper,
+from ofs.compiled.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    as_lanes,
+    broadcast,
+    lane,
+    multiply_add,
+    sqrt,
+    sum_of_lanes,
+    zero_lanes,
 )
+from ofs.compiled.linalg import QuadraticWorkspace, minimize_quadratic, quadratic_workspace
+from ofs.compiled.triangles import cholesky, multiply, row_start, solve_lower, solve_upper
+from ofs.selection.criterion import Information
+from ofs.selection.pricing import FILTER, PIXELS, SHARE
 
 # The power p. A larger one follows the maximum more closely, but makes the quadratic model hold over shorter steps.
 _POWER = 40.0
@@ -72,20 +81,51 @@ class Step(NamedTuple):
     """Shape (cases,): how much each case counts in F, which is its part of its group's new λ. They add up to 1."""
 
 
+def empty_matrices(information: Information, selections: int) -> Floats:
+    """Room for each selection's M: shape (selections, blocks of cases, entries of the lower triangle × lanes)."""
+    cases, terms = information.target.shape
+    return np.empty((selections, -(-cases // WIDTH), row_start(terms) * WIDTH))
+
+
+@jit_as_written
+def fill_information(information: Information, choice: Floats, matrices: Floats) -> None:
+    """Set one selection's part of `empty_matrices` to P + Σ share · k kᵀ / σ², for a choice from `Pricing.solve`."""
+    cases, terms = information.target.shape
+    for block in range(len(matrices)):
+        first, matrix = block * WIDTH, as_lanes(matrices[block])
+        used, k, weight = _lanes_used(cases, first), zero_lanes(terms), zero_lanes(1)
+        for i in range(terms):
+            for j in range(i + 1):
+                matrix[row_start(i) + j] = broadcast(0.0)
+                for at in range(used):
+                    matrix[row_start(i) + j, at] = information.prior[first + at, i, j]
+        for row in range(len(choice)):
+            f = int(choice[row, FILTER])
+            for at in range(used):
+                variance = information.pixel_variance[f, first + at] / choice[row, PIXELS]
+                weight[0, at] = choice[row, SHARE] / (variance + information.type_variance[f, first + at])
+                for i in range(terms):
+                    k[i, at] = information.k[f, i, first + at]
+            for i in range(terms):
+                start, weighted = row_start(i), weight[0] * k[i]
+                for j in range(i + 1):
+                    matrix[start + j] = multiply_add(weighted, k[j], matrix[start + j])
+
+
 def improve(matrices: Floats, shares: Floats, multipliers: Floats, target: Floats, ridge: float) -> Step:
     """Take one Newton step from these shares and multipliers.
 
-    `matrices` holds M, with shape (selections, cases, terms, terms), and `target` holds c, with shape (cases, terms).
-    The `ridge` is added to the diagonal of A, which keeps h finite where the mixture cannot tell all terms apart.
+    `matrices` holds each selection's M, from `fill_information`, and `target` holds c, with shape (cases, terms). The
+    `ridge` is added to the diagonal of A, which keeps h finite where the mixture cannot tell all terms apart.
     """
     count, (cases, terms), groups = len(shares), target.shape, len(multipliers)
     matrices = np.ascontiguousarray(matrices)
-    factors, h, errors = np.empty((cases, terms, terms)), np.empty((cases, terms)), np.empty(groups)
+    factors, h, errors = np.empty(matrices.shape[1:]), np.empty((cases, terms)), np.empty(groups)
     value = _evaluate(matrices, shares, multipliers, target, ridge, factors, h, errors)
 
-    gradient, hessian = np.zeros(count), np.zeros((count, count))
-    scratch = np.empty((count, cases // groups * terms)), np.zeros((groups, count))
-    _differentiate(matrices, multipliers, factors, h, errors, value, gradient, hessian, *scratch)
+    gradient, hessian = np.zeros(count), np.empty((count, count))
+    weights, slopes = multipliers * (errors / value) ** _POWER, np.zeros((groups, count))
+    _differentiate(matrices, weights, factors, h, errors, gradient, hessian, slopes)
     direction = np.empty(count)
     slope = _newton_direction(hessian, gradient, -shares, np.full(count, np.inf), direction, quadratic_workspace(count))
 
@@ -115,20 +155,27 @@ def _evaluate(
     h: Floats,
     errors: Floats,
 ) -> float:
-    """Return F, and fill in the last three arrays: each case's L, each case's h, and each group's E."""
+    """Return F, and fill in the last three arrays: each block's L, each case's h, and each group's E."""
     cases, terms = target.shape
-    cases_per_group, worst = cases // len(errors), 0.0
+    cases_per_group, vector, worst = cases // len(errors), zero_lanes(terms), 0.0
     for group in range(len(errors)):
         errors[group] = 0.0
-        for case in range(group * cases_per_group, (group + 1) * cases_per_group):
-            _mix(matrices, shares, case, ridge, factors[case])
-            cholesky(factors[case], terms, ridge)
+    for block in range(len(factors)):
+        first, factor = block * WIDTH, as_lanes(factors[block])
+        _mix(as_lanes(matrices), shares, block, factor)
+        for term in range(terms):
+            factor[row_start(term) + term] = factor[row_start(term) + term] + ridge
+        cholesky(factor, terms, ridge)
+        _gather(target, first, vector)
+        solve_lower(factor, vector)
+        # Halfway to h this holds L⁻¹c, whose squared length is e.
+        error = _inner(vector, vector)
+        solve_upper(factor, vector)
+        for at in range(_lanes_used(cases, first)):
+            errors[(first + at) // cases_per_group] += lane(error, at) / cases_per_group
             for term in range(terms):
-                h[case, term] = target[case, term]
-            solve_lower(factors[case], h[case], terms)
-            # Halfway to h this holds L⁻¹c, whose squared length is e.
-            errors[group] += _row_product(h, case, h, case) / cases_per_group
-            solve_upper(factors[case], h[case], terms)
+                h[first + at, term] = vector[term, at]
+    for group in range(len(errors)):
         if errors[group] > worst:
             worst = errors[group]
     # The errors are divided by the worst, so that their powers cannot overflow.
@@ -139,65 +186,67 @@ def _evaluate(
 
 
 @inlined
-def _mix(matrices: Floats, shares: Floats, case: int, ridge: float, mixed: Floats) -> None:
-    """Set `mixed` to this case's A, with the ridge. Both arrays must be contiguous."""
-    for row in range(len(mixed)):
-        for column in range(len(mixed)):
-            mixed[row, column] = ridge if row == column else 0.0
-    terms = len(mixed)
-    whole = terms * terms - terms * terms % WIDTH
+def _mix(matrices: LaneArray, shares: Floats, block: int, mixed: LaneArray) -> None:
+    """Set `mixed` to this block's A."""
+    for entry in range(len(mixed)):
+        mixed[entry] = broadcast(0.0)
     for j in range(len(shares)):
-        start = (j * matrices.shape[1] + case) * terms * terms
-        for at in range(0, whole, WIDTH):
-            store(mixed, at, load(mixed, at) + shares[j] * load(matrices, start + at))
-        for at in range(whole, terms * terms):
-            mixed[at // terms, at % terms] += shares[j] * matrices[j, case, at // terms, at % terms]
+        share = broadcast(shares[j])
+        for entry in range(len(mixed)):
+            mixed[entry] = multiply_add(share, matrices[j, block, entry], mixed[entry])
 
 
 @jit_as_written
 def _differentiate(
     matrices: Floats,
-    multipliers: Floats,
+    weights: Floats,
     factors: Floats,
     h: Floats,
     errors: Floats,
-    value: float,
     gradient: Floats,
     hessian: Floats,
-    products: Floats,
     slopes: Floats,
 ) -> None:
-    """Add the gradient and the Hessian of F by the shares, both divided by F, to these arrays of zeros.
+    """Fill in the gradient, which starts as zeros, and the Hessian of F by the shares, both divided by F.
 
-    `factors`, `h`, `errors` and F's `value` are from `_evaluate`. Let w_g = λ_g (E_g / F)^p, which add up to 1, and let
-    s_g = ∇E_g / E_g. The chain rule gives
+    `factors`, `h` and `errors` are from `_evaluate`. The `weights` are w_g = λ_g (E_g / F)^p, which add up to 1. The
+    `slopes`, zeros of shape (groups, selections), are working space for s_g = ∇E_g / E_g. The chain rule gives
 
         ∇F / F = Σ_g w_g s_g,      ∇²F / F = Σ_g w_g [∇²E_g / E_g + (p − 1) (s_g − ∇F / F) (s_g − ∇F / F)ᵀ].
-
-    The last two arrays are working space: `products`, of shape (selections, a group's cases × terms), for M_j h and
-    then L⁻¹M_j h, and `slopes`, zeros of shape (groups, selections), for s.
     """
     count, (cases, terms) = len(gradient), h.shape
-    cases_per_group = cases // len(errors)
-    for group in range(len(errors)):
-        weight = multipliers[group] * (errors[group] / value) ** _POWER
-        scale = 1 / (cases_per_group * errors[group])
+    cases_per_group, own_h, product = cases // len(errors), zero_lanes(terms), zero_lanes(terms)
+    # For each selection L⁻¹M h, scaled so that the inner products of these add up to Σ_g w_g ∇²E_g / E_g.
+    scaled, curvature, scale = zero_lanes(count, terms), zero_lanes(count, count), zero_lanes(1)
+    for block in range(len(factors)):
+        first = block * WIDTH
+        _gather(h, first, own_h)
+        for at in range(_lanes_used(cases, first)):
+            group = (first + at) // cases_per_group
+            scale[0, at] = 2 * weights[group] / (cases_per_group * errors[group])
+        root_scale = sqrt(scale[0])
         for j in range(count):
-            for own in range(cases_per_group):
-                case, product = group * cases_per_group + own, products[j, own * terms : (own + 1) * terms]
+            multiply(as_lanes(matrices[j, block]), own_h, product)
+            slope = -_inner(product, own_h)
+            for at in range(_lanes_used(cases, first)):
+                slopes[(first + at) // cases_per_group, j] += lane(slope, at)
+            solve_lower(as_lanes(factors[block]), product)
+            for term in range(terms):
+                scaled[j, term] = root_scale * product[term]
+            for i in range(j + 1):
+                total = curvature[j, i]
                 for term in range(terms):
-                    product[term] = _row_product(matrices[j, case], term, h, case)
-                    slopes[group, j] -= scale * product[term] * h[case, term]
-                solve_lower(factors[case], product, terms)
-            for i in range(j + 1):
-                hessian[j, i] += 2 * weight * scale * dot(products[i], products[j])
-            gradient[j] += weight * slopes[group, j]
-    for group in range(len(errors)):
-        weight = (_POWER - 1) * multipliers[group] * (errors[group] / value) ** _POWER
-        for j in range(count):
-            for i in range(j + 1):
-                hessian[j, i] += weight * (slopes[group, i] - gradient[i]) * (slopes[group, j] - gradient[j])
-                hessian[i, j] = hessian[j, i]
+                    total = multiply_add(scaled[i, term], scaled[j, term], total)
+                curvature[j, i] = total
+    for j in range(count):
+        for group in range(len(errors)):
+            slopes[group, j] /= cases_per_group * errors[group]
+            gradient[j] += weights[group] * slopes[group, j]
+        for i in range(j + 1):
+            spread = 0.0
+            for group in range(len(errors)):
+                spread += weights[group] * (slopes[group, i] - gradient[i]) * (slopes[group, j] - gradient[j])
+            hessian[i, j] = hessian[j, i] = sum_of_lanes(curvature[j, i]) + (_POWER - 1) * spread
 
 
 @jit_as_written
@@ -218,9 +267,23 @@ def _newton_direction(
 
 
 @inlined
-def _row_product(a: Floats, row_of_a: int, b: Floats, row_of_b: int) -> float:
-    """The dot product of a row of one matrix with a row of another."""
-    total = 0.0
-    for column in range(a.shape[1]):
-        total += a[row_of_a, column] * b[row_of_b, column]
+def _lanes_used(cases: int, first: int) -> int:
+    """In the block that begins with this case."""
+    return WIDTH if first + WIDTH <= cases else cases - first
+
+
+@inlined
+def _gather(by_case: Floats, first: int, vector: LaneArray) -> None:
+    """Set the vector to the rows of an array of shape (cases, terms), in the block that begins with this case."""
+    for term in range(len(vector)):
+        vector[term] = broadcast(0.0)
+        for at in range(_lanes_used(len(by_case), first)):
+            vector[term, at] = by_case[first + at, term]
+
+
+@inlined
+def _inner(a: LaneArray, b: LaneArray) -> Lanes:
+    total = broadcast(0.0)
+    for term in range(len(a)):
+        total = multiply_add(a[term], b[term], total)
     return total

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
+from ofs.compiled.lanes import WIDTH, broadcast, load, multiply_add, store, sum_of_lanes
 from ofs.selection.candidates import Candidates
 from ofs.selection.criterion import Information
 
@@ -95,7 +96,7 @@ class Pricing:
             most=np.array([*(quota.most for quota in quotas), candidates.most_types]),
             pixel_variance=information.pixel_variance,
             type_variance=information.type_variance,
-            squares=np.empty((len(filters), information.k.shape[1])),
+            squares=np.empty((len(filters), information.k.shape[2])),
             pixels=np.empty(len(filters), dtype=np.int64),
             profits=np.zeros(len(filters)),
             priority=np.empty(len(filters)),
@@ -110,7 +111,7 @@ class Pricing:
         candidates hold no selection.
         """
         candidates, all_pixels = self._candidates, self._candidates.pixels
-        _fill_squares(self._k, self._table.filters, h, self._table.squares)
+        _fill_squares(self._k, self._table.filters, np.ascontiguousarray(h.T), self._table.squares)
         free = self._offer(0.0)
         if free.pixels == all_pixels or free.score == -math.inf:
             return free.score, free.choice
@@ -174,11 +175,20 @@ class Pricing:
 
 @jit_as_written
 def _fill_squares(k: Floats, filters: Ints, h: Floats, squares: Floats) -> None:
+    """Here h has shape (terms, cases). The cases that fill whole vectors go in lanes, and the rest one by one."""
+    terms, cases = h.shape
+    whole = cases - cases % WIDTH
     for row in range(len(filters)):
-        for case in range(h.shape[0]):
+        own = k[filters[row]]
+        for case in range(0, whole, WIDTH):
+            products = broadcast(0.0)
+            for at in range(case, terms * cases, cases):
+                products = multiply_add(load(own, at), load(h, at), products)
+            store(squares, row * cases + case, products * products)
+        for case in range(whole, cases):
             product = 0.0
-            for term in range(h.shape[1]):
-                product += k[filters[row], case, term] * h[case, term]
+            for term in range(terms):
+                product += own[term, case] * h[term, case]
             squares[row, case] = product * product
 
 
@@ -206,8 +216,16 @@ def _choose(table: _Table, price: float, choice: Floats) -> tuple[float, int, in
 
 @inlined
 def _score(table: _Table, row: int, pixels: int) -> float:
-    f, total = table.filters[row], 0.0
-    for case in range(table.squares.shape[1]):
+    f, cases, total = table.filters[row], table.squares.shape[1], 0.0
+    whole = cases - cases % WIDTH
+    if whole:
+        totals = broadcast(0.0)
+        for case in range(0, whole, WIDTH):
+            at = f * cases + case
+            variance = load(table.pixel_variance, at) + load(table.type_variance, at) * float(pixels)
+            totals = totals + load(table.squares, row * cases + case) / variance
+        total = sum_of_lanes(totals)
+    for case in range(whole, cases):
         total += table.squares[row, case] / (table.pixel_variance[f, case] + pixels * table.type_variance[f, case])
     return total * pixels
 

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofs.arrays import Floats, Ints
-from ofs.selection.bound import Relaxation, fill_information, priced
+from ofs.selection.bound import Relaxation, priced
 from ofs.selection.candidates import Candidates
 from ofs.selection.criterion import Criterion
 
@@ -58,13 +58,14 @@ def find_twins(criterion: Criterion, candidates: Candidates, relaxation: Relaxat
 
 def _effects(criterion: Criterion, candidates: Candidates, relaxation: Relaxation, ids: Ints) -> Floats:
     """Shape (ids, cases · terms): each filter's u on an even share of the pixels, with the cases side by side."""
-    information = criterion.information
-    mixed = np.empty_like(information.prior)
-    fill_information(information, np.column_stack(relaxation.mixture.rows), mixed)
+    information, (members, pixels, shares) = criterion.information, relaxation.mixture.rows
+    rows = information.k[members] * np.sqrt(shares[:, None] / information.variance(members, pixels[:, None]))[:, None]
+    by_case = np.ascontiguousarray(rows.T)  # (cases, terms, rows of the mixture)
+    mixed = information.prior + by_case @ by_case.mT
     inverse_factors = np.linalg.inv(np.linalg.cholesky(mixed + _RIDGE * np.eye(mixed.shape[1])))
     k, variance = information.k[ids], information.variance(ids, candidates.pixels / candidates.most_types)
-    scaled = k * (np.einsum("fct,ct->fc", k, relaxation.dual.h) / variance)[:, :, None]
-    return np.einsum("cst,fct->fcs", inverse_factors, scaled).reshape(len(ids), -1)
+    scaled = k * (np.einsum("ftc,ct->fc", k, relaxation.dual.h) / variance)[:, None]
+    return (inverse_factors @ np.ascontiguousarray(scaled.T)).reshape(-1, len(ids)).T
 
 
 def average_linkage(points: Floats) -> Iterator[tuple[int, int, float]]:
