@@ -1,6 +1,5 @@
 """Builds of thin films, which are quick enough to be solved again with their errors."""
 
-import functools
 from collections.abc import Collection, Mapping
 
 from ofs.arrays import Floats, Ints
@@ -23,8 +22,7 @@ class SolvedBuilds(Made):
         """For each column: the errors of the runs that are solved, and for each build the run that it takes."""
         self.order, self.errors, self._runs = order, errors, runs
         self.independent = min(len(set(one.tolist())) for one in runs.values())
-        # A selection is asked about more than once, and a whole library's curves would fill the memory.
-        self._solved = self.solve if order.to_compare else functools.cache(self.solve)
+        self._kept: dict[tuple[int, tuple[str, ...]], Floats] = {}
 
     def solve(self, column: int, acting: tuple[str, ...]) -> Floats:
         """Shape (runs, bins)."""
@@ -35,6 +33,14 @@ class SolvedBuilds(Made):
             conditions, one, {name: self.errors[column][name] for name in acting}
         )
         return film_curves(films, conditions.illumination)
+
+    def _solved(self, column: int, acting: tuple[str, ...]) -> Floats:
+        """A selection is asked about more than once, and so is kept. A whole library's curves would fill the memory."""
+        if self.order.to_compare:
+            return self.solve(column, acting)
+        if (column, acting) not in self._kept:
+            self._kept[column, acting] = self.solve(column, acting)
+        return self._kept[column, acting]
 
     def times(self, column: int, errors: Collection[str], shift_bins: Floats, matrix: Floats) -> Floats:
         solved, runs = self._solved(column, tuple(errors)), self._runs[column][: len(shift_bins)]
