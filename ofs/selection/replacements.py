@@ -19,6 +19,7 @@ ones.
 import numpy as np
 
 from ofs.arrays import Floats, Ints
+from ofs.compiled.jit import inlined, jit
 from ofs.selection.criterion import Criterion
 
 # A handover that leaves less than this share of det(A) makes A singular, up to rounding.
@@ -37,15 +38,17 @@ class Replacements:
         self._counts = np.zeros(len(first.signal))
         self._counts[filters] = counts
         self._pixel_variance, self._type_variance = cases.pixel_variance, cases.type_variance
-        self._changes_of_takers: dict[int, Floats] = {}
 
         jacobians, variance, _, whiten, self._g, _ = criterion.fits(filters, counts)
         terms = whiten.shape[1]
         self._k = whiten @ cases.jacobian[..., :terms].mT
         self._k_dot_k = np.einsum("ctf,ctf->cf", self._k, self._k)
         self._k_dot_g = self._dot_k(self._g)
+        self._assumed_variances = cases.pixel_variance, cases.type_variance
+        """Those from which the retrieval takes its weights."""
 
         if not first.optimal:
+            self._assumed_variances = np.ones_like(cases.pixel_variance), np.zeros_like(cases.type_variance)
             weighted = self._k[..., filters] * counts
             # The present selection's objective at any g is gᵀ · own_covariance · g + |shared_response · g|².
             self._own_covariance = (weighted * variance[:, None]) @ weighted.mT
@@ -58,21 +61,23 @@ class Replacements:
         It is infinite for `leaving` itself, and where the new selection is not identifiable.
         """
         giver = slice(leaving, leaving + 1)
-        if pixels not in self._changes_of_takers:
-            self._changes_of_takers[pixels] = self._inverse_change(slice(None), pixels)
-        a, b = self._changes_of_takers[pixels], self._inverse_change(giver, -pixels)
-        vv, vu, uu = self._k_dot_k + a, self._dot_k(self._k[..., giver]), self._k_dot_k[:, giver] + b
-        vg, ug = self._k_dot_g, self._k_dot_g[:, giver]
-        determinant = vv * uu - vu * vu
-        # The determinant over a·b is the new det(A) over the old one, and a·b is negative.
-        is_singular = determinant > _SINGULAR * b * a
-        determinant[is_singular] = 1.0
-        alpha, beta = (uu * vg - vu * ug) / determinant, (vv * ug - vu * vg) / determinant
+        alpha, beta, fall = changes = np.empty((3, *self._k_dot_k.shape))
+        k_dot_giver = self._dot_k(self._k[..., giver])
+        _fill_changes(
+            self._k_dot_k,
+            k_dot_giver,
+            self._k_dot_g,
+            *self._assumed_variances,
+            self._counts,
+            int(leaving),
+            float(pixels),
+            changes,
+        )
         if self._is_optimal:
-            by_case = (self._g**2).sum(axis=1) - alpha * vg - beta * ug
+            by_case = (self._g**2).sum(axis=1) - fall
         else:
             by_case = self._least_squares_objectives(giver, pixels, alpha, beta)
-        by_case[is_singular] = np.inf
+            by_case[fall == -np.inf] = np.inf
         objectives = self._criterion.combine(by_case)
         objectives[leaving] = np.inf
         return objectives
@@ -80,17 +85,6 @@ class Replacements:
     def _dot_k(self, vectors: Floats) -> Floats:
         """Shape (cases, filters), for one vector in each case, of shape (cases, terms, 1)."""
         return (vectors.mT @ self._k)[:, 0]
-
-    def _inverse_change(self, filters: slice, pixels: int) -> Floats:
-        """1 over the change in these filters' weights, if each had this many more pixels."""
-        if not self._is_optimal:
-            return np.array(1 / pixels)
-        now, per_pixel, per_type = (
-            self._counts[filters],
-            self._pixel_variance[:, filters],
-            self._type_variance[:, filters],
-        )
-        return (per_pixel + per_type * now) * (per_pixel + per_type * (now + pixels)) / (per_pixel * pixels)
 
     def _least_squares_objectives(self, giver: slice, pixels: int, alpha: Floats, beta: Floats) -> Floats:
         """The present selection's variance at the new g, and what the taker's and the giver's changes add to it.
@@ -113,3 +107,37 @@ class Replacements:
             )
             objectives += (shared**2).sum(axis=1)
         return objectives
+
+
+@jit
+def _fill_changes(
+    k_dot_k: Floats,
+    k_dot_giver: Floats,
+    k_dot_g: Floats,
+    pixel_variance: Floats,
+    type_variance: Floats,
+    counts: Floats,
+    giver: int,
+    pixels: float,
+    changes: Floats,
+) -> None:
+    """Fill `changes`, of shape (3, cases, takers), with α, β and the fall in c·g, which is −∞ where A gets singular."""
+    for case in range(len(k_dot_k)):
+        b = _inverse_change(pixel_variance[case, giver], type_variance[case, giver], counts[giver], -pixels)
+        uu, ug = k_dot_k[case, giver] + b, k_dot_g[case, giver]
+        for taker in range(len(counts)):
+            a = _inverse_change(pixel_variance[case, taker], type_variance[case, taker], counts[taker], pixels)
+            vv, vu, vg = k_dot_k[case, taker] + a, k_dot_giver[case, taker], k_dot_g[case, taker]
+            determinant = vv * uu - vu * vu
+            # The determinant over a·b is the new det(A) over the old one, and a·b is negative.
+            is_singular = determinant > _SINGULAR * b * a
+            scale = 0.0 if is_singular else 1 / determinant
+            alpha, beta = (uu * vg - vu * ug) * scale, (vv * ug - vu * vg) * scale
+            changes[0, case, taker], changes[1, case, taker] = alpha, beta
+            changes[2, case, taker] = -np.inf if is_singular else alpha * vg + beta * ug
+
+
+@inlined
+def _inverse_change(per_pixel: float, per_type: float, now: float, more: float) -> float:
+    """1 over the change in the weight of a filter with these two variances, if it had `more` pixels than `now`."""
+    return (per_pixel + per_type * now) * (per_pixel + per_type * (now + more)) / (per_pixel * more)

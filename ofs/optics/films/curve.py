@@ -35,7 +35,7 @@ _BLOCK_BINS = 5
 _POINTS_OF_BINS = (2 * np.arange(_BLOCK_BINS)[:, None] + 1 + ROOTS) / _BLOCK_BINS - 1
 _TO_BINS = (MEAN @ polyvander(_POINTS_OF_BINS, ORDER - 1) @ TO_CUBIC).T
 
-_MOST_CELLS = 2**15  # that are refined together, which bounds the memory
+_MOST_CELLS = 2**16  # that are refined together, which bounds the memory
 _AIR = Material.constant(1.0)
 
 
