@@ -65,7 +65,7 @@ def runs(bench: Bench) -> None:
 
 def against_the_last_release(bench: Bench) -> None:
     films = "design --library builtin:films"
-    for words, with_data, repeats, least in ((films, False, 3, 2.0), (f"{MAIN} --runs 10", True, 9, 1.25)):
+    for words, with_data, repeats, least in ((films, False, 5, 2.0), (f"{MAIN} --runs 10", True, 9, 1.25)):
         bench.warm_up(words, [RELEASE_0_3], with_data=with_data)
         timed = bench.side_by_side(words, [RELEASE_0_3], repeats, with_data=with_data)
         bench.figure(words, timed.cost.seconds, "s")

@@ -89,5 +89,5 @@ class _Master:
         before = np.floor(place).astype(int)
         t = (place - before)[:, None]
         weights = -t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6
-        integral = sum(weight * self._integral[before + k] for k, weight in enumerate(weights, start=-1))
+        integral = (np.stack(weights, axis=-1) @ self._integral[before[:, None] + np.arange(-1, 3)])[:, 0]
         return np.maximum(np.diff(integral, axis=0) / np.diff(place)[:, None], 0).T

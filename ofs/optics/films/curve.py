@@ -41,27 +41,29 @@ _AIR = Material.constant(1.0)
 
 def film_curves(films: Sequence[Film], illumination: Illumination) -> Floats:
     """Shape (films, bins), right to 0.001. It is fastest where neighbours have the same number of layers."""
-    curves, done = np.zeros((len(films), illumination.bins)), 0
+    curves = np.zeros((len(films), illumination.bins))
     batch_size = max(1, _MOST_CELLS // illumination.bins)
-    for _, group in itertools.groupby(films, _tables_of):
-        alike = list(group)
-        for start in range(0, len(alike), batch_size):
-            batch = alike[start : start + batch_size]
-            stacks, sums = _stacks(batch, illumination), curves[done : done + len(batch)].reshape(-1)
+    ends = [at for at in range(1, len(films)) if not _are_alike(films[at - 1], films[at])]
+    for first, end in itertools.pairwise([0, *ends, len(films)]):
+        for start in range(first, end, batch_size):
+            batch = films[start : min(end, start + batch_size)]
+            stacks, sums = _stacks(batch, illumination), curves[start : start + len(batch)].reshape(-1)
             patches, is_left = Patches.of(stacks, illumination), np.ones((len(batch), illumination.bins), dtype=bool)
             is_left.flat[_interpolate(patches, _first_cells(stacks, illumination, _BLOCK_BINS, is_left), sums)] = False
             _integrate(patches, _first_cells(stacks, illumination, 1, is_left), sums)
-            done += len(batch)
     return curves
 
 
-def _tables_of(film: Film) -> tuple[list[tuple[float, ...]], Material]:
+def _are_alike(one: Film, other: Film) -> bool:
     """Films can be solved together if their tables of indices have the same rows, layer by layer."""
-    return [material.wavelength_nm for material in film.materials], film.substrate
+    if (one.materials, one.substrate) == (other.materials, other.substrate):  # the usual case, which is quick to see
+        return True
+    rows, other_rows = ([material.wavelength_nm for material in film.materials] for film in (one, other))
+    return rows == other_rows and one.substrate == other.substrate
 
 
 def _stacks(films: Sequence[Film], illumination: Illumination) -> Stacks:
-    """Films with equal `_tables_of`, as the arrays that the kernel takes."""
+    """Films that are alike, as the arrays that the kernel takes."""
     first = films[0]
     differing = films if any(film.materials != first.materials for film in films) else [first]
     # A medium is a material for each of those films. Layers that agree in all of them are of one medium.
