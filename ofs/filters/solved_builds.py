@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from ofs.arrays import Floats, Ints
 from ofs.filters.coating import Errors
 from ofs.filters.family import Made, Order
+from ofs.filters.kept import kept
 from ofs.optics.shifts import shifted
 
 # The filters of a selection share this many solves for each build, and the builds use their curves more than once.
@@ -22,7 +23,6 @@ class SolvedBuilds(Made):
         """For each column: the errors of the runs that are solved, and for each build the run that it takes."""
         self.order, self.errors, self._runs = order, errors, runs
         self.independent = min(len(set(one.tolist())) for one in runs.values())
-        self._kept: dict[tuple[int, tuple[str, ...]], Floats] = {}
 
     def solve(self, column: int, acting: tuple[str, ...]) -> Floats:
         """Shape (runs, bins)."""
@@ -34,14 +34,12 @@ class SolvedBuilds(Made):
         )
         return film_curves(films, conditions.illumination)
 
+    @kept
     def _solved(self, column: int, acting: tuple[str, ...]) -> Floats:
-        """A selection is asked about more than once, and so is kept. A whole library's curves would fill the memory."""
-        if self.order.to_compare:
-            return self.solve(column, acting)
-        if (column, acting) not in self._kept:
-            self._kept[column, acting] = self.solve(column, acting)
-        return self._kept[column, acting]
+        return self.solve(column, acting)
 
     def times(self, column: int, errors: Collection[str], shift_bins: Floats, matrix: Floats) -> Floats:
-        solved, runs = self._solved(column, tuple(errors)), self._runs[column][: len(shift_bins)]
+        # A selection is asked about more than once, and a whole library's curves would fill the memory.
+        solve = self.solve if self.order.to_compare else self._solved
+        solved, runs = solve(column, tuple(errors)), self._runs[column][: len(shift_bins)]
         return shifted(solved[runs], shift_bins)[0] @ matrix if shift_bins.any() else (solved @ matrix)[runs]

@@ -1,8 +1,10 @@
 """What every kind of family must do. A new kind adds one example here."""
 
 import dataclasses
+import gc
 import pickle
 import re
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ from ofs.filters.neighbours import Span
 from ofs.filters.reading import read_recipe
 from ofs.filters.recipe import Recipe
 from ofs.jobs.build_library import BuildLibrary
-from ofs.selection.fabrication import Fabrication
+from ofs.selection.fabrication import Builds, Fabrication
 from ofs.views.hand_off import layers_csv
 
 EXAMPLES = {
@@ -64,6 +66,19 @@ def test_builds_repeat_and_every_tolerance_acts(library):
         without_steps = {name: "none" for name, kind in kinds.items() if kind.step and name != one.name}
         assert np.ptp(built(one, **without_steps), axis=0).max() > 1e-7
     assert library.recipe.families["f"].spread_nm(library.recipe, library.recipe.filters[1]) > 0
+
+
+@pytest.mark.parametrize("to_compare", [False, True])
+def test_builds_are_freed_without_the_garbage_collector(library, to_compare, rng):
+    builds = Builds(Fabrication(library, 0.0), np.arange(2), 8, rng, to_compare)
+    builds.times([np.ones((library.transmission.shape[1], 1))])
+    made = weakref.ref(builds._made[0][1])
+    gc.disable()
+    try:
+        del builds
+        assert made() is None
+    finally:
+        gc.enable()
 
 
 def test_it_can_be_refined_into_what_can_be_made(library):

@@ -1,6 +1,5 @@
 """The errors of thin films that are coated one by one. Each type has a run of its own, so no two share an error."""
 
-import functools
 import math
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from ofs.arrays import Floats
 from ofs.filters.coating import Errors
 from ofs.filters.family import Order
+from ofs.filters.kept import kept
 from ofs.filters.solved_builds import SolvedBuilds, solves_for
 from ofs.optics.illumination import Illumination
 
@@ -41,16 +41,8 @@ class _ScaledBuilds(SolvedBuilds):
             return super().solve(column, acting)
         return master.curves(one.centre_nm)
 
-    @functools.cached_property
-    def _masters(self) -> dict[tuple[str, tuple[str, ...]], "_Master | None"]:
-        return {}
-
-    def _master(self, family: str, acting: tuple[str, ...]) -> "_Master | None":
-        if (family, acting) not in self._masters:
-            self._masters[family, acting] = self._checked_master(family, acting)
-        return self._masters[family, acting]
-
-    def _checked_master(self, name: str, acting: tuple[str, ...]) -> "_Master | None":
+    @kept
+    def _master(self, name: str, acting: tuple[str, ...]) -> "_Master | None":
         """None where it would not be exact, or not be quicker."""
         from ofs.optics.films.curve import film_curves
 

@@ -1,12 +1,12 @@
 """The errors of slabs. Each type has its own error of width, and all in one film share those of thickness and index."""
 
-import functools
 from collections.abc import Collection
 
 import numpy as np
 
 from ofs.arrays import Floats
 from ofs.filters.family import Made, Order
+from ofs.filters.kept import kept
 from ofs.filters.sampling import stratified_normals
 from ofs.filters.slabs.built_curves import BuiltSlab, equivalent_shift_nm
 from ofs.optics.slabs.geometry import Slab
@@ -19,7 +19,6 @@ class SlabBuilds(Made):
     def __init__(self, order: Order, rng: np.random.Generator) -> None:
         self._order, self.independent = order, order.count
         self.only_shifted = not order.thorough or len(order.filters) > _MOST_SOLVED
-        self._solved = functools.cache(self._solve)
         self._errors: dict[int, dict[str, Floats]] = {}
         """For each slab and each tolerance, shape (builds,), in standard deviations."""
         widths, of_film = stratified_normals(order.count, len(order.drawn), rng), dict[tuple[str, float], Floats]()
@@ -34,7 +33,8 @@ class SlabBuilds(Made):
         family = self._order.families[(one := self._order.filters[column]).family]
         return family.slab(self._order.conditions, one), family.errors
 
-    def _solve(self, column: int) -> BuiltSlab:
+    @kept
+    def _solved(self, column: int) -> BuiltSlab:
         slab, deviations = self._slab(column)
         return BuiltSlab(slab, self._order.drawn[column], self._order.conditions.illumination, deviations)
 

@@ -7,12 +7,12 @@ solved in full. A design's own total always comes from wafers that are solved in
 """
 
 import functools
-from collections.abc import Collection
 
 import numpy as np
 
 from ofs.arrays import Floats
 from ofs.filters.family import Order
+from ofs.filters.kept import kept
 from ofs.filters.solved_builds import SolvedBuilds, solves_for
 from ofs.optics.films.stack import Film
 from ofs.optics.illumination import Illumination
@@ -31,8 +31,7 @@ class WaferBuilds(SolvedBuilds):
         taken = {name: rng.permutation(max(order.count, wafers))[: order.count] % wafers for name in names}
         errors_by_column = {column: errors[one.family] for column, one in order.filters.items()}
         super().__init__(order, errors_by_column, {column: taken[one.family] for column, one in order.filters.items()})
-        self._of_family, self._excess_nm = errors, functools.cache(self._spacer_excess_nm)
-        self._table_holds = functools.cache(self._check_table)
+        self._of_family = errors
 
     def solve(self, column: int, acting: tuple[str, ...]) -> Floats:
         family = self.order.filters[column].family
@@ -41,7 +40,8 @@ class WaferBuilds(SolvedBuilds):
             return super().solve(column, acting)
         return self._looked_up(column, acting)
 
-    def _spacer_excess_nm(self, name: str, acting: Collection[str]) -> Floats:
+    @kept
+    def _excess_nm(self, name: str, acting: tuple[str, ...]) -> Floats:
         errors = {key: self._of_family[name][key] for key in acting}
         return np.asarray(self.order.families[name].spacer_excess_nm(self.order.conditions, errors))
 
@@ -51,7 +51,8 @@ class WaferBuilds(SolvedBuilds):
         table = _table(family.deposited(conditions, family.centre_nm), family.star(conditions), conditions.illumination)
         return table.curves(family.etched_nm(one, errors) - self._excess_nm(one.family, acting))
 
-    def _check_table(self, name: str) -> bool:
+    @kept
+    def _table_holds(self, name: str) -> bool:
         """On the filter that passes most light, since one whose peak lies outside the window would show nothing."""
         from ofs.optics.films.curve import film_curves
 
