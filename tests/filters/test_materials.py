@@ -167,8 +167,10 @@ def test_the_manuals_file_is_read_within_its_range():
         recipe_of("m.yml")
 
 
-def test_the_shared_examples(shared, caplog):
-    for path in (SHARED.parent / "inputs/materials").iterdir():
+def test_the_shared_examples(caplog):
+    if not (samples := SHARED.parent / "inputs/materials").is_dir():
+        pytest.skip("needs the sample materials in ../shared/inputs")
+    for path in samples.iterdir():
         if path.name.lower().startswith(("sopra", "openfilters")):
             with pytest.raises(InputError, match="export a table"):
                 recipe_of(path)
