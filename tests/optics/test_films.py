@@ -225,7 +225,7 @@ def test_a_curve_does_not_depend_on_the_films_beside_it():
     ]
     light = Illumination(1625, 0.2, 225, 7)
     alone = np.vstack([film_curves([film], light) for film in films])
-    assert film_curves(films, light) == pytest.approx(alone, abs=1e-9)
+    assert film_curves(films, light) == pytest.approx(alone, abs=1e-12)
 
 
 @pytest.mark.parametrize("formula", ["(HL)^250", "(ML)^250", "(HL)^20 2H (LH)^20"])
