@@ -22,6 +22,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return ""
 
 
+def in_words(items: Iterable[str], conjunction: str) -> str:
+    """One or more items as a list in a sentence, such as "a, b or c"."""
+    *others, last = items
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
 def excerpt(value: object) -> str:
     """A user's value, quoted and short enough for a message."""
     text = repr(value)

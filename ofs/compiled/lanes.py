@@ -93,6 +93,12 @@ def any_of(mask: Mask) -> bool:
 
 
 @inlined
+def lanes_used(count: int, first: int) -> int:
+    """How many lanes hold one of `count` items, in the vector that begins with item `first`."""
+    return WIDTH if first + WIDTH <= count else count - first
+
+
+@inlined
 def at_most(value: Lanes, limit: Lanes) -> Lanes:
     """The lesser of the two. A value that is NaN stays NaN."""
     return where(value > limit, limit, value)

@@ -33,6 +33,11 @@ class Illumination:
         return self.first_nm - self.step_nm / 2, self.first_nm + self.step_nm * (self.bins - 0.5)
 
     @property
+    def edges_nm(self) -> Floats:
+        """Shape (bins + 1,): the edges of the bins."""
+        return np.linspace(*self.span_nm, self.bins + 1)
+
+    @property
     def centre_nm(self) -> float:
         """The middle of the span."""
         return sum(self.span_nm) / 2

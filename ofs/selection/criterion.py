@@ -120,7 +120,7 @@ class Criterion:
     def fits(self, filters: Ints, counts: Floats) -> Fits:
         """For distinct filters on these pixels."""
         first, stacked = self.cases[0], self.stacked
-        jacobian, terms = stacked.jacobian.take(filters, axis=1), len(first.target) if first.optimal else first.free
+        jacobian, terms = stacked.jacobian.take(filters, axis=1), first.estimated
         variance = stacked.pixel_variance[:, filters] / counts + stacked.type_variance[:, filters]
         weights = 1 / variance if first.optimal else np.broadcast_to(counts, variance.shape)
         whiten, identifiable = whitening(jacobian, weights, first.free, terms)

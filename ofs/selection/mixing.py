@@ -41,6 +41,7 @@ from ofs.compiled.lanes import (
     as_lanes,
     broadcast,
     lane,
+    lanes_used,
     multiply_add,
     sqrt,
     sum_of_lanes,
@@ -93,7 +94,7 @@ def fill_information(information: Information, choice: Floats, matrices: Floats)
     cases, terms = information.target.shape
     for block in range(len(matrices)):
         first, matrix = block * WIDTH, as_lanes(matrices[block])
-        used, k, weight = _lanes_used(cases, first), zero_lanes(terms), zero_lanes(1)
+        used, k, weight = lanes_used(cases, first), zero_lanes(terms), zero_lanes(1)
         for i in range(terms):
             for j in range(i + 1):
                 matrix[row_start(i) + j] = broadcast(0.0)
@@ -171,7 +172,7 @@ def _evaluate(
         # Halfway to h this holds L⁻¹c, whose squared length is e.
         error = _inner(vector, vector)
         solve_upper(factor, vector)
-        for at in range(_lanes_used(cases, first)):
+        for at in range(lanes_used(cases, first)):
             errors[(first + at) // cases_per_group] += lane(error, at) / cases_per_group
             for term in range(terms):
                 h[first + at, term] = vector[term, at]
@@ -221,14 +222,14 @@ def _differentiate(
     for block in range(len(factors)):
         first = block * WIDTH
         _gather(h, first, own_h)
-        for at in range(_lanes_used(cases, first)):
+        for at in range(lanes_used(cases, first)):
             group = (first + at) // cases_per_group
             scale[0, at] = 2 * weights[group] / (cases_per_group * errors[group])
         root_scale = sqrt(scale[0])
         for j in range(count):
             multiply(as_lanes(matrices[j, block]), own_h, product)
             slope = -_inner(product, own_h)
-            for at in range(_lanes_used(cases, first)):
+            for at in range(lanes_used(cases, first)):
                 slopes[(first + at) // cases_per_group, j] += lane(slope, at)
             solve_lower(as_lanes(factors[block]), product)
             for term in range(terms):
@@ -267,17 +268,11 @@ def _newton_direction(
 
 
 @inlined
-def _lanes_used(cases: int, first: int) -> int:
-    """In the block that begins with this case."""
-    return WIDTH if first + WIDTH <= cases else cases - first
-
-
-@inlined
 def _gather(by_case: Floats, first: int, vector: LaneArray) -> None:
     """Set the vector to the rows of an array of shape (cases, terms), in the block that begins with this case."""
     for term in range(len(vector)):
         vector[term] = broadcast(0.0)
-        for at in range(_lanes_used(len(by_case), first)):
+        for at in range(lanes_used(len(by_case), first)):
             vector[term, at] = by_case[first + at, term]
 
 

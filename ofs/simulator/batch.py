@@ -44,7 +44,7 @@ class Batch:
     def _estimators(self) -> Floats | None:
         """Shape (builds, estimated terms, filters): G."""
         given, variance = self.sensitivity, self._variance
-        jacobian, terms = self._by_build(given.jacobian), len(given.target) if given.optimal else given.free
+        jacobian, terms = self._by_build(given.jacobian), given.estimated
         weights = 1 / variance if given.optimal else np.tile(self.pixels, (len(variance), 1))
         whiten, identifiable = whitening(jacobian, weights, given.free, terms)
         return whiten.mT @ (whiten @ jacobian[..., :terms].mT) * weights[:, None] if identifiable else None

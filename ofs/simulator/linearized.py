@@ -53,6 +53,11 @@ class Sensitivity:
         """The number of fitted parameters."""
         return len(self.target) - len(self.shared)
 
+    @property
+    def estimated(self) -> int:
+        """The number of terms that the retrieval estimates, which are the first ones."""
+        return len(self.target) if self.optimal else self.free
+
     @cached_property
     def pixel_variance(self) -> Floats:
         return sum(self.per_pixel.values(), np.zeros(len(self.signal)))
@@ -158,7 +163,7 @@ def linearize(
     if strips is not None and sensitivity.along_track:
         laid_out = linearize(sensitivity.on_strips(filters, strips), np.arange(len(filters)), counts)
         return laid_out and Linearization(sensitivity, filters, counts, laid_out.estimator, strips)
-    estimator = np.empty((len(sensitivity.target) if sensitivity.optimal else sensitivity.free, len(filters)))
+    estimator = np.empty((sensitivity.estimated, len(filters)))
     weights = sensitivity.weights(filters, counts)
     if not fill_estimator(sensitivity.jacobian, filters, weights, sensitivity.free, estimator):
         return None

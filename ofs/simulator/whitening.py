@@ -12,7 +12,7 @@ import numpy as np
 
 from ofs.arrays import Floats
 from ofs.compiled.jit import inlined, jit_as_written
-from ofs.compiled.lanes import WIDTH, LaneArray, Lanes, any_of, broadcast, multiply_add, sqrt, zero_lanes
+from ofs.compiled.lanes import WIDTH, LaneArray, Lanes, any_of, broadcast, lanes_used, multiply_add, sqrt, zero_lanes
 from ofs.simulator.linearized import RANK_TOLERANCE
 
 
@@ -52,7 +52,7 @@ def _fill(jacobian: Floats, root_weights: Floats, free: int, whiten: Floats) -> 
                 squared_length = multiply_add(columns[i, rows + j], columns[i, rows + j], squared_length)
             if any_of(~(squared_length * squared_norms[j, 0] * RANK_TOLERANCE**2 < 1.0)):
                 identifiable = False
-        for lane in range(WIDTH if first + WIDTH <= cases else cases - first):
+        for lane in range(lanes_used(cases, first)):
             for i in range(terms):
                 for j in range(terms):
                     whiten[first + lane, i, j] = columns[i, rows + j, lane]

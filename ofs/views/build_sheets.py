@@ -1,5 +1,6 @@
 """Errors of fabrication, and what they cost, in words and as a table."""
 
+from ofs.errors import in_words
 from ofs.filters.tolerances import TOLERANCE_KINDS
 from ofs.review.budget import Budget, OverBuilds, ToleranceCost
 from ofs.views.sheet import Column, Sheet
@@ -26,8 +27,7 @@ def errors_in_words(built: OverBuilds) -> str:
     ):
         rising = sorted((cost for cost in built.tolerances if _what(cost) == what), key=lambda cost: cost.deviation)
         parts.append(f"{what} off by {' to '.join(dict.fromkeys([_size(rising[0]), _size(rising[-1])]))}")
-    *others, last = parts or ["no error, since these filters' families have no tolerance"]
-    return f"{', '.join(others)} and {last}" if others else last
+    return in_words(parts or ["no error, since these filters' families have no tolerance"], "and")
 
 
 def sureness(built: OverBuilds) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ofs.data.spectra.own_tables import remark_for
+from ofs.errors import in_words
 from ofs.problem.scoring import NO_INFORMATION
 from ofs.review.findings import FilterList, Review
 from ofs.review.sweep import SweepPoint
@@ -69,11 +70,11 @@ def sweep_sheet(title: str, points: Sequence[SweepPoint], notes: Sequence[str] =
 
 def searches_sentences(name: str, points: Mapping[str, SweepPoint]) -> list[str]:
     """How the points beside a design were found. They go by their values of what is called `name`."""
-    *first, last = [value for value, point in points.items() if point.short_search is False] or [""]
-    in_full = f"{', '.join(first)} or {last}" if first else last
+    in_full = [value for value, point in points.items() if point.short_search is False]
     if not in_full:
         return ["Each row but the design's own is from a short search."] if points else []
-    sentence = f"A short search is too unsure where the {name} is {in_full}, so each such row is a design made in full."
+    values = in_words(in_full, "or")
+    sentence = f"A short search is too unsure where the {name} is {values}, so each such row is a design made in full."
     any_short = any(point.short_search for point in points.values())
     return [sentence, *(["The other rows beside the design's are from a short search."] if any_short else [])]
 

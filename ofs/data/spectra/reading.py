@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import Field, field_validator
 
-from ofs.errors import InputError, excerpt
+from ofs.errors import InputError, excerpt, in_words
 from ofs.formats.wavelengths import Unit, Window
 from ofs.settings import Settings
 
@@ -66,8 +66,7 @@ class Reading:
     def remedy(self, key: str, values: str = "") -> str:
         """How the user can answer a doubt. Without `values`, it offers all that the key may have."""
         if not values:
-            *others, last = get_args(get_args(type(self.form).model_fields[key].annotation)[0])
-            values = f"{', '.join(others)} or {last}"
+            values = in_words(get_args(get_args(type(self.form).model_fields[key].annotation)[0]), "or")
         return f"set {self.key}.{key} to {values}"
 
     def note(self, *texts: str) -> None:

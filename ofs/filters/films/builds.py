@@ -70,7 +70,7 @@ class _ScaledBuilds(SolvedBuilds):
 class _Master:
     def __init__(self, curves: Floats, fine: Illumination, centre_nm: float, light: Illumination) -> None:
         """`curves` has shape (runs, bins of `fine`), and is for this centre. `light` has the library's bins."""
-        self._fine, self._centre_nm, self._edges_nm = fine, centre_nm, np.linspace(*light.span_nm, light.bins + 1)
+        self._fine, self._centre_nm, self._edges_nm = fine, centre_nm, light.edges_nm
         self._integral = np.zeros((fine.bins + 1, len(curves)))
         """Shape (edges of the fine bins, runs)."""
         np.cumsum(curves, axis=1, out=self._integral[1:].T)

@@ -17,7 +17,19 @@ import numpy as np
 from ofs.arrays import Floats, Ints
 from ofs.compiled.complex_lanes import Complex, squared_modulus
 from ofs.compiled.jit import inlined, jit_as_written
-from ofs.compiled.lanes import WIDTH, LaneArray, Lanes, at_least, broadcast, lane, multiply_add, sqrt, where, zero_lanes
+from ofs.compiled.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    at_least,
+    broadcast,
+    lane,
+    lanes_used,
+    multiply_add,
+    sqrt,
+    where,
+    zero_lanes,
+)
 from ofs.optics.films.patches import Patches
 
 ORDER = 4
@@ -95,7 +107,7 @@ def _fill_samples(
     parts, cells, points = amplitude.shape
     a, least_rho = zero_lanes(parts, points), zero_lanes(2, 1)
     for first in range(0, cells, WIDTH):
-        used = WIDTH if first + WIDTH <= cells else cells - first
+        used = lanes_used(cells, first)
         for at in range(used):
             for part in range(parts):
                 for point in range(points):

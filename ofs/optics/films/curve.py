@@ -73,7 +73,7 @@ def _stacks(films: Sequence[Film], illumination: Illumination) -> Stacks:
     media = [*numbers, (first.substrate,), (_AIR,)]
     # A span ends at each row of a material's table, and after as many whole blocks as one patch may cover.
     span_bins = _BLOCK_BINS * max(1, int(WIDEST * illumination.first_nm / illumination.step_nm / _BLOCK_BINS))
-    rows_nm = np.concatenate([_bin_edges_nm(illumination)[::span_bins], *(one[0].wavelength_nm for one in media)])
+    rows_nm = np.concatenate([illumination.edges_nm[::span_bins], *(one[0].wavelength_nm for one in media)])
     edges_nm = np.union1d(np.clip(rows_nm, *illumination.span_nm), illumination.span_nm)
     index = np.empty((len(differing), len(edges_nm), len(media)), dtype=complex)
     for number, materials in enumerate(media):
@@ -83,16 +83,12 @@ def _stacks(films: Sequence[Film], illumination: Illumination) -> Stacks:
     return Stacks(np.array([film.thickness_nm for film in films]), medium, edges_nm, index, decaying)
 
 
-def _bin_edges_nm(illumination: Illumination) -> Floats:
-    return np.linspace(*illumination.span_nm, illumination.bins + 1)
-
-
 def _first_cells(stacks: Stacks, illumination: Illumination, bins: int, wanted: NDArray[np.bool_]) -> Cells:
     """Cells that are `bins` wide and take the whole cone. A row of a material's table cuts one too.
 
     `wanted`, of shape (films, all bins), marks the bins in which they may start.
     """
-    bin_edges_nm = _bin_edges_nm(illumination)
+    bin_edges_nm = illumination.edges_nm
     edges_nm = np.union1d(bin_edges_nm[::bins], stacks.edges_nm)
     widest = illumination.numerical_aperture**2
     bounds = np.zeros((len(edges_nm) - 1, 2, 2))

@@ -24,7 +24,7 @@ import numpy as np
 
 from ofs.arrays import Floats, Ints
 from ofs.compiled.jit import inlined, jit_as_written
-from ofs.compiled.lanes import WIDTH, LaneArray, broadcast, multiply_add, zero_lanes
+from ofs.compiled.lanes import WIDTH, LaneArray, broadcast, lanes_used, multiply_add, zero_lanes
 from ofs.compiled.linalg import QuadraticWorkspace, minimize_quadratic, quadratic_workspace
 from ofs.simulator.real_errors.signals import basis_columns, predict
 from ofs.simulator.real_errors.tables import Tables
@@ -115,8 +115,8 @@ def _iterate(
     for round_ in range(settings.most_rounds):
         kept = 0
         for first in range(0, count, WIDTH):
-            lanes_used = WIDTH if first + WIDTH < count else count - first
-            for lane in range(lanes_used):
+            used = lanes_used(count, first)
+            for lane in range(used):
                 for term in range(terms):
                     state[term, lane] = fits.states[active[first + lane], term]
             # All draws start from one state, so in the first round one evaluation of the model serves them all.
@@ -124,17 +124,17 @@ def _iterate(
                 predict(tables, state, basis, model)
                 for f in range(filters):
                     signal[f] = model[terms, f]
-            for lane in range(lanes_used):
+            for lane in range(used):
                 for f in range(filters):  # the residual takes the signal's row, below the Jacobian
                     model[terms, f, lane] = signal[f, lane] - observed[f, active[first + lane]]
             _normal_equations(model, settings.weights, state, parameters, system)
             _eliminate_error_terms(system, parameters)
-            for lane in range(lanes_used):
+            for lane in range(used):
                 _step_parameters(settings, fits, active[first + lane], system, lane, round_, work)
                 for i in range(parameters):
                     step[i, lane] = work.step[i]
             _back_substitute(system, parameters, step)
-            for lane in range(lanes_used):
+            for lane in range(used):
                 draw = active[first + lane]
                 if not _take_step(settings.tolerance, fits, draw, step, lane, round_):
                     active[kept] = draw
